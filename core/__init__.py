@@ -1,0 +1,1 @@
+"""Everything but the page: nothing here imports Dash, Flask or Plotly."""

@@ -1,0 +1,83 @@
+"""Compiling with numba, and sharing the work between cores.
+
+Numba's own cache notices a change only in the file that holds the function, not in the formulas it
+calls. So the cache folder is named after the source of every compiled module.
+
+Kernels release the GIL and run on plain threads. Numba's ``parallel=True`` is avoided: its default
+threading layer aborts the process when two requests enter it at once.
+"""
+
+import hashlib
+import os
+import sys
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.extending import register_jitable
+
+F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
+R = TypeVar("R")
+
+_threads = min(os.cpu_count() or 1, 4)
+
+
+def cache_root() -> Path:
+    """Where rebuildable files live. ``YAGITRACK_CACHE`` moves it."""
+    return Path(os.environ.get("YAGITRACK_CACHE") or platformdirs.user_cache_dir("yagitrack"))
+
+
+@cache
+def _kernel_folder() -> Path:
+    core = Path(__file__).resolve().parent
+    digest = hashlib.sha256(f"{core} {sys.version} {numba.__version__}".encode())
+    for path in sorted(core.rglob("*.py")):
+        source = path.read_bytes()
+        if b"@kernel" in source or b"@formula" in source:
+            digest.update(source)
+    return cache_root() / "kernels" / digest.hexdigest()[:16]
+
+
+def is_compiled() -> bool:
+    """Whether an earlier run has left compiled kernels on disk."""
+    return any(_kernel_folder().rglob("*.nbi"))
+
+
+def kernel(function: F) -> F:
+    """Compile a function on first use, and keep the result on disk."""
+    shared, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_kernel_folder())  # type: ignore[attr-defined]
+    try:
+        return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    finally:
+        numba.config.CACHE_DIR = shared  # type: ignore[attr-defined]
+
+
+def formula(function: F) -> F:
+    """Mark a function that kernels may call. From Python it stays plain NumPy.
+
+    Compiled, it cannot allocate, and so skips the reference counting that threads would fight over.
+    """
+    return cast(F, register_jitable(error_model="numpy", _nrt=False)(function))
+
+
+def use_threads(count: int) -> None:
+    """Limit the threads of one estimate, for callers that run several estimates at once."""
+    global _threads
+    _threads = count
+
+
+def thread_count() -> int:
+    return _threads
+
+
+def map_on_cores(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """Apply a GIL-releasing function to each item, keeping their order."""
+    if _threads == 1:
+        return [work(item) for item in items]
+    with ThreadPoolExecutor(_threads) as pool:
+        return list(pool.map(work, items))

@@ -1,0 +1,91 @@
+"""What every reader ends in: detections, stations, and an account of the rows."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from .arrays import content_hash
+from .errors import InputError
+from .flight import Flight
+from .settings import Settings
+from .stations import assumptions
+from .times import in_words
+from .wording import counted, listed
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset:
+    name: str
+    detections: pd.DataFrame
+    """``tag`` (text), ``time_s``, ``network_row`` (a position in ``stations``) and ``signal``."""
+    stations: pd.DataFrame
+    """The table described in ``core.stations``."""
+    truth: pd.DataFrame | None = None
+    """``tag, time_s, lat, lon, altitude_m``."""
+    dropped: dict[str, int] = field(default_factory=dict)
+    """How many rows were left out, by reason."""
+    notices: tuple[str, ...] = ()
+    """Whole sentences on what was assumed or looked odd."""
+    simulated: bool = False
+
+    def __repr__(self) -> str:
+        return f"<Dataset {self.name}: {len(self.detections)} detections>"
+
+    @cached_property
+    def key(self) -> str:
+        """A hash of the content."""
+        tables = [table for table in (self.detections, self.stations, self.truth) if table is not None]
+        hashes = (pd.util.hash_pandas_object(table, index=False).to_numpy() for table in tables)
+        return content_hash(self.name, *hashes)
+
+    def remarks(self) -> list[str]:
+        """Everything that was left out, assumed or found odd, in sentences."""
+        heard = self.stations.iloc[np.unique(self.detections["network_row"])]
+        left_out = [f"Left out {counted(count, 'row')}: {reason}." for reason, count in self.dropped.items()]
+        return [*left_out, *self.notices, *assumptions(heard)]
+
+    def select(self, tag: str | None = None, start_s: float | None = None, end_s: float | None = None) -> "Dataset":
+        """One bird, or one span of time. The station table stays whole."""
+        rows = self.detections
+        if tag is not None:
+            rows = rows[rows["tag"].str.casefold() == tag.strip().casefold()]
+            if rows.empty:
+                raise InputError(f"No tag {tag!r}. The tags are: {listed(self.detections['tag'].unique(), 12)}.")
+        within = rows[
+            rows["time_s"].between(-np.inf if start_s is None else start_s, np.inf if end_s is None else end_s)
+        ]
+        if within.empty:
+            first, last = in_words(rows["time_s"].min()), in_words(rows["time_s"].max())
+            raise InputError(f"No detections between those times. They run from {first} to {last} UTC.")
+        return replace(self, detections=within.reset_index(drop=True))
+
+    def flights(self, settings: Settings | None = None) -> list[Flight]:
+        """Each tag's detections, cut wherever it was silent for longer than ``flight_gap_h``."""
+        gap_s = (settings or Settings()).flight_gap_h * 3600
+        time_s, rows, signal = (self.detections[c].to_numpy() for c in ("time_s", "network_row", "signal"))
+        truths = {} if self.truth is None else dict(list(self.truth.groupby("tag")))
+        by_tag = self.detections.groupby("tag").indices
+        flights = []
+        for tag in sorted(by_tag, key=lambda tag: (len(tag), tag)):
+            own = by_tag[tag]
+            own = own[np.lexsort((signal[own], rows[own], time_s[own]))]
+            for number, part in enumerate(np.split(own, np.flatnonzero(np.diff(time_s[own]) > gap_s) + 1), 1):
+                truth = _during(truths.get(tag), time_s[part[0]], time_s[part[-1]])
+                flights.append(
+                    Flight(tag, number, time_s[part], rows[part].astype("int64"), signal[part].astype(float),
+                           self.stations, truth, self.simulated)
+                )  # fmt: skip
+        return flights
+
+
+def _during(truth: pd.DataFrame | None, start_s: float, end_s: float) -> pd.DataFrame | None:
+    """The fixes that span a flight, with one more at each end to interpolate from."""
+    if truth is None:
+        return None
+    truth = truth.sort_values("time_s")
+    first, last = np.searchsorted(truth["time_s"], [start_s, end_s])
+    if first == len(truth) or truth["time_s"].iloc[0] > end_s:
+        return None
+    return truth.iloc[max(first - 1, 0) : last + 1].drop(columns="tag").reset_index(drop=True)

@@ -1,0 +1,51 @@
+"""The horizontal pattern of a Yagi: a Hansen-Woodyard line source of half-wave elements.
+
+Lengths are in wavelengths, and a length of 0 stands for an antenna with no direction.
+"""
+
+import numpy as np
+
+from ..arrays import Values
+from ..compiled import formula
+
+SPEED_OF_LIGHT_M_S = 299_792_458.0
+PAPER_FREQUENCY_MHZ = 166.38
+PAPER_GAIN_DB = 11.1
+PAPER_LENGTH = 4.6 * PAPER_FREQUENCY_MHZ * 1e6 / SPEED_OF_LIGHT_M_S
+OMNI_GAIN_DB = 2.15
+_PHASE = 2.94 / 2
+ON_AXIS = float(np.sin(_PHASE) / _PHASE)
+"""g(0), the same for every length."""
+
+
+def wavenumber(frequency_mhz: Values) -> Values:
+    """k0 in radians per metre."""
+    return 2e6 * np.pi * frequency_mhz / SPEED_OF_LIGHT_M_S
+
+
+def yagi_gain_db(elements: int) -> float:
+    """Through the catalogue gains of five and nine elements, linear in the logarithm of the count."""
+    return float(9.0 + (PAPER_GAIN_DB - 9.0) * np.log(elements / 5) / np.log(9 / 5))
+
+
+def yagi_length(elements: int) -> float:
+    """The effective length: the paper's for nine elements, otherwise from the gain."""
+    return PAPER_LENGTH if elements == 9 else 10 ** (yagi_gain_db(elements) / 10) / 7.22
+
+
+@formula
+def pattern(cos_psi: Values, sin_psi: Values, length: Values) -> tuple[Values, Values]:
+    """The field pattern g(ψ) and dg/dψ, at the angle ψ from the beam's axis.
+
+    The element factor cos(π/2 sin ψ) / cos ψ is 0/0 at ±90°, so it is written as cos ψ times a sinc.
+    """
+    half = 0.5 / (1 + np.abs(sin_psi))
+    smooth = np.pi * half * np.sinc(half * cos_psi * cos_psi)
+    element = cos_psi * smooth
+    d_element = sin_psi * smooth - np.pi / 2 * np.sin(np.pi / 2 * sin_psi)
+    q = np.pi * length
+    u = _PHASE + q * (1 - cos_psi)
+    line = np.sin(u) / u
+    d_line = (np.cos(u) - line) / u * q * sin_psi
+    beam = 1.0 * (length > 0)
+    return beam * element * line + (1 - beam) * ON_AXIS, beam * (d_element * line + element * d_line)

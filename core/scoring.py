@@ -1,0 +1,41 @@
+"""A track against the true path."""
+
+import numpy as np
+import pandas as pd
+
+from .track import CHI2_90, Track
+
+
+def compare(track: Track) -> pd.DataFrame:
+    """A row for each detection within the truth's span, whether or not the estimator used it."""
+    flight, truth = track.flight, track.flight.truth
+    if truth is None:
+        raise ValueError(f"{flight!r} has no truth")
+    known_s = truth["time_s"].to_numpy()
+    path = track.path.at(flight.time_s[(flight.time_s >= known_s[0]) & (flight.time_s <= known_s[-1])])
+    columns = (*flight.projection.to_xy(truth["lat"], truth["lon"]), truth["altitude_m"])
+    x, y, altitude = (np.interp(path.time_s, known_s, column) for column in columns)
+    dx, dy = x - path.x, y - path.y
+    spread = path.var_y * dx**2 - 2 * path.cov_xy * dx * dy + path.var_x * dy**2
+    return pd.DataFrame({
+        "flight": f"{flight.tag}/{flight.number}",
+        "error_m": np.hypot(dx, dy),
+        "inside": spread <= CHI2_90 * (path.var_x * path.var_y - path.cov_xy**2),
+        "radius_m": path.radius_90_m,
+        "log_ratio": np.abs(np.log(np.maximum(path.altitude_m, 1) / np.maximum(altitude, 1))),
+        "in_band": (path.altitude_lo_m <= altitude) & (altitude <= path.altitude_hi_m),
+    })  # fmt: skip
+
+
+def score(tracks: list[Track]) -> dict[str, float]:
+    """Errors and coverage, pooled over the detections of all the tracks."""
+    rows = pd.concat(map(compare, tracks))
+    return {
+        "median_m": rows["error_m"].median(),
+        "p90_m": rows["error_m"].quantile(0.9),
+        "worst_flight_m": rows.groupby("flight")["error_m"].median().max(),
+        "inside_90": rows["inside"].mean(),
+        "radius_90_m": rows["radius_m"].median(),
+        "altitude_factor": float(np.exp(rows["log_ratio"].median())),
+        "altitude_inside_90": rows["in_band"].mean(),
+    }

@@ -1,0 +1,154 @@
+"""Every setting once: its default, range, unit and effect.
+
+The sliders, the folded panel, ``--set`` and docs/settings.md are all made from this table.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any
+
+from .errors import InputError
+from .model.motion import Motion
+from .wording import span_in_words
+
+METHODS = {"ekf": "The paper's filter"}
+
+
+@dataclass(frozen=True)
+class Spec:
+    """How one numeric setting is checked and shown."""
+
+    label: str
+    unit: str
+    low: float
+    high: float
+    help: str
+    group: str
+    log: bool = False
+    whole: bool = False
+    meaning: Callable[["Settings"], str] | None = None
+
+
+def _setting(default: float, *args: Any, **kwargs: Any) -> Any:
+    return field(default=default, metadata={"spec": Spec(*args, **kwargs)})
+
+
+MAIN, MOVEMENT, FILTER, FLIGHTS = "Main", "Movement", "The paper's filter", "Flights"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The choices behind a track. Values out of range raise ``InputError``."""
+
+    method: str = "ekf"
+    # fmt: off
+    beta: float = _setting(
+        2.5e-4, "β, restlessness", "1/s", 1e-5, 1e-1,
+        "Raise it and the bird forgets its course sooner: the track wanders, and stalls in gaps.",
+        MAIN, log=True, meaning=lambda s: f"holds its course for about {span_in_words(1 / s.beta)}")
+    sigma: float = _setting(
+        0.25, "σ, agility", "m/s¹·⁵", 0.01, 10,
+        "Raise it and the track turns more sharply to follow the signals, noise included.",
+        MAIN, log=True, meaning=lambda s: f"typical speed {s.motion.typical_speed_m_s:.3g} m/s")
+    z0: float = _setting(
+        60, "z0, starting altitude", "m", 1, 3000,
+        "Raise it and the same signals place the bird higher and farther from the towers.",
+        MAIN, log=True, meaning=lambda s: f"starts about {s.z0:.0f} m above the sea")
+    v_max: float = _setting(
+        30, "v_max, top speed", "m/s", 1, 100,
+        "Raise it and the track may cover more ground between detections.",
+        MAIN, meaning=lambda s: f"no faster than {s.v_max * 3.6:.0f} km/h")
+    beta_y_ratio: float = _setting(
+        0.9, "βy / βx", "", 0.1, 10,
+        "North-south restlessness against east-west. At exactly 1 the paper's filter loses observability.",
+        MOVEMENT)
+    beta_z: float = _setting(
+        1e-5, "βz", "1/s", 1e-7, 1e-1, "Raise it and the altitude sinks back sooner.", MOVEMENT, log=True)
+    sigma_z: float = _setting(
+        0.08, "σzz", "√(m/s)", 1e-3, 2, "Raise it and the altitude may change faster.", MOVEMENT, log=True)
+    sigma_yy_ratio: float = _setting(
+        1, "σyy / σxx", "", 0.1, 10, "North-south agility against east-west.", MOVEMENT)
+    sigma_xy_ratio: float = _setting(
+        0, "σxy / σxx", "", -0.9, 0.9, "How much the northward noise also drives eastward speed.", MOVEMENT)
+    sigma_yx_ratio: float = _setting(
+        0, "σyx / σyy", "", -0.9, 0.9,
+        "How much the eastward noise also drives northward speed. Minus σxy / σxx favours no direction.",
+        MOVEMENT)
+    sigma_zx_ratio: float = _setting(
+        0, "σzx / σzz", "", -2, 2, "Raise it and the bird climbs when it speeds up eastward.", MOVEMENT)
+    sigma_zy_ratio: float = _setting(
+        0, "σzy / σzz", "", -2, 2, "Raise it and the bird climbs when it speeds up northward.", MOVEMENT)
+    z_min: float = _setting(
+        22, "Weakest count used", "counts", 0, 254,
+        "Weaker readings are left out. Receivers in dB are cut at the same signal-to-noise ratio.", FILTER)
+    restart_gap_s: float = _setting(
+        600, "Restart after", "s", 30, 86400, "A longer silence restarts the filter.", FILTER, log=True)
+    starts: int = _setting(
+        1000, "Starts tried", "", 1, 20000, "Raise it to search more starting pairs.", FILTER, whole=True)
+    flight_gap_h: float = _setting(
+        3, "New flight after", "h", 0.05, 48, "A longer silence ends the flight.", FLIGHTS)
+    # fmt: on
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.method, str) or self.method not in METHODS:
+            raise InputError(f"Unknown method {self.method!r}. Choose from: {', '.join(METHODS)}.")
+        for name, spec in SPECS.items():
+            object.__setattr__(self, name, _checked(name, spec, getattr(self, name)))
+
+    def updated(self, changes: Mapping[str, Any]) -> "Settings":
+        """A copy with some values changed. Numbers may be given as text."""
+        for name in changes:
+            if name != "method" and name not in SPECS:
+                raise InputError(f"Unknown setting {name!r}. Choose from: method, {', '.join(SPECS)}.")
+        return replace(self, **changes)
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @property
+    def motion(self) -> Motion:
+        """The paper's ten movement parameters."""
+        sigma_yy = self.sigma * self.sigma_yy_ratio
+        return Motion(
+            beta_x=self.beta,
+            beta_y=self.beta * self.beta_y_ratio,
+            beta_z=self.beta_z,
+            sigma_xx=self.sigma,
+            sigma_yy=sigma_yy,
+            sigma_zz=self.sigma_z,
+            sigma_xy=self.sigma * self.sigma_xy_ratio,
+            sigma_yx=sigma_yy * self.sigma_yx_ratio,
+            sigma_zx=self.sigma_z * self.sigma_zx_ratio,
+            sigma_zy=self.sigma_z * self.sigma_zy_ratio,
+        )
+
+
+SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in fields(Settings) if f.metadata}
+
+
+def _checked(name: str, spec: Spec, value: Any) -> float:
+    try:
+        number = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not spec.low <= number <= spec.high or (spec.whole and not number.is_integer()):
+        bounds = f"from {spec.low:g} to {spec.high:g} {spec.unit}".strip()
+        shown = "empty" if value in (None, "") else str(value)[:40]
+        raise InputError(f"{name} must be a {'whole ' * spec.whole}number {bounds}, not {shown}.")
+    return int(number) if spec.whole else number
+
+
+def _paper(sigma: float, sigma_z: float, z0: float, xy: float, zx: float, zy: float) -> Settings:
+    return Settings(
+        beta=2.5e-4, beta_y_ratio=0.9, beta_z=1e-5, sigma=sigma, sigma_z=sigma_z, z0=z0,
+        sigma_xy_ratio=xy, sigma_yx_ratio=-xy, sigma_zx_ratio=zx, sigma_zy_ratio=zy,
+    )  # fmt: skip
+
+
+PRESETS: dict[str, Settings] = {
+    "Migrating": Settings(),
+    "Local movement": Settings(beta=1e-2, sigma=0.3, z0=5, v_max=15, beta_z=1e-4, sigma_z=0.04),
+    "Paper: simulation": _paper(sigma=0.25, sigma_z=0.02, z0=14.72, xy=0.25, zx=0.2, zy=0.4),
+    "Paper: plover": _paper(sigma=0.3, sigma_z=0.125, z0=60, xy=0.5, zx=0.5, zy=0.5),
+}

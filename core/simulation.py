@@ -1,0 +1,95 @@
+"""Simulated birds, and what the towers would log of them."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .arrays import Array
+from .dataset import Dataset
+from .model.motion import XZ, Motion, X, Y
+from .model.propagation import field
+from .model.receiver import level_from_snr, signal_from_level
+from .projection import Projection
+from .stations import antenna_records
+
+
+class Bird(NamedTuple):
+    """A true path, at the times of the tag's bursts."""
+
+    time_s: Array
+    x: Array
+    y: Array
+    altitude_m: Array
+
+
+@dataclass(frozen=True)
+class Radio:
+    """How the receivers listen. The defaults are the paper's model, free of noise."""
+
+    listening: Literal["scanning", "simultaneous", "strongest"] = "scanning"
+    """One antenna of a tower at a time, all at once, or only the one with the best signal."""
+    dwell_s: float = 6.5
+    threshold_db: float = 1.0
+    """The least level above the noise that is logged."""
+    receiver_noise: bool = False
+    """Whether power fluctuates as (ξ + √P0 μ)², or is its mean."""
+    fading_db: float = 0.0
+
+
+def fly(motion: Motion, start: Array, time_s: Array, rng: np.random.Generator) -> Bird:
+    """Draw one path of the movement model from the state ``start``."""
+    steps = np.diff(time_s)
+    values, vectors = np.linalg.eigh(motion.process_noise(steps))
+    kicks = np.einsum("nij,nj->ni", vectors, np.sqrt(np.maximum(values, 0)) * rng.standard_normal(values.shape))
+    states = [np.asarray(start, float)]
+    for T, kick in zip(motion.transition(steps), kicks, strict=True):
+        states.append(T @ states[-1] + kick)
+    x, y, root = np.array(states)[:, [X, Y, XZ]].T
+    return Bird(time_s, x, y, root**2)
+
+
+def listen(bird: Bird, antennas: Array, radio: Radio, rng: np.random.Generator) -> pd.DataFrame:
+    """The detections, as ``time_s``, ``network_row`` and ``signal``."""
+    xi = field(antennas, bird.x[:, None], bird.y[:, None], bird.altitude_m[:, None])[0]
+    snr = xi**2 / antennas["p0"] * 10 ** (radio.fading_db * rng.standard_normal(xi.shape) / 10)
+    if radio.receiver_noise:
+        snr = np.maximum((np.sqrt(snr) + rng.standard_normal(snr.shape)) ** 2 - 1, 0)
+    level = level_from_snr(snr)
+    burst, row = np.nonzero((level >= radio.threshold_db) & _listening(bird, antennas, level, radio, rng))
+    signal = signal_from_level(antennas[row], level[burst, row])
+    signal = np.where(antennas["counts"][row], signal.round(), signal.round(2))
+    return pd.DataFrame({"time_s": bird.time_s[burst], "network_row": row, "signal": signal})
+
+
+def _listening(bird: Bird, antennas: Array, level: Array, radio: Radio, rng: np.random.Generator) -> Array:
+    on = np.ones(level.shape, bool)
+    if radio.listening != "simultaneous":
+        for tower in np.unique(antennas["tower"]):
+            own = np.flatnonzero(antennas["tower"] == tower)
+            scanned = ((bird.time_s - bird.time_s[0]) / radio.dwell_s + rng.uniform(0, len(own))).astype(int)
+            chosen = scanned % len(own) if radio.listening == "scanning" else level[:, own].argmax(axis=1)
+            on[:, own] = chosen[:, None] == np.arange(len(own))
+    return on
+
+
+def record(
+    name: str,
+    birds: dict[str, Bird],
+    stations: pd.DataFrame,
+    projection: Projection,
+    radio: Radio,
+    rng: np.random.Generator,
+) -> Dataset:
+    """A data set of simulated birds, with their truth."""
+    antennas = antenna_records(stations, projection)
+    heard, truths = [], []
+    for tag, bird in birds.items():
+        heard.append(listen(bird, antennas, radio, rng).assign(tag=tag))
+        lat, lon = projection.to_lat_lon(bird.x, bird.y)
+        truths.append(
+            pd.DataFrame({"tag": tag, "time_s": bird.time_s, "lat": lat, "lon": lon, "altitude_m": bird.altitude_m})
+        )
+    detections, truth = pd.concat(heard, ignore_index=True), pd.concat(truths, ignore_index=True)
+    return Dataset(name, detections, stations, truth, simulated=True)

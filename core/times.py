@@ -1,0 +1,28 @@
+"""Times are held as float seconds since 1970, UTC. These convert at the edges."""
+
+import numpy as np
+import pandas as pd
+
+from .arrays import Array
+
+_EPOCH = pd.Timestamp(0, tz="UTC")
+
+
+def to_seconds(times: pd.Series) -> Array:
+    """From a UTC datetime column of any resolution. Missing times become NaN."""
+    return (times - _EPOCH).dt.total_seconds().to_numpy(float)
+
+
+def to_datetimes(time_s: Array) -> pd.DatetimeIndex:
+    return pd.to_datetime(np.round(np.asarray(time_s) * 1e6).astype("int64"), unit="us", utc=True)
+
+
+def to_iso(time_s: Array) -> Array:
+    """ISO 8601 text to the millisecond, such as ``2016-07-08T21:17:03.000Z``."""
+    stamps = np.round(np.asarray(time_s) * 1e3).astype("int64").astype("datetime64[ms]")
+    return np.datetime_as_string(stamps, timezone="UTC")
+
+
+def in_words(time_s: float) -> str:
+    """Such as ``2016-07-08 21:17``."""
+    return f"{pd.Timestamp(int(time_s), unit='s'):%Y-%m-%d %H:%M}"

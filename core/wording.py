@@ -1,0 +1,29 @@
+"""Small helpers for messages."""
+
+from collections.abc import Iterable
+
+
+def listed(names: Iterable[object], most: int = 6) -> str:
+    """Distinct names in order, with a count in place of a long tail."""
+    distinct = list(dict.fromkeys(str(name)[:60] for name in names))
+    more = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
+    return ", ".join(distinct[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def span_in_words(seconds: float) -> str:
+    """A duration in the unit that a person would pick."""
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    if seconds < 7200:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h" if seconds < 172_800 else f"{seconds / 86400:.1f} days"
+
+
+def length_in_words(metres: float) -> str:
+    if metres < 995:
+        return f"{round(metres, -1 if metres > 100 else 0):.0f} m"
+    return f"{metres / 1000:,.{1 if metres < 20_000 else 0}f} km"
