@@ -1,0 +1,71 @@
+"""Simulated data sets that need no files. Each is the same at every launch."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import PchipInterpolator
+
+from ..core.arrays import Array
+from ..core.dataset import Dataset
+from ..core.projection import Projection
+from ..core.readers import atlantic_stations
+from ..core.settings import PRESETS
+from ..core.simulation import Bird, Radio, fly, record
+
+EVENING_S = pd.Timestamp("2016-07-08 22:00Z").timestamp()
+BURST_S = 5.3
+NOISY = Radio(fading_db=1.5)
+PAPER_START = np.array([200, 2 * np.sqrt(2), 200, 2 * np.sqrt(2), np.sqrt(14.72)])
+
+
+def _along(waypoints: list[tuple[float, float, float, float]], projection: Projection) -> Bird:
+    """A smooth path through (minute, latitude, longitude, altitude) points."""
+    minute, lat, lon, altitude = np.array(waypoints).T
+    elapsed = np.arange(0, minute[-1] * 60, BURST_S)
+    columns: Array = PchipInterpolator(minute * 60, [*projection.to_xy(lat, lon), altitude], axis=1)(elapsed)
+    return Bird(EVENING_S + elapsed, *columns)
+
+
+def _on_the_atlantic_array(name: str, tag: str, waypoints: list[tuple[float, float, float, float]]) -> Dataset:
+    projection = Projection(*waypoints[0][1:3])
+    birds = {tag: _along(waypoints, projection)}
+    return record(name, birds, atlantic_stations(), projection, NOISY, np.random.default_rng(0))
+
+
+def departure() -> Dataset:
+    return _on_the_atlantic_array("A plover departs", "plover", [
+        (0, 41.485, -71.27, 40), (12, 41.42, -71.37, 130), (28, 41.33, -71.51, 230),
+        (45, 41.24, -71.67, 270), (62, 41.17, -71.84, 220), (80, 41.04, -71.96, 260), (88, 40.97, -72.0, 270),
+    ])  # fmt: skip
+
+
+def stopover() -> Dataset:
+    return _on_the_atlantic_array("A stopover", "sandpiper", [
+        (0, 41.625, -69.970, 6), (15, 41.622, -69.972, 5), (25, 41.600, -69.965, 25), (35, 41.585, -69.980, 6),
+        (55, 41.584, -69.982, 5), (65, 41.570, -70.015, 30), (75, 41.590, -70.010, 8), (90, 41.591, -70.008, 5),
+    ])  # fmt: skip
+
+
+def validation(seed: int = 0, radio: Radio | None = None) -> Dataset:
+    """The paper's simulated flight: 20 minutes from 283 m north-east of the Monomoy tower."""
+    rng = np.random.default_rng(seed)
+    stations = atlantic_stations().query("station == 'MNYN'").reset_index(drop=True).assign(elevation_m=2.52)
+    projection = Projection(stations["lat"][0], stations["lon"][0])
+    bird = fly(PRESETS["Paper: simulation"].motion, PAPER_START, EVENING_S + np.arange(0, 1201, 6.0), rng)
+    return record("The paper's validation", {"simulated": bird}, stations, projection, radio or Radio(), rng)
+
+
+class Demo(NamedTuple):
+    title: str
+    dataset: Callable[[], Dataset]
+    preset: str
+
+
+DEMOS = {
+    "departure": Demo("A plover departs", cache(departure), "Migrating"),
+    "validation": Demo("The paper's validation", cache(validation), "Paper: simulation"),
+    "stopover": Demo("A stopover", cache(stopover), "Local movement"),
+}

@@ -1,0 +1,96 @@
+"""Driving a real server in Chromium."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+from urllib.parse import urlsplit
+
+GRAPHS = ["map", "trajectory", "altitude", "signal"]
+FLAGS = [
+    "--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic",
+    "--no-first-run", "--enable-unsafe-swiftshader", "--use-angle=swiftshader",
+]  # fmt: skip
+PLACES = [
+    "chromium", "chromium-browser", "google-chrome", "chrome", "msedge",
+    "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
+    r"C:\Program Files\Google\Chrome\Application\chrome.exe",
+]  # fmt: skip
+DATA_OF = "id => JSON.stringify(window.yagitrack?.plot(id)?.data ?? [])"
+
+
+def find_chrome():
+    return next(filter(None, map(shutil.which, [os.environ.get("YAGITRACK_CHROME", "chromium"), *PLACES])), None)
+
+
+@contextmanager
+def serving(*args, command=(sys.executable, "-m", "yagitrack", "serve"), **popen):
+    """Yields the address of a server on a free loopback port, and its process."""
+    line = [*map(str, command), *map(str, args), "--port", "0", "--no-browser"]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, text=True, **popen) as process:
+        try:
+            process.said = ""
+            while not (found := re.search(r"http://\S+", process.said)):
+                process.said += process.stdout.readline()
+                assert process.poll() is None, process.said
+            yield found[0], process
+        finally:
+            process.kill()
+
+
+class Tab:
+    """A page that records console errors, and blocks and records remote requests."""
+
+    def __init__(self, browser, url, width=1440, height=900, wait=True, **context):
+        self.context = browser.new_context(viewport={"width": width, "height": height}, **context)
+        self.page, self.faults = self.context.new_page(), []
+        self.page.set_default_timeout(120_000)
+        self.page.on("console", lambda line: line.type == "error" and self.faults.append(line.text))
+        self.page.on("pageerror", lambda error: self.faults.append(str(error)))
+        self.page.on("dialog", lambda dialog: (self.faults.append(f"dialog: {dialog.message}"), dialog.dismiss()))
+        self.context.route(lambda address: urlsplit(address).hostname not in ("127.0.0.1", None), self._block)
+        self.page.goto(url)
+        if wait:
+            self.page.wait_for_function(
+                "window.yagitrack?.mapOf('map')?.loaded() && yagitrack.plot('signal').data.length"
+            )
+
+    def _block(self, route):
+        self.faults.append(f"remote request: {route.request.url}")
+        route.abort()
+
+    def data(self, graph):
+        return self.page.evaluate(DATA_OF, graph)
+
+    def text(self, id):
+        return self.page.inner_text(f"#{id}")
+
+    def wait_for_text(self, id, text):
+        self.page.locator(f"#{id}", has_text=text).wait_for()
+
+    @contextmanager
+    def redrawing(self, *graphs):
+        """Fails unless what is done inside changes the data of each graph."""
+        before = {graph: self.data(graph) for graph in graphs or GRAPHS}
+        yield
+        for graph, old in before.items():
+            self.page.wait_for_function(f"([id, old]) => ({DATA_OF})(id) !== old", arg=[graph, old])
+
+    def slide(self, id, share):
+        box = self.page.locator(f"#{id} .dash-slider-track").bounding_box()
+        self.page.mouse.click(box["x"] + share * box["width"], box["y"] + box["height"] / 2)
+
+    def choose(self, id, text):
+        self.page.click(f"#{id}")
+        self.page.locator(".dash-dropdown-option", has_text=text).first.click()
+
+    def type(self, id, text):
+        box = self.page.locator(f"input#{id}, #{id} input").first
+        box.fill(text)
+        box.press("Enter")
+
+    def upload(self, *paths):
+        self.page.set_input_files("input[type=file]", [Path(path) for path in paths])

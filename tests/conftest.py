@@ -1,0 +1,64 @@
+import os
+from pathlib import Path
+
+import pytest
+from browser import FLAGS, Tab, find_chrome, serving
+from hypothesis import settings
+from playwright.sync_api import sync_playwright
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def skip_unless_ci():
+    """Skip for want of something outside the project. In CI that is a failure."""
+    return pytest.fail if os.environ.get("CI") else pytest.skip
+
+
+@pytest.fixture(scope="session")
+def shared_data(skip_unless_ci):
+    if not (SHARED / "data").is_dir():
+        skip_unless_ci("the public data sets are not in ../shared/data")
+    return SHARED / "data"
+
+
+@pytest.fixture(scope="session")
+def plover_file(shared_data):
+    return next((shared_data / "plovers").glob("*.csv"))
+
+
+@pytest.fixture(scope="session")
+def chromium(skip_unless_ci):
+    if not find_chrome():
+        skip_unless_ci("no Chrome or Chromium was found: set YAGITRACK_CHROME to one")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=find_chrome(), args=FLAGS)
+
+
+@pytest.fixture(scope="module")
+def server():
+    with serving() as (url, _):
+        yield url
+
+
+@pytest.fixture
+def open_tab(chromium):
+    """Opens tabs, and afterwards fails the test on any console error or remote request."""
+    tabs = []
+
+    def open_tab(url, **options):
+        tabs.append(Tab(chromium, url, **options))
+        return tabs[-1]
+
+    yield open_tab
+    for tab in tabs:
+        tab.context.close()
+    assert [fault for tab in tabs for fault in tab.faults] == []
+
+
+@pytest.fixture
+def tab(open_tab, server):
+    return open_tab(server)

@@ -1,0 +1,44 @@
+"""Small files made from the demos."""
+
+from functools import cache
+
+import pandas as pd
+
+from yagitrack.core.times import to_iso
+from yagitrack.data import demos
+
+STATIONS = """station,port,lat,lon,elevation_m,height_m,bearing_deg,antenna,receiver,frequency_mhz
+Höhe,1,41.4,-71.2,5.5,12.2,30.5,yagi-9,lotek,166.38
+Höhe,2,41.4,-71.2,5.5,12.2,210,yagi-9,lotek,166.38
+Bay,1,41.3,-71.3,2,8,90,yagi-5,sensorgnome,166.38
+"""
+DETECTIONS = """tag,time,station,port,signal
+007,2016-07-18T22:00:00.250Z,Höhe,1,140
+007,2016-07-18T22:00:30Z,Höhe,2,90
+007,2016-07-18T22:05:00Z,Bay,1,-65.5
+"""
+
+
+def write(folder, name, content, encoding="utf-8"):
+    path = folder / name
+    path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+    return path
+
+
+def plain(dataset):
+    """What a data set says, whatever the order of its rows and tables."""
+    antennas = dataset.stations.iloc[dataset.detections["network_row"]].reset_index(drop=True)
+    rows = pd.concat([dataset.detections[["tag", "time_s", "signal"]].round(3), antennas], axis=1)
+    return rows.sort_values(["tag", "time_s", "station", "port"]).fillna(-999).to_dict("records")
+
+
+def detections_table(dataset):
+    antennas = dataset.stations.iloc[dataset.detections["network_row"]].reset_index(drop=True)
+    rows = dataset.detections.assign(time=to_iso(dataset.detections["time_s"]), **antennas[["station", "port"]])
+    return rows[["tag", "time", "station", "port", "signal"]]
+
+
+@cache
+def departure_csv(tag="plover"):
+    """The departure demo's detections, which go with the atlantic stations."""
+    return detections_table(demos.departure()).assign(tag=tag).to_csv(index=False)

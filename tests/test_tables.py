@@ -1,0 +1,146 @@
+"""The project's own tables, as people really save them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from samples import DETECTIONS, STATIONS, plain, write
+
+from yagitrack import InputError, Settings, load
+from yagitrack.core.errors import Question
+from yagitrack.core.readers import dates
+from yagitrack.core.readers.context import ReadOptions
+
+NOON = pd.Timestamp("2016-07-18 12:05:09Z").timestamp()
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(detections=DETECTIONS, stations=STATIONS, encoding="utf-8", **options):
+        files = [write(tmp_path, name, text, encoding) for name, text in (("d.csv", detections), ("s.csv", stations))]
+        return load(files[0], stations=files[1], **options)
+
+    return read
+
+
+def parse(*written, **options):
+    return dates.seconds(pd.Series(written), ReadOptions(**options), lambda _: None, "time").tolist()
+
+
+def test_a_clean_file(read):
+    (flight,) = read().flights()
+    assert (flight.tag, len(flight), flight.towers) == ("007", 3, ["Höhe", "Bay"])
+    assert flight.time_s.tolist() == [1468879200.25, 1468879230, 1468879500]
+    assert flight.signal.tolist() == [140, 90, -65.5]
+    assert flight.stations["bearing_deg"][flight.antenna].tolist() == [30.5, 210, 90]
+
+
+RESAVED = {
+    "semicolons and decimal commas": lambda text: text.replace(",", ";").replace(".", ","),
+    "tabs": lambda text: text.replace("\n", "\r\n").replace(",", "\t"),
+    "old line ends": lambda text: text.replace("\n", "\r"),
+    "title": lambda text: "Export of 2016, July\n\n" + text,
+    "sep line": lambda text: "sep=,\n" + text,
+    "empty rows": lambda text: text.replace("\n", "\n\n,,,,\n  \n"),
+    "spaces": lambda text: text.replace(",", " , "),
+    "capitals": lambda text: text.split("\n", 1)[0].upper() + "\n" + text.split("\n", 1)[1].replace("yagi", "YAGI"),
+    "quotes": lambda text: "".join('"' + line.replace(",", '","') + '"\n' for line in text.splitlines()),
+    "trailing separator": lambda text: text.replace("\n", ",\n"),
+    "minus sign": lambda text: text.replace(",-", ",−"),
+    "two files pasted together": lambda text: text + text.splitlines()[0] + "\n",
+    "decomposed accent": lambda text: text.replace("ö", "o\u0308", 1),
+}
+
+
+@pytest.mark.parametrize("change", RESAVED.values(), ids=RESAVED)
+def test_resaved_files_read_the_same(read, change):
+    assert plain(read(change(DETECTIONS), change(STATIONS))) == plain(read())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_encodings(read, encoding):
+    assert plain(read(encoding=encoding)) == plain(read())
+
+
+def test_another_alphabet_is_asked_about(tmp_path):
+    files = [
+        write(tmp_path, f"{n}.csv", t.replace("Höhe", "Мыс"), "cp1251") for n, t in enumerate([DETECTIONS, STATIONS])
+    ]
+    with pytest.raises(Question, match="--encoding"):
+        load(*files)
+    assert load(*files, encoding="cp1251").flights()[0].towers[0] == "Мыс"
+
+
+@pytest.mark.parametrize("written", [
+    "2016-07-18 12:05:09", "2016/7/18 12:05:09 UTC", "18/07/2016 12:05:09", "7/18/16 12:05:09 PM",
+    "18.07.2016 12:05:09,0", "18-Jul-2016 12:05:09", "Mon, July 18, 2016 12:05:09 GMT", "20160718T120509Z",
+    "2016-07-18T17:35:09+05:30", "2016-07-18 08:05:09 -0400", "1468843509", "1468843509000", "42569.50357638889",
+])  # fmt: skip
+def test_date_spellings(written):
+    assert parse(written) == pytest.approx([NOON], rel=0, abs=1e-3)
+
+
+def test_day_and_month_are_never_guessed():
+    with pytest.raises(Question, match="03/04/2016"):
+        parse("03/04/2016 10:00")
+    assert parse("03/04/2016 10:00", date_order="mdy") == parse("2016-03-04 10:00")
+    assert parse("03/04/2016 10:00", "13/04/2016 10:00") == parse("2016-04-03 10:00", "2016-04-13 10:00")
+
+
+def test_time_zones():
+    assert parse("2016-07-18 08:05:09", time_zone="America/New_York") == [NOON]
+    assert parse("2016-07-18 08:05:09", "2016-07-18T12:05:09Z", time_zone="-4") == [NOON, NOON]
+    with pytest.raises(InputError, match="change of the clocks"):
+        parse("2016-11-06 01:30:00", time_zone="America/New_York")
+
+
+@given(st.text(max_size=30))
+def test_any_text_is_a_time_or_is_marked(written):
+    (value,) = parse(written, date_order="dmy")
+    assert not np.isfinite(value) or abs(value) < 1e12
+
+
+@pytest.mark.parametrize(("detections", "stations", "named"), [
+    ("", STATIONS, "d.csv is empty"),
+    (DETECTIONS.splitlines()[0], STATIONS, "no rows"),
+    (DETECTIONS.replace("signal", "loudness"), STATIONS, "no column 'signal'"),
+    (DETECTIONS.replace("Bay", "Cove"), STATIONS, "Unknown station Cove"),
+    (DETECTIONS.replace("140", "loud"), STATIONS, "row 2: 'loud' is not a number"),
+    (DETECTIONS.replace("-65.5", "-65,5"), STATIONS, "line 4 has 6 cells"),
+    (DETECTIONS.replace("140", '"140'), STATIONS, "line 2 has a quotation mark"),
+    (DETECTIONS, STATIONS.replace("41.3", "413"), "column 'lat', row 4"),
+    (DETECTIONS, STATIONS.replace("sensorgnome", "walkman"), "'walkman' is not lotek"),
+    (DETECTIONS, STATIONS.replace("Höhe,2", "Höhe,1"), "listed twice"),
+    (DETECTIONS, STATIONS.replace(",2,8,", ',"1,250",8,'), "decimals or thousands"),
+    (b"\x89PNG" + bytes(500), STATIONS, "not a table"),
+])  # fmt: skip
+def test_bad_input_is_named(read, detections, stations, named):
+    with pytest.raises(InputError, match=named):
+        read(detections, stations)
+
+
+def test_rows_left_out_are_counted(read):
+    extra = "007,,Bay,1,-60\n007,2016-07-18T22:06:00Z,Bay,1,NA\n007,2016-07-18T22:07:00Z,Höhe,1,300\n"
+    dropped = read(DETECTIONS + extra + DETECTIONS.splitlines()[1]).dropped
+    assert dropped == {"no time": 1, "no signal": 1, "signal outside the receiver's range": 1, "duplicate": 1}
+
+
+def test_columns_can_be_named(read):
+    assert plain(read(DETECTIONS.replace("signal", "Pwr"), columns={"signal": "Pwr"})) == plain(read())
+
+
+def test_a_silence_ends_a_flight(read):
+    dataset = read(DETECTIONS + "007,2016-07-19T01:05:01Z,Bay,1,-60\n")
+    assert [(flight.number, len(flight)) for flight in dataset.flights()] == [(1, 3), (2, 1)]
+    assert len(dataset.flights(Settings(flight_gap_h=4))) == 1
+
+
+def test_the_plover_file_as_it_is(plover_file):
+    dataset = load(plover_file, stations="atlantic")
+    assert len(dataset.detections) + sum(dataset.dropped.values()) == 26_601
+    flight = max(dataset.select("485").flights(), key=lambda flight: len(flight.towers))
+    assert (len(flight), len(flight.towers)) == (285, 8)
+    assert dataset.stations.query("station == 'MNTK'")["lat"].unique().tolist() == [41.0723]
+    assert all(name in " ".join(dataset.remarks()) for name in ("MNTK 1.9 km", "parr", "Pea Island"))
+    assert plain(load(plover_file)) == plain(dataset)
