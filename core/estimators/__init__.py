@@ -1,0 +1,14 @@
+"""The estimators. Each is a function of a flight and settings that returns a track."""
+
+from ..flight import Flight
+from ..settings import Settings
+from ..track import Track
+from . import ekf
+
+_ESTIMATORS = {"ekf": ekf.estimate}
+
+
+def estimate(flight: Flight, settings: Settings | None = None) -> Track:
+    """Estimate a flight's track by ``settings.method``."""
+    settings = settings or Settings()
+    return _ESTIMATORS[settings.method](flight, settings)

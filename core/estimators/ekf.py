@@ -1,0 +1,157 @@
+"""The extended Kalman filter of Janaswamy, Loring and McLaren 2018.
+
+It is kept faithful, weaknesses included. docs/method.md lists each point that the paper leaves open.
+"""
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled import map_on_cores, thread_count
+from ..errors import InputError
+from ..flight import Flight
+from ..model.motion import VX, VY, XZ, Motion, X, Y
+from ..model.propagation import fitted_signal
+from ..model.receiver import PAPER_B, level_from_count, level_from_signal, snr_from_level
+from ..settings import Settings
+from ..times import in_words
+from ..track import Path, Track, altitude_band
+from . import ekf_kernel
+from .ekf_kernel import Readings
+
+PAIR_LAPSE_S = 30.0
+"""The two readings that give a starting velocity are at least one antenna scan apart, if they can be."""
+START_DIRECTIONS = 360
+PLAUSIBLE_RANGE_M = 150_000.0
+PLAUSIBLE_ALTITUDE_M = 6_000.0
+PLAUSIBLE_SPEEDING = 3.0
+LOST_SNR, LOST_SHARE = 0.01, 0.2
+"""The filter has lost the bird if it is 20 dB short on a fifth of the readings."""
+
+
+def estimate(flight: Flight, settings: Settings, start: Array | None = None) -> Track:
+    """Filter a flight from the starting pair with the least δZ, or from a known ``start`` state."""
+    data, used = readings(flight, settings)
+    warnings: list[str] = []
+    if start is None:
+        starts, admissible = starting_states(data, settings)
+        if not admissible:
+            warnings.append("No starting pair satisfies v_max, so the slowest pairs were tried, held to v_max.")
+        start = starts[np.argmin(search(data, starts))]
+    states, covariances = filter_from(data, start)
+    sound = np.isfinite(states).all(axis=1) & (np.abs(covariances).max(axis=(1, 2)) < 1e14)
+    last_sound = np.maximum.accumulate(np.where(sound, np.arange(len(sound)), 0))
+    states, covariances = states[last_sound], covariances[last_sound]
+    warnings += _divergence(data, states, sound)
+
+    rank = observability_rank(settings.motion)
+    if rank < 4:
+        warnings.append(f"The observability rank is {rank}, below the paper's 4. Make βx, βy and βz differ.")
+    path = _path(data.time_s, states, covariances).with_gaps_filled(flight.time_s, settings.motion)
+    heard = path.at(flight.time_s)
+    fitted = fitted_signal(flight.antennas[flight.antenna], heard.x, heard.y, heard.altitude_m)
+    lost = np.mean(
+        snr_from_level(level_from_signal(flight.antennas[flight.antenna], fitted))[used] < LOST_SNR * data.snr
+    )
+    if lost > LOST_SHARE:
+        warnings.append(f"The filter diverged: {lost:.0%} of the readings are far stronger than its track can explain.")
+    return Track(flight, settings, path, fitted, used, tuple(warnings))
+
+
+def readings(flight: Flight, settings: Settings) -> tuple[Readings, Array]:
+    """The detections that pass the paper's cut, laid out for the kernel, and which those are."""
+    level = level_from_signal(flight.antennas[flight.antenna], flight.signal)
+    used = level >= level_from_count(settings.z_min, PAPER_B)
+    if not used.any():
+        raise InputError(
+            f"All {len(flight)} detections are weaker than the filter's cut of {settings.z_min:g} counts. Lower z_min."
+        )
+    time_s, first, counts = np.unique(flight.time_s[used], return_index=True, return_counts=True)
+    step = np.diff(time_s, prepend=time_s[0])
+    begins = np.union1d([0], np.flatnonzero(step > settings.restart_gap_s))
+    ends = np.append(begins[1:], len(time_s)) - 1
+    partner = np.full(len(time_s), -1)
+    partner[begins] = np.minimum(np.searchsorted(time_s, time_s[begins] + PAIR_LAPSE_S), ends)
+    heard_s = np.where(partner < 0, step, 0.0)
+    span = (heard_s + np.append(heard_s[1:], 0)) / 2 + 1e-3  # trapezoids, which skip the restart gaps
+    motion = settings.motion
+    data = Readings(
+        antennas=flight.antennas,
+        antenna=flight.antenna[used],
+        snr=snr_from_level(level[used]),
+        signal=flight.signal[used],
+        first=np.append(first, used.sum()),
+        time_s=time_s,
+        T=motion.transition(step),
+        Q=motion.process_noise(step),
+        partner=partner,
+        weight=span / span.sum() / counts,
+        v_max=settings.v_max,
+    )
+    return data, used
+
+
+def starting_states(data: Readings, settings: Settings) -> tuple[Array, bool]:
+    """States from pairs of places that explain the first two readings, and whether they satisfy v_max."""
+    here, there = np.empty((2, START_DIRECTIONS, 2))
+    ekf_kernel.ring(data, 0, settings.z0, here)
+    ekf_kernel.ring(data, data.partner[0], settings.z0, there)
+    lapse = data.time_s[data.partner[0]] - data.time_s[0]
+    vx, vy = ((there[None, :, axis] - here[:, None, axis]).ravel() / (lapse or np.inf) for axis in (0, 1))
+    speed = np.sqrt(vx * vx + vy * vy)
+    pairs = np.flatnonzero(speed <= settings.v_max)
+    admissible = len(pairs) > 0
+    if not admissible:
+        pairs = np.argsort(speed, kind="stable")[: settings.starts]
+    pairs = pairs[np.unique(np.linspace(0, len(pairs) - 1, settings.starts).astype(int))]
+    slower = settings.v_max / np.maximum(speed[pairs], settings.v_max)
+    x, y = here[pairs // START_DIRECTIONS].T
+    xz = np.full(len(pairs), np.sqrt(settings.z0))
+    return np.column_stack([x, vx[pairs] * slower, y, vy[pairs] * slower, xz]), admissible
+
+
+def search(data: Readings, starts: Array) -> Array:
+    """δZ of a complete run from each start."""
+    no_states, no_covariances = np.empty((0, 5)), np.empty((0, 5, 5))
+    shares = np.array_split(starts, thread_count())
+    return np.concatenate(map_on_cores(lambda part: ekf_kernel.run(data, part, no_states, no_covariances), shares))
+
+
+def filter_from(data: Readings, start: Array) -> tuple[Array, Array]:
+    """The state and its covariance after each epoch."""
+    states, covariances = np.empty((len(data.time_s), 5)), np.empty((len(data.time_s), 5, 5))
+    ekf_kernel.run(data, np.array([start], float), states, covariances)
+    return states, covariances
+
+
+def observability_rank(motion: Motion) -> int:
+    """The rank of [H; HT; ...; HT⁴] where ξ varies with x, y and xz.
+
+    That matrix is too ill-conditioned to rank in floating point. But one output sees one mode for each
+    distinct eigenvalue of T, and those are 1 and exp(-βΔ) for each β.
+    """
+    return 1 + len({motion.beta_x, motion.beta_y, motion.beta_z})
+
+
+def _divergence(data: Readings, states: Array, sound: Array) -> list[str]:
+    antennas = data.antennas[data.antenna[data.first[:-1]]]
+    faults = {
+        "its numbers overflowed, so the last sound position is held": ~sound,
+        f"it puts the bird over {PLAUSIBLE_RANGE_M / 1000:.0f} km from the tower that heard it": (
+            np.hypot(states[:, X] - antennas["x"], states[:, Y] - antennas["y"]) > PLAUSIBLE_RANGE_M
+        ),
+        f"it puts the bird above {PLAUSIBLE_ALTITUDE_M:,.0f} m": states[:, XZ] ** 2 > PLAUSIBLE_ALTITUDE_M,
+        f"it has the bird at over {PLAUSIBLE_SPEEDING:.0f} times v_max": (
+            np.hypot(states[:, VX], states[:, VY]) > PLAUSIBLE_SPEEDING * data.v_max
+        ),
+    }
+    found = [(int(np.argmax(where)), fault) for fault, where in faults.items() if where.any()]
+    if not found:
+        return []
+    epoch, fault = min(found)
+    return [f"The filter diverged at {in_words(data.time_s[epoch])} UTC: {fault}. Do not trust this track."]
+
+
+def _path(time_s: Array, states: Array, P: Array) -> Path:
+    var_x, var_y, var_z = (np.maximum(P[:, axis, axis], 1e-9) for axis in (X, Y, XZ))
+    altitudes = altitude_band(states[:, XZ], np.sqrt(var_z))
+    return Path(time_s, *states[:, [X, Y, VX, VY]].T, *altitudes, var_x, var_y, P[:, X, Y])  # type: ignore[call-arg]

@@ -1,0 +1,1 @@
+"""Tracks out, one module per format."""

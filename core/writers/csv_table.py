@@ -1,0 +1,24 @@
+"""The track table as CSV."""
+
+import pandas as pd
+
+from ..times import to_iso, to_seconds
+
+DECIMALS = {
+    "lat": 6, "lon": 6, "altitude_m": 1, "altitude_lo_m": 1, "altitude_hi_m": 1, "sd_east_m": 1,
+    "sd_north_m": 1, "corr_en": 4, "speed_m_s": 2, "heading_deg": 1, "signal_predicted": 2,
+}  # fmt: skip
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    table = table.copy()
+    for name in table.select_dtypes(["object", "str"]):
+        cells = table[name].astype("str")
+        formula = cells.str.match(r"\s*[=+\-@]") & ~cells.str.fullmatch(r"[-+]?\d+(\.\d+)?")
+        table[name] = cells.mask(formula, "'" + cells)
+    return table.to_csv(index=False, lineterminator="\n").encode()
+
+
+def write(tracks: pd.DataFrame) -> bytes:
+    return csv_bytes(tracks.round(DECIMALS).assign(time=to_iso(to_seconds(tracks["time"]))))

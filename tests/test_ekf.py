@@ -1,0 +1,136 @@
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from peer_ekf import filterpy_states
+
+from yagitrack import InputError, Settings
+from yagitrack.core.estimators import ekf
+from yagitrack.core.model.motion import Motion
+from yagitrack.core.model.propagation import fitted_signal
+from yagitrack.core.scoring import compare
+from yagitrack.core.settings import PRESETS
+from yagitrack.core.simulation import Radio
+from yagitrack.data import demos
+
+PAPER = replace(PRESETS["Paper: simulation"], method="ekf")
+
+
+@pytest.fixture(scope="module")
+def flight():
+    return demos.validation().flights()[0]
+
+
+def part(flight, rows, **changes):
+    columns = {name: getattr(flight, name)[rows] for name in ("time_s", "network_row", "signal")}
+    return replace(flight, **columns | changes)
+
+
+def test_filter_equals_filterpy(flight):
+    data, _ = ekf.readings(flight, PAPER)
+    ours = ekf.filter_from(data, demos.PAPER_START)[0]
+    assert ours == pytest.approx(filterpy_states(data, demos.PAPER_START), abs=1e-3)
+
+
+def test_the_papers_validation_holds_for_the_median_seed():
+    flights = (demos.validation(seed).flights()[0] for seed in range(200))
+    errors = [compare(ekf.estimate(flight, PAPER, demos.PAPER_START))["error_m"].mean() for flight in flights]
+    assert np.median(errors) < 1000
+
+
+def test_counts_below_22_are_left_out_but_get_a_position(flight):
+    weak = replace(flight, signal=np.concatenate([flight.signal[:-2], [22, 21]]))
+    table = ekf.estimate(weak, PAPER).to_frame()
+    assert table["used"].tolist() == (weak.signal >= 22).tolist()
+    assert table.notna().all().all()
+    with pytest.raises(InputError, match="z_min"):
+        ekf.estimate(replace(flight, signal=np.full(len(flight), 9.0)), PAPER)
+
+
+def test_starts_explain_the_first_reading_within_v_max_and_the_best_is_taken(flight):
+    data, _ = ekf.readings(flight, PAPER)
+    starts, admissible = ekf.starting_states(data, PAPER)
+    assert admissible and len(starts) == 1000
+    assert np.hypot(starts[:, 1], starts[:, 3]).max() <= PAPER.v_max
+    signal = fitted_signal(flight.antennas[data.antenna[0]], starts[:, 0], starts[:, 2], PAPER.z0)
+    assert np.median(np.abs(signal - data.signal[0])) < 0.01
+    best, path = starts[ekf.search(data, starts).argmin()], ekf.estimate(flight, PAPER).path
+    assert (path.x[0], path.y[0]) == pytest.approx(best[[0, 2]])
+
+
+def test_delta_z_is_the_papers_integral(flight):
+    data, used = ekf.readings(flight, PAPER)
+    misfit = (ekf.estimate(flight, PAPER, demos.PAPER_START).signal_predicted - flight.signal)[used]
+    integral = np.trapezoid(misfit**2, data.time_s) / np.ptp(data.time_s)
+    assert ekf.search(data, demos.PAPER_START[None])[0] == pytest.approx(np.sqrt(integral), rel=1e-3)
+
+
+def test_an_impossible_v_max_is_said():
+    departure = demos.departure().flights()[0]
+    ends = part(departure, [0, -1], time_s=departure.time_s[0] + np.array([0, 40.0]), signal=np.array([200, 200.0]))
+    assert "No starting pair satisfies v_max" in ekf.estimate(ends, PAPER).warnings[0]
+
+
+def test_a_long_gap_restarts_within_reach_at_the_same_altitude(flight):
+    gapped = replace(flight, time_s=flight.time_s + 700 * (np.arange(len(flight)) >= 20))
+    data, _ = ekf.readings(gapped, PAPER)
+    (restart,) = np.flatnonzero(data.partner >= 0)[1:]
+    states, covariances = ekf.filter_from(data, demos.PAPER_START)
+    before, after = states[restart - 1 : restart + 1]
+    assert np.diag(covariances[restart]).tolist() == [10, 10, 10, 10, 100]
+    assert after[4] == pytest.approx(abs(before[4]))
+    assert np.hypot(*(after - before)[[0, 2]]) <= PAPER.v_max * np.diff(data.time_s)[restart - 1]
+    signal = fitted_signal(gapped.antennas[data.antenna[restart]], after[0], after[2], after[4] ** 2)
+    assert signal == pytest.approx(data.signal[restart], abs=0.01)
+
+
+def test_simultaneous_readings_are_averaged():
+    flight = demos.validation(radio=Radio(listening="simultaneous")).flights()[0]
+    a, b = np.flatnonzero(flight.time_s == flight.time_s[0] + 6)[:2]
+
+    def state(*rows):
+        return ekf.filter_from(ekf.readings(part(flight, [0, *rows]), PAPER)[0], demos.PAPER_START + 1)[0][-1]
+
+    assert state(a) != pytest.approx(state(b))
+    assert state(a, b) == pytest.approx((state(a) + state(b)) / 2)
+
+
+@pytest.mark.parametrize("decays", [(2, 3, 5), (2, 2, 5), (2, 3, 3), (2, 2, 2)])
+def test_observability_rank_matches_exact_elimination(decays):
+    x, y, z = (Fraction(1, n) for n in decays)
+    T = np.diag([Fraction(1), x, Fraction(1), y, z])
+    T[0, 1], T[2, 3] = 1 - x, 1 - y
+    rows = [np.array([Fraction(3), 0, Fraction(7), 0, Fraction(2)]) @ np.linalg.matrix_power(T, n) for n in range(5)]
+    rank = 0
+    for column in range(5):
+        pivot = next((row for row in rows if row[column]), None)
+        if pivot is not None:
+            rank, rows = rank + 1, [row - pivot * Fraction(row[column]) / pivot[column] for row in rows]
+    assert ekf.observability_rank(Motion(*np.log(decays), 1, 1, 1)) == rank
+
+
+def test_low_observability_is_warned_of(flight):
+    assert not any("rank" in warning for warning in ekf.estimate(flight, PAPER).warnings)
+    assert any("rank is 3" in warning for warning in ekf.estimate(flight, replace(PAPER, beta_y_ratio=1)).warnings)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_nonsense_diverges_in_words_and_never_in_nan(seed):
+    flight = demos.departure().flights()[0]
+    rng = np.random.default_rng(seed)
+    wild = replace(
+        flight, signal=rng.choice([23.0, 255.0], len(flight)), network_row=rng.permutation(flight.network_row)
+    )
+    track = ekf.estimate(wild, Settings(method="ekf", sigma=10, sigma_z=2, starts=3))
+    assert any("diverged" in warning for warning in track.warnings)
+    assert np.isfinite(track.to_frame().select_dtypes("number")).all().all()
+
+
+def test_concurrent_requests_get_their_own_results(flight):
+    def east(z0):
+        return ekf.estimate(flight, replace(PAPER, z0=z0)).path.x.tolist()
+
+    with ThreadPoolExecutor(6) as pool:
+        assert list(pool.map(east, range(10, 22))) == list(map(east, range(10, 22)))
