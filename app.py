@@ -1,0 +1,96 @@
+"""Builds the Dash app and serves it. ``python app.py`` takes the arguments of ``yagitrack serve``."""
+
+import sys
+from pathlib import Path
+
+if not __package__:  # run as a script: make this folder the package, whatever it is called
+    from importlib import import_module, util
+
+    _spec = util.spec_from_file_location("yagitrack", Path(__file__).resolve().with_name("__init__.py"))
+    assert _spec and _spec.loader
+    sys.modules["yagitrack"] = util.module_from_spec(_spec)
+    _spec.loader.exec_module(sys.modules["yagitrack"])
+    sys.exit(import_module("yagitrack.cli").main(["serve", *sys.argv[1:]]))
+
+import logging
+import threading
+import webbrowser
+
+import waitress
+from dash import Dash
+from flask import Flask, Response, abort
+
+from .components import messages, page
+from .components.figures.basemap import COAST_ROUTE
+from .components.jobs import Jobs
+from .components.library import Library
+from .components.results import Results
+from .components.services import Services
+from .components.views import COMPILING
+from .core import coast
+from .core.compiled import is_compiled
+from .core.errors import InputError
+from .core.estimators import estimate
+from .core.settings import METHODS, Settings
+from .data import demos
+
+THREADS = 8
+
+
+def create_app(library: Library, jobs: Jobs) -> Dash:
+    server = Flask(__name__, static_folder=None)
+    app = Dash(
+        __name__,
+        server=server,  # type: ignore[arg-type]
+        assets_folder=str(Path(__file__).with_name("assets")),
+        title="yagitrack",
+        update_title="",
+        on_error=messages.on_error,
+        health_endpoint="health",
+        add_log_handler=False,
+    )
+    app.layout = page.layout
+    page.register(app, Services(library, Results(server), jobs))
+
+    @server.get(COAST_ROUTE.format(*(f"<int(signed=True):{side}>" for side in coast.Region._fields)))
+    def land(**sides: int) -> Response:
+        region = coast.Region(**sides).widened(0)
+        if region.west >= region.east or region.south >= region.north:
+            abort(404)
+        return Response(
+            coast.land_geojson(region), mimetype="application/json", headers={"Cache-Control": "max-age=3600"}
+        )
+
+    return app
+
+
+def warm_up(announce: bool = False) -> None:
+    """Compile the estimators, or load them from disk."""
+    flight = demos.validation().flights()[0]
+    for method in METHODS:
+        estimate(flight, Settings(method=method))
+    if announce:
+        print("Compiled.", flush=True)
+
+
+def serve(library: Library, host: str, port: int, open_browser: bool) -> None:
+    """Serve until interrupted."""
+    jobs = Jobs()
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+    try:
+        server = waitress.create_server(create_app(library, jobs).server, host=host, port=port, threads=THREADS)
+    except (OSError, ValueError, OverflowError) as error:
+        raise InputError(f"Cannot listen on {host} port {port}: {error}. Choose another --port or --host.") from None
+    port = getattr(server, "effective_port", port)
+    url = f"http://{f'[{host}]' if ':' in host else host}:{port}/"
+    first_launch = not is_compiled()
+    if first_launch:
+        print(COMPILING, flush=True)
+    print(f"yagitrack is at {url}  (Ctrl+C stops it)", flush=True)
+    threading.Thread(target=warm_up, args=[first_launch], daemon=True).start()
+    if open_browser:
+        threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
+    try:
+        server.run()
+    finally:
+        jobs.close()

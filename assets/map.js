@@ -1,0 +1,32 @@
+// The map's scale bar, and access to the MapLibre map inside a Plotly graph.
+window.yagitrack = window.yagitrack || {};
+(() => {
+  const plot = (id) => document.querySelector(`#${id} .js-plotly-plot`);
+  const mapOf = (id) => plot(id)?._fullLayout?.map?._subplot?.map;
+  Object.assign(window.yagitrack, { plot, mapOf });
+
+  function drawScale(map) {
+    const bar = document.getElementById("scale-bar");
+    const metresPerPixel = (40075017 * Math.cos((map.getCenter().lat * Math.PI) / 180)) / 512 / 2 ** map.getZoom();
+    const decade = 10 ** Math.floor(Math.log10(120 * metresPerPixel));
+    const metres = [5, 2, 1].map((step) => step * decade).find((length) => length <= 120 * metresPerPixel);
+    bar.style.width = `${metres / metresPerPixel}px`;
+    bar.textContent = metres < 1000 ? `${metres} m` : `${metres / 1000} km`;
+  }
+
+  // Plotly makes its map late, and may replace it.
+  let watched;
+  setInterval(() => {
+    const map = mapOf("map");
+    if (!map || map === watched) return;
+    watched = map;
+    map.on("move", () => drawScale(map));
+    drawScale(map);
+  }, 250);
+
+  // Dash gives a slider's thumb no name for screen readers.
+  document.addEventListener("focusin", (event) => {
+    const label = event.target.closest?.(".slider")?.querySelector("label");
+    if (label && event.target.role === "slider") event.target.ariaLabel = label.textContent;
+  });
+})();

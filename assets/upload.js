@@ -1,0 +1,48 @@
+// Posts dropped or chosen files as they are. dcc.Upload would hold each one in memory as base64 text.
+(() => {
+  const set = (id, props) => window.dash_clientside.set_props(id, props);
+  const say = (text, kind) => {
+    set("message", { children: text });
+    set("message-box", { hidden: !text, className: kind });
+  };
+
+  function send(files) {
+    if (!files.length) return;
+    const most = Number(document.getElementById("upload-area").dataset.mostBytes);
+    if (files.reduce((sum, file) => sum + file.size, 0) > most) {
+      say(`Uploads are limited to ${most / 2 ** 30} GB. Open larger files by path: yagitrack serve FILE`, "error");
+      return;
+    }
+    const form = new FormData();
+    files.forEach((file) => form.append("files", file));
+    const request = new XMLHttpRequest();
+    request.open("POST", "/upload");
+    request.responseType = "json";
+    request.upload.onprogress = (event) => say(`Uploading: ${Math.round((100 * event.loaded) / event.total)}%`, "note");
+    request.onloadend = () => {
+      if (request.status === 200) set("upload-arrived", { data: request.response.key });
+      else say(request.response?.error ?? "The upload failed. Is yagitrack still running?", "error");
+    };
+    request.send(form);
+  }
+
+  const chooser = Object.assign(document.createElement("input"), { type: "file", multiple: true, hidden: true });
+  document.body.prepend(chooser);
+  chooser.addEventListener("change", () => {
+    send([...chooser.files]);
+    chooser.value = "";
+  });
+  document.addEventListener("click", (event) => event.target.closest?.("[id^=upload].drop") && chooser.click());
+
+  const hover = (on) => document.body.classList.toggle("dropping", on);
+  document.addEventListener("dragover", (event) => {
+    event.preventDefault();
+    hover(event.dataTransfer.types.includes("Files"));
+  });
+  document.addEventListener("dragleave", (event) => event.relatedTarget || hover(false));
+  document.addEventListener("drop", (event) => {
+    event.preventDefault();
+    hover(false);
+    send([...event.dataTransfer.files]);
+  });
+})();

@@ -1,0 +1,1 @@
+"""The page: one module per panel, with its layout and callbacks."""

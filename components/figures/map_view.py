@@ -1,0 +1,105 @@
+"""The map: towers, beams and the track."""
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.model.antenna import pattern
+from ...core.model.propagation import static_range
+from ...core.model.receiver import PAPER_B, level_from_count, snr_from_level
+from .basemap import map_layout, map_trace
+from .scene import Scene
+from .style import INK, MUTED, TIME_SCALE, Figure, Trace, broken, faded, safe
+
+_HALF = np.radians(np.concatenate([np.arange(0, 69, 3.0), np.arange(70, 181, 10.0)]))
+_PSI = np.concatenate([-_HALF[::-1], _HALF])
+DASHES = 130
+LEGEND = "Track (dashed where not heard)"
+
+
+def lobes(scene: Scene, rows: Array) -> tuple[Array, Array]:
+    """For each antenna, the latitudes and longitudes out to which it hears a bird at the track's altitude."""
+    antennas = scene.flight.antennas[rows][:, None]
+    weakest = np.sqrt(snr_from_level(level_from_count(max(scene.track.settings.z_min, 1), PAPER_B)) * antennas["p0"])
+    g = pattern(np.cos(_PSI), np.sin(_PSI), antennas["length"])[0]
+    r = static_range(weakest, g, min(scene.track.summary.altitude_m, 3000), antennas["height"])
+    direction = (antennas["axis_x"] + 1j * antennas["axis_y"]) * np.exp(1j * _PSI)
+    return scene.flight.projection.to_lat_lon(antennas["x"] + r * direction.real, antennas["y"] + r * direction.imag)
+
+
+def figure(scene: Scene) -> Figure:
+    west, south, east, north = scene.opening[1]
+    corners = scene.flight.projection.to_lat_lon([west, east], [south, north])
+    others = [
+        map_trace(
+            *scene.flight.projection.to_lat_lon(line.x, line.y),
+            name=safe(line.label), showlegend=True, line={"color": line.colour, "width": 1.8},
+        )
+        for line in scene.lines
+    ]  # fmt: skip
+    data = [*_beams(scene), *_track(scene), *others, *_towers(scene)]
+    return {"data": data, "layout": map_layout(scene.revision, scene.region, *corners)}
+
+
+def _beams(scene: Scene) -> list[Trace]:
+    flight = scene.flight
+    heard = np.isin(np.arange(len(flight.antennas)), flight.antenna)
+    names = flight.stations["station"].to_numpy()
+    silent = _main_lobes(scene, np.flatnonzero(~heard & np.isin(names, flight.towers)))
+    traces = [map_trace(*map(broken, silent), line={"color": faded(MUTED, 0.22), "width": 0.7})]
+    whole, main = lobes(scene, np.flatnonzero(heard)), _main_lobes(scene, np.flatnonzero(heard))
+    for name, colour in scene.colours.items():
+        own = names[heard] == name
+        paint = {"fill": "toself", "fillcolor": faded(colour, 0.09), "line": {"color": faded(colour, 0), "width": 0}}
+        traces.append(map_trace(*(broken(part[own]) for part in whole), **paint))
+        traces.append(map_trace(*(broken(part[own]) for part in main), line={"color": faded(colour, 0.6), "width": 1}))
+    return traces
+
+
+def _main_lobes(scene: Scene, rows: Array) -> tuple[Array, Array]:
+    """Side lobes are shaded but not outlined: six antennas' worth would hide the track."""
+    length = scene.flight.antennas["length"][rows, None]
+    inside = np.logical_and.accumulate(pattern(np.cos(_HALF), np.sin(_HALF), length)[0] > 0, axis=1)
+    inside = np.column_stack([inside[:, ::-1], inside])
+    lat, lon = lobes(scene, rows)
+    return np.where(inside, lat, np.nan), lon
+
+
+def _track(scene: Scene) -> list[Trace]:
+    path, heard, projection = scene.path, scene.heard, scene.flight.projection
+    lat, lon = projection.to_lat_lon(path.x, path.y)
+    flown = np.append(0, np.hypot(np.diff(path.x), np.diff(path.y)).cumsum())
+    along = (np.arange(DASHES)[:, None] + [0, 0.55]) * flown[-1] / DASHES
+    along = along[np.interp(along[:, 0], flown, heard) < 1]
+    dashes = (broken(np.interp(along, flown, values)) for values in (lat, lon))
+    start, end = path.time_s[[0, -1]]
+    key = {
+        "orientation": "h", "x": 0.96, "xanchor": "right", "y": 0.012, "yanchor": "bottom", "len": 0.3,
+        "thickness": 7, "outlinewidth": 0, "tickvals": [0.03, 0.97], "tickangle": 0, "tickfont": {"color": INK},
+        "ticktext": [scene.clock[0][:5], f"{scene.clock[-1][:5]} UTC"],
+    }  # fmt: skip
+    share = ((path.time_s - start) / max(end - start, 1)).round(3)
+    marker = {"size": 6, "color": share[heard], "colorscale": TIME_SCALE, "cmin": 0, "cmax": 1, "colorbar": key}
+    altitude, km = path.altitude_m, path.radius_90_m / 1000
+    hover = [f"{scene.clock[i]} UTC<br>{altitude[i]:.0f} m up, within {km[i]:.1f} km" for i in np.flatnonzero(heard)]
+    return [
+        map_trace(*dashes, line={"color": "#7b2a7d", "width": 2}),
+        map_trace(
+            np.where(heard, lat, np.nan), lon, line={"color": "#b73779", "width": 3}, name=LEGEND, showlegend=True
+        ),
+        map_trace(lat[heard], lon[heard], mode="markers", hoverinfo="text", hovertext=hover, marker=marker),
+    ]
+
+
+def _towers(scene: Scene) -> list[Trace]:
+    towers = scene.flight.stations.iloc[scene.masts]
+    names, lat, lon = (towers[column].to_numpy() for column in ("station", "lat", "lon"))
+    heard = np.isin(names, scene.flight.towers)
+    traces = [map_trace(lat[heard], lon[heard], mode="markers", marker={"size": 15, "color": "#ffffff"})]
+    for own, size, ink, news in ((~heard, 6, MUTED, "heard nothing"), (heard, 11, INK, "heard the bird")):
+        traces.append(map_trace(
+            lat[own], lon[own], mode="markers+text", text=names[own].tolist(), textposition="top center",
+            textfont={"size": 12 if ink == INK else 10, "color": ink, "family": "sans-serif"},
+            hoverinfo="text", hovertext=[f"{safe(name)} {news}" for name in names[own]],
+            marker={"size": size, "color": [scene.colours.get(name, "#9aa7b2") for name in names[own]]},
+        ))  # fmt: skip
+    return traces

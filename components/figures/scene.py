@@ -1,0 +1,114 @@
+"""Everything that the four views draw, prepared once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.coast import Region
+from ...core.flight import Flight
+from ...core.times import to_iso
+from ...core.track import Path, Track
+from .style import OVERLAY_COLOURS, TRUTH, thinned, tower_colours
+
+SILENCE_S = 180.0
+"""Where no detection is used for longer than this, the track is drawn dashed."""
+PATH_POINTS = 700
+
+
+Opening = tuple[str, tuple[float, float, float, float]]
+
+
+class Line(NamedTuple):
+    """A path to draw beside the main track."""
+
+    label: str
+    colour: str
+    time_s: Array
+    x: Array
+    y: Array
+    altitude_m: Array
+
+
+@dataclass(frozen=True)
+class Scene:
+    track: Track
+    others: tuple[tuple[str, Track], ...] = ()
+    """Labelled tracks of the same flight, for comparison."""
+    signal_view: str = "time"
+    opened: Opening | None = None
+    """How the map was last framed. Plotly drops the user's zoom if a redraw frames it otherwise."""
+
+    @property
+    def flight(self) -> Flight:
+        return self.track.flight
+
+    @cached_property
+    def revision(self) -> str:
+        return f"{self.flight.tag} {self.flight.number} {self.flight.projection}"
+
+    @property
+    def opening(self) -> Opening:
+        return self.opened if self.opened and self.opened[0] == self.revision else (self.revision, self.extent_m)
+
+    @cached_property
+    def colours(self) -> dict[str, str]:
+        return tower_colours(self.flight)
+
+    @cached_property
+    def path(self) -> Path:
+        """The track, sampled evenly in time and again in distance, so that a dash after a long sit shows."""
+        path = self.track.path
+        flown = np.append(0, np.hypot(np.diff(path.x), np.diff(path.y)).cumsum())
+        share = np.linspace(0, 1, PATH_POINTS // 2)
+        by_time = path.time_s[0] + share * (path.time_s[-1] - path.time_s[0])
+        return path.at(np.union1d(by_time, np.interp(share * flown[-1], flown, path.time_s)))
+
+    @cached_property
+    def heard(self) -> Array:
+        """For each point of ``path``, whether it lies outside the silences."""
+        used_s = np.concatenate([[-np.inf], self.flight.time_s[self.track.used], [np.inf]])
+        after = np.searchsorted(used_s, self.path.time_s)
+        return (used_s[after] - used_s[after - 1] <= SILENCE_S) | (used_s[after] == self.path.time_s)
+
+    @cached_property
+    def clock(self) -> list[str]:
+        return [stamp[11:19] for stamp in to_iso(self.path.time_s)]
+
+    @cached_property
+    def lines(self) -> list[Line]:
+        lines = []
+        for (label, track), colour in zip(self.others, OVERLAY_COLOURS * len(self.others), strict=False):
+            path = track.path.at(track.path.time_s[thinned(len(track.path.time_s), PATH_POINTS)])
+            x, y = self.flight.projection.to_xy(*track.flight.projection.to_lat_lon(path.x, path.y))
+            lines.append(Line(label, colour, path.time_s, x, y, path.altitude_m))
+        if self.flight.truth is not None:
+            fixes = self.flight.truth.iloc[thinned(len(self.flight.truth), PATH_POINTS)]
+            x, y = self.flight.projection.to_xy(fixes["lat"], fixes["lon"])
+            lines.append(Line("Truth", TRUTH, fixes["time_s"].to_numpy(), x, y, fixes["altitude_m"].to_numpy()))
+        return lines
+
+    @cached_property
+    def masts(self) -> Array:
+        """One antenna's position in the flight's table for each tower."""
+        return np.unique(self.flight.antennas["tower"], return_index=True)[1]
+
+    @cached_property
+    def region(self) -> Region:
+        heard = self.flight.stations.iloc[np.unique(self.flight.antenna)]
+        return Region.around(heard["lat"].to_numpy(), heard["lon"].to_numpy())
+
+    @cached_property
+    def extent_m(self) -> tuple[float, float, float, float]:
+        """West, south, east and north of what is worth showing. A runaway track does not shrink the rest."""
+        towers = self.flight.antennas[np.unique(self.flight.antenna)]
+        paths: list[Path | Line] = [self.path, *(line for line in self.lines if line.colour == TRUTH)]
+        sides = []
+        for name in ("x", "y"):
+            low, high = towers[name].min() - 60_000, towers[name].max() + 60_000
+            seen = np.concatenate([towers[name], *(getattr(path, name) for path in paths)]).clip(low, high)
+            margin = max(0.08 * np.ptp(seen), 1500)
+            sides.append((seen.min() - margin, seen.max() + margin))
+        return sides[0][0], sides[1][0], sides[0][1], sides[1][1]

@@ -1,0 +1,38 @@
+"""What a browser tab remembers. Tables stay on the server, so two tabs share nothing that changes."""
+
+from typing import Any, TypedDict
+
+from dash import dcc, set_props
+
+from ..core.settings import Settings
+
+SETTINGS = "settings"
+"""``Settings.as_dict()``. Any panel may write it, and the controls follow."""
+SELECTION = "selection"
+"""The ``Selection`` on view."""
+GO_TO = "go-to"
+"""Write part of a ``Selection`` here to move the pickers, or nothing new to refresh them."""
+
+
+class Selection(TypedDict, total=False):
+    dataset: str
+    tag: str
+    time_s: float
+    """Any time in the flight. Unlike a flight's number, it outlasts a change in how flights are cut."""
+    version: str
+
+
+def stores() -> list[dcc.Store]:
+    return [dcc.Store(SETTINGS, data=Settings().as_dict()), dcc.Store(SELECTION), dcc.Store(GO_TO)]
+
+
+def settings_from(stored: dict[str, Any]) -> Settings:
+    return Settings().updated(stored)
+
+
+def apply_settings(settings: Settings) -> None:
+    set_props(SETTINGS, {"data": settings.as_dict()})
+
+
+def go_to(selection: Selection) -> None:
+    set_props(GO_TO, {"data": selection})

@@ -1,0 +1,50 @@
+"""The four linked views."""
+
+from typing import Any
+
+from dash import Dash, Input, Output, State, ctx, dcc, html
+
+from ..core.compiled import is_compiled
+from . import headline, messages
+from .figures import VIEWS, Scene, four_views, signal_view
+from .figures.scene import Opening
+from .figures.style import GRAPH_CONFIG, blank
+from .services import Services
+from .state import SELECTION, SETTINGS, Selection
+from .widgets import card, switch
+
+SIGNAL_VIEW, GRID, OPENING = "signal-view", "views", "map-opening"
+COMPILING = "Compiling the estimators. This happens once, and takes under a minute."
+
+
+def _graph(id: str, text: str = "") -> dcc.Graph:
+    return dcc.Graph(id=id, figure=blank(text), config=GRAPH_CONFIG, responsive=True, style={"height": "100%"})  # type: ignore[arg-type]
+
+
+def layout() -> html.Div:
+    scale = html.Div(id="scale-bar")
+    credit = html.Div("Coast: GSHHG", className="credit")
+    waiting = "Estimating…" if is_compiled() else COMPILING
+    return html.Div([
+        card("Map", html.Div([_graph("map", waiting), scale, credit], className="plot"), id="map-card"),
+        dcc.Store(OPENING),
+        card("3D track", html.Div(_graph("trajectory"), className="plot")),
+        card("Altitude, with its 90% band", html.Div(_graph("altitude"), className="plot")),
+        card("Signal", html.Div(_graph("signal"), className="plot"), tools=switch(SIGNAL_VIEW, signal_view.VIEWS)),
+    ], GRID)  # fmt: skip
+
+
+def register(app: Dash, services: Services) -> None:
+    @app.callback(
+        *(Output(id, "figure") for id in VIEWS),
+        Output(headline.FIGURES, "children"), Output(headline.WARNINGS, "children"), Output(OPENING, "data"),
+        Input(SELECTION, "data"), Input(SETTINGS, "data"), Input(SIGNAL_VIEW, "value"), State(OPENING, "data"),
+        running=[(Output(GRID, "className"), "working", "")],
+    )  # fmt: skip
+    def redraw(
+        selection: Selection | None, stored: dict[str, Any], view: str, opened: Opening | None
+    ) -> tuple[Any, ...]:
+        scene = Scene(services.track(selection, stored), signal_view=view, opened=opened)
+        if f"{SELECTION}.data" in ctx.triggered_prop_ids:
+            messages.clear()
+        return *four_views(scene).values(), headline.figures(scene.track), headline.warnings(scene.track), scene.opening
