@@ -1,0 +1,36 @@
+"""The paper's filter beside filterpy's."""
+
+import numpy as np
+from measure import plover_485, report, seconds, targets
+from peer_ekf import filterpy_states
+
+from yagitrack.core import compiled
+from yagitrack.core.estimators import ekf
+from yagitrack.core.estimators.ekf_kernel import linearise
+from yagitrack.core.settings import PRESETS, Settings
+from yagitrack.data import demos
+
+
+def main() -> None:
+    targets()
+    data, _ = ekf.readings(demos.validation().flights()[0], PRESETS["Paper: simulation"])
+    start, steps, cores = demos.PAPER_START, len(data.time_s), compiled.thread_count()
+    ours, theirs = ekf.filter_from(data, start)[0], filterpy_states(data, start)
+    compiled.use_threads(1)
+    step = seconds(lambda: ekf.search(data, np.tile(start, (200, 1)))) / 200 / steps
+    peer = seconds(lambda: filterpy_states(data, start)) / steps
+    model = seconds(lambda: [linearise(data.antennas[0], state) for state in ours]) / steps
+    beside = f"{step * 1e9:.0f} ns against {peer * 1e6:.0f} µs, of which {model * 1e6:.0f} µs is the model in NumPy"
+    report("EKF step on one core, times filterpy's speed", peer / step, "×", beside, least=100)
+    report("Largest difference from filterpy", np.abs(ours - theirs).max(), "m", f"over {steps} steps", most=1e-3)
+
+    flight, settings = plover_485(), Settings(method="ekf")
+    starts = len(ekf.starting_states(ekf.readings(flight, settings)[0], settings)[0])
+    alone = seconds(lambda: ekf.estimate(flight, settings))
+    compiled.use_threads(cores)
+    both = seconds(lambda: ekf.estimate(flight, settings))
+    report(f"Plover 485, {starts:,} starts", both * 1e3, "ms", f"{alone * 1e3:.0f} ms on one core", most=150)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,78 @@
+"""Timing and reporting, shared by the benchmarks."""
+
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+import yagitrack
+from yagitrack.core.flight import Flight
+
+ROOT = Path(__file__).resolve().parents[1]
+YAGITRACK = [sys.executable, "-m", "yagitrack"]
+sys.path.append(str(ROOT / "tests"))  # the peers and file makers that the tests use too
+
+
+def shared(pattern: str) -> list[Path]:
+    found = sorted((ROOT.parent / "shared" / "data").glob(pattern))
+    if not found:
+        print(f"Skipped from here on: no ../shared/data/{pattern}")
+        sys.exit(0)
+    return found
+
+
+def plover_485() -> Flight:
+    flights = yagitrack.load(*shared("plovers/*.csv"), stations="atlantic").select("485").flights()
+    return max(flights, key=lambda flight: len(flight.towers))
+
+
+def seconds(work: Callable[[], object], repeats: int = 7) -> float:
+    """The median time, after one run that is not counted."""
+    times = []
+    for _ in range(repeats + 1):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times[1:])
+
+
+def memory_gb(process: psutil.Process) -> float:
+    with suppress(psutil.Error):
+        return sum(member.memory_info().rss for member in [process, *process.children(recursive=True)]) / 1e9
+    return 0.0
+
+
+def cost(*command: object) -> tuple[float, float]:
+    """Seconds and peak GB of a command and its children."""
+    start, peak = time.perf_counter(), 0.0
+    process = psutil.Popen([*map(str, command)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while process.poll() is None:
+        peak = max(peak, memory_gb(process))
+        time.sleep(0.05)
+    if process.returncode:
+        sys.exit(f"Failed: {command}")
+    return time.perf_counter() - start, peak
+
+
+def table(*headers: str) -> None:
+    row(*headers)
+    print("|" + "---|" * len(headers))
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def targets() -> None:
+    table("What", "Measured", "Target", "Beside it")
+
+
+def report(what: str, value: float, unit: str, beside: str, most: float | None = None, least: float = 0) -> None:
+    met = value <= most if most is not None else value >= least
+    target = f"≤ {most:g}" if most is not None else f"≥ {least:g}"
+    row(what, f"{value:.3g} {unit}", f"{target} {unit}{'' if met else ' (missed)'}", beside)

@@ -1,0 +1,21 @@
+"""Runs the benchmarks named on the command line, or all of them, and prints Markdown tables."""
+
+import os
+import platform
+import subprocess
+import sys
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+NAMES = sorted(path.stem.removeprefix("bench_") for path in HERE.glob("bench_*.py"))
+
+if __name__ == "__main__":
+    chosen = sys.argv[1:] or NAMES
+    if set(chosen) - set(NAMES):
+        sys.exit(f"Choose from: {', '.join(NAMES)}.")
+    print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    statuses = []
+    for name in chosen:  # each in a process of its own, so that none warms another's caches
+        print(f"\n## {name}\n", flush=True)
+        statuses.append(subprocess.call([sys.executable, str(HERE / f"bench_{name}.py")]))
+    sys.exit(any(statuses))
