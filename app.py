@@ -34,7 +34,7 @@ from .core.estimators import estimate
 from .core.settings import METHODS, Settings
 from .data import demos
 
-THREADS = 8
+THREADS = 24
 
 
 def create_app(library: Library, jobs: Jobs) -> Dash:

@@ -110,7 +110,7 @@ def _track(args: argparse.Namespace) -> None:
             _say(f"Tag {flight.tag}, flight {flight.number} has no track. {error}")
             continue
         _say(*(f"Tag {flight.tag}, flight {flight.number}: {warning}" for warning in track.warnings))
-        tables.append(track.to_frame(args.step))
+        tables.append(track.to_frame(args.step).assign(**track.verdict.columns()))
     if not tables:
         raise InputError("No flight gave a track.")
     write_atomically(args.output, csv_table.write(pd.concat(tables)))

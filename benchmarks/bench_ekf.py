@@ -14,10 +14,10 @@ from yagitrack.data import demos
 def main() -> None:
     targets()
     data, _ = ekf.readings(demos.validation().flights()[0], PRESETS["Paper: simulation"])
-    start, steps, cores = demos.PAPER_START, len(data.time_s), compiled.thread_count()
+    start, steps = demos.PAPER_START, len(data.time_s)
     ours, theirs = ekf.filter_from(data, start)[0], filterpy_states(data, start)
-    compiled.use_threads(1)
-    step = seconds(lambda: ekf.search(data, np.tile(start, (200, 1)))) / 200 / steps
+    with compiled.one_core():
+        step = seconds(lambda: ekf.search(data, np.tile(start, (200, 1)))) / 200 / steps
     peer = seconds(lambda: filterpy_states(data, start)) / steps
     model = seconds(lambda: [linearise(data.antennas[0], state) for state in ours]) / steps
     beside = f"{step * 1e9:.0f} ns against {peer * 1e6:.0f} µs, of which {model * 1e6:.0f} µs is the model in NumPy"
@@ -26,8 +26,8 @@ def main() -> None:
 
     flight, settings = plover_485(), Settings(method="ekf")
     starts = len(ekf.starting_states(ekf.readings(flight, settings)[0], settings)[0])
-    alone = seconds(lambda: ekf.estimate(flight, settings))
-    compiled.use_threads(cores)
+    with compiled.one_core():
+        alone = seconds(lambda: ekf.estimate(flight, settings))
     both = seconds(lambda: ekf.estimate(flight, settings))
     report(f"Plover 485, {starts:,} starts", both * 1e3, "ms", f"{alone * 1e3:.0f} ms on one core", most=150)
 

@@ -10,11 +10,12 @@ from yagitrack.core.simulation import Radio
 from yagitrack.data import demos
 
 SEEDS = 200
+PAPER = PRESETS["Paper: simulation"].updated({"method": "ekf"})
 RADIOS = {
     "Scanned antennas": Radio(),
     "Strongest beam each burst": Radio(listening="strongest"),
     "All antennas at once": Radio(listening="simultaneous"),
-    "Scanned, with receiver noise": Radio(receiver_noise=True, threshold_db=6),
+    "Scanned, with receiver noise": Radio(receiver_noise=True, threshold_db=5),
 }
 
 
@@ -22,7 +23,7 @@ def main() -> None:
     table("Mean error of a run", "10%", "Median", "90%", "Worst", "Under 1 km", "Said to diverge")
     for name, radio in RADIOS.items():
         flights = (demos.validation(seed, radio).flights()[0] for seed in range(SEEDS))
-        tracks = [ekf.estimate(flight, PRESETS["Paper: simulation"], demos.PAPER_START) for flight in flights]
+        tracks = [ekf.estimate(flight, PAPER, demos.PAPER_START) for flight in flights]
         km = np.array([compare(track)["error_m"].mean() for track in tracks]) / 1000
         spread = (f"{value:.2f} km" for value in np.quantile(km, [0.1, 0.5, 0.9, 1]))
         row(

@@ -7,12 +7,12 @@ from typing import Any
 
 from dash import Dash, Input, Output, ctx, dcc, html, no_update
 
-from ..core.settings import MAIN, PRESETS, SPECS, Settings
+from ..core.settings import MAIN, METHODS, PRESETS, SPECS, Settings
 from . import messages
 from .state import SETTINGS, settings_from
-from .widgets import field, menu
+from .widgets import field, menu, switch
 
-PRESET = "preset"
+PRESET, METHOD = "preset", "method"
 SLIDERS = {name: name.replace("_", "-") for name, spec in SPECS.items() if spec.group == MAIN}
 BOXES = {name: f"set-{name}" for name in SPECS if name not in SLIDERS}
 CONTROLS = SLIDERS | BOXES
@@ -65,6 +65,7 @@ def layout() -> html.Div:
         for group, names in groupby(BOXES, lambda name: SPECS[name].group)
     ]
     return html.Div([
+        field("Method", switch(METHOD, METHODS)),
         field("Preset", menu(PRESET, list(PRESETS), placeholder="Your own")),
         *map(_slider, SLIDERS),
         html.Details([html.Summary("More parameters"), *folded], id="more-parameters"),
@@ -73,20 +74,27 @@ def layout() -> html.Div:
 
 def register(app: Dash) -> None:
     @app.callback(
-        Output(SETTINGS, "data"), Output(PRESET, "value"), *(Output(id, "value") for id in CONTROLS.values()),
-        Input(SETTINGS, "data"), Input(PRESET, "value"), *(Input(id, "value") for id in CONTROLS.values()),
+        Output(SETTINGS, "data"), Output(PRESET, "value"), Output(METHOD, "value"),
+        *(Output(id, "value") for id in CONTROLS.values()),
+        Input(SETTINGS, "data"), Input(PRESET, "value"), Input(METHOD, "value"),
+        *(Input(id, "value") for id in CONTROLS.values()),
     )  # fmt: skip
-    def keep_in_step(stored: dict[str, Any], preset: str | None, *positions: Any) -> tuple[Any, ...]:
+    def keep_in_step(stored: dict[str, Any], preset: str | None, method: str, *positions: Any) -> tuple[Any, ...]:
         before = settings = settings_from(stored)
-        by_hand = ctx.triggered_id in CONTROLS.values()
+        by_hand = ctx.triggered_id in (METHOD, *CONTROLS.values())
         if by_hand:
-            settings = _changed(settings, dict(zip(CONTROLS, positions, strict=True)))
+            settings = _changed(replace(settings, method=method), dict(zip(CONTROLS, positions, strict=True)))
             messages.clear()
         elif ctx.triggered_id == PRESET and preset in PRESETS:
             settings = replace(PRESETS[preset], method=settings.method, flight_gap_h=settings.flight_gap_h)
         named = (name for name, other in PRESETS.items() if replace(other, method=settings.method) == settings)
         shown = [no_update if by_hand else _position(name, getattr(settings, name)) for name in CONTROLS]
-        return no_update if settings == before else settings.as_dict(), next(named, None), *shown
+        return (
+            no_update if settings == before else settings.as_dict(),
+            next(named, None),
+            no_update if by_hand else settings.method,
+            *shown,
+        )
 
     @app.callback(
         [Output(f"{id}-{part}", "children") for id in SLIDERS.values() for part in ("value", "meaning")],

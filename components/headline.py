@@ -1,17 +1,31 @@
-"""The strip of headline figures, and the warnings under it."""
+"""The strip of headline figures, and the verdicts and warnings under it."""
 
+from functools import partial
 from typing import Any
 
-from dash import html
+from dash import Dash, Input, Output, State, html
+from dash.exceptions import PreventUpdate
 
+from ..core.errors import InputError
+from ..core.fitting.cross_validation import cross_validate
+from ..core.progress import Cancelled
 from ..core.track import Track
 from ..core.wording import length_in_words, span_in_words
+from .services import Services
+from .state import SELECTION, SETTINGS, TAB, Selection
 
 FIGURES, WARNINGS = "headline", "warnings"
+HELD_OUT, HELD_OUT_DETAIL = "held-out", "held-out-detail"
 
 
 def layout() -> html.Div:
-    return html.Div([html.Div(id=FIGURES), html.Div(id=WARNINGS, role="status")], className="strip")
+    hint = (
+        "Two-minute blocks of single antennas are hidden and then predicted. This is how much smaller the error is "
+        "than that of guessing the median signal. Unlike δZ, it cannot be improved by overfitting."
+    )
+    held_out = tile("Held-out test", html.Span("…", HELD_OUT), html.Span(id=HELD_OUT_DETAIL), hint)
+    tiles = html.Div([html.Div(id=FIGURES), held_out], className="tiles")
+    return html.Div([tiles, html.Div(id=WARNINGS, role="status")])
 
 
 def tile(label: str, value: Any, detail: Any, hint: str) -> html.Div:
@@ -39,5 +53,29 @@ def figures(track: Track) -> list[html.Div]:
 
 
 def warnings(track: Track) -> list[html.P]:
-    simulated = [html.P("Simulated data: no real bird flew this.", className="simulated")] * track.flight.simulated
-    return simulated + [html.P(warning, className="warning") for warning in track.warnings]
+    lines = [html.P("Simulated data", className="simulated")] * track.flight.simulated
+    for name, verdict in track.verdict._asdict().items():
+        words = [html.Strong(f"{name.capitalize()} {verdict.grade}: "), verdict.reason]
+        lines.append(html.P(words, className=verdict.grade.split()[-1]))
+    return lines + [html.P(warning, className="warning") for warning in track.warnings]
+
+
+def register(app: Dash, services: Services) -> None:
+    @app.callback(
+        Output(HELD_OUT, "children"), Output(HELD_OUT_DETAIL, "children"),
+        Input(FIGURES, "children"), State(SELECTION, "data"), State(SETTINGS, "data"), State(TAB, "data"),
+        running=[(Output(HELD_OUT, "className"), "stale", "")], prevent_initial_call=True,
+    )  # fmt: skip
+    def held_out(_: Any, selection: Selection, stored: dict[str, Any], tab: str) -> tuple[str, str]:
+        """Follows each redraw, and gives way to the next."""
+        flight, settings = services.chosen(selection, stored)
+        try:
+            errors = services.results.when_idle(
+                tab, partial(cross_validate, flight, settings), "cv", flight.key, settings
+            ).signal
+        except Cancelled:
+            raise PreventUpdate from None
+        except InputError:
+            return "n/a", "too few detections"
+        verdict = f"{abs(errors.skill):.0%} {'better' if errors.skill >= 0 else 'worse'}"
+        return verdict, f"error {errors.full:.1f}, guessing {errors.guess:.1f}"

@@ -18,5 +18,5 @@ def register(app: Dash, services: Services) -> None:
     messages.register(app)
     jobs.register(app, services.jobs)
     controls.register(app)
-    for panel in (picker, upload, notices, views):
+    for panel in (picker, upload, notices, views, headline):
         panel.register(app, services)

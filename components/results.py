@@ -1,6 +1,7 @@
 """Results, cached by the content of their inputs."""
 
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -9,13 +10,16 @@ from flask import Flask
 from flask_caching import Cache
 
 from ..core.arrays import content_hash
+from ..core.compiled import one_core
 from ..core.estimators import estimate
 from ..core.flight import Flight
+from ..core.progress import Cancelled, Progress
 from ..core.settings import Settings
 from ..core.track import Track
 
 T = TypeVar("T")
-MOST_KEPT = 96
+MOST_KEPT = 64
+SETTLE_S = 0.6
 _NO_FLIGHT: Any = None
 
 
@@ -25,6 +29,9 @@ class Results:
         cache = Cache(server, config=config)
         self._cache = server.extensions["cache"][cache]  # usable from threads outside a request
         self._lock = threading.Lock()  # SimpleCache prunes without one
+        self._turn = threading.Lock()
+        self._tickets: dict[str, object] = {}
+        self._wanted_s = 0.0
 
     def cached(self, compute: Callable[[], T], *inputs: object) -> T:
         """``@memoize`` is not used: it keys on ``repr``, which abridges large arrays."""
@@ -39,5 +46,35 @@ class Results:
 
     def track(self, flight: Flight, settings: Settings) -> Track:
         """The cache copies what it holds, so the flight and its station table stay out of it."""
+        self._wanted_s = time.monotonic()
         bare = self.cached(lambda: replace(estimate(flight, settings), flight=_NO_FLIGHT), flight.key, settings)
         return replace(bare, flight=flight)
+
+    def when_idle(self, tab: str, compute: Callable[[Progress], T], *inputs: object) -> T:
+        """Work that must not delay a redraw. It takes one core, in turn with other tabs' such work.
+
+        It pauses whenever anyone has just asked for a track, and raises ``Cancelled`` once the same
+        tab asks for something newer.
+        """
+        ticket = self._tickets[tab] = object()
+
+        def give_way(*_: object) -> None:
+            while self._tickets.get(tab) is ticket and time.monotonic() - self._wanted_s < SETTLE_S:
+                time.sleep(0.05)
+            if self._tickets.get(tab) is not ticket:
+                raise Cancelled
+
+        def in_turn() -> T:
+            while not self._turn.acquire(timeout=0.1):
+                give_way()
+            try:
+                with one_core():
+                    return compute(give_way)
+            finally:
+                self._turn.release()
+
+        try:
+            return self.cached(in_turn, *inputs)
+        finally:
+            if self._tickets.get(tab) is ticket:
+                self._tickets.pop(tab, None)

@@ -1,5 +1,6 @@
 """What a browser tab remembers. Tables stay on the server, so two tabs share nothing that changes."""
 
+import secrets
 from typing import Any, TypedDict
 
 from dash import dcc, set_props
@@ -12,6 +13,8 @@ SELECTION = "selection"
 """The ``Selection`` on view."""
 GO_TO = "go-to"
 """Write part of a ``Selection`` here to move the pickers, or nothing new to refresh them."""
+TAB = "tab-key"
+"""Tells this browser tab from the others."""
 
 
 class Selection(TypedDict, total=False):
@@ -23,7 +26,12 @@ class Selection(TypedDict, total=False):
 
 
 def stores() -> list[dcc.Store]:
-    return [dcc.Store(SETTINGS, data=Settings().as_dict()), dcc.Store(SELECTION), dcc.Store(GO_TO)]
+    return [
+        dcc.Store(SETTINGS, data=Settings().as_dict()),
+        dcc.Store(SELECTION),
+        dcc.Store(GO_TO),
+        dcc.Store(TAB, data=secrets.token_hex(8)),
+    ]
 
 
 def settings_from(stored: dict[str, Any]) -> Settings:

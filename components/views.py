@@ -1,19 +1,25 @@
 """The four linked views."""
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from dash import Dash, Input, Output, State, ctx, dcc, html
 
 from ..core.compiled import is_compiled
+from ..core.errors import InputError
+from ..core.settings import METHODS
 from . import headline, messages
 from .figures import VIEWS, Scene, four_views, signal_view
 from .figures.scene import Opening
 from .figures.style import GRAPH_CONFIG, blank
 from .services import Services
 from .state import SELECTION, SETTINGS, Selection
-from .widgets import card, switch
+from .widgets import card, switch, ticks
 
 SIGNAL_VIEW, GRID, OPENING = "signal-view", "views", "map-opening"
+EXTRAS = "map-extras"
+PLAUSIBLE_TRACKS = 25
 COMPILING = "Compiling the estimators. This happens once, and takes under a minute."
 
 
@@ -24,9 +30,10 @@ def _graph(id: str, text: str = "") -> dcc.Graph:
 def layout() -> html.Div:
     scale = html.Div(id="scale-bar")
     credit = html.Div("Coast: GSHHG", className="credit")
+    extras = ticks(EXTRAS, {"plausible": "Plausible tracks", "methods": "Other methods"})
     waiting = "Estimating…" if is_compiled() else COMPILING
     return html.Div([
-        card("Map", html.Div([_graph("map", waiting), scale, credit], className="plot"), id="map-card"),
+        card("Map", html.Div([_graph("map", waiting), scale, credit], className="plot"), tools=extras, id="map-card"),
         dcc.Store(OPENING),
         card("3D track", html.Div(_graph("trajectory"), className="plot")),
         card("Altitude, with its 90% band", html.Div(_graph("altitude"), className="plot")),
@@ -38,13 +45,19 @@ def register(app: Dash, services: Services) -> None:
     @app.callback(
         *(Output(id, "figure") for id in VIEWS),
         Output(headline.FIGURES, "children"), Output(headline.WARNINGS, "children"), Output(OPENING, "data"),
-        Input(SELECTION, "data"), Input(SETTINGS, "data"), Input(SIGNAL_VIEW, "value"), State(OPENING, "data"),
+        Input(SELECTION, "data"), Input(SETTINGS, "data"), Input(SIGNAL_VIEW, "value"), Input(EXTRAS, "value"),
+        State(OPENING, "data"),
         running=[(Output(GRID, "className"), "working", "")],
     )  # fmt: skip
     def redraw(
-        selection: Selection | None, stored: dict[str, Any], view: str, opened: Opening | None
+        selection: Selection | None, stored: dict[str, Any], view: str, extras: list[str], opened: Opening | None
     ) -> tuple[Any, ...]:
-        scene = Scene(services.track(selection, stored), signal_view=view, opened=opened)
+        track, others = services.track(selection, stored), []
+        for method, label in METHODS.items() if "methods" in extras else ():
+            if method != track.settings.method:
+                with suppress(InputError):  # the filter has no track where every reading is below its cut
+                    others.append((label, services.results.track(track.flight, replace(track.settings, method=method))))
+        scene = Scene(track, tuple(others), view, PLAUSIBLE_TRACKS * ("plausible" in extras), opened)
         if f"{SELECTION}.data" in ctx.triggered_prop_ids:
             messages.clear()
         return *four_views(scene).values(), headline.figures(scene.track), headline.warnings(scene.track), scene.opening

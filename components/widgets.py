@@ -22,6 +22,10 @@ def switch(id: str, labels: dict[str, str]) -> dcc.RadioItems:
     return dcc.RadioItems(options(labels), next(iter(labels)), id=id, inline=True, className="switch")
 
 
+def ticks(id: str, labels: dict[str, str], ticked: tuple[str, ...] = ()) -> dcc.Checklist:
+    return dcc.Checklist(options(labels), list(ticked), id=id, inline=True, className="switch ticks")
+
+
 def card(title: str, *children: Any, tools: Any = None, **more: Any) -> html.Section:
     head = html.Div([html.H2(title), tools], className="card-head")
     return html.Section([head, *children], className="card", **more)

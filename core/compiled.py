@@ -10,8 +10,10 @@ threading layer aborts the process when two requests enter it at once.
 import hashlib
 import os
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -24,7 +26,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 R = TypeVar("R")
 
-_threads = min(os.cpu_count() or 1, 4)
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp"}}
+"""Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning."""
+CORES = os.cpu_count() or 1
+_alone = ContextVar("alone", default=False)
 
 
 def cache_root() -> Path:
@@ -52,7 +57,7 @@ def kernel(function: F) -> F:
     """Compile a function on first use, and keep the result on disk."""
     shared, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_kernel_folder())  # type: ignore[attr-defined]
     try:
-        return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = shared  # type: ignore[attr-defined]
 
@@ -62,22 +67,26 @@ def formula(function: F) -> F:
 
     Compiled, it cannot allocate, and so skips the reference counting that threads would fight over.
     """
-    return cast(F, register_jitable(error_model="numpy", _nrt=False)(function))
+    return cast(F, register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function))
 
 
-def use_threads(count: int) -> None:
-    """Limit the threads of one estimate, for callers that run several estimates at once."""
-    global _threads
-    _threads = count
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Keep this thread's estimates to one core, for callers that have other work for the rest."""
+    token = _alone.set(True)
+    try:
+        yield
+    finally:
+        _alone.reset(token)
 
 
 def thread_count() -> int:
-    return _threads
+    return 1 if _alone.get() else min(CORES, 4)
 
 
 def map_on_cores(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """Apply a GIL-releasing function to each item, keeping their order."""
-    if _threads == 1:
+    if thread_count() == 1:
         return [work(item) for item in items]
-    with ThreadPoolExecutor(_threads) as pool:
+    with ThreadPoolExecutor(thread_count()) as pool:
         return list(pool.map(work, items))

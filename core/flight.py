@@ -2,17 +2,28 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .arrays import Array, content_hash
+from .model.receiver import db_from_signal
 from .projection import Projection, distance_m
-from .stations import antenna_records
+from .stations import ASSUMED_ELEVATION_M, antenna_records
 from .times import in_words
 
+INLAND_M = 60.0
+"""Towers that all stand higher than this are taken to be inland, and not on a bluff above the sea."""
 NEIGHBOURHOOD_M = 60_000.0
 """Silent towers this near to one that heard the bird belong to its flight."""
+
+
+class Hits(NamedTuple):
+    time_s: Array
+    antenna: Array
+    signal: Array
+    snr_db: Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +43,8 @@ class Flight:
     truth: pd.DataFrame | None = None
     """``time_s, lat, lon, altitude_m``, where the true path is known."""
     simulated: bool = False
+    excluded: Array | None = None
+    """Marks detections that must not shape the track. They still get a position, and are not silences."""
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -42,6 +55,15 @@ class Flight:
     @property
     def duration_s(self) -> float:
         return float(self.time_s[-1] - self.time_s[0])
+
+    @cached_property
+    def included(self) -> Array:
+        return np.ones(len(self), bool) if self.excluded is None else ~self.excluded
+
+    @cached_property
+    def hits(self) -> Hits:
+        """The included detections."""
+        return Hits(*(column[self.included] for column in (self.time_s, self.antenna, self.signal, self.snr_db)))
 
     @cached_property
     def towers(self) -> list[str]:
@@ -65,13 +87,23 @@ class Flight:
     @cached_property
     def antennas(self) -> Array:
         """``stations`` as ``ANTENNA`` records on the flight's own plane."""
-        return antenna_records(self.stations, self.projection)
+        return antenna_records(self.stations, self.projection, self.surface_m)
+
+    @cached_property
+    def surface_m(self) -> float:
+        """The height above sea level of what reflects the signal: the sea, or inland the ground."""
+        known = self.stations["elevation_m"].iloc[np.unique(self.antenna)].dropna()
+        return float(known.min() - ASSUMED_ELEVATION_M) if len(known) and known.min() > INLAND_M else 0.0
+
+    @cached_property
+    def snr_db(self) -> Array:
+        return db_from_signal(self.antennas[self.antenna], self.signal)
 
     @cached_property
     def key(self) -> str:
         """A hash of everything that an estimate depends on."""
         table = (self.stations[column].to_numpy() for column in self.stations)
-        return content_hash(self.tag, self.number, self.time_s, self.antenna, self.signal, *table)
+        return content_hash(self.tag, self.number, self.time_s, self.antenna, self.signal, self.included, *table)
 
     @cached_property
     def _places_heard(self) -> Array:

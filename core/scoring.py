@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from .track import CHI2_90, Track
+from .path import CHI2_90
+from .track import Track
 
 
 def compare(track: Track) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from .errors import InputError
 from .model.motion import Motion
 from .wording import span_in_words
 
-METHODS = {"ekf": "The paper's filter"}
+METHODS = {"smoother": "Smoother", "ekf": "Paper's filter", "baseline": "Baseline"}
 
 
 @dataclass(frozen=True)
@@ -34,25 +34,31 @@ def _setting(default: float, *args: Any, **kwargs: Any) -> Any:
     return field(default=default, metadata={"spec": Spec(*args, **kwargs)})
 
 
-MAIN, MOVEMENT, FILTER, FLIGHTS = "Main", "Movement", "The paper's filter", "Flights"
+MAIN, MOVEMENT, RADIO, FILTER, FLIGHTS = (
+    "Main",
+    "Movement",
+    "The smoother's radio model",
+    "The paper's filter",
+    "Flights",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """The choices behind a track. Values out of range raise ``InputError``."""
 
-    method: str = "ekf"
+    method: str = "smoother"
     # fmt: off
     beta: float = _setting(
-        2.5e-4, "β, restlessness", "1/s", 1e-5, 1e-1,
+        1.5e-4, "β, restlessness", "1/s", 1e-5, 1e-1,
         "Raise it and the bird forgets its course sooner: the track wanders, and stalls in gaps.",
         MAIN, log=True, meaning=lambda s: f"holds its course for about {span_in_words(1 / s.beta)}")
     sigma: float = _setting(
-        0.25, "σ, agility", "m/s¹·⁵", 0.01, 10,
+        0.2, "σ, agility", "m/s¹·⁵", 0.01, 10,
         "Raise it and the track turns more sharply to follow the signals, noise included.",
         MAIN, log=True, meaning=lambda s: f"typical speed {s.motion.typical_speed_m_s:.3g} m/s")
     z0: float = _setting(
-        60, "z0, starting altitude", "m", 1, 3000,
+        150, "z0, starting altitude", "m", 1, 3000,
         "Raise it and the same signals place the bird higher and farther from the towers.",
         MAIN, log=True, meaning=lambda s: f"starts about {s.z0:.0f} m above the sea")
     v_max: float = _setting(
@@ -66,7 +72,7 @@ class Settings:
     beta_z: float = _setting(
         1e-5, "βz", "1/s", 1e-7, 1e-1, "Raise it and the altitude sinks back sooner.", MOVEMENT, log=True)
     sigma_z: float = _setting(
-        0.08, "σzz", "√(m/s)", 1e-3, 2, "Raise it and the altitude may change faster.", MOVEMENT, log=True)
+        0.15, "σzz", "√(m/s)", 1e-3, 2, "Raise it and the altitude may change faster.", MOVEMENT, log=True)
     sigma_yy_ratio: float = _setting(
         1, "σyy / σxx", "", 0.1, 10, "North-south agility against east-west.", MOVEMENT)
     sigma_xy_ratio: float = _setting(
@@ -76,9 +82,21 @@ class Settings:
         "How much the eastward noise also drives northward speed. Minus σxy / σxx favours no direction.",
         MOVEMENT)
     sigma_zx_ratio: float = _setting(
-        0, "σzx / σzz", "", -2, 2, "Raise it and the bird climbs when it speeds up eastward.", MOVEMENT)
+        0, "σzx / σzz", "", -2, 2, "Raise it and the bird climbs when it speeds up eastward. Filter only.", MOVEMENT)
     sigma_zy_ratio: float = _setting(
-        0, "σzy / σzz", "", -2, 2, "Raise it and the bird climbs when it speeds up northward.", MOVEMENT)
+        0, "σzy / σzz", "", -2, 2, "Raise it and the bird climbs when it speeds up northward. Filter only.", MOVEMENT)
+    noise_db: float = _setting(
+        0, "Signal noise", "dB", 0, 20,
+        "The scatter of one reading. At 0 it is estimated from the flight. Raise it and the track is smoother.", RADIO)
+    gain_db: float = _setting(
+        0, "Tag power", "dB", -40, 40,
+        "Against the paper's tag. Raise it and the same signals place the bird lower or farther off.", RADIO)
+    gain_sd_db: float = _setting(
+        4, "Tag power doubt", "dB", 0.1, 30,
+        "How far the tag's power may be from that. Raise it and the altitude band widens.", RADIO)
+    silence: float = _setting(
+        1, "Weight of silence", "", 0, 2,
+        "How hard antennas that heard nothing push the track away. Use 0 if detections were thinned.", RADIO)
     z_min: float = _setting(
         22, "Weakest count used", "counts", 0, 254,
         "Weaker readings are left out. Receivers in dB are cut at the same signal-to-noise ratio.", FILTER)
@@ -148,7 +166,7 @@ def _paper(sigma: float, sigma_z: float, z0: float, xy: float, zx: float, zy: fl
 
 PRESETS: dict[str, Settings] = {
     "Migrating": Settings(),
-    "Local movement": Settings(beta=1e-2, sigma=0.3, z0=5, v_max=15, beta_z=1e-4, sigma_z=0.04),
+    "Local movement": Settings(beta=1e-2, sigma=0.3, z0=5, v_max=15, beta_z=1e-3, sigma_z=0.5),
     "Paper: simulation": _paper(sigma=0.25, sigma_z=0.02, z0=14.72, xy=0.25, zx=0.2, zy=0.4),
     "Paper: plover": _paper(sigma=0.3, sigma_z=0.125, z0=60, xy=0.5, zx=0.5, zy=0.5),
 }

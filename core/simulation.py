@@ -10,7 +10,7 @@ from .arrays import Array
 from .dataset import Dataset
 from .model.motion import XZ, Motion, X, Y
 from .model.propagation import field
-from .model.receiver import level_from_snr, signal_from_level
+from .model.receiver import decibels, signal_from_db
 from .projection import Projection
 from .stations import antenna_records
 
@@ -31,11 +31,24 @@ class Radio:
     listening: Literal["scanning", "simultaneous", "strongest"] = "scanning"
     """One antenna of a tower at a time, all at once, or only the one with the best signal."""
     dwell_s: float = 6.5
-    threshold_db: float = 1.0
-    """The least level above the noise that is logged."""
+    threshold_db: float = -6.0
+    """The least signal-to-noise ratio that is logged."""
     receiver_noise: bool = False
     """Whether power fluctuates as (ξ + √P0 μ)², or is its mean."""
     fading_db: float = 0.0
+    """Of each reading by itself."""
+    slow_fading_db: float = 0.0
+    """Shared by a tower's antennas, and lasting ``fading_s``."""
+    fading_s: float = 90.0
+    power_sd_db: float = 0.0
+    """Between tags."""
+    aspect_db: float = 0.0
+    """How much weaker the tag is end-on than broadside."""
+    scatter_db: float = -np.inf
+    """Power that arrives from any direction, against the beam's axis."""
+    missed: float = 0.0
+    false_hits: float = 0.0
+    """As a share of the true ones."""
 
 
 def fly(motion: Motion, start: Array, time_s: Array, rng: np.random.Generator) -> Bird:
@@ -53,14 +66,38 @@ def fly(motion: Motion, start: Array, time_s: Array, rng: np.random.Generator) -
 def listen(bird: Bird, antennas: Array, radio: Radio, rng: np.random.Generator) -> pd.DataFrame:
     """The detections, as ``time_s``, ``network_row`` and ``signal``."""
     xi = field(antennas, bird.x[:, None], bird.y[:, None], bird.altitude_m[:, None])[0]
-    snr = xi**2 / antennas["p0"] * 10 ** (radio.fading_db * rng.standard_normal(xi.shape) / 10)
+    all_round = antennas.copy()
+    all_round["length"] = 0
+    on_axis = field(all_round, bird.x[:, None], bird.y[:, None], bird.altitude_m[:, None])[0]
+    snr = (xi**2 + on_axis**2 * 10 ** (radio.scatter_db / 10)) / antennas["p0"]
+    snr *= 10 ** (_fading_db(bird, antennas, radio, rng) / 10)
     if radio.receiver_noise:
         snr = np.maximum((np.sqrt(snr) + rng.standard_normal(snr.shape)) ** 2 - 1, 0)
-    level = level_from_snr(snr)
-    burst, row = np.nonzero((level >= radio.threshold_db) & _listening(bird, antennas, level, radio, rng))
-    signal = signal_from_level(antennas[row], level[burst, row])
+    level = decibels(snr)
+    heard = (level >= radio.threshold_db) & _listening(bird, antennas, level, radio, rng)
+    heard &= rng.random(heard.shape) >= radio.missed
+    false = ~heard & (rng.random(heard.shape) < radio.false_hits * heard.mean())
+    level[false] = radio.threshold_db + rng.exponential(5, false.sum())
+    burst, row = np.nonzero(heard | false)
+    signal = signal_from_db(antennas[row], level[burst, row])
     signal = np.where(antennas["counts"][row], signal.round(), signal.round(2))
     return pd.DataFrame({"time_s": bird.time_s[burst], "network_row": row, "signal": signal})
+
+
+def _fading_db(bird: Bird, antennas: Array, radio: Radio, rng: np.random.Generator) -> Array:
+    shape = len(bird.time_s), len(antennas)
+    kept = np.exp(-(bird.time_s[1] - bird.time_s[0]) / radio.fading_s)
+    slow = rng.standard_normal(shape)
+    for burst in range(1, len(slow)):
+        slow[burst] = kept * slow[burst - 1] + np.sqrt(1 - kept**2) * slow[burst]
+    course = np.arctan2(np.gradient(bird.y), np.gradient(bird.x))[:, None]
+    towards = np.arctan2(antennas["y"] - bird.y[:, None], antennas["x"] - bird.x[:, None])
+    return (
+        radio.fading_db * rng.standard_normal(shape)
+        + radio.slow_fading_db * slow[:, antennas["tower"]]
+        + radio.power_sd_db * rng.standard_normal()
+        - radio.aspect_db * (np.cos(towards - course) ** 2 - 0.5)
+    )
 
 
 def _listening(bird: Bird, antennas: Array, level: Array, radio: Radio, rng: np.random.Generator) -> Array:
@@ -81,9 +118,10 @@ def record(
     projection: Projection,
     radio: Radio,
     rng: np.random.Generator,
+    antennas: Array | None = None,
 ) -> Dataset:
-    """A data set of simulated birds, with their truth."""
-    antennas = antenna_records(stations, projection)
+    """A data set of simulated birds, with their truth. ``antennas`` are as built, if not as listed."""
+    antennas = antenna_records(stations, projection) if antennas is None else antennas
     heard, truths = [], []
     for tag, bird in birds.items():
         heard.append(listen(bird, antennas, radio, rng).assign(tag=tag))

@@ -39,16 +39,28 @@ ASSUMED_FREQUENCY_MHZ = {
     "ctt": 434.0,
 }
 
+FILL_DB = -23.0
+GAIN_SD_DB = 2.0
+BEARING_SD_RAD = np.radians(4.0)
+
 ANTENNA = np.dtype([
     ("x", "f8"), ("y", "f8"),
-    ("height", "f8"),  # above sea level, m
+    ("height", "f8"),  # above the reflecting surface, m
     ("axis_x", "f8"), ("axis_y", "f8"),  # the unit vector along the beam
     ("length", "f8"),  # effective length in wavelengths; 0 if it has no known direction
     ("k0", "f8"),
     ("p0", "f8"),  # the noise power on the scale of ξ², so that gain lowers it
     ("counts", "f8"),  # 1 for a Lotek's counts, 0 for decibels
     ("b", "f8"),
-    ("floor_db", "f8"),
+    ("reference_db", "f8"),
+    ("fill_db", "f8"),  # how far below the beam scattering fills the pattern's nulls
+    ("gain_sd", "f8"),  # what is not known of this antenna alone, dB
+    ("bearing_sd", "f8"),  # radians
+    ("height_sd", "f8"),  # of the height's logarithm
+    ("blind", "?"),  # a Yagi of unknown bearing
+    ("calibrated", "?"),
+    ("noise_db", "f8"),  # these two are NaN unless calibrated
+    ("threshold_db", "f8"),
     ("tower", "i8"),  # the same for all antennas of one station
 ])  # fmt: skip
 
@@ -63,7 +75,7 @@ def stated_elements(kind: str) -> int | None:
     return int(found[0]) if found and 2 <= int(found[0]) <= 30 else None
 
 
-def antenna_records(stations: pd.DataFrame, projection: Projection) -> Array:
+def antenna_records(stations: pd.DataFrame, projection: Projection, surface_m: float = 0.0) -> Array:
     """One ``ANTENNA`` record for each row of the table."""
     lat, lon = stations["lat"].to_numpy(float), stations["lon"].to_numpy(float)
     bearing = stations["bearing_deg"].to_numpy(float)
@@ -81,15 +93,20 @@ def antenna_records(stations: pd.DataFrame, projection: Projection) -> Array:
 
     records = np.zeros(len(stations), ANTENNA)
     records["x"], records["y"] = projection.to_xy(lat, lon)
-    height = known_or("elevation_m", ASSUMED_ELEVATION_M) + known_or("height_m", ASSUMED_HEIGHT_M)
-    records["height"] = np.maximum(height, 1.0)
+    height = known_or("elevation_m", surface_m + ASSUMED_ELEVATION_M) + known_or("height_m", ASSUMED_HEIGHT_M)
+    records["height"] = np.maximum(height - surface_m, 1.0)
     records["axis_x"], records["axis_y"] = np.sin(azimuth), np.cos(azimuth)
     records["length"] = directed * np.array([yagi.yagi_length(n) for n in elements])
     records["k0"] = yagi.wavenumber(known_or("frequency_mhz", [ASSUMED_FREQUENCY_MHZ[r] for r in receivers]))
     records["p0"] = PAPER_P0 * 10 ** ((yagi.PAPER_GAIN_DB - gain_db) / 10)
     records["counts"] = [receiver == "lotek" for receiver in receivers]
     records["b"] = PAPER_B
-    records["floor_db"] = [RECEIVERS[receiver].floor_db for receiver in receivers]
+    records["reference_db"] = [RECEIVERS[receiver].reference_db for receiver in receivers]
+    records["fill_db"], records["blind"] = FILL_DB, ~omni & ~directed
+    records["gain_sd"], records["bearing_sd"] = np.where(directed, GAIN_SD_DB, 2 * GAIN_SD_DB), BEARING_SD_RAD
+    unknown = np.isnan(stations[["elevation_m", "height_m"]].to_numpy(float))
+    records["height_sd"] = np.sqrt(0.05**2 + unknown @ np.square([0.5, 0.25]))
+    records["noise_db"] = records["threshold_db"] = np.nan
     records["tower"] = pd.factorize(pd.Series(zip(stations["station"], lat.round(3), lon.round(3), strict=True)))[0]
     return records
 

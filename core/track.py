@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -10,17 +10,13 @@ import pandas as pd
 from .arrays import Array
 from .errors import InputError
 from .flight import Flight
-from .model.motion import Motion, X, Y
-from .model.receiver import level_from_signal
+from .model.receiver import db_from_signal
+from .path import Draws, Path
 from .settings import Settings
 from .times import to_datetimes
+from .verdict import Verdicts, judge
 
-Z_90 = 1.6448536
-"""Standard deviations that hold 90% in one dimension."""
-CHI2_90 = 4.6051702
-"""The squared Mahalanobis distance that holds 90% in two."""
 MAX_STEPS = 2_000_000
-FILL_STEP_S = 60.0
 
 TRACK_COLUMNS = [
     "tag", "flight", "time", "lat", "lon", "altitude_m", "altitude_lo_m", "altitude_hi_m",
@@ -29,45 +25,14 @@ TRACK_COLUMNS = [
 ]  # fmt: skip
 
 
-def altitude_band(root: Array, sd: Array) -> tuple[Array, Array, Array]:
-    """The altitude and its 90% bounds, from a normal estimate of its square root."""
-    root = np.abs(root)
-    return root**2, np.maximum(root - Z_90 * sd, 0) ** 2, (root + Z_90 * sd) ** 2
+class Ensemble(Protocol):
+    """The tracks that would explain a flight, beyond the best one."""
 
-
-class Path(NamedTuple):
-    """An estimate on the flight's plane, at times close enough together to interpolate between."""
-
-    time_s: Array
-    x: Array
-    y: Array
-    vx: Array
-    vy: Array
-    altitude_m: Array
-    altitude_lo_m: Array
-    altitude_hi_m: Array
-    var_x: Array
-    var_y: Array
-    cov_xy: Array
-
-    def at(self, time_s: Array) -> "Path":
-        return Path(time_s, *(np.interp(time_s, self.time_s, column) for column in self[1:]))
-
-    def with_gaps_filled(self, detections_s: Array, motion: Motion) -> "Path":
-        """Straight lines across silences, with the spread that the movement model allows on the way."""
-        steps = np.arange(detections_s[0], detections_s[-1], FILL_STEP_S)
-        filled = self.at(np.unique(np.concatenate([self.time_s, detections_s, steps])))
-        since = filled.time_s - self.time_s[np.maximum(np.searchsorted(self.time_s, filled.time_s, "right") - 1, 0)]
-        until = (
-            self.time_s[np.minimum(np.searchsorted(self.time_s, filled.time_s), len(self.time_s) - 1)] - filled.time_s
-        )
-        spread = motion.process_noise(np.minimum(np.abs(since), np.abs(until)))
-        return filled._replace(var_x=filled.var_x + spread[:, X, X], var_y=filled.var_y + spread[:, Y, Y])
+    def draws(self, count: int, rng: np.random.Generator) -> Draws: ...
 
     @property
-    def radius_90_m(self) -> Array:
-        """The radius of a circle as large as the 90% ellipse."""
-        return np.sqrt(CHI2_90 * np.sqrt(np.maximum(self.var_x * self.var_y - self.cov_xy**2, 0)))
+    def rivals(self) -> Draws:
+        """Clearly different solutions that are about as good."""
 
 
 class Summary(NamedTuple):
@@ -95,12 +60,31 @@ class Track:
     """Whether each detection shaped the track."""
     warnings: tuple[str, ...] = ()
     """Whole sentences for the user, such as that the filter diverged."""
+    ensemble: Ensemble | None = None
+
+    @cached_property
+    def verdict(self) -> Verdicts:
+        """How far to trust the ``position`` and the ``altitude``, each with a ``grade`` and a ``reason``."""
+        return judge(self)
+
+    def plausible(self, count: int, seed: int = 0) -> Draws:
+        if self.ensemble is None:
+            raise InputError("Only the smoother gives plausible tracks. Switch the method to it.")
+        return self.ensemble.draws(count, np.random.default_rng(seed))
+
+    def draws(self, count: int = 100, seed: int = 0) -> pd.DataFrame:
+        """Whole plausible tracks, as rows of ``draw, time, lat, lon, altitude_m``."""
+        draws = self.plausible(count, seed)
+        lat, lon = self.flight.projection.to_lat_lon(draws.x.ravel(), draws.y.ravel())
+        number, time = np.repeat(np.arange(count), len(draws.time_s)), to_datetimes(np.tile(draws.time_s, count))
+        return pd.DataFrame(
+            {"draw": number, "time": time, "lat": lat, "lon": lon, "altitude_m": draws.altitude_m.ravel()}
+        )
 
     @cached_property
     def residual_db(self) -> Array:
         """Recorded minus fitted signal in dB, whatever the receiver's unit."""
-        antennas = self.flight.antennas[self.flight.antenna]
-        return level_from_signal(antennas, self.flight.signal) - level_from_signal(antennas, self.signal_predicted)
+        return self.flight.snr_db - db_from_signal(self.flight.antennas[self.flight.antenna], self.signal_predicted)
 
     @cached_property
     def summary(self) -> Summary:

@@ -9,7 +9,7 @@ from peer_ekf import filterpy_states
 from yagitrack import InputError, Settings
 from yagitrack.core.estimators import ekf
 from yagitrack.core.model.motion import Motion
-from yagitrack.core.model.propagation import fitted_signal
+from yagitrack.core.model.propagation import snr_at
 from yagitrack.core.scoring import compare
 from yagitrack.core.settings import PRESETS
 from yagitrack.core.simulation import Radio
@@ -54,8 +54,8 @@ def test_starts_explain_the_first_reading_within_v_max_and_the_best_is_taken(fli
     starts, admissible = ekf.starting_states(data, PAPER)
     assert admissible and len(starts) == 1000
     assert np.hypot(starts[:, 1], starts[:, 3]).max() <= PAPER.v_max
-    signal = fitted_signal(flight.antennas[data.antenna[0]], starts[:, 0], starts[:, 2], PAPER.z0)
-    assert np.median(np.abs(signal - data.signal[0])) < 0.01
+    snr = snr_at(flight.antennas[data.antenna[0]], starts[:, 0], starts[:, 2], PAPER.z0)
+    assert np.median(np.abs(snr / data.snr[0] - 1)) < 1e-3
     best, path = starts[ekf.search(data, starts).argmin()], ekf.estimate(flight, PAPER).path
     assert (path.x[0], path.y[0]) == pytest.approx(best[[0, 2]])
 
@@ -82,8 +82,8 @@ def test_a_long_gap_restarts_within_reach_at_the_same_altitude(flight):
     assert np.diag(covariances[restart]).tolist() == [10, 10, 10, 10, 100]
     assert after[4] == pytest.approx(abs(before[4]))
     assert np.hypot(*(after - before)[[0, 2]]) <= PAPER.v_max * np.diff(data.time_s)[restart - 1]
-    signal = fitted_signal(gapped.antennas[data.antenna[restart]], after[0], after[2], after[4] ** 2)
-    assert signal == pytest.approx(data.signal[restart], abs=0.01)
+    snr = snr_at(gapped.antennas[data.antenna[restart]], after[0], after[2], after[4] ** 2)
+    assert snr == pytest.approx(data.snr[restart], rel=1e-3)
 
 
 def test_simultaneous_readings_are_averaged():

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.integrate import quad_vec
 from scipy.linalg import expm
 from scipy.optimize import brentq
 
@@ -60,17 +59,17 @@ def test_an_omni_is_the_same_all_round():
 
 
 def test_receiver_has_the_papers_figures():
-    assert receiver.count_from_level(receiver.level_from_snr(1), receiver.PAPER_B) == pytest.approx(52.49, abs=0.01)
-    snr = receiver.snr_from_level(receiver.level_from_count(22, receiver.PAPER_B))
+    assert receiver.count_from_snr(1, receiver.PAPER_B) == pytest.approx(52.49, abs=0.01)
+    snr = receiver.snr_from_count(22, receiver.PAPER_B)
     assert 10 * np.log10(snr) == pytest.approx(-4.78, abs=0.01)
 
 
 def test_receiver_inverts_and_stays_finite_at_255():
     counts, b = np.arange(255.0), receiver.PAPER_B
-    level = receiver.level_from_count(counts, b)
-    assert receiver.count_from_level(level, b) == pytest.approx(counts)
-    assert receiver.snr_from_level(level) == pytest.approx(((255 + counts) / (255 - counts)) ** (0.5 / b) - 1)
-    assert level[-1] < receiver.level_from_count(255, b) < 60
+    snr = receiver.snr_from_count(counts, b)
+    assert receiver.count_from_snr(snr, b) == pytest.approx(counts)
+    assert snr == pytest.approx(((255 + counts) / (255 - counts)) ** (0.5 / b) - 1)
+    assert snr[-1] < receiver.snr_from_count(255, b) < 1e6
 
 
 def test_power_variance_matches_draws():
@@ -80,7 +79,7 @@ def test_power_variance_matches_draws():
 
 def test_curve_fit_recovers_b_and_p0():
     xi = np.geomspace(3e-6, 3e-4, 400)
-    counts = receiver.count_from_level(receiver.level_from_snr(xi**2 / 7e-11), 0.27).round()
+    counts = receiver.count_from_snr(xi**2 / 7e-11, 0.27).round()
     b, p0 = receiver.fit_curve(xi, counts)
     assert (b, p0 / 7e-11) == pytest.approx((0.27, 1), rel=0.02)
 
@@ -118,7 +117,9 @@ def test_transition_and_noise_match_quadrature(beta_x, beta_y, beta_z, step):
     T = np.diag([0, -beta_x, 0, -beta_y, -beta_z])
     T[0, 1] = T[2, 3] = 1
     B = np.array([[0, 0, 0], [0.3, 0.15, 0], [0, 0, 0], [-0.1, 0.25, 0], [0.05, 0.02, 0.1]])
-    Q = quad_vec(lambda t: expm(T * t) @ B @ B.T @ expm(T * t).T, 0, step, epsrel=1e-12)[0]
+    nodes, weights = np.polynomial.legendre.leggauss(120)
+    driven = expm(T * (step * (nodes + 1) / 2)[:, None, None]) @ B
+    Q = np.einsum("n,nij,nkj->ik", weights * step / 2, driven, driven)
     assert motion.transition(np.array([step]))[0] == pytest.approx(expm(T * step), rel=1e-8, abs=1e-12)
     assert motion.process_noise(np.array([step]))[0] == pytest.approx(Q, rel=1e-7, abs=1e-13 * Q.max())
 

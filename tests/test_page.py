@@ -91,3 +91,16 @@ def test_real_plovers_open_on_a_well_heard_flight(open_tab, plover_file):
         with tab.redrawing():
             tab.choose("bird", "65 ·")
         assert "7 towers" in tab.text("flight")
+
+
+def test_methods_doubt_and_verdicts(tab):
+    assert "90% corridor" in tab.data("map")
+    assert "Position well constrained" in tab.text("warnings") and "uncalibrated gain" in tab.text("warnings")
+    tab.wait_for_text("held-out", "% better")
+    for label, drawn in (("Plausible tracks", "Plausible tracks"), ("Other methods", "Baseline")):
+        with tab.redrawing("map", "altitude"):
+            tab.page.click(f"#map-extras >> text={label}")
+        assert drawn in tab.data("map")
+    with tab.redrawing():
+        tab.page.click("#method >> text=Baseline")
+    tab.wait_for_text("warnings", "only repeats z0")

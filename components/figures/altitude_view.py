@@ -1,9 +1,11 @@
 """Altitude over time, always with its 90% band."""
 
+from typing import Any
+
 import numpy as np
 
 from .scene import Scene
-from .style import ACCENT, Figure, axis, faded, layout, safe, time_axis, time_values
+from .style import ACCENT, RIVAL, Figure, Trace, axis, broken, faded, layout, safe, time_axis, time_values
 
 
 def figure(scene: Scene) -> Figure:
@@ -14,18 +16,34 @@ def figure(scene: Scene) -> Figure:
         "y": np.concatenate([path.altitude_lo_m, path.altitude_hi_m[::-1]]).round(1),
         "fill": "toself", "fillcolor": faded(ACCENT, 0.16),
     }  # fmt: skip
-    others = [
+    others: list[Trace] = [
         {
             "type": "scatter", "mode": "lines", "name": safe(line.label), "line": {"color": line.colour, "width": 1.4},
             "x": time_values(line.time_s), "y": line.altitude_m.round(1), "hovertemplate": "%{y:.0f} m",
         }
         for line in scene.lines
     ]  # fmt: skip
+    for tracks, line in (
+        (scene.draws, {"color": faded(ACCENT, 0.3), "width": 0.7}),
+        (scene.rivals, {"color": RIVAL, "width": 1.4}),
+    ):
+        if tracks:
+            x, y = broken(np.tile(time_values(tracks.time_s), (len(tracks.x), 1))), broken(tracks.altitude_m.round())
+            others.insert(0, {"type": "scatter", "mode": "lines", "hoverinfo": "skip", "x": x, "y": y, "line": line})
     estimate = {
         "type": "scatter", "mode": "lines" if len(time) > 1 else "markers", "name": "Estimate",
         "line": {"color": ACCENT, "width": 2.2}, "x": time, "y": path.altitude_m.round(1),
         "customdata": np.column_stack([path.altitude_lo_m, path.altitude_hi_m]).round(),
         "hovertemplate": "%{y:.0f} m (%{customdata[0]} to %{customdata[1]})<extra></extra>",
     }  # fmt: skip
-    axes = {"xaxis": time_axis(scene.flight), "yaxis": axis("m above sea", rangemode="tozero")}
+    axes = {"xaxis": time_axis(scene.flight), "yaxis": axis("m above sea", **_scale(scene))}
     return {"data": [band, *others, estimate], "layout": layout(scene.revision, hovermode="x", **axes)}
+
+
+def _scale(scene: Scene) -> dict[str, Any]:
+    """Logarithmic where the band is so tall that it would flatten the estimate."""
+    if scene.path.altitude_hi_m.max() < 4 * scene.path.altitude_m.max():
+        return {"type": "linear", "rangemode": "tozero"}
+    low, high = max(scene.path.altitude_lo_m.min(), 1), scene.path.altitude_hi_m.max()
+    ticks = [1, 3, 10, 30, 100, 300, 1000, 3000]
+    return {"type": "log", "range": np.log10([low, 1.2 * high]).tolist(), "tickvals": ticks[:: 1 + (high > 300 * low)]}

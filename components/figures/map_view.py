@@ -1,14 +1,16 @@
 """The map: towers, beams and the track."""
 
 import numpy as np
+import shapely
 
 from ...core.arrays import Array
 from ...core.model.antenna import pattern
 from ...core.model.propagation import static_range
-from ...core.model.receiver import PAPER_B, level_from_count, snr_from_level
+from ...core.model.receiver import PAPER_B, snr_from_count
+from ...core.path import CHI2_90, Path
 from .basemap import map_layout, map_trace
 from .scene import Scene
-from .style import INK, MUTED, TIME_SCALE, Figure, Trace, broken, faded, safe
+from .style import INK, MUTED, RIVAL, TIME_SCALE, TRACK, Figure, Trace, broken, faded, safe, thinned
 
 _HALF = np.radians(np.concatenate([np.arange(0, 69, 3.0), np.arange(70, 181, 10.0)]))
 _PSI = np.concatenate([-_HALF[::-1], _HALF])
@@ -19,9 +21,11 @@ LEGEND = "Track (dashed where not heard)"
 def lobes(scene: Scene, rows: Array) -> tuple[Array, Array]:
     """For each antenna, the latitudes and longitudes out to which it hears a bird at the track's altitude."""
     antennas = scene.flight.antennas[rows][:, None]
-    weakest = np.sqrt(snr_from_level(level_from_count(max(scene.track.settings.z_min, 1), PAPER_B)) * antennas["p0"])
+    weakest = np.sqrt(snr_from_count(max(scene.track.settings.z_min, 1), PAPER_B) * antennas["p0"])
     g = pattern(np.cos(_PSI), np.sin(_PSI), antennas["length"])[0]
-    r = static_range(weakest, g, min(scene.track.summary.altitude_m, 3000), antennas["height"])
+    r = static_range(
+        weakest, g, np.clip(scene.track.summary.altitude_m - scene.flight.surface_m, 1, 3000), antennas["height"]
+    )
     direction = (antennas["axis_x"] + 1j * antennas["axis_y"]) * np.exp(1j * _PSI)
     return scene.flight.projection.to_lat_lon(antennas["x"] + r * direction.real, antennas["y"] + r * direction.imag)
 
@@ -36,7 +40,7 @@ def figure(scene: Scene) -> Figure:
         )
         for line in scene.lines
     ]  # fmt: skip
-    data = [*_beams(scene), *_track(scene), *others, *_towers(scene)]
+    data = [*_beams(scene), *_doubt(scene), *_track(scene), *others, *_towers(scene)]
     return {"data": data, "layout": map_layout(scene.revision, scene.region, *corners)}
 
 
@@ -49,7 +53,11 @@ def _beams(scene: Scene) -> list[Trace]:
     whole, main = lobes(scene, np.flatnonzero(heard)), _main_lobes(scene, np.flatnonzero(heard))
     for name, colour in scene.colours.items():
         own = names[heard] == name
-        paint = {"fill": "toself", "fillcolor": faded(colour, 0.09), "line": {"color": faded(colour, 0), "width": 0}}
+        paint: Trace = {
+            "fill": "toself",
+            "fillcolor": faded(colour, 0.09),
+            "line": {"color": faded(colour, 0), "width": 0},
+        }
         traces.append(map_trace(*(broken(part[own]) for part in whole), **paint))
         traces.append(map_trace(*(broken(part[own]) for part in main), line={"color": faded(colour, 0.6), "width": 1}))
     return traces
@@ -62,6 +70,38 @@ def _main_lobes(scene: Scene, rows: Array) -> tuple[Array, Array]:
     inside = np.column_stack([inside[:, ::-1], inside])
     lat, lon = lobes(scene, rows)
     return np.where(inside, lat, np.nan), lon
+
+
+def _corridor(path: Path) -> tuple[Array, Array]:
+    """The outline of the 90% ellipses, swept along the track."""
+    path = path.at(path.time_s[thinned(len(path.time_s), 90)])
+    spread = np.array([[path.var_x, path.cov_xy], [path.cov_xy, path.var_y]]).transpose(2, 0, 1)
+    values, vectors = np.linalg.eigh(spread)
+    axes = vectors * np.sqrt(CHI2_90 * values.clip(1, 1e10))[:, None, :]
+    around = np.linspace(0, 2 * np.pi, 28, endpoint=False)
+    rims = (axes @ [np.cos(around), np.sin(around)]).transpose(0, 2, 1) + np.column_stack([path.x, path.y])[:, None]
+    pairs = np.concatenate([rims, np.concatenate([rims[1:], rims[-1:]])], axis=1)
+    x, y = shapely.get_coordinates(shapely.union_all(shapely.convex_hull(shapely.linestrings(pairs))).exterior).T
+    return x, y
+
+
+def _doubt(scene: Scene) -> list[Trace]:
+    to_lat_lon = scene.flight.projection.to_lat_lon
+    paint: Trace = {
+        "fill": "toself",
+        "fillcolor": faded(TRACK, 0.13),
+        "line": {"color": faded(TRACK, 0.3), "width": 0.8},
+    }
+    traces = [map_trace(*to_lat_lon(*_corridor(scene.path)), name="90% corridor", showlegend=True, **paint)]
+    for tracks, name, line in (
+        (scene.draws, "Plausible tracks", {"color": faded("#5b2a86", 0.4), "width": 1}),
+        (scene.rivals, "Fits about as well", {"color": RIVAL, "width": 2.5}),
+    ):
+        if tracks:
+            traces.append(
+                map_trace(*map(broken, to_lat_lon(tracks.x, tracks.y)), name=name, showlegend=True, line=line)
+            )
+    return traces
 
 
 def _track(scene: Scene) -> list[Trace]:
@@ -83,9 +123,7 @@ def _track(scene: Scene) -> list[Trace]:
     hover = [f"{scene.clock[i]} UTC<br>{altitude[i]:.0f} m up, within {km[i]:.1f} km" for i in np.flatnonzero(heard)]
     return [
         map_trace(*dashes, line={"color": "#7b2a7d", "width": 2}),
-        map_trace(
-            np.where(heard, lat, np.nan), lon, line={"color": "#b73779", "width": 3}, name=LEGEND, showlegend=True
-        ),
+        map_trace(np.where(heard, lat, np.nan), lon, line={"color": TRACK, "width": 3}, name=LEGEND, showlegend=True),
         map_trace(lat[heard], lon[heard], mode="markers", hoverinfo="text", hovertext=hover, marker=marker),
     ]
 

@@ -9,8 +9,9 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.coast import Region
 from ...core.flight import Flight
+from ...core.path import Draws, Path
 from ...core.times import to_iso
-from ...core.track import Path, Track
+from ...core.track import Track
 from .style import OVERLAY_COLOURS, TRUTH, thinned, tower_colours
 
 SILENCE_S = 180.0
@@ -32,12 +33,19 @@ class Line(NamedTuple):
     altitude_m: Array
 
 
+def _sampled(draws: Draws) -> Draws:
+    kept = thinned(len(draws.time_s), 90)
+    return Draws(*(values[..., kept] for values in draws))
+
+
 @dataclass(frozen=True)
 class Scene:
     track: Track
     others: tuple[tuple[str, Track], ...] = ()
     """Labelled tracks of the same flight, for comparison."""
     signal_view: str = "time"
+    plausible: int = 0
+    """How many plausible tracks to draw."""
     opened: Opening | None = None
     """How the map was last framed. Plotly drops the user's zoom if a redraw frames it otherwise."""
 
@@ -89,6 +97,15 @@ class Scene:
             x, y = self.flight.projection.to_xy(fixes["lat"], fixes["lon"])
             lines.append(Line("Truth", TRUTH, fixes["time_s"].to_numpy(), x, y, fixes["altitude_m"].to_numpy()))
         return lines
+
+    @cached_property
+    def rivals(self) -> Draws | None:
+        rivals = self.track.ensemble and self.track.ensemble.rivals
+        return _sampled(rivals) if rivals and len(rivals.x) else None
+
+    @cached_property
+    def draws(self) -> Draws | None:
+        return _sampled(self.track.plausible(self.plausible)) if self.plausible and self.track.ensemble else None
 
     @cached_property
     def masts(self) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.model.receiver import RECEIVERS, level_from_signal
+from ...core.model.receiver import RECEIVERS, db_from_signal
 from ...core.track import Track
 from .scene import Scene
 from .style import INK, MUTED, Figure, Trace, axis, layout, safe, thinned, time_axis, time_values
@@ -65,7 +65,7 @@ def _values(track: Track, shown: Array, view: str) -> tuple[Array, Array, Array,
     units = {RECEIVERS[kind].unit for kind in flight.stations["receiver"].to_numpy()[np.unique(flight.antenna)]}
     if len(units) > 1:
         antennas = flight.antennas[flight.antenna[shown]]
-        recorded, fitted = level_from_signal(antennas, recorded), level_from_signal(antennas, fitted)
+        recorded, fitted = db_from_signal(antennas, recorded), db_from_signal(antennas, fitted)
     x = fitted if view == "fit" else time_values(flight.time_s[shown])
     y = track.residual_db[shown] if view == "residual" else recorded
     return x.round(2), y.round(2), fitted.round(2), units.pop() if len(units) == 1 else "dB over noise"

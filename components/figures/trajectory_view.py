@@ -50,7 +50,7 @@ def figure(scene: Scene) -> Figure:
         "zaxis": {**_axis("m", 0, top), "showbackground": True, "backgroundcolor": WATER, "nticks": 4},
         "aspectmode": "manual",
         "aspectratio": {"x": 2 * (east - west) / side, "y": 2 * (north - south) / side, "z": 2 * BOX_HEIGHT},
-        "camera": {"eye": {"x": 0.4, "y": -2.1, "z": 0.9}, "center": {"x": 0, "y": 0, "z": -0.3}},
+        "camera": {"eye": {"x": 0.4, "y": -2.2, "z": 0.95}, "center": {"x": 0, "y": 0, "z": -0.4}},
         "uirevision": scene.revision,
     }
     note = {

@@ -3,9 +3,9 @@
 from ..flight import Flight
 from ..settings import Settings
 from ..track import Track
-from . import ekf
+from . import baseline, ekf, smoother
 
-_ESTIMATORS = {"ekf": ekf.estimate}
+_ESTIMATORS = {"smoother": smoother.estimate, "ekf": ekf.estimate, "baseline": baseline.estimate}
 
 
 def estimate(flight: Flight, settings: Settings | None = None) -> Track:

@@ -10,11 +10,11 @@ from ..compiled import map_on_cores, thread_count
 from ..errors import InputError
 from ..flight import Flight
 from ..model.motion import VX, VY, XZ, Motion, X, Y
-from ..model.propagation import fitted_signal
-from ..model.receiver import PAPER_B, level_from_count, level_from_signal, snr_from_level
+from ..model.receiver import DB, PAPER_B, db_from_signal, decibels, snr_from_count
+from ..path import Path, altitude_band, paper_signal
 from ..settings import Settings
 from ..times import in_words
-from ..track import Path, Track, altitude_band
+from ..track import Track
 from . import ekf_kernel
 from .ekf_kernel import Readings
 
@@ -24,7 +24,7 @@ START_DIRECTIONS = 360
 PLAUSIBLE_RANGE_M = 150_000.0
 PLAUSIBLE_ALTITUDE_M = 6_000.0
 PLAUSIBLE_SPEEDING = 3.0
-LOST_SNR, LOST_SHARE = 0.01, 0.2
+LOST_DB, LOST_SHARE = 20.0, 0.2
 """The filter has lost the bird if it is 20 dB short on a fifth of the readings."""
 
 
@@ -47,20 +47,16 @@ def estimate(flight: Flight, settings: Settings, start: Array | None = None) -> 
     if rank < 4:
         warnings.append(f"The observability rank is {rank}, below the paper's 4. Make βx, βy and βz differ.")
     path = _path(data.time_s, states, covariances).with_gaps_filled(flight.time_s, settings.motion)
-    heard = path.at(flight.time_s)
-    fitted = fitted_signal(flight.antennas[flight.antenna], heard.x, heard.y, heard.altitude_m)
-    lost = np.mean(
-        snr_from_level(level_from_signal(flight.antennas[flight.antenna], fitted))[used] < LOST_SNR * data.snr
-    )
+    fitted = paper_signal(flight, path)
+    lost = np.mean((flight.snr_db - db_from_signal(flight.antennas[flight.antenna], fitted))[used] > LOST_DB)
     if lost > LOST_SHARE:
         warnings.append(f"The filter diverged: {lost:.0%} of the readings are far stronger than its track can explain.")
-    return Track(flight, settings, path, fitted, used, tuple(warnings))
+    return Track(flight, settings, path.raised(flight.surface_m), fitted, used, tuple(warnings))
 
 
 def readings(flight: Flight, settings: Settings) -> tuple[Readings, Array]:
     """The detections that pass the paper's cut, laid out for the kernel, and which those are."""
-    level = level_from_signal(flight.antennas[flight.antenna], flight.signal)
-    used = level >= level_from_count(settings.z_min, PAPER_B)
+    used = flight.included & (flight.snr_db >= decibels(snr_from_count(settings.z_min, PAPER_B)) - 1e-9)
     if not used.any():
         raise InputError(
             f"All {len(flight)} detections are weaker than the filter's cut of {settings.z_min:g} counts. Lower z_min."
@@ -77,7 +73,7 @@ def readings(flight: Flight, settings: Settings) -> tuple[Readings, Array]:
     data = Readings(
         antennas=flight.antennas,
         antenna=flight.antenna[used],
-        snr=snr_from_level(level[used]),
+        snr=np.exp(flight.snr_db[used] / DB),
         signal=flight.signal[used],
         first=np.append(first, used.sum()),
         time_s=time_s,

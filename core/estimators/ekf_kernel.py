@@ -10,8 +10,8 @@ import numpy as np
 from ..arrays import Array
 from ..compiled import formula, kernel
 from ..model.antenna import pattern
-from ..model.propagation import field, fitted_signal, slant_range
-from ..model.receiver import power_variance
+from ..model.propagation import field, slant_range, snr_at
+from ..model.receiver import power_variance, reading_from_snr
 
 START_VARIANCES = (10.0, 10.0, 10.0, 10.0, 100.0)
 RESTART_DIRECTIONS = 36
@@ -159,7 +159,8 @@ def run(data: Readings, starts: Array, states: Array, covariances: Array) -> Arr
                     for j in range(5):
                         P[i, j] = START_VARIANCES[i] * (i == j)
             for n in range(data.first[epoch], data.first[epoch + 1]):
-                fitted = fitted_signal(data.antennas[data.antenna[n]], p[0], p[2], p[4] * p[4])
+                antenna = data.antennas[data.antenna[n]]
+                fitted = reading_from_snr(antenna, snr_at(antenna, p[0], p[2], p[4] * p[4]))
                 total += data.weight[epoch] * (fitted - data.signal[n]) ** 2
             if len(states):
                 for i in range(5):

@@ -11,7 +11,6 @@ import numpy as np
 from ..arrays import Values
 from ..compiled import formula
 from .antenna import pattern
-from .receiver import level_from_snr, signal_from_level
 
 _FIRST_PEAK = 2.028757838110434  # where u sin u is largest in its first lobe
 
@@ -40,10 +39,9 @@ def field(antenna: Any, x: Values, y: Values, z: Values) -> tuple[Values, Values
 
 
 @formula
-def fitted_signal(antenna: Any, x: Values, y: Values, z: Values) -> Values:
-    """Ẑ: the reading that the paper's model gives for a bird at this place."""
-    xi = field(antenna, x, y, z)[0]
-    return signal_from_level(antenna, level_from_snr(xi * xi / antenna["p0"]))
+def snr_at(antenna: Any, x: Values, y: Values, z: Values) -> Values:
+    """ξ²/P0 for a bird at this place."""
+    return field(antenna, x, y, z)[0] ** 2 / antenna["p0"]
 
 
 @formula

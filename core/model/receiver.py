@@ -1,8 +1,7 @@
 """From received power to the number that a receiver logs, and back.
 
-Every receiver is read through its *level*: signal plus noise, in dB above the noise, which is
-``10 log10(1 + ξ²/P0)``. A Lotek squeezes the level into 0-255 with the paper's soft limiter,
-``Z = 255 tanh(b ln(1 + ξ²/P0))``. The others log the level plus their noise floor.
+Power is handled as ``snr = ξ²/P0``. A Lotek squeezes signal plus noise into 0-255 with the paper's
+soft limiter, ``Z = 255 tanh(b ln(1 + snr))``. The other receivers log the signal in decibels.
 """
 
 from typing import Any, NamedTuple
@@ -19,48 +18,49 @@ DB = 10 / np.log(10)
 """Decibels in one natural-log unit of power."""
 
 
+LEAST_SNR = 1e-3
+
+
 class Receiver(NamedTuple):
     unit: str
-    floor_db: float
-    """The reading given by noise alone, for receivers that log decibels."""
+    reference_db: float
+    """What a receiver in decibels logs where snr is 1. It makes the weakest readings of each kind alike."""
 
 
-RECEIVERS = {
-    "lotek": Receiver("counts", 0.0),
-    "sensorgnome": Receiver("dB", -80.0),
-    "ctt": Receiver("dBm", -112.0),
-}
+RECEIVERS = {"lotek": Receiver("counts", 0.0), "sensorgnome": Receiver("dB", -72.0), "ctt": Receiver("dBm", -103.0)}
 
 
 @formula
-def level_from_snr(snr: Values) -> Values:
-    return DB * np.log1p(snr)
+def count_from_snr(snr: Values, b: Values) -> Values:
+    return Z_MAX * np.tanh(b * np.log1p(snr))
 
 
-@formula
-def snr_from_level(level_db: Values) -> Values:
-    return np.expm1(level_db / DB)
-
-
-@formula
-def count_from_level(level_db: Values, b: Values) -> Values:
-    return Z_MAX * np.tanh(b * level_db / DB)
-
-
-def level_from_count(count: Values, b: Values) -> Values:
+def snr_from_count(count: Values, b: Values) -> Values:
     """255 would invert to infinite power, so it is read as 254.5, the least that rounds to it."""
-    return DB * np.arctanh(np.clip(count, 0, Z_MAX - 0.5) / Z_MAX) / b
+    return np.expm1(np.arctanh(np.clip(count, 0, Z_MAX - 0.5) / Z_MAX) / b)
 
 
 @formula
-def signal_from_level(antenna: Any, level_db: Values) -> Values:
-    """The reading, in the unit of the antenna's own receiver."""
-    counts = antenna["counts"]
-    return counts * count_from_level(level_db, antenna["b"]) + (1 - counts) * (level_db + antenna["floor_db"])
+def decibels(snr: Values) -> Values:
+    return DB * np.log(np.maximum(snr, LEAST_SNR))
 
 
-def level_from_signal(antenna: Any, signal: Values) -> Values:
-    return np.where(antenna["counts"], level_from_count(signal, antenna["b"]), signal - antenna["floor_db"])
+@formula
+def reading_from_snr(antenna: Any, snr: float) -> float:
+    """One reading, in the unit of the antenna's own receiver."""
+    return count_from_snr(snr, antenna["b"]) if antenna["counts"] else decibels(snr) + antenna["reference_db"]
+
+
+def signal_from_db(antennas: Array, snr_db: Array) -> Array:
+    """Readings, each in the unit of its own receiver."""
+    counts = count_from_snr(np.exp(snr_db / DB), antennas["b"])
+    return np.where(antennas["counts"], counts, snr_db + antennas["reference_db"])
+
+
+def db_from_signal(antennas: Array, signal: Values) -> Array:
+    """Readings as snr in dB: the one scale on which all receivers are compared."""
+    counts = decibels(snr_from_count(signal, antennas["b"]))
+    return np.where(antennas["counts"], counts, signal - antennas["reference_db"])
 
 
 @formula

@@ -1,0 +1,44 @@
+"""The smoother's speed, beside the paper's filter on the same flights."""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import scenarios
+from measure import YAGITRACK, cost, plover_485, report, seconds, shared, targets
+
+from yagitrack import Settings, estimate, load
+from yagitrack.core.flight import Flight
+from yagitrack.core.simulation import record
+
+
+def along_a_coast(minutes: int) -> Flight:
+    """A flight that is heard all the way, so that its work is in proportion to its length."""
+    rng = np.random.default_rng(0)
+    stations = scenarios.towers([(0, -15 * n) for n in range(minutes // 15)], 6, "yagi-9", "lotek", rng)
+    time_s = np.arange(0, 60 * minutes, 5.3)
+    bird = scenarios.Bird(scenarios.START_S + time_s, 4000 * np.sin(time_s / 900), -16 * time_s, 0 * time_s + 200)
+    return record("", {"bird": bird}, stations, scenarios.PLANE, scenarios.FIELD, rng).flights()[0]
+
+
+def one_flight(what: str, flight: Flight, most_ms: float) -> None:
+    ours, ekf = (seconds(partial(estimate, flight, Settings(method=method))) * 1e3 for method in ("smoother", "ekf"))
+    report(f"{what}, {len(flight):,} detections", ours, "ms", f"{ekf:.0f} ms for the filter", most=most_ms)
+
+
+def main() -> None:
+    targets()
+    short, long = (seconds(partial(estimate, along_a_coast(minutes)), 3) for minutes in (120, 1200))
+    report("Ten times the duration", long / short, "×", f"{short:.2f} s for 2 h, {long:.2f} s for 20 h", most=12)
+    one_flight("Plover 485", plover_485(), 150)
+    one_flight("North-sea bird", max(load(*shared("north-sea/motusData.csv")).flights(), key=len), 1000)
+    with tempfile.TemporaryDirectory() as folder:
+        command = [*YAGITRACK, "track", *shared("plovers/*.csv"), "-o", Path(folder, "out.csv"), "--method"]
+        (time_s, gb), (ekf_s, ekf_gb) = cost(*command, "smoother"), cost(*command, "ekf")
+    report("The whole plover file", time_s, "s", f"{ekf_s:.1f} s for the filter", most=60)
+    report("Its peak memory", gb, "GB", f"{ekf_gb:.2f} GB for the filter", most=1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,103 @@
+"""How well a track predicts readings that it has not seen.
+
+Two-minute blocks of single antennas are hidden, the flight is fitted afresh, and the hidden readings
+are predicted, given that they were detected. The yardstick is the guess of the flight's median signal.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solveh_banded
+
+from ..arrays import Array
+from ..errors import InputError
+from ..estimators import estimate, smoother
+from ..flight import Flight
+from ..model.receiver import db_from_signal, signal_from_db
+from ..progress import Progress, unwatched
+from ..settings import Settings
+
+BLOCK_S = 120.0
+FOLDS = 8
+FEWEST_BLOCKS = 4
+SIGNAL_VARIANCE = 30.0
+"""dB², of readings about a flight's median. A prediction in more doubt than this leans on the median."""
+FADING_VARIANCE, FADING_S, SCATTER_VARIANCE = 7.0, 240.0, 3.0
+
+
+class Errors(NamedTuple):
+    """Mean absolute errors over the hidden readings."""
+
+    readings: int
+    guess: float
+    track: float
+    """From the track alone."""
+    full: float
+    """With the antenna's slow fading carried in from its readings on either side of the block."""
+
+    @property
+    def skill(self) -> float:
+        """The share of the guess's error that the prediction removes."""
+        return 1 - self.full / self.guess if self.guess else 0.0
+
+    @classmethod
+    def pooled(cls, parts: Sequence["Errors"]) -> "Errors":
+        table = np.array(parts)
+        return cls(int(table[:, 0].sum()), *np.average(table[:, 1:], axis=0, weights=table[:, 0]))
+
+
+class Validation(NamedTuple):
+    signal: Errors
+    """In the receivers' own unit, like δZ; in dB if they differ."""
+    db: Errors
+
+
+def cross_validate(
+    flight: Flight, settings: Settings, progress: Progress = unwatched, folds: int = FOLDS
+) -> Validation:
+    hits, included = flight.hits, np.flatnonzero(flight.included)
+    slot = ((hits.time_s - hits.time_s[0]) // BLOCK_S).astype(int)
+    block = np.unique(hits.antenna * (slot[-1] + 1) + slot, return_inverse=True)[1]
+    if block.max() + 1 < FEWEST_BLOCKS:
+        raise InputError("too few detections to hide any")
+    fold = (np.random.default_rng(0).permutation(block.max() + 1) % folds)[block]
+    predicted = np.empty((2, len(fold)))
+    for number in np.unique(fold):
+        progress(number / folds, "Cross-validating")
+        excluded, hidden = ~flight.included, included[fold == number]
+        excluded[hidden] = True
+        predicted[:, fold == number] = _predict(replace(flight, excluded=excluded), settings)[:, hidden]
+
+    def errors(recorded: Array, predictions: Array) -> Errors:
+        return Errors(len(recorded), *(float(np.abs(p - recorded).mean()) for p in (np.median(recorded), *predictions)))
+
+    antennas, in_db = flight.antennas[hits.antenna], errors(hits.snr_db, predicted)
+    one_unit = len(np.unique(antennas["reference_db"])) == 1
+    return Validation(errors(hits.signal, signal_from_db(antennas, predicted)) if one_unit else in_db, in_db)
+
+
+def _predict(flight: Flight, settings: Settings) -> Array:
+    """Every detection's dB from the included ones: a row from the track alone, and a row with fading."""
+    hits = flight.hits
+    if settings.method == "smoother":
+        fit = smoother.Fit(flight, settings)
+        trust = SIGNAL_VARIANCE / (SIGNAL_VARIANCE + fit.model_variance())
+        expected = trust * fit.logged_db + (1 - trust) * np.median(hits.snr_db)
+    else:
+        fitted = db_from_signal(flight.antennas[flight.antenna], estimate(flight, settings).signal_predicted)
+        expected = smoother.given_detection(fitted, 3.0, np.quantile(hits.snr_db, 0.04))
+    return np.array([expected, expected + _fading(flight, np.clip(flight.snr_db - expected, -8, 8))])
+
+
+def _fading(flight: Flight, residual_db: Array) -> Array:
+    """The mean of a Gauss-Markov process on each antenna, given the included residuals."""
+    order = np.lexsort((flight.time_s, flight.antenna))
+    lapse_s = np.maximum(np.diff(flight.time_s[order]), 0.01)
+    kept = np.where(np.diff(flight.antenna[order]) == 0, np.exp(-lapse_s / FADING_S), 0.0)
+    link, seen = 1 / (FADING_VARIANCE * (1 - kept**2)), flight.included[order] / SCATTER_VARIANCE
+    diagonal = np.append(1 / FADING_VARIANCE, link) + np.append(kept**2 * link, 0) + seen
+    fading = np.empty(len(order))
+    fading[order] = solveh_banded(np.array([np.append(0, -kept * link), diagonal]), seen * residual_db[order])
+    return fading

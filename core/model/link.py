@@ -1,0 +1,68 @@
+"""The signal to expect in the field: the paper's radio model, blurred by what cannot be known.
+
+The paper's nulls are infinitely deep and exactly placed. Real ones are filled by scattering and
+shifted by small errors, so the pattern is smoothed and the two-ray ripple is averaged over a spread
+of heights. The earth's curve and the beam's vertical shape are added.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Values
+from ..compiled import formula
+from .antenna import ON_AXIS, pattern
+
+TABLE_STEPS = 160
+EFFECTIVE_EARTH_RADIUS_M = 4 / 3 * 6_371_000
+REFLECTION_LOSS = 0.02
+"""What is left at the bottom of a two-ray null, against 1 at a peak."""
+
+
+@lru_cache(maxsize=512)
+def beam_table(length: float, blur_deg: float) -> Array:
+    """Power against the axis's, at equal steps of sin(ψ/2), averaged over a normal error in ψ."""
+    psi = 2 * np.arcsin(np.linspace(0, 1, TABLE_STEPS + 1))
+    offsets = np.linspace(-3, 3, 61)
+    weights = np.exp(-(offsets**2) / 2)
+    around = psi[:, None] + np.radians(blur_deg) * offsets
+    return (pattern(np.cos(around), np.sin(around), length)[0] / ON_AXIS) ** 2 @ (weights / weights.sum())
+
+
+@formula
+def beam(tables: Array, row: int, cos_off: float, narrowing: float) -> tuple[float, float, float]:
+    """A table's power, and its derivatives in the cosine off the axis and in log ``narrowing``."""
+    half = np.sqrt(max(0.5 - 0.5 * cos_off, 1e-7))
+    place = half * narrowing * TABLE_STEPS
+    if place >= TABLE_STEPS:
+        return tables[row, TABLE_STEPS], 0.0, 0.0
+    step = int(place)
+    slope = tables[row, step + 1] - tables[row, step]
+    return tables[row, step] + slope * (place - step), -slope * place / (4 * half * half), slope * place
+
+
+@formula
+def path_gain(k0: Values, height: Values, r2: Values, z: Values, blur: Values) -> tuple[Any, Any, Any, Any, Any]:
+    """ξ² on the beam's axis; the derivatives of its logarithm in r², log z and log height; and the phase.
+
+    ``blur`` is the relative doubt in the phase u = k0 H z / R. The curve of the earth shrinks u as
+    the range nears the radio horizon.
+    """
+    R2 = r2 + (z - height) ** 2 + 100.0
+    root_z, root_h = np.sqrt(z), np.sqrt(height)
+    bulge = 0.75 * r2 / (EFFECTIVE_EARTH_RADIUS_M * (root_z + root_h) ** 2)
+    u = k0 * height * z / np.sqrt(R2) / (1 + bulge + bulge * bulge)
+    spread = 2 * (blur * u) ** 2
+    depth = 1 / (1 + spread + spread * spread / 2)
+    loss = REFLECTION_LOSS * u * u / (1 + u * u)
+    sin, cos = np.sin(u), np.cos(u)
+    ripple = sin * sin - 0.5
+    height_gain = 0.5 + depth * ripple + loss + 1e-14
+    by_u = 2 * depth * (u * sin * cos - depth * spread * (1 + spread) * ripple) + 2 * loss / (1 + u * u)
+    by_u /= height_gain
+    by_bulge = -by_u * (1 + 2 * bulge) * bulge / (1 + bulge + bulge * bulge)
+    by_R2 = -(1 + by_u / 2) / R2
+    by_z = by_u + by_R2 * 2 * (z - height) * z - by_bulge * root_z / (root_z + root_h)
+    by_height = by_u - by_R2 * 2 * (z - height) * height - by_bulge * root_h / (root_z + root_h)
+    return ON_AXIS**2 * height_gain / (k0 * k0 * R2), by_R2 + by_bulge / (r2 + 1e-9), by_z, by_height, u

@@ -1,0 +1,46 @@
+"""The accuracy targets, on the public data."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from yagitrack import Settings, estimate, load
+from yagitrack.cli import main
+from yagitrack.core.fitting.cross_validation import Errors, cross_validate
+from yagitrack.core.projection import distance_m
+
+TARGETS = {
+    "ideal": (600, 2000, 1.2),
+    "field": (1000, 3000, 1.35),
+    "departure": (700, 2500, 1.4),
+    "sensorgnome": (900, 3500, 1.35),
+}
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_simulated_flights_by_the_outside_scorer(shared_data, tmp_path, name):
+    folder, out = shared_data / "simulated" / name, tmp_path / "track.csv"
+    assert (
+        main(["track", str(folder / "detections.csv"), "--stations", str(folder / "stations.csv"), "-o", str(out)]) == 0
+    )
+    scorer = [sys.executable, shared_data.parent / "tools" / "score.py", out, folder / "truth.csv"]
+    score = json.loads(subprocess.check_output(scorer))
+    assert np.all(np.array([score["median_m"], score["p90_m"], score["altitude_factor"]]) <= TARGETS[name]), score
+    assert score["flights"] == 20 and score["worst_flight_median_m"] <= 4000
+    assert 0.82 <= score["inside_90"] <= 0.97 and 0.82 <= score["altitude_inside_90"] <= 0.97
+    assert score["median_radius_90_m"] <= 3 * score["median_m"]
+
+
+@pytest.mark.parametrize(("pattern", "count"), [("plovers/*.csv", 16)])
+def test_real_birds(shared_data, pattern, count):
+    flights = [flight for flight in load(*shared_data.glob(pattern)).flights() if len(flight.towers) >= 3]
+    assert len(flights) == count
+    for flight in flights:
+        track = estimate(flight)
+        lat, lon = track.to_frame(10)[["lat", "lon"]].to_numpy().T
+        assert distance_m(lat[:-1], lon[:-1], lat[1:], lon[1:]).max() <= 10 * Settings().v_max
+        assert np.median(np.abs(track.residual_db)) < 3
+    assert Errors.pooled([cross_validate(flight, Settings()).db for flight in flights]).skill >= 0.25
