@@ -27,7 +27,7 @@ from .components.library import Library
 from .components.results import Results
 from .components.services import Services
 from .components.views import COMPILING
-from .core import coast
+from .core import coast, limits
 from .core.compiled import is_compiled
 from .core.errors import InputError
 from .core.estimators import estimate
@@ -78,7 +78,13 @@ def serve(library: Library, host: str, port: int, open_browser: bool) -> None:
     jobs = Jobs()
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     try:
-        server = waitress.create_server(create_app(library, jobs).server, host=host, port=port, threads=THREADS)
+        server = waitress.create_server(
+            create_app(library, jobs).server,
+            host=host,
+            port=port,
+            threads=THREADS,
+            max_request_body_size=2 * limits.UPLOAD_BYTES,
+        )
     except (OSError, ValueError, OverflowError) as error:
         raise InputError(f"Cannot listen on {host} port {port}: {error}. Choose another --port or --host.") from None
     port = getattr(server, "effective_port", port)

@@ -8,11 +8,8 @@
 
   function send(files) {
     if (!files.length) return;
-    const most = Number(document.getElementById("upload-area").dataset.mostBytes);
-    if (files.reduce((sum, file) => sum + file.size, 0) > most) {
-      say(`Uploads are limited to ${most / 2 ** 30} GB. Open larger files by path: yagitrack serve FILE`, "error");
-      return;
-    }
+    const { mostBytes, refusal } = document.getElementById("upload-area").dataset;
+    if (files.reduce((sum, file) => sum + file.size, 0) > Number(mostBytes)) return say(refusal, "error");
     const form = new FormData();
     files.forEach((file) => form.append("files", file));
     const request = new XMLHttpRequest();

@@ -5,6 +5,7 @@ import time
 import urllib.request
 
 import plotly.graph_objects as go
+from browser import serving
 from measure import ROOT, cost, plover_485, report, seconds, targets
 
 import yagitrack
@@ -13,8 +14,6 @@ from yagitrack.components.figures import Scene, four_views
 
 
 def launch_s() -> float:
-    from browser import serving
-
     start = time.perf_counter()
     with serving(command=(sys.executable, ROOT / "run.py")) as (url, _):
         for route in ("", "_dash-layout", "_dash-dependencies"):

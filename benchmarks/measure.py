@@ -15,7 +15,6 @@ from yagitrack.core.flight import Flight
 
 ROOT = Path(__file__).resolve().parents[1]
 YAGITRACK = [sys.executable, "-m", "yagitrack"]
-sys.path.append(str(ROOT / "tests"))  # the peers and file makers that the tests use too
 
 
 def shared(pattern: str) -> list[Path]:

@@ -15,7 +15,8 @@ if __name__ == "__main__":
         sys.exit(f"Choose from: {', '.join(NAMES)}.")
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     statuses = []
+    environment = os.environ | {"PYTHONPATH": str(HERE.parent / "tests")}  # the tests' peers and file makers
     for name in chosen:  # each in a process of its own, so that none warms another's caches
         print(f"\n## {name}\n", flush=True)
-        statuses.append(subprocess.call([sys.executable, str(HERE / f"bench_{name}.py")]))
+        statuses.append(subprocess.call([sys.executable, str(HERE / f"bench_{name}.py")], env=environment))
     sys.exit(any(statuses))

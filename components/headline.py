@@ -40,10 +40,10 @@ def figures(track: Track) -> list[html.Div]:
         tile("Distance", length_in_words(summary.distance_m), f"heading {summary.heading_deg:.0f}°", "As flown."),
         tile("Duration", span_in_words(summary.duration_s), used, "From the first detection to the last."),
         tile("Speed", f"{summary.speed_m_s:.1f} m/s", f"{summary.speed_m_s * 3.6:.0f} km/h", "Mean ground speed."),
-        tile("Altitude", f"{summary.altitude_m:.0f} m", band, "The median over the detections, above sea level."),
+        tile("Altitude", f"{summary.altitude_m:.0f} m", band, "The median in flight, above sea level."),
         tile(
             "Uncertainty", f"± {length_in_words(summary.radius_90_m)}", "90% radius",
-            "The median over the detections. It is wider where nothing was heard.",
+            "The median in flight, while heard. It is wider where nothing was heard.",
         ),
         tile(
             "Misfit δZ", f"{summary.delta_z:.1f}", "in the signal's unit",

@@ -1,22 +1,24 @@
 """Where each panel sits."""
 
-from dash import Dash, html
+from dash import Dash, dcc, html
 
-from . import controls, headline, jobs, messages, notices, picker, state, upload, views
+from . import controls, data_tab, headline, jobs, messages, picker, state, tabs, upload, views
 from .services import Services
+from .widgets import DOWNLOAD
 
 
 def layout() -> html.Div:
     brand = html.H1([html.Img(src="/assets/logo.svg", alt=""), "yagitrack"])
-    sidebar = html.Aside([upload.layout(), picker.layout(), controls.layout(), notices.layout()])
-    main = html.Main([html.Div([headline.layout(), views.layout()], className="pane", id="pane-track")])
+    sidebar = html.Aside([upload.layout(), picker.layout(), controls.layout(), data_tab.link()])
+    main = html.Main([tabs.pane(tabs.TRACK, headline.layout(), views.layout()), data_tab.layout()])
     toasts = html.Div([messages.layout(), jobs.layout()], className="toasts")
-    return html.Div([html.Header([brand]), sidebar, main, toasts, *state.stores()], id="page")
+    header = html.Header([brand, tabs.layout()])
+    return html.Div([header, sidebar, main, toasts, dcc.Download(DOWNLOAD), *state.stores()], id="page")
 
 
 def register(app: Dash, services: Services) -> None:
-    messages.register(app)
     jobs.register(app, services.jobs)
-    controls.register(app)
-    for panel in (picker, upload, notices, views, headline):
+    for plain in (messages, controls, tabs):
+        plain.register(app)
+    for panel in (picker, upload, views, headline, data_tab):
         panel.register(app, services)

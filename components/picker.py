@@ -33,12 +33,12 @@ def flight_label(flight: Flight) -> str:
         span_in_words(flight.duration_s),
         counted(len(flight), "hit"),
     )
-    return " · ".join([in_words(flight.time_s[0]), *parts])
+    return " · ".join(["↗ Departure " * flight.is_departure + in_words(flight.time_s[0]), *parts])
 
 
 def _bird_label(tag: str, flights: list[Flight]) -> str:
     most = max(len(flight.towers) for flight in flights)
-    return f"{tag} · {counted(len(flights), 'flight')}, up to {counted(most, 'tower')}"
+    return f"{tag} · {counted(len({flight.number for flight in flights}), 'flight')}, up to {counted(most, 'tower')}"
 
 
 def _follow_preset(dataset: str, settings: Settings) -> None:
@@ -79,7 +79,7 @@ def register(app: Dash, services: Services) -> None:
         }
         wish = wishes.get(str(ctx.triggered_id)) or shown or {}
         if wish.get("dataset") not in titles:
-            wish = {"dataset": library.opening}
+            wish = {"dataset": library.opening if library.opening in titles else next(iter(titles))}
         dataset = wish["dataset"]
         flight = library.flight(wish, settings)
         if shown and shown["dataset"] != dataset:
@@ -88,7 +88,12 @@ def register(app: Dash, services: Services) -> None:
         birds = defaultdict(list)
         for other in library.flights(dataset, settings):
             birds[other.tag].append(other)
-        selection = Selection(dataset=dataset, tag=flight.tag, time_s=float(flight.time_s[0]), version=flight.key)
+        selection = Selection(
+            dataset=dataset,
+            tag=flight.tag,
+            time_s=float(flight.time_s[0]),
+            version=str(library.workspace.revision(dataset)),
+        )
         return (
             options(titles), dataset,
             options({tag: _bird_label(tag, own) for tag, own in birds.items()}), flight.tag,

@@ -23,6 +23,7 @@ class Selection(TypedDict, total=False):
     time_s: float
     """Any time in the flight. Unlike a flight's number, it outlasts a change in how flights are cut."""
     version: str
+    """Changes when the data set is edited, so that the views follow."""
 
 
 def stores() -> list[dcc.Store]:
@@ -43,4 +44,4 @@ def apply_settings(settings: Settings) -> None:
 
 
 def go_to(selection: Selection) -> None:
-    set_props(GO_TO, {"data": selection})
+    set_props(GO_TO, {"data": {**selection, "version": secrets.token_hex(4)}})  # always news

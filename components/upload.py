@@ -1,50 +1,139 @@
 """Files dropped on the page. assets/upload.js posts them, and then names them in the ``ARRIVED`` store."""
 
+import re
+import secrets
 import shutil
-import tempfile
-from pathlib import Path, PurePosixPath
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypedDict
 
-from dash import Dash, Input, State, dcc, html
+from dash import ALL, Dash, Input, State, ctx, dcc, html, set_props
 from flask import request
 
+from ..core import limits
+from ..core.arrays import content_hash
+from ..core.errors import InputError, MissingTable, NoDetections, Question
 from ..core.progress import Progress
-from ..core.readers import load
-from . import jobs
+from ..core.readers import Contents, assembly, truth
+from ..core.readers.context import ReadOptions
+from . import jobs, messages, question
+from .library import Library
 from .services import Services
-from .state import go_to
+from .state import SELECTION, Selection, go_to
 
-ARRIVED = "upload-arrived"
-MOST_BYTES = 1 << 30
+ARRIVED, PENDING = "upload-arrived", "upload-pending"
+KEPT_S = 86400
+
+
+class Pending(TypedDict):
+    """Uploads that could not be read yet, for want of an answer or of another file."""
+
+    keys: list[str]
+    options: dict[str, Any]
 
 
 def layout() -> html.Div:
     button = html.Button(["Open files", html.Small(" or drop them anywhere")], "upload", className="drop")
-    return html.Div([button, dcc.Store(ARRIVED)], **{"data-most-bytes": MOST_BYTES}, id="upload-area")  # type: ignore[arg-type]
+    limit: dict[str, Any] = {"data-most-bytes": limits.UPLOAD_BYTES, "data-refusal": limits.TOO_LARGE_TO_UPLOAD}
+    return html.Div([button, dcc.Store(ARRIVED), dcc.Store(PENDING), question.layout()], "upload-area", **limit)
+
+
+class Inbox:
+    """Uploaded files, until they have been read into the workspace."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def receive(self) -> str:
+        for old in self.folder.glob("*"):
+            if time.time() - old.stat().st_mtime > KEPT_S:
+                shutil.rmtree(old, ignore_errors=True)
+        key = secrets.token_hex(16)
+        for number, file in enumerate(request.files.getlist("files")):
+            name = re.sub(r'[<>:"/\\|?*\x00-\x1f]', "_", file.filename or "").strip(". ")[-60:] or "file"
+            path = self.folder / key / f"{number:05}" / name
+            path.parent.mkdir(parents=True)
+            file.save(path)
+        return key
+
+    def files(self, keys: list[str]) -> list[Path]:
+        return [path for folder in self._folders(keys) for path in sorted(folder.glob("*/*"))]
+
+    def discard(self, keys: list[str]) -> None:
+        for folder in self._folders(keys):
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def _folders(self, keys: list[str]) -> list[Path]:
+        """Keys come back from the browser, so only those of our own making become paths."""
+        return [self.folder / key for key in keys if re.fullmatch(r"[0-9a-f]{32}", key)]
+
+
+def _options(answers: dict[str, Any]) -> ReadOptions:
+    return replace(ReadOptions(**answers), keep=tuple(answers.get("keep", ())))
+
+
+def _added_to(library: Library, key: str, files: list[Path], options: ReadOptions) -> str:
+    """A station table or GPS track on its own makes a new version of the data set on view."""
+    contents, records = Contents(files, [], options), library.records(key)
+    table, fixes = contents.station_table(), truth.assigned(contents.truth(), records.hits["tag"].unique())
+    if table is not None:
+        records = assembly.with_station_table(records, table, files[0].name)
+    records = replace(
+        records, name=f"{records.name} + {files[0].name}", sources=records.sources + contents.sources,
+        truth=records.truth if fixes is None else fixes,
+    )  # fmt: skip
+    return library.add(content_hash(key, library.workspace.revision(key), contents.sources), records)
 
 
 def register(app: Dash, services: Services) -> None:
-    waiting: dict[str, list[Path]] = {}
+    library = services.library
+    inbox = Inbox(library.workspace.folder / "uploads")
 
     @app.server.post("/upload")
-    def receive() -> dict[str, str]:
-        request.max_content_length = MOST_BYTES
-        folder = Path(tempfile.mkdtemp(prefix="yagitrack-"))
-        waiting[folder.name] = []
-        for number, file in enumerate(request.files.getlist("files")):
-            path = folder / str(number) / (PurePosixPath(file.filename or "").name.strip(".") or "file")
-            path.parent.mkdir()
-            file.save(path)
-            waiting[folder.name].append(path)
-        return {"key": folder.name}
+    def receive() -> tuple[dict[str, str], int]:
+        request.max_content_length = limits.UPLOAD_BYTES + (1 << 20)
+        if (request.content_length or 0) > request.max_content_length:
+            return {"error": limits.TOO_LARGE_TO_UPLOAD}, 413
+        return {"key": inbox.receive()}, 200
 
-    @app.callback(Input(ARRIVED, "data"), State(jobs.CURRENT, "data"), prevent_initial_call=True)
-    def read(key: str, running: str | None) -> None:
-        paths = waiting.pop(key)
+    @app.callback(
+        Input(ARRIVED, "data"), Input(question.OPEN, "n_clicks"), State(question.answer_id(ALL, ALL), "value"),
+        State(PENDING, "data"), State(SELECTION, "data"), State(jobs.CURRENT, "data"), prevent_initial_call=True,
+    )  # fmt: skip
+    def read(key: str, _: int, __: Any, waiting: Pending | None, shown: Selection, running: str | None) -> None:
+        attempt = Pending(keys=[key], options={})
+        if ctx.triggered_id == question.OPEN and waiting:
+            attempt = Pending(keys=waiting["keys"], options=question.answered(waiting["options"], ctx.states_list[0]))
+        question.close()
 
-        def work(_: Progress) -> str:
+        def work(progress: Progress) -> str:
             try:
-                return services.library.add(load(*paths))
-            finally:
-                shutil.rmtree(paths[0].parents[1])
+                return library.open(inbox.files(attempt["keys"]), [], _options(attempt["options"]), progress)
+            except NoDetections:
+                files = inbox.files(attempt["keys"])
+                if not files:
+                    raise InputError("The upload is no longer here. Drop the files again.") from None
+                if not waiting or key in waiting["keys"]:
+                    return _added_to(library, shown["dataset"], files, _options(attempt["options"]))
+            attempt.update({"keys": [*waiting["keys"], key], "options": waiting["options"]})
+            return library.open(inbox.files(attempt["keys"]), [], _options(attempt["options"]), progress)
 
-        services.jobs.start(running, "Reading", work, lambda dataset: go_to({"dataset": dataset}))
+        def done(dataset: str) -> None:
+            inbox.discard([*attempt["keys"], *(waiting["keys"] if waiting else [])])
+            set_props(PENDING, {"data": None})
+            go_to({"dataset": dataset})
+
+        def failed(error: Exception) -> None:
+            mendable = isinstance(error, Question | MissingTable)
+            set_props(PENDING, {"data": attempt if mendable else None})
+            if not mendable:
+                inbox.discard(attempt["keys"])
+            if isinstance(error, Question):
+                question.ask(error)
+            else:
+                messages.on_error(error)
+
+        services.jobs.start(running, "Reading", work, done, failed)
+
+    question.register(app)

@@ -12,19 +12,14 @@ from ..core.settings import METHODS
 from . import headline, messages
 from .figures import VIEWS, Scene, four_views, signal_view
 from .figures.scene import Opening
-from .figures.style import GRAPH_CONFIG, blank
 from .services import Services
 from .state import SELECTION, SETTINGS, Selection
-from .widgets import card, switch, ticks
+from .widgets import card, graph, plot, switch, ticks
 
 SIGNAL_VIEW, GRID, OPENING = "signal-view", "views", "map-opening"
 EXTRAS = "map-extras"
 PLAUSIBLE_TRACKS = 25
 COMPILING = "Compiling the estimators. This happens once, and takes under a minute."
-
-
-def _graph(id: str, text: str = "") -> dcc.Graph:
-    return dcc.Graph(id=id, figure=blank(text), config=GRAPH_CONFIG, responsive=True, style={"height": "100%"})  # type: ignore[arg-type]
 
 
 def layout() -> html.Div:
@@ -33,11 +28,11 @@ def layout() -> html.Div:
     extras = ticks(EXTRAS, {"plausible": "Plausible tracks", "methods": "Other methods"})
     waiting = "Estimating…" if is_compiled() else COMPILING
     return html.Div([
-        card("Map", html.Div([_graph("map", waiting), scale, credit], className="plot"), tools=extras, id="map-card"),
+        card("Map", html.Div([graph("map", waiting), scale, credit], className="plot"), tools=extras, id="map-card"),
         dcc.Store(OPENING),
-        card("3D track", html.Div(_graph("trajectory"), className="plot")),
-        card("Altitude, with its 90% band", html.Div(_graph("altitude"), className="plot")),
-        card("Signal", html.Div(_graph("signal"), className="plot"), tools=switch(SIGNAL_VIEW, signal_view.VIEWS)),
+        card("3D track", plot("trajectory")),
+        card("Altitude, with its 90% band", plot("altitude")),
+        card("Signal", plot("signal"), tools=switch(SIGNAL_VIEW, signal_view.VIEWS)),
     ], GRID)  # fmt: skip
 
 

@@ -1,8 +1,14 @@
 """Small pieces of layout that several panels use."""
 
+import re
 from typing import Any
 
-from dash import dcc, html
+from dash import dcc, html, set_props
+from dash_ag_grid import AgGrid
+
+from .figures.style import GRAPH_CONFIG, blank
+
+DOWNLOAD = "download"
 
 
 def field(label: str, control: Any, **more: Any) -> html.Div:
@@ -26,6 +32,35 @@ def ticks(id: str, labels: dict[str, str], ticked: tuple[str, ...] = ()) -> dcc.
     return dcc.Checklist(options(labels), list(ticked), id=id, inline=True, className="switch ticks")
 
 
-def card(title: str, *children: Any, tools: Any = None, **more: Any) -> html.Section:
+def card(title: Any, *children: Any, tools: Any = None, wide: bool = False, **more: Any) -> html.Section:
     head = html.Div([html.H2(title), tools], className="card-head")
-    return html.Section([head, *children], className="card", **more)
+    return html.Section([head, *children], className="card wide" if wide else "card", **more)
+
+
+def graph(id: str, text: str = "", **changes: Any) -> dcc.Graph:
+    """It fills its parent."""
+    config: Any = GRAPH_CONFIG | changes
+    return dcc.Graph(id=id, figure=blank(text), config=config, responsive=True, style={"height": "100%"})
+
+
+def plot(id: str, text: str = "") -> html.Div:
+    return html.Div(graph(id, text), className="plot")
+
+
+def grid(id: str, columns: list[dict[str, Any]], **more: Any) -> html.Div:
+    """Rows need a text ``id``. Cells are shown as text, never as HTML."""
+    settings = {"rowHeight": 26, "headerHeight": 30, "stopEditingWhenCellsLoseFocus": True, **more}
+    table = AgGrid(
+        id=id,
+        columnDefs=columns,
+        rowData=[],
+        getRowId="params.data.id",
+        dashGridOptions=settings,
+        style={"height": "100%"},
+    )
+    return html.Div(table, className="plot")
+
+
+def download(data: bytes, name: str) -> None:
+    """Call from a callback. Anything in the name that a file system might trip on is replaced."""
+    set_props(DOWNLOAD, {"data": dcc.send_bytes(data, re.sub(r"[^\w.-]+", "_", name)[-100:].lstrip("._-"))})

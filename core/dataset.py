@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,14 @@ from .settings import Settings
 from .stations import assumptions
 from .times import in_words
 from .wording import counted, listed
+
+
+class Source(NamedTuple):
+    """A file that was read. Databases are too large to hash, so their checksum is empty."""
+
+    name: str
+    size: int
+    sha256: str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,6 +38,9 @@ class Dataset:
     notices: tuple[str, ...] = ()
     """Whole sentences on what was assumed or looked odd."""
     simulated: bool = False
+    sources: tuple[Source, ...] = ()
+    keep: tuple[str, ...] = ()
+    """The screens that were undone."""
 
     def __repr__(self) -> str:
         return f"<Dataset {self.name}: {len(self.detections)} detections>"
@@ -40,11 +52,25 @@ class Dataset:
         hashes = (pd.util.hash_pandas_object(table, index=False).to_numpy() for table in tables)
         return content_hash(self.name, *hashes)
 
+    def account(self) -> dict[str, Any]:
+        """Where every row went, and what was assumed."""
+        birds = self.detections.groupby("tag")["time_s"].agg(["size", "min", "max"])
+        return {
+            "rows_read": len(self.detections) + sum(self.dropped.values()),
+            "rows_kept": len(self.detections),
+            "dropped": self.dropped,
+            "tags": birds.index.tolist(),
+            "birds": {
+                tag: {"rows": n, "first": in_words(a), "last": in_words(b)} for tag, n, a, b in birds.itertuples()
+            },
+            "assumptions": assumptions(self.stations.iloc[np.unique(self.detections["network_row"])]),
+            "notices": list(self.notices),
+        }
+
     def remarks(self) -> list[str]:
         """Everything that was left out, assumed or found odd, in sentences."""
-        heard = self.stations.iloc[np.unique(self.detections["network_row"])]
         left_out = [f"Left out {counted(count, 'row')}: {reason}." for reason, count in self.dropped.items()]
-        return [*left_out, *self.notices, *assumptions(heard)]
+        return [*left_out, *self.notices, *self.account()["assumptions"]]
 
     def select(self, tag: str | None = None, start_s: float | None = None, end_s: float | None = None) -> "Dataset":
         """One bird, or one span of time. The station table stays whole."""

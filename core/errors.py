@@ -5,9 +5,20 @@ class InputError(ValueError):
     """A file, setting or request cannot be used. The message names the cause and how to mend it."""
 
 
+class NoDetections(InputError):
+    """The files hold only station tables or GPS tracks."""
+
+
+class MissingTable(InputError):
+    """The detections need a station table that was not given."""
+
+
 class Question(InputError):
     """A file is ambiguous. The read option named by ``topic`` settles it, so the page can ask."""
 
-    def __init__(self, message: str, topic: str = "", choices: tuple[str, ...] = ()) -> None:
-        super().__init__(message)
-        self.topic, self.choices = topic, choices
+    def __init__(
+        self, cause: str, advice: str = "", topic: str = "", choices: tuple[str, ...] = (), roles: tuple[str, ...] = ()
+    ) -> None:
+        """``advice`` is for the command line, and ``roles`` are the columns that were not found."""
+        super().__init__(f"{cause} {advice}".strip())
+        self.cause, self.topic, self.choices, self.roles = cause, topic, choices, roles

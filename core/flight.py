@@ -45,6 +45,8 @@ class Flight:
     simulated: bool = False
     excluded: Array | None = None
     """Marks detections that must not shape the track. They still get a position, and are not silences."""
+    is_departure: bool = False
+    """Whether this is only the end of the flight with its number."""
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -113,6 +115,8 @@ class Flight:
     @cached_property
     def _rows(self) -> Array:
         start, end, lat, lon = (self.network[c].to_numpy(float) for c in ("start", "end", "lat", "lon"))
-        running = np.flatnonzero((start <= self.time_s[-1]) & (end >= self.time_s[0]))
+        running = np.flatnonzero((start <= self.time_s[-1]) & (end >= self.time_s[0]) & ~self.network["out_of_service"])
+        heard_lat = self._places_heard[:, 0]
+        running = running[(heard_lat.min() - 1 < lat[running]) & (lat[running] < heard_lat.max() + 1)]
         apart = distance_m(lat[running, None], lon[running, None], *self._places_heard.T)
         return np.union1d(running[apart.min(axis=1) <= NEIGHBOURHOOD_M], self.network_row)

@@ -23,6 +23,12 @@ def distance_m(lat1: Values, lon1: Values, lat2: Values, lon2: Values) -> Array:
     return np.reshape(metres[2], lat1.shape)
 
 
+def earth_centred_m(lat: Array, lon: Array) -> Array:
+    """Rows of x, y and z on a sphere, for quick distances between many points."""
+    lat, lon = np.radians(lat), np.radians(lon)
+    return GEOD.a * np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
 @dataclass(frozen=True)
 class Projection:
     """Metres east (x) and north (y) of a centre."""

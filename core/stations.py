@@ -3,6 +3,7 @@
 In memory the table has ``STATION_COLUMNS``, one row per antenna and period. ``station``, ``port``,
 ``antenna`` and ``receiver`` are text. Unknown numbers stay NaN: what is assumed in their place is
 decided here, so that it can be reported. ``start`` and ``end`` are seconds, infinite when open.
+``clock_offset_s`` is how far the receiver's clock runs ahead of UTC.
 """
 
 import re
@@ -18,7 +19,7 @@ from .wording import listed
 
 STATION_COLUMNS = [
     "station", "port", "lat", "lon", "elevation_m", "height_m", "bearing_deg",
-    "antenna", "receiver", "frequency_mhz", "start", "end",
+    "antenna", "receiver", "frequency_mhz", "start", "end", "clock_offset_s", "out_of_service",
 ]  # fmt: skip
 
 BOUNDS = {
@@ -30,14 +31,11 @@ BOUNDS = {
     "frequency_mhz": (30.0, 3000.0),
 }
 
+CLOCK_OFFSET_BOUNDS = (-7e8, 7e8)  # wide enough for a GPS week rollover
+
 ASSUMED_ELEVATION_M = 5.0
 ASSUMED_HEIGHT_M = 8.0
 ASSUMED_ELEMENTS = 6
-ASSUMED_FREQUENCY_MHZ = {
-    "lotek": yagi.PAPER_FREQUENCY_MHZ,
-    "sensorgnome": yagi.PAPER_FREQUENCY_MHZ,
-    "ctt": 434.0,
-}
 
 FILL_DB = -23.0
 GAIN_SD_DB = 2.0
@@ -75,6 +73,14 @@ def stated_elements(kind: str) -> int | None:
     return int(found[0]) if found and 2 <= int(found[0]) <= 30 else None
 
 
+def usual_frequency_mhz(stations: pd.DataFrame) -> Array:
+    """Motus's frequency in each tower's part of the world, or CTT's."""
+    lon = stations["lon"].to_numpy(float)
+    return np.select(
+        [stations["receiver"] == "ctt", lon < -30, lon < 90], [434.0, yagi.PAPER_FREQUENCY_MHZ, 150.1], 151.5
+    )
+
+
 def antenna_records(stations: pd.DataFrame, projection: Projection, surface_m: float = 0.0) -> Array:
     """One ``ANTENNA`` record for each row of the table."""
     lat, lon = stations["lat"].to_numpy(float), stations["lon"].to_numpy(float)
@@ -97,7 +103,7 @@ def antenna_records(stations: pd.DataFrame, projection: Projection, surface_m: f
     records["height"] = np.maximum(height - surface_m, 1.0)
     records["axis_x"], records["axis_y"] = np.sin(azimuth), np.cos(azimuth)
     records["length"] = directed * np.array([yagi.yagi_length(n) for n in elements])
-    records["k0"] = yagi.wavenumber(known_or("frequency_mhz", [ASSUMED_FREQUENCY_MHZ[r] for r in receivers]))
+    records["k0"] = yagi.wavenumber(known_or("frequency_mhz", usual_frequency_mhz(stations)))
     records["p0"] = PAPER_P0 * 10 ** ((yagi.PAPER_GAIN_DB - gain_db) / 10)
     records["counts"] = [receiver == "lotek" for receiver in receivers]
     records["b"] = PAPER_B
@@ -115,12 +121,12 @@ def assumptions(stations: pd.DataFrame) -> list[str]:
     """What ``antenna_records`` has to assume about these antennas, in sentences."""
     omni = stations["antenna"].map(is_omni).astype(bool)
     untyped = stations["antenna"].map(stated_elements).isna()
-    frequencies = ", ".join(f"{mhz:g} MHz for {name}" for name, mhz in ASSUMED_FREQUENCY_MHZ.items())
+    frequencies = " or ".join(f"{mhz:g}" for mhz in np.unique(usual_frequency_mhz(stations)))
     gaps = {
         f"Ground elevation unknown, taken as {ASSUMED_ELEVATION_M:g} m": stations["elevation_m"].isna(),
         f"Antenna height unknown, taken as {ASSUMED_HEIGHT_M:g} m": stations["height_m"].isna(),
         f"Antenna type unknown, taken as a {ASSUMED_ELEMENTS}-element Yagi": ~omni & untyped,
         "Bearing unknown, so used without direction": ~omni & stations["bearing_deg"].isna(),
-        f"Frequency unknown, taken as {frequencies}": stations["frequency_mhz"].isna(),
+        f"Frequency unknown, taken as {frequencies} MHz": stations["frequency_mhz"].isna(),
     }
     return [f"{what}: {listed(stations['station'][where])}." for what, where in gaps.items() if where.any()]

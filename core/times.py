@@ -26,3 +26,7 @@ def to_iso(time_s: Array) -> Array:
 def in_words(time_s: float) -> str:
     """Such as ``2016-07-08 21:17``."""
     return f"{pd.Timestamp(int(time_s), unit='s'):%Y-%m-%d %H:%M}"
+
+
+def now_s() -> float:
+    return pd.Timestamp.now("UTC").timestamp()

@@ -36,7 +36,11 @@ class Ensemble(Protocol):
 
 
 class Summary(NamedTuple):
-    """A track's headline figures. Altitudes and the radius are medians over the detections."""
+    """A track's headline figures.
+
+    Altitudes and the radius are medians over the distance flown while heard. Over detections, a day on
+    the ground would hide the flight that ended it.
+    """
 
     distance_m: float
     duration_s: float
@@ -91,8 +95,13 @@ class Track:
         path, heard = self.path, self.path.at(self.flight.time_s)
         distance, duration = float(np.hypot(np.diff(path.x), np.diff(path.y)).sum()), self.flight.duration_s
         misfit = (self.flight.signal - self.signal_predicted)[self.used if self.used.any() else slice(None)]
+        flown = (np.diff(heard.time_s, prepend=heard.time_s[0]).clip(0, 120) + 0.1) * (
+            np.hypot(heard.vx, heard.vy) + 0.01
+        )
         medians = (heard.altitude_m, heard.altitude_lo_m, heard.altitude_hi_m, heard.radius_90_m)
-        altitude, low, high, radius = (float(np.median(values)) for values in medians)
+        altitude, low, high, radius = (
+            float(np.quantile(v, 0.5, weights=flown, method="inverted_cdf")) for v in medians
+        )
         return Summary(
             distance_m=distance,
             duration_s=duration,

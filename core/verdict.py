@@ -48,12 +48,12 @@ def judge(track: "Track") -> Verdicts:
     gaps = np.diff(np.concatenate([flight.time_s[:1], flight.time_s[track.used], flight.time_s[-1:]]))
     unheard_s, radius = gaps[gaps > LONG_GAP_S].sum(), summary.radius_90_m
     within = f"within {length_in_words(radius)} when heard"
-    pressed = np.mean(np.hypot(track.path.vx, track.path.vy) > 0.93 * track.settings.v_max)
+    pressed = float(np.mean(np.hypot(track.path.vx, track.path.vy) > 0.93 * track.settings.v_max))
     failed = any("diverged" in warning or "do not fit" in warning for warning in track.warnings)
     position = _graded([
         (failed, ASSUMED, "the track does not explain the signals"),
         (any("poorly" in warning for warning in track.warnings), ROUGH, "a tower is poorly explained"),
-        (method == "smoother" and pressed > 0.3, ASSUMED if pressed > 0.6 else ROUGH, "the track is held back by v_max"),
+        (method == "smoother" and pressed > 0.3, ASSUMED if pressed > 0.6 else ROUGH, "v_max holds it back"),
         (used < FEW_DETECTIONS, ASSUMED, f"only {counted(used, 'detection')}"),
         (used > 0 and not antennas["length"].any(), ASSUMED if towers < 3 else ROUGH, "no antenna with a bearing"),
         (towers == 1, ASSUMED if len(rows) == 1 else ROUGH, f"one {'antenna' if len(rows) == 1 else 'tower'} only"),

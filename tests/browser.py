@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -30,7 +31,12 @@ def find_chrome():
 def serving(*args, command=(sys.executable, "-m", "yagitrack", "serve"), **popen):
     """Yields the address of a server on a free loopback port, and its process."""
     line = [*map(str, command), *map(str, args), "--port", "0", "--no-browser"]
-    with subprocess.Popen(line, stdout=subprocess.PIPE, text=True, **popen) as process:
+    with (
+        tempfile.TemporaryDirectory() as workspace,
+        subprocess.Popen(
+            line, stdout=subprocess.PIPE, text=True, env=os.environ | {"YAGITRACK_WORKSPACE": workspace}, **popen
+        ) as process,
+    ):
         try:
             process.said = ""
             while not (found := re.search(r"http://\S+", process.said)):
@@ -91,6 +97,14 @@ class Tab:
         box = self.page.locator(f"input#{id}, #{id} input").first
         box.fill(text)
         box.press("Enter")
+
+    def show(self, tab):
+        self.page.click(f"#tabs >> text={tab}")
+
+    def download(self, selector):
+        with self.page.expect_download() as download:
+            self.page.click(selector)
+        return download.value.path().read_bytes()
 
     def upload(self, *paths):
         self.page.set_input_files("input[type=file]", [Path(path) for path in paths])

@@ -1,4 +1,5 @@
 import os
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -57,6 +58,20 @@ def open_tab(chromium):
     for tab in tabs:
         tab.context.close()
     assert [fault for tab in tabs for fault in tab.faults] == []
+
+
+@pytest.fixture
+def own_server(open_tab):
+    """A tab on a server of its own, started with these arguments. The tab closes first."""
+
+    @contextmanager
+    def own_server(*args, **options):
+        with serving(*args) as (url, _):
+            tab = open_tab(url, **options)
+            yield tab
+            tab.context.close()
+
+    return own_server
 
 
 @pytest.fixture

@@ -27,7 +27,9 @@ def towers(places_km, ports, antenna, receiver, rng, height_m=10.0, frequency_mh
             bearing = (first + 360 * port / ports) % 360
             rows.append((f"T{number}", str(port + 1), lat, lon, ground, height_m, bearing, antenna, receiver))
     names = ["station", "port", "lat", "lon", "elevation_m", "height_m", "bearing_deg", "antenna", "receiver"]
-    return pd.DataFrame(rows, columns=names).assign(frequency_mhz=frequency_mhz, start=-np.inf, end=np.inf)
+    return pd.DataFrame(rows, columns=names).assign(
+        frequency_mhz=frequency_mhz, start=-np.inf, end=np.inf, clock_offset_s=0.0, out_of_service=False
+    )
 
 
 def as_built(stations, rng, gain_db=2.0, bearing_deg=5.0, dead=0.0, length=1.0):

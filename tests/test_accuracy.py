@@ -34,7 +34,7 @@ def test_simulated_flights_by_the_outside_scorer(shared_data, tmp_path, name):
     assert score["median_radius_90_m"] <= 3 * score["median_m"]
 
 
-@pytest.mark.parametrize(("pattern", "count"), [("plovers/*.csv", 16)])
+@pytest.mark.parametrize(("pattern", "count"), [("plovers/*.csv", 16), ("north-sea/motusData.csv", 2)])
 def test_real_birds(shared_data, pattern, count):
     flights = [flight for flight in load(*shared_data.glob(pattern)).flights() if len(flight.towers) >= 3]
     assert len(flights) == count

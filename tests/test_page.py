@@ -1,7 +1,7 @@
 """The track page, in a real browser."""
 
 import pytest
-from browser import GRAPHS, serving
+from browser import GRAPHS
 from samples import DETECTIONS, STATIONS, departure_csv, write
 
 DRAWN = """async () => {
@@ -84,9 +84,8 @@ def test_a_dropped_file_opens(tab):
     assert "Simulated" not in tab.text("warnings")
 
 
-def test_real_plovers_open_on_a_well_heard_flight(open_tab, plover_file):
-    with serving(plover_file, "--stations", "atlantic") as (url, _):
-        tab = open_tab(url)
+def test_real_plovers_open_on_a_well_heard_flight(own_server, plover_file):
+    with own_server(plover_file, "--stations", "atlantic") as tab:
         assert "8 towers" in tab.text("flight")
         with tab.redrawing():
             tab.choose("bird", "65 ·")

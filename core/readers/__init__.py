@@ -1,24 +1,46 @@
 """From the user's files to a data set. Formats and kinds of table are told by content, not by name."""
 
+import hashlib
 import os
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
 from importlib.resources import files as package_files
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ..dataset import Dataset
-from ..errors import InputError
+from .. import limits
+from ..dataset import Dataset, Source
+from ..errors import InputError, NoDetections, Question
+from ..progress import Progress, unwatched
+from ..records import Records
 from ..wording import listed
-from . import cells, delimited, detections, matching, screening, station_table, truth
+from . import assembly, cells, dates, delimited, deployments, detections, formats, matching, station_table, truth
 from .columns import ALIASES
 from .context import Reading, ReadOptions
-from .dates import DATE_ORDERS
 from .table import Table
 
 FilePath = str | os.PathLike[str]
 ATLANTIC = "atlantic"
+_READERS = {
+    "detections": detections.read,
+    "stations": station_table.read,
+    "truth": truth.read,
+    "receivers": deployments.receivers,
+    "antennas": deployments.antennas,
+}
+
+
+def load(*files: FilePath, stations: FilePath | Sequence[FilePath] | None = None, **options: Any) -> Dataset:
+    """Read detections, with any station table and GPS truth among them, into one data set.
+
+    ``stations`` is a file, the pair of motus.org downloads, or ``"atlantic"``. The options are
+    ``columns``, ``date_order``, ``time_zone``, ``encoding``, ``declination``, ``tag`` and ``keep``.
+    """
+    tables = [stations] if isinstance(stations, str | os.PathLike) else stations or []
+    return Contents(files, tables, ReadOptions(**options)).records().screened()
 
 
 def atlantic_stations() -> pd.DataFrame:
@@ -27,88 +49,126 @@ def atlantic_stations() -> pd.DataFrame:
         return station_table.read(delimited.read(stream, ATLANTIC, Reading()))
 
 
-def load(*files: FilePath, stations: FilePath | None = None, **options: Any) -> Dataset:
-    """Read detections, with any station table and GPS truth among them, into one data set.
-
-    ``stations`` is a file or ``"atlantic"``. The options are the fields of ``ReadOptions``.
-    """
-    reading = Reading(_checked(ReadOptions(**options)))
-    built_in = str(stations).casefold() == ATLANTIC
-    found: dict[str, list[pd.DataFrame]] = {"detections": [], "stations": [], "truth": []}
-    readers = {"detections": detections.read, "stations": station_table.read, "truth": truth.read}
-    names = []
-    for file in files:
-        for table in _tables(file, reading):
-            kind = _kind(table)
-            found[kind].append(readers[kind](table))
-            names += [table.name] * (kind == "detections")
-    if stations is not None and not built_in:
-        found["stations"] = [station_table.read(table) for table in _tables(stations, reading)]
-    if not found["detections"]:
-        given = listed(Path(file).name for file in files) or "an empty list of files"
-        raise InputError(f"No detections in {given}. They need the columns tag, time, station, port and signal.")
-
-    hits = _not_empty(pd.concat(found["detections"], ignore_index=True), reading)
-    hits = hits.assign(tag=cells.one_spelling(hits["tag"]), station=cells.one_spelling(hits["station"]))
-    hits, network = matching.match(hits, _station_table(found["stations"], built_in, hits, reading), reading)
-    hits = screening.with_possible_signals(hits, network, reading)
-    hits = _not_empty(screening.without_repeats(hits, reading), reading)
-    return Dataset(
-        name=listed(names, 2),
-        detections=hits[["tag", "time_s", "network_row", "signal"]].reset_index(drop=True),
-        stations=network,
-        truth=pd.concat(found["truth"], ignore_index=True) if found["truth"] else None,
-        dropped=dict(reading.dropped),
-        notices=tuple(reading.notices),
-    )
-
-
-def _checked(options: ReadOptions) -> ReadOptions:
-    for name in options.columns:
-        if name not in ALIASES:
-            raise InputError(f"Unknown column role {name!r}. Choose from: {', '.join(ALIASES)}.")
-    if options.date_order not in (None, *DATE_ORDERS):
-        raise InputError(f"Unknown date order {options.date_order!r}. Choose from: {', '.join(DATE_ORDERS)}.")
-    return options
-
-
-def _tables(file: FilePath, reading: Reading) -> Iterator[Table]:
+def describe(file: FilePath) -> Source:
     path = Path(file)
     try:
         with path.open("rb") as stream:
-            yield delimited.read(stream, path.name, reading)
+            size, is_database = path.stat().st_size, stream.read(16) == formats.SQLITE
+            stream.seek(0)
+            skipped = is_database or size > limits.TEXT_BYTES
+            return Source(path.name, size, "" if skipped else hashlib.file_digest(stream, "sha256").hexdigest())
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
 
 
+class Contents:
+    """Everything in some files, sorted by kind."""
+
+    def __init__(
+        self,
+        files: Sequence[FilePath],
+        stations: Sequence[FilePath],
+        options: ReadOptions,
+        progress: Progress = unwatched,
+    ) -> None:
+        self.reading = Reading(_checked(options), progress)
+        self.found: dict[str, list[pd.DataFrame]] = defaultdict(list)
+        self.names: list[str] = []
+        self.built_in = any(str(file).casefold() == ATLANTIC for file in stations)
+        tables = [file for file in stations if str(file).casefold() != ATLANTIC]
+        self.sources = tuple(map(describe, [*files, *tables]))
+        skipped = [problem for file in files for problem in self._add(Path(file), as_stations=False)]
+        skipped += [problem for file in tables for problem in self._add(Path(file), as_stations=True)]
+        if skipped and not self.found["detections"]:
+            raise skipped[0]
+
+    def _add(self, path: Path, as_stations: bool) -> list[InputError]:
+        """Returns the faults of sheets and members that were skipped for not being any known table."""
+        skipped: list[InputError] = []
+        for part in formats.parts(path, path.name, self.reading):
+            kind, content = part.kind, part.content
+            if isinstance(content, Table):
+                if part.optional and sum(map(content.has, ALIASES)) < 3:
+                    self.reading.note(f"{part.name} has no columns that yagitrack knows, and was skipped.")
+                    skipped.append(_question(content))
+                    continue
+                kind = _kind(content)
+                kind = "stations" if as_stations and not part.optional and kind in ("detections", "truth") else kind
+                content = _READERS[kind](content)
+            if not (as_stations and kind == "detections"):
+                self.found[kind].append(content)
+                self.names += [path.name] * (kind == "detections")
+        return skipped
+
+    def station_table(self) -> pd.DataFrame | None:
+        """The user's own tables. A database's deployments fill in only the stations that those lack."""
+        own = list(self.found["stations"])
+        if self.found["receivers"] or self.found["antennas"]:
+            own.append(deployments.from_downloads(self.found["receivers"], self.found["antennas"]))
+        given = {cells.key(name) for table in own for name in table["station"]}
+        own += [table[~table["station"].map(cells.key).isin(given)] for table in self.found["deployments"]]
+        return (
+            pd.concat(own, ignore_index=True).drop_duplicates(["station", "port", "start"], keep="last")
+            if own
+            else None
+        )
+
+    def truth(self) -> pd.DataFrame | None:
+        return pd.concat(self.found["truth"], ignore_index=True) if self.found["truth"] else None
+
+    def records(self) -> Records:
+        if not self.found["detections"]:
+            given = listed(source.name for source in self.sources) or "an empty list of files"
+            raise NoDetections(f"No detections in {given}. They need the columns tag, time, station, port and signal.")
+        hits = assembly.not_empty(pd.concat(self.found["detections"], ignore_index=True), self.reading)
+        limits.check_rows(len(hits), listed(self.names))
+        table = self.station_table()
+        if self.built_in or (table is None and _on_the_atlantic_towers(hits, self.reading)):
+            built_in = matching.move_towers(atlantic_stations(), hits, self.reading)
+            table = (
+                built_in
+                if table is None
+                else pd.concat([table, built_in[~built_in["station"].isin(table["station"].str.upper())]])
+            )
+        records = assembly.assemble(listed(self.names, 2), hits, table, self.reading)
+        return replace(records, truth=truth.assigned(self.truth(), records.hits["tag"].unique()), sources=self.sources)
+
+
+def _checked(options: ReadOptions) -> ReadOptions:
+    for name in set(options.columns) - set(ALIASES):
+        raise InputError(f"Unknown column role {name!r}. Choose from: {', '.join(ALIASES)}.")
+    if options.date_order not in (None, *dates.DATE_ORDERS):
+        raise InputError(f"Unknown date order {options.date_order!r}. Choose from: {', '.join(dates.DATE_ORDERS)}.")
+    if not -180 <= options.declination <= 180:
+        raise InputError(f"The declination must be from -180 to 180 degrees, not {options.declination:g}.")
+    if options.time_zone:
+        dates.zone(options.time_zone)
+    return options
+
+
+def _question(table: Table) -> InputError:
+    try:
+        detections.read(table)
+    except Question as question:
+        return question
+    return InputError(f"{table.name} is not a table of detections.")
+
+
 def _kind(table: Table) -> str:
-    if table.has("signal"):
+    timed = table.has("time") or table.has("corrected_time")
+    if table.has("signal") or (timed and (table.has("station") or table.has("bearing_deg") or not table.has("lat"))):
         return "detections"
-    if table.has("time"):
-        return "truth" if table.has("lat") and not (table.has("station") or table.has("bearing_deg")) else "detections"
+    if timed:
+        return "truth"
+    if table.has("deployment") and table.has("port") != table.has("lat"):
+        return "antennas" if table.has("port") else "receivers"
     return "stations" if table.has("lat") or table.has("bearing_deg") else "detections"
 
 
-def _station_table(
-    given: list[pd.DataFrame], built_in: bool, hits: pd.DataFrame, reading: Reading
-) -> pd.DataFrame | None:
-    """The user's table, or the built-in one if it was asked for or plainly is the one meant."""
-    if given and not built_in:
-        return pd.concat(given, ignore_index=True).drop_duplicates()
-    atlantic = atlantic_stations()
-    if given:
-        reading.note("The built-in atlantic table was used in place of the station table among the files.")
-    if not built_in:
-        named = hits["station"].str.upper().isin(atlantic["station"])
-        off_the_coast = ~hits["lat"].between(36, 43) | ~hits["lon"].between(-77, -69)
-        if hits["bearing_deg"].notna().any() or (named & ~(hits["lat"].notna() & off_the_coast)).mean() < 0.5:
-            return None
-        reading.note("No station table was given. The names match the built-in atlantic towers, so those were used.")
-    return matching.move_towers(atlantic, hits, reading)
-
-
-def _not_empty(hits: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    if hits.empty:
-        reasons = ", ".join(f"{reason} ({count:,})" for reason, count in reading.dropped.items())
-        raise InputError(" ".join([f"Every detection was left out: {reasons}.", *reading.notices[-1:]]))
-    return hits
+def _on_the_atlantic_towers(hits: pd.DataFrame, reading: Reading) -> bool:
+    named = hits["station"].str.upper().isin(atlantic_stations()["station"])
+    elsewhere = hits["lat"].notna() & ~(hits["lat"].between(36, 43) & hits["lon"].between(-77, -69))
+    if hits["bearing_deg"].notna().any() or (named & ~elsewhere).mean() < 0.5:
+        return False
+    reading.note("No station table was given. The names match the built-in atlantic towers, so those were used.")
+    return True

@@ -22,7 +22,7 @@ _NUMBER = re.compile(
 def by_value(column: pd.Series, convert: Callable[[Any], Any], missing: Any) -> Array:
     """Convert each distinct value once."""
     codes, values = pd.factorize(column)
-    return np.array([*map(convert, values), missing], dtype=object)[codes]
+    return np.array([*map(convert, values.tolist()), missing], dtype=object)[codes]
 
 
 def text(value: object) -> str:
@@ -30,6 +30,8 @@ def text(value: object) -> str:
     if isinstance(value, float | np.floating):
         return f"{value:.0f}" if float(value).is_integer() else str(value)
     cell = " ".join(unicodedata.normalize("NFC", _CONTROLS.sub("", str(value))).split())
+    if re.match(r"'[=+\-@]", cell):  # our own exports guard formulas so
+        cell = cell[1:]
     if cell.casefold() in MISSING:
         return ""
     if re.fullmatch(r"-?\d+\.0+|\d(\.\d+)?e\+0\d", cell):

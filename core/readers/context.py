@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
+from ..progress import Progress, unwatched
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +22,12 @@ class ReadOptions:
     time_zone: str | None = None
     """For times that carry none."""
     encoding: str | None = None
+    declination: float = 0.0
+    """Degrees east, added to Motus bearings that may be magnetic."""
+    tag: str | None = None
+    """Read only this bird."""
+    keep: tuple[str, ...] = ()
+    """Screens to undo."""
 
 
 @dataclass
@@ -28,12 +35,25 @@ class Reading:
     """One call of ``load``."""
 
     options: ReadOptions = field(default_factory=ReadOptions)
+    progress: Progress = unwatched
     dropped: Counter[str] = field(default_factory=Counter)
     notices: list[str] = field(default_factory=list)
+
+    unpacked_bytes: int = 0
 
     def note(self, sentence: str) -> None:
         if sentence not in self.notices:
             self.notices.append(sentence)
+
+    def declination(self, column: str) -> float:
+        """What to add to bearings that Motus documents as magnetic, but that are nearly always true."""
+        degrees = self.options.declination
+        self.note(
+            f"Bearings in {column} were turned by the declination of {degrees:+g}°."
+            if degrees
+            else f"Bearings in {column} were taken as true. If they are magnetic, give a declination."
+        )
+        return degrees
 
     def drop(self, rows: pd.DataFrame, unwanted: Array | pd.Series, reason: str) -> pd.DataFrame:
         """The other rows. Those left out are counted under the reason."""

@@ -131,7 +131,7 @@ def _days(parts: pd.DataFrame, written: pd.Series, stated: str | None, where: st
         if differ.any():
             example = written[parts.index[np.argmax(differ[codes])]]
             raise Question(
-                f"{where}: {example!r} could have the day or the month first. "
+                f"{where}: {example!r} could have the day or the month first.",
                 "Say which with --date-order dmy or mdy, or write dates as 2016-07-08.",
                 topic="date_order",
             )

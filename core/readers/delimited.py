@@ -7,6 +7,7 @@ and a stray byte in a comment does no harm.
 import codecs
 import csv
 import io
+from collections.abc import Callable
 from itertools import chain, islice
 from typing import IO
 
@@ -14,6 +15,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
+from .. import limits
 from ..errors import InputError
 from .context import Reading
 from .table import Table, header_row, tidy, wanted
@@ -25,7 +27,7 @@ _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.B
 
 
 def read(stream: IO[bytes], name: str, reading: Reading) -> Table:
-    stream = _as_bytes_of_ascii(stream, name, reading)
+    """The stream must have come through ``as_bytes_of_ascii``."""
     head = stream.read(HEAD_BYTES)
     if not head.removeprefix(codecs.BOM_UTF8).strip():
         raise InputError(f"{name} is empty.")
@@ -40,18 +42,25 @@ def read(stream: IO[bytes], name: str, reading: Reading) -> Table:
     positions = [position for position, header in enumerate(headers) if wanted(header, reading)] or [0]
     start = sum(map(len, lines[: top + 1]))
 
+    def report(rows: int) -> None:
+        limits.check_rows(rows, name)
+        reading.progress(0.8 * stream.tell() / size, f"Reading {name}")
+
+    size = stream.seek(0, io.SEEK_END)
     stream.seek(start)
-    columns = None if f'{separator} "'.encode() in head else _read_regular(stream, separator, len(headers), positions)
+    columns = (
+        None if f'{separator} "'.encode() in head else _read_regular(stream, separator, len(headers), positions, report)
+    )
     if columns is None:
         stream.seek(start)
-        columns = _read_irregular(stream, separator, len(headers), positions, name, top + 1)
+        columns = _read_irregular(stream, separator, len(headers), positions, name, top + 1, report)
     decoded = [_as_text(column) for column in columns]
     frame = pd.DataFrame({p: pd.array(text, dtype="str") for p, (text, _) in zip(positions, decoded, strict=True)})
     frame.index += top + 2
     return tidy(Table(name, headers, frame, reading, guessed_encoding=any(guessed for _, guessed in decoded)))
 
 
-def _as_bytes_of_ascii(stream: IO[bytes], name: str, reading: Reading) -> IO[bytes]:
+def as_bytes_of_ascii(stream: IO[bytes], name: str, reading: Reading) -> IO[bytes]:
     """The stream itself, or its text as UTF-8 if it is marked or stated to be in another encoding."""
     head = stream.read(64)
     stream.seek(0)
@@ -68,7 +77,9 @@ def _as_bytes_of_ascii(stream: IO[bytes], name: str, reading: Reading) -> IO[byt
         raise InputError(f"{name} is not valid {encoding} text. It may be cut short.") from None
 
 
-def _read_regular(stream: IO[bytes], separator: str, width: int, positions: list[int]) -> list[pa.Array] | None:
+def _read_regular(
+    stream: IO[bytes], separator: str, width: int, positions: list[int], report: Callable[[int], None]
+) -> list[pa.Array] | None:
     """The quick way. None if rows differ in length or a quote is left open, which could swallow rows.
 
     Arrow gets blocks of whole rows in its own memory: given the stream, it would read ahead on a thread
@@ -93,11 +104,18 @@ def _read_regular(stream: IO[bytes], separator: str, width: int, positions: list
             parts.append(arrow_csv.read_csv(pa.BufferReader(block.getvalue()), *options))
         except pa.ArrowInvalid:
             return None
+        report(sum(map(len, parts)))
     return pa.concat_tables(parts).columns if parts else None
 
 
 def _read_irregular(
-    stream: IO[bytes], separator: str, width: int, positions: list[int], name: str, above: int
+    stream: IO[bytes],
+    separator: str,
+    width: int,
+    positions: list[int],
+    name: str,
+    above: int,
+    report: Callable[[int], None],
 ) -> list[pa.Array]:
     """Short rows are padded. A long row is refused, since its cells may have slipped a column."""
     text = io.TextIOWrapper(stream, "latin-1", newline="")  # type: ignore[type-var]
@@ -114,6 +132,8 @@ def _read_irregular(
             for column, position in zip(columns, positions, strict=True):
                 column.append(row[position].encode("latin-1") if position < len(row) else b"")
             line = above + rows.line_num + 1
+            if len(columns[0]) % 50_000 == 0:
+                report(len(columns[0]))
     except csv.Error:
         raise InputError(f"{name}, line {line} has a quotation mark that is not closed properly.") from None
     finally:

@@ -1,52 +1,98 @@
-"""Tables of detections: the project's own, and the plover file with its ``site-port`` antennas.
-
-The result is a frame of *hits*: ``tag, time_s, station, port, signal``, and whatever the file says
-of each hit's antenna, in the station table's columns.
-"""
+"""Tables of detections: the project's own, the plover file, and Motus's alltags under all its column names."""
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array
 from ..errors import InputError
+from ..screening import DOUBTFUL
 from ..stations import BOUNDS
-from . import cells
+from ..wording import counted
+from . import cells, hits
+from .columns import plain
+from .context import Reading
 from .station_table import receiver_kind
 from .table import Table
 
 MOST_UNREADABLE = 0.1
 """With more than this share of a column unreadable, the column is at fault rather than the rows."""
+FALSE_HIT_FREQUENCY_SD = 0.1
 
 
 def read(table: Table) -> pd.DataFrame:
-    port_column = "site_port" if table.has("site_port") and not table.has("port") else "port"
-    table.require(["tag", "time", "station", port_column, "signal"], "detections")
+    located = table.has("lat") or table.has("gps_lat")
+    stand_ins = {
+        "tag": table.has("tag_deployment"),
+        "time": table.has("corrected_time"),
+        "station": table.has("serial") or table.has("deployment") or located,
+        "port": table.has("site_port") or table.has("bearing_deg"),
+        "signal": False,
+    }
+    table.require([name for name, spared in stand_ins.items() if not spared], "detections")
     if not len(table):
         raise InputError(f"{table.name} has column names but no rows.")
-    ports = table.text(port_column)
-    if port_column == "site_port":
-        ports = ports.str.replace(r"^.*?-(-?[^-]*)$", r"\1", regex=True)
-    hits = pd.DataFrame({
-        "tag": table.text("tag"),
-        "time_s": _mostly_sound(table, "time", table.times("time"), "a time"),
-        "station": table.text("station"),
-        "port": cells.by_value(ports, cells.port, ""),
-        "signal": _mostly_sound(table, "signal", table.numbers("signal"), "a number"),
-        "antenna": cells.by_value(table.text("antenna"), cells.key, ""),
-        "receiver": cells.by_value(table.text("receiver"), receiver_kind, ""),
-    })  # fmt: skip
-    for name, (low, high) in BOUNDS.items():
-        hits[name] = _within(table, name, low, high)
-    hits["bearing_deg"] %= 360
+    geometry, serial, tag = _geometry(table), table.text("serial"), table.text("tag")
+    port = _ports(table, geometry["bearing_deg"])
+    stated = hits.mapped(table.text("receiver"), receiver_kind)
+    found = hits.frame(
+        tag=hits.animal(table.text("tag_deployment"), tag),
+        other_tag=tag,
+        time_s=_times(table),
+        signal=_mostly_sound(table, "signal", table.numbers("signal"), "a number"),
+        station=table.text("station"),
+        port=port,
+        antenna=hits.mapped(table.text("antenna"), cells.key),
+        receiver=stated.where(stated != "", hits.receiver_of(serial, port)),
+        **geometry,
+        serial=serial,
+        deployment=table.text("deployment"),
+        needs_table=not located,
+        hit=table.numbers("hit"),
+        ambiguous=np.isfinite(table.numbers("ambiguity")),
+    )
+    found.loc[hits.doubtful(table.numbers("filter"), table.numbers("run_length")), "flag"] = DOUBTFUL
+    if unsteady := int(np.sum(table.numbers("frequency_sd") > FALSE_HIT_FREQUENCY_SD)):
+        table.reading.note(f"freqsd hints at a false hit in {counted(unsteady, 'row')}. That alone left none out.")
+    return sound_rows(found, table.reading, table.name)
 
-    for column, name in (("time_s", "time"), ("signal", "signal")):
-        hits = table.reading.drop(hits, hits[column].isna(), f"no {name}")
-        hits = table.reading.drop(hits, np.isinf(hits[column]), f"unreadable {name}")
-    for name in ("tag", "station"):
-        hits = table.reading.drop(hits, hits[name] == "", f"no {name}")
-    if len(hits) >= 10 and not (hits["time_s"] % 60).any():
-        table.reading.note(f"The times in {table.name} have no seconds. A spreadsheet may have cut them off.")
-    return hits
+
+def sound_rows(found: pd.DataFrame, reading: Reading, name: str) -> pd.DataFrame:
+    for column, what in (("time_s", "time"), ("signal", "signal")):
+        found = reading.drop(found, found[column].isna(), f"no {what}")
+        found = reading.drop(found, np.isinf(found[column]), f"unreadable {what}")
+    found = reading.drop(found, found["tag"] == "", "no tag")
+    if len(found) >= 10 and not (found["time_s"] % 60).any():
+        reading.note(f"The times in {name} have no seconds. A spreadsheet may have cut them off.")
+    return found.assign(time_s=found["time_s"].round(4))  # formats differ in the digits beyond
+
+
+def _times(table: Table) -> Array:
+    """Motus's corrected time, wherever it has one."""
+    corrected = table.times("corrected_time")
+    if np.isfinite(corrected).all() or not table.has("time"):
+        return _mostly_sound(table, "corrected_time", corrected, "a time")
+    return np.where(np.isfinite(corrected), corrected, _mostly_sound(table, "time", table.times("time"), "a time"))
+
+
+def _geometry(table: Table) -> dict[str, Array]:
+    geometry = {name: _within(table, name, *bounds) for name, bounds in BOUNDS.items()}
+    unplaced = np.isnan(geometry["lat"] + geometry["lon"])
+    for name in ("lat", "lon"):
+        geometry[name] = np.where(unplaced, _within(table, f"gps_{name}", *BOUNDS[name]), geometry[name])
+    geometry["lat"][(geometry["lat"] == 0) & (geometry["lon"] == 0)] = np.nan  # a GPS with no fix
+    if plain(table.header("bearing_deg") or "") == "antbearing":
+        geometry["bearing_deg"] += table.reading.declination("antBearing")
+    geometry["bearing_deg"] = (geometry["bearing_deg"] % 360).round(4)
+    return geometry
+
+
+def _ports(table: Table, bearing: Array) -> pd.Series:
+    if table.has("port"):
+        return hits.ports(table.text("port"))
+    if table.has("site_port"):
+        return hits.ports(table.text("site_port").str.replace(r"^.*?-(-?[^-]*)$", r"\1", regex=True))
+    table.reading.note(f"{table.name} has no ports, so each antenna is named after its bearing.")
+    return hits.mapped(pd.Series(bearing, table.cells.index), "{:.0f}°".format)
 
 
 def _mostly_sound(table: Table, name: str, values: Array, expected: str) -> Array:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import limits
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import InputError, MissingTable
 from ..projection import distance_m
 from ..stations import BOUNDS, STATION_COLUMNS
 from ..wording import length_in_words, listed
@@ -24,21 +25,29 @@ def match(hits: pd.DataFrame, table: pd.DataFrame | None, reading: Reading) -> t
     network = _Network(table)
     hits = hits.assign(negative=hits["signal"] < 0)
     time_s, rows = hits["time_s"].to_numpy(), np.full(len(hits), -1)
-    groups = hits.groupby([*_DESCRIPTION, "negative"], dropna=False, sort=True).ngroup().to_numpy()
+    groups = hits.groupby([*_DESCRIPTION, "negative", "needs_table"], dropna=False, sort=True).ngroup().to_numpy()
     order = np.argsort(groups, kind="stable")
+    if groups.max() >= limits.ANTENNAS:
+        raise InputError(f"The detections describe over {limits.ANTENNAS:,} different antennas. Check the columns.")
     members = np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
     for own, said in zip(members, hits.iloc[[own[0] for own in members]].to_dict("records"), strict=True):
         rows[own] = network.rows_for(said, time_s[own])
 
-    if network.unknown:
-        advice = "Add it to" if table is not None else "The detections give no position, so add"
-        raise InputError(
-            f"Unknown station {listed(network.unknown)}. {advice} "
-            f"{'the station table' if table is not None else 'a station table (--stations FILE, or atlantic)'}."
+    unplaced = [*network.unknown, *(network.unplaced if (rows < 0).all() else [])]
+    if unplaced:
+        advice = (
+            "Add it to the station table."
+            if table is not None
+            else "The detections give no position, so add a station table: drop it on the page, or use --stations."
         )
+        raise MissingTable(f"Unknown station {listed(unplaced)}. {advice}")
     for sentence, names in network.remarks.items():
         reading.note(f"{sentence}: {listed(names)}.")
-    hits = reading.drop(hits.assign(network_row=rows), rows < 0, "outside the station's dates")
+    if network.unplaced:
+        reading.note(
+            f"No position is known for these receivers, so their hits were left out: {listed(network.unplaced)}."
+        )
+    hits = reading.drop(hits.assign(network_row=rows), rows < 0, "no station position for that time")
     return hits, network.finish()
 
 
@@ -72,6 +81,7 @@ class _Network:
         self.has_table = table is not None
         self.added: dict[str, int] = {}
         self.unknown: list[str] = []
+        self.unplaced: list[str] = []
         self.remarks: dict[str, list[str]] = defaultdict(list)
 
     def rows_for(self, said: Row, time_s: Array) -> Array:
@@ -83,6 +93,9 @@ class _Network:
             now = self._covered(index, time_s) & (rows < 0)
             if now.any():
                 rows[now] = self._filled(index, said)
+        if (rows < 0).any() and said["port"].startswith("-"):
+            self.remarks["Hits on combined or unnumbered antennas were kept without direction"].append(said["station"])
+            said = {**said, "bearing_deg": np.nan}
         for index in site:  # a port that the table lacks, on a tower that it has
             now = self._covered(index, time_s) & (rows < 0)
             if now.any():
@@ -96,7 +109,8 @@ class _Network:
             if self.has_table:
                 self.remarks["Not in the station table, so placed by the detections"].append(said["station"])
         elif rest.any():
-            names = self.remarks["Detections outside the station's dates were left out"] if site else self.unknown
+            missing = self.unknown if said["needs_table"] else self.unplaced
+            names = self.remarks["Detections outside the station's dates were left out"] if site else missing
             names.append(said["station"])
         return rows
 
@@ -109,7 +123,18 @@ class _Network:
         at_tower = stations["station"].map(known.groupby(stations["station"]).first())
         usual = known.mode()[0] if len(known) else "lotek"
         stations["receiver"] = stations["receiver"].where(stations["receiver"] != "", at_tower).fillna(usual)
-        return stations.astype(dict.fromkeys([*BOUNDS, "start", "end"], float))
+        # Where a port's periods overlap, the later start wins. The earlier row must not count as a silent antenna.
+        later = (
+            stations.sort_values("start")
+            .groupby(["station", "port"])[["start", "end"]]
+            .shift(-1)
+            .reindex(stations.index)
+        )
+        replaced = (later["start"] < stations["end"]) & (later["end"] >= stations["end"])
+        stations.loc[replaced, "end"] = later["start"]
+        return stations.astype(
+            dict.fromkeys([*BOUNDS, "start", "end", "clock_offset_s"], float) | {"out_of_service": bool}
+        )
 
     def _same_port(self, site: list[int], said: Row) -> list[int]:
         """A Lotek with one antenna logs it as port 0, and metadata often calls that port 1."""
@@ -133,6 +158,7 @@ class _Network:
 
     def _add(self, values: Row, said: Row, time_s: Array) -> int:
         row = {name: values[name] for name in _DESCRIPTION}
+        row.update(clock_offset_s=values.get("clock_offset_s", 0.0), out_of_service=False)
         self._name_receiver(row, said)
         index = self.added.setdefault(repr(row), len(self.rows))
         if index == len(self.rows):

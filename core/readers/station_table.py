@@ -5,9 +5,11 @@ import pandas as pd
 
 from ..errors import InputError
 from ..model.receiver import RECEIVERS
-from ..stations import BOUNDS, STATION_COLUMNS
+from ..stations import BOUNDS, CLOCK_OFFSET_BOUNDS, STATION_COLUMNS
 from . import cells
 from .table import Table
+
+_YES_NO = dict.fromkeys(["", "no", "false", "0", "n"], False) | dict.fromkeys(["yes", "true", "1", "y", "x"], True)
 
 
 def receiver_kind(name: str) -> str:
@@ -27,8 +29,7 @@ def read(table: Table) -> pd.DataFrame:
     if not len(table):
         raise InputError(f"{table.name} has column names but no rows.")
     stations = pd.DataFrame({name: table.text(name) for name in ("station", "port", "antenna", "receiver")})
-    for name in ("station", "port"):
-        table.refuse(name, (stations[name] == "").to_numpy(), f"a {name} name")
+    table.refuse("station", (stations["station"] == "").to_numpy(), "a station name")
     for name, (low, high) in BOUNDS.items():
         stations[name] = table.bounded(name, low, high, required=name in ("lat", "lon"))
     for name, open_end in (("start", -np.inf), ("end", np.inf)):
@@ -37,6 +38,9 @@ def read(table: Table) -> pd.DataFrame:
         stations[name] = np.where(np.isnan(times), open_end, times)
     table.refuse("end", (stations["end"] < stations["start"]).to_numpy(), "after the start")
 
+    stations["clock_offset_s"] = np.nan_to_num(table.bounded("clock_offset_s", *CLOCK_OFFSET_BOUNDS))
+    stations["out_of_service"] = table.text("out_of_service").map(lambda cell: _YES_NO.get(cells.key(cell)))
+    table.refuse("out_of_service", stations["out_of_service"].isna().to_numpy(), "yes or no")
     kinds = stations["receiver"].map(receiver_kind)
     table.refuse("receiver", ((kinds == "") & (stations["receiver"] != "")).to_numpy(), " or ".join(RECEIVERS))
     stations = stations.assign(
@@ -44,6 +48,7 @@ def read(table: Table) -> pd.DataFrame:
         port=stations["port"].map(cells.port),
         antenna=stations["antenna"].map(cells.key),
         receiver=kinds,
+        out_of_service=stations["out_of_service"].astype(bool),
         bearing_deg=stations["bearing_deg"] % 360,
     )[STATION_COLUMNS].drop_duplicates()
     clash = stations[stations.duplicated(["station", "port", "start"])]

@@ -46,10 +46,11 @@ class Table:
         if missing:
             raise Question(
                 f"{self.name} has no column {' or '.join(map(repr, missing))}, which a {kind} table needs. "
-                f"Its columns are: {listed(filter(None, self.headers), 14)}. "
+                f"Its columns are: {listed(filter(None, self.headers), 14)}.",
                 f"If one of them is it, say so with --column {missing[0]}=NAME.",
                 topic="columns",
                 choices=tuple(filter(None, self.headers)),
+                roles=tuple(missing),
             )
 
     def raw(self, name: str) -> pd.Series:
@@ -59,11 +60,11 @@ class Table:
     def text(self, name: str) -> pd.Series:
         """Empty where missing."""
         codes, distinct = pd.factorize(self.raw(name))
-        values = [*map(cells.text, distinct), ""]
+        values = [*map(cells.text, distinct.tolist()), ""]
         for value in values if self.guessed_encoding else ():
             if _NOT_WESTERN.search(value):
                 raise Question(
-                    f"{self.name} is not UTF-8, and {value!r} does not read as Western text. "
+                    f"{self.name} is not UTF-8, and {value!r} does not read as Western text.",
                     "Save it as UTF-8, or name its encoding, as in --encoding cp1251.",
                     topic="encoding",
                 )

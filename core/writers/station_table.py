@@ -1,0 +1,20 @@
+"""The station table as CSV, in the form in which it is read."""
+
+import numpy as np
+import pandas as pd
+
+from ..times import to_iso
+from .csv_table import csv_bytes
+
+
+def readable(stations: pd.DataFrame) -> pd.DataFrame:
+    """With dates as text, empty where open."""
+    dates = {}
+    for name in ("start", "end"):
+        known = np.abs(stations[name]) < 1e11
+        dates[name] = np.where(known, to_iso(stations[name].where(known, 0)), "")
+    return stations.assign(**dates)
+
+
+def write(stations: pd.DataFrame) -> bytes:
+    return csv_bytes(readable(stations))
