@@ -29,7 +29,7 @@
     send([...chooser.files]);
     chooser.value = "";
   });
-  document.addEventListener("click", (event) => event.target.closest?.("[id^=upload].drop") && chooser.click());
+  document.addEventListener("click", (event) => event.target.closest?.(".opens-files") && chooser.click());
 
   const hover = (on) => document.body.classList.toggle("dropping", on);
   document.addEventListener("dragover", (event) => {

@@ -8,8 +8,8 @@ from typing import Any
 from dash import Dash, Input, Output, ctx, dcc, html, no_update
 
 from ..core.settings import MAIN, METHODS, PRESETS, SPECS, Settings
-from . import messages
-from .state import SETTINGS, settings_from
+from . import messages, sharing
+from .state import OPENED_WITH, SETTINGS, settings_from
 from .widgets import field, menu, switch
 
 PRESET, METHOD = "preset", "method"
@@ -68,6 +68,7 @@ def layout() -> html.Div:
         field("Method", switch(METHOD, METHODS)),
         field("Preset", menu(PRESET, list(PRESETS), placeholder="Your own")),
         *map(_slider, SLIDERS),
+        sharing.layout(),
         html.Details([html.Summary("More parameters"), *folded], id="more-parameters"),
     ], className="group")  # fmt: skip
 
@@ -76,13 +77,17 @@ def register(app: Dash) -> None:
     @app.callback(
         Output(SETTINGS, "data"), Output(PRESET, "value"), Output(METHOD, "value"),
         *(Output(id, "value") for id in CONTROLS.values()),
-        Input(SETTINGS, "data"), Input(PRESET, "value"), Input(METHOD, "value"),
+        Input(OPENED_WITH, "data"), Input(SETTINGS, "data"), Input(PRESET, "value"), Input(METHOD, "value"),
         *(Input(id, "value") for id in CONTROLS.values()),
     )  # fmt: skip
-    def keep_in_step(stored: dict[str, Any], preset: str | None, method: str, *positions: Any) -> tuple[Any, ...]:
+    def keep_in_step(
+        query: dict[str, str], stored: dict[str, Any], preset: str | None, method: str, *positions: Any
+    ) -> tuple[Any, ...]:
         before = settings = settings_from(stored)
         by_hand = ctx.triggered_id in (METHOD, *CONTROLS.values())
-        if by_hand:
+        if ctx.triggered_id in (None, OPENED_WITH):
+            settings = sharing.settings_in(query)
+        elif by_hand:
             settings = _changed(replace(settings, method=method), dict(zip(CONTROLS, positions, strict=True)))
             messages.clear()
         elif ctx.triggered_id == PRESET and preset in PRESETS:

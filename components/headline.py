@@ -4,18 +4,17 @@ from functools import partial
 from typing import Any
 
 from dash import Dash, Input, Output, State, html
-from dash.exceptions import PreventUpdate
 
 from ..core.errors import InputError
 from ..core.fitting.cross_validation import cross_validate
-from ..core.progress import Cancelled
 from ..core.track import Track
 from ..core.wording import length_in_words, span_in_words
 from .services import Services
-from .state import SELECTION, SETTINGS, TAB, Selection
+from .state import PINS, SELECTION, SETTINGS, TAB, Selection, settings_from
 
 FIGURES, WARNINGS = "headline", "warnings"
 HELD_OUT, HELD_OUT_DETAIL = "held-out", "held-out-detail"
+VALIDATION = "cross-validation"
 
 
 def layout() -> html.Div:
@@ -46,10 +45,14 @@ def figures(track: Track) -> list[html.Div]:
             "The median in flight, while heard. It is wider where nothing was heard.",
         ),
         tile(
-            "Misfit δZ", f"{summary.delta_z:.1f}", "in the signal's unit",
+            "Misfit δZ", f"{summary.delta_z:.1f}", f"in {track.flight.unit or 'mixed units'}",
             "The root mean square of Z − Ẑ. The track has seen these readings, so a small δZ does not prove it right.",
         ),
     ]  # fmt: skip
+
+
+def skill_in_words(skill: float) -> str:
+    return f"{abs(skill):.0%} {'better' if skill >= 0 else 'worse'}"
 
 
 def warnings(track: Track) -> list[html.P]:
@@ -64,18 +67,20 @@ def register(app: Dash, services: Services) -> None:
     @app.callback(
         Output(HELD_OUT, "children"), Output(HELD_OUT_DETAIL, "children"),
         Input(FIGURES, "children"), State(SELECTION, "data"), State(SETTINGS, "data"), State(TAB, "data"),
+        State(PINS, "data"),
         running=[(Output(HELD_OUT, "className"), "stale", "")], prevent_initial_call=True,
     )  # fmt: skip
-    def held_out(_: Any, selection: Selection, stored: dict[str, Any], tab: str) -> tuple[str, str]:
+    def held_out(
+        _: Any, selection: Selection, stored: dict[str, Any], tab: str, pinned: list[dict[str, Any]]
+    ) -> tuple[str, str]:
         """Follows each redraw, and gives way to the next."""
         flight, settings = services.chosen(selection, stored)
         try:
-            errors = services.results.when_idle(
-                tab, partial(cross_validate, flight, settings), "cv", flight.key, settings
-            ).signal
-        except Cancelled:
-            raise PreventUpdate from None
+            for own in (settings, *map(settings_from, pinned)):  # the pins' table reads theirs from the cache
+                services.results.when_idle(tab, partial(cross_validate, flight, own), VALIDATION, flight.key, own)
         except InputError:
             return "n/a", "too few detections"
-        verdict = f"{abs(errors.skill):.0%} {'better' if errors.skill >= 0 else 'worse'}"
-        return verdict, f"error {errors.full:.1f}, guessing {errors.guess:.1f}"
+        errors = services.results.cached(
+            partial(cross_validate, flight, settings), VALIDATION, flight.key, settings
+        ).signal
+        return skill_in_words(errors.skill), f"error {errors.full:.1f}, guessing {errors.guess:.1f}"

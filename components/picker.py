@@ -11,8 +11,9 @@ from ..core.settings import PRESETS, Settings
 from ..core.times import in_words
 from ..core.wording import counted, span_in_words
 from ..data.demos import DEMOS
+from . import sharing
 from .services import Services
-from .state import GO_TO, SELECTION, SETTINGS, Selection, apply_settings, settings_from
+from .state import GO_TO, OPENED_WITH, SELECTION, SETTINGS, Selection, apply_settings, settings_from
 from .widgets import field, menu, options
 
 DATASET, BIRD, FLIGHT, GAP = "dataset", "bird", "flight", "flight-gap"
@@ -43,8 +44,9 @@ def _bird_label(tag: str, flights: list[Flight]) -> str:
 
 def _follow_preset(dataset: str, settings: Settings) -> None:
     """A demo brings its preset, unless the user has tuned something of their own."""
-    wanted = replace(PRESETS[DEMOS[dataset].preset] if dataset in DEMOS else Settings(), method=settings.method)
-    if wanted != settings and replace(settings, method=Settings().method) in PRESETS.values():
+    wanted = replace(DEMOS[dataset].settings if dataset in DEMOS else Settings(), method=settings.method)
+    stock = [*PRESETS.values(), *(demo.settings for demo in DEMOS.values())]
+    if wanted != settings and replace(settings, method=Settings().method) in stock:
         apply_settings(wanted)
 
 
@@ -59,13 +61,15 @@ def register(app: Dash, services: Services) -> None:
         *(Output(picker, part) for picker in (DATASET, BIRD, FLIGHT) for part in ("options", "value")),
         Output(SELECTION, "data"),
         *(Input(picker, "value") for picker in (DATASET, BIRD, FLIGHT)),
-        Input(GO_TO, "data"), Input(GAP, "data"), State(SELECTION, "data"), State(SETTINGS, "data"),
+        Input(GO_TO, "data"), Input(OPENED_WITH, "data"), Input(GAP, "data"),
+        State(SELECTION, "data"), State(SETTINGS, "data"),
     )  # fmt: skip
     def pick(
         dataset: str,
         tag: str,
         time_s: float,
         asked: Selection,
+        query: dict[str, str],
         _: float,
         shown: Selection | None,
         stored: dict[str, Any],
@@ -77,7 +81,7 @@ def register(app: Dash, services: Services) -> None:
             FLIGHT: {"dataset": dataset, "tag": tag, "time_s": time_s},
             GO_TO: asked,
         }
-        wish = wishes.get(str(ctx.triggered_id)) or shown or {}
+        wish = wishes.get(str(ctx.triggered_id)) or shown or sharing.selection_in(query)
         if wish.get("dataset") not in titles:
             wish = {"dataset": library.opening if library.opening in titles else next(iter(titles))}
         dataset = wish["dataset"]

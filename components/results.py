@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from dash.exceptions import PreventUpdate
 from flask import Flask
 from flask_caching import Cache
 
@@ -13,7 +14,7 @@ from ..core.arrays import content_hash
 from ..core.compiled import one_core
 from ..core.estimators import estimate
 from ..core.flight import Flight
-from ..core.progress import Cancelled, Progress
+from ..core.progress import Progress
 from ..core.settings import Settings
 from ..core.track import Track
 
@@ -35,14 +36,17 @@ class Results:
 
     def cached(self, compute: Callable[[], T], *inputs: object) -> T:
         """``@memoize`` is not used: it keys on ``repr``, which abridges large arrays."""
-        key = content_hash(*inputs)
-        with self._lock:
-            result = self._cache.get(key)
+        result = self.peek(*inputs)
         if result is None:
             result = compute()
             with self._lock:
-                self._cache.set(key, result)
+                self._cache.set(content_hash(*inputs), result)
         return result
+
+    def peek(self, *inputs: object) -> Any:
+        """A result if it has been computed, or else None."""
+        with self._lock:
+            return self._cache.get(content_hash(*inputs))
 
     def track(self, flight: Flight, settings: Settings) -> Track:
         """The cache copies what it holds, so the flight and its station table stay out of it."""
@@ -53,8 +57,8 @@ class Results:
     def when_idle(self, tab: str, compute: Callable[[Progress], T], *inputs: object) -> T:
         """Work that must not delay a redraw. It takes one core, in turn with other tabs' such work.
 
-        It pauses whenever anyone has just asked for a track, and raises ``Cancelled`` once the same
-        tab asks for something newer.
+        It pauses whenever anyone has just asked for a track, and gives up without a reply once
+        the same ``tab`` asks for something newer.
         """
         ticket = self._tickets[tab] = object()
 
@@ -62,7 +66,7 @@ class Results:
             while self._tickets.get(tab) is ticket and time.monotonic() - self._wanted_s < SETTLE_S:
                 time.sleep(0.05)
             if self._tickets.get(tab) is not ticket:
-                raise Cancelled
+                raise PreventUpdate
 
         def in_turn() -> T:
             while not self._turn.acquire(timeout=0.1):

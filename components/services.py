@@ -29,3 +29,7 @@ class Services:
 
     def track(self, selection: Selection | None, stored: dict[str, Any]) -> Track:
         return self.results.track(*self.chosen(selection, stored))
+
+    def season(self, dataset: str, settings: Settings) -> list[Flight]:
+        """Every whole flight of a data set."""
+        return [flight for flight in self.library.flights(dataset, settings) if not flight.is_departure]

@@ -13,6 +13,10 @@ SELECTION = "selection"
 """The ``Selection`` on view."""
 GO_TO = "go-to"
 """Write part of a ``Selection`` here to move the pickers, or nothing new to refresh them."""
+PINS = "pins"
+"""The settings of the pinned runs."""
+OPENED_WITH = "opened-with"
+"""The address's query when the page was loaded, as a dictionary."""
 TAB = "tab-key"
 """Tells this browser tab from the others."""
 
@@ -28,6 +32,8 @@ class Selection(TypedDict, total=False):
 
 def stores() -> list[dcc.Store]:
     return [
+        dcc.Store(PINS, data=[]),
+        dcc.Store(OPENED_WITH),
         dcc.Store(SETTINGS, data=Settings().as_dict()),
         dcc.Store(SELECTION),
         dcc.Store(GO_TO),

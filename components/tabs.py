@@ -8,8 +8,8 @@ from dash.exceptions import PreventUpdate
 from .widgets import switch
 
 TABS = "tabs"
-TRACK, DATA = "track", "data"
-TITLES = {TRACK: "Track", DATA: "Data"}
+TRACK, TUNE, CALIBRATE, DATA = "track", "tune", "calibrate", "data"
+TITLES = {TRACK: "Track", TUNE: "Tune", CALIBRATE: "Calibrate", DATA: "Data"}
 
 
 def layout() -> html.Nav:

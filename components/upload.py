@@ -11,7 +11,7 @@ from typing import Any, TypedDict
 from dash import ALL, Dash, Input, State, ctx, dcc, html, set_props
 from flask import request
 
-from ..core import limits
+from ..core import calibration, documents, limits
 from ..core.arrays import content_hash
 from ..core.errors import InputError, MissingTable, NoDetections, Question
 from ..core.progress import Progress
@@ -20,7 +20,7 @@ from ..core.readers.context import ReadOptions
 from . import jobs, messages, question
 from .library import Library
 from .services import Services
-from .state import SELECTION, Selection, go_to
+from .state import SELECTION, Selection, apply_settings, go_to
 
 ARRIVED, PENDING = "upload-arrived", "upload-pending"
 KEPT_S = 86400
@@ -34,7 +34,7 @@ class Pending(TypedDict):
 
 
 def layout() -> html.Div:
-    button = html.Button(["Open files", html.Small(" or drop them anywhere")], "upload", className="drop")
+    button = html.Button(["Open files", html.Small(" or drop them anywhere")], "upload", className="drop opens-files")
     limit: dict[str, Any] = {"data-most-bytes": limits.UPLOAD_BYTES, "data-refusal": limits.TOO_LARGE_TO_UPLOAD}
     return html.Div([button, dcc.Store(ARRIVED), dcc.Store(PENDING), question.layout()], "upload-area", **limit)
 
@@ -57,8 +57,10 @@ class Inbox:
             file.save(path)
         return key
 
-    def files(self, keys: list[str]) -> list[Path]:
-        return [path for folder in self._folders(keys) for path in sorted(folder.glob("*/*"))]
+    def files(self, keys: list[str], json: bool = False) -> list[Path]:
+        """The data files, or the JSON documents."""
+        paths = (path for folder in self._folders(keys) for path in sorted(folder.glob("*/*")))
+        return [path for path in paths if documents.recognises(path) == json]
 
     def discard(self, keys: list[str]) -> None:
         for folder in self._folders(keys):
@@ -86,6 +88,14 @@ def _added_to(library: Library, key: str, files: list[Path], options: ReadOption
     return library.add(content_hash(key, library.workspace.revision(key), contents.sources), records)
 
 
+def _apply(library: Library, dataset: str, name: str, document: dict[str, Any]) -> None:
+    if document.get("format") == calibration.FORMAT:
+        measured = calibration.Calibration.of(document, name)
+        library.edit(dataset, lambda records: replace(records, calibration=measured))
+    else:
+        apply_settings(documents.settings_of(document, name))
+
+
 def register(app: Dash, services: Services) -> None:
     library = services.library
     inbox = Inbox(library.workspace.folder / "uploads")
@@ -107,7 +117,12 @@ def register(app: Dash, services: Services) -> None:
             attempt = Pending(keys=waiting["keys"], options=question.answered(waiting["options"], ctx.states_list[0]))
         question.close()
 
+        found: list[tuple[str, dict[str, Any]]] = []
+
         def work(progress: Progress) -> str:
+            found.extend((path.name, documents.read(path)) for path in inbox.files(attempt["keys"], json=True))
+            if found and not inbox.files(attempt["keys"]):
+                return shown["dataset"]
             try:
                 return library.open(inbox.files(attempt["keys"]), [], _options(attempt["options"]), progress)
             except NoDetections:
@@ -122,7 +137,9 @@ def register(app: Dash, services: Services) -> None:
         def done(dataset: str) -> None:
             inbox.discard([*attempt["keys"], *(waiting["keys"] if waiting else [])])
             set_props(PENDING, {"data": None})
-            go_to({"dataset": dataset})
+            for name, document in found:
+                _apply(library, dataset, name, document)
+            go_to(shown if dataset == shown["dataset"] else {"dataset": dataset})
 
         def failed(error: Exception) -> None:
             mendable = isinstance(error, Question | MissingTable)

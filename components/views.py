@@ -9,12 +9,12 @@ from dash import Dash, Input, Output, State, ctx, dcc, html
 from ..core.compiled import is_compiled
 from ..core.errors import InputError
 from ..core.settings import METHODS
-from . import headline, messages
+from . import headline, messages, pins
 from .figures import VIEWS, Scene, four_views, signal_view
 from .figures.scene import Opening
 from .services import Services
-from .state import SELECTION, SETTINGS, Selection
-from .widgets import card, graph, plot, switch, ticks
+from .state import PINS, SELECTION, SETTINGS, Selection
+from .widgets import busy, card, graph, plot, switch, ticks
 
 SIGNAL_VIEW, GRID, OPENING = "signal-view", "views", "map-opening"
 EXTRAS = "map-extras"
@@ -39,20 +39,32 @@ def layout() -> html.Div:
 def register(app: Dash, services: Services) -> None:
     @app.callback(
         *(Output(id, "figure") for id in VIEWS),
-        Output(headline.FIGURES, "children"), Output(headline.WARNINGS, "children"), Output(OPENING, "data"),
-        Input(SELECTION, "data"), Input(SETTINGS, "data"), Input(SIGNAL_VIEW, "value"), Input(EXTRAS, "value"),
+        Output(headline.FIGURES, "children"),
+        Output(headline.WARNINGS, "children"),
+        Output(OPENING, "data"),
+        Input(SELECTION, "data"),
+        Input(SETTINGS, "data"),
+        Input(SIGNAL_VIEW, "value"),
+        Input(EXTRAS, "value"),
+        Input(PINS, "data"),
         State(OPENING, "data"),
-        running=[(Output(GRID, "className"), "working", "")],
-    )  # fmt: skip
+        running=busy(GRID),
+    )
     def redraw(
-        selection: Selection | None, stored: dict[str, Any], view: str, extras: list[str], opened: Opening | None
+        selection: Selection | None,
+        stored: dict[str, Any],
+        view: str,
+        extras: list[str],
+        pinned: list[dict[str, Any]],
+        opened: Opening | None,
     ) -> tuple[Any, ...]:
-        track, others = services.track(selection, stored), []
+        track = services.track(selection, stored)
+        others = pins.tracks(services, track.flight, pinned)
         for method, label in METHODS.items() if "methods" in extras else ():
             if method != track.settings.method:
                 with suppress(InputError):  # the filter has no track where every reading is below its cut
                     others.append((label, services.results.track(track.flight, replace(track.settings, method=method))))
         scene = Scene(track, tuple(others), view, PLAUSIBLE_TRACKS * ("plausible" in extras), opened)
-        if f"{SELECTION}.data" in ctx.triggered_prop_ids:
+        if f"{SELECTION}.data" in ctx.triggered_prop_ids and opened:
             messages.clear()
         return *four_views(scene).values(), headline.figures(scene.track), headline.warnings(scene.track), scene.opening

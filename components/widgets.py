@@ -1,9 +1,10 @@
 """Small pieces of layout that several panels use."""
 
 import re
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from dash import dcc, html, set_props
+from dash import Output, dcc, html, set_props
 from dash_ag_grid import AgGrid
 
 from .figures.style import GRAPH_CONFIG, blank
@@ -50,7 +51,7 @@ def plot(id: str, text: str = "") -> html.Div:
 def grid(id: str, columns: list[dict[str, Any]], **more: Any) -> html.Div:
     """Rows need a text ``id``. Cells are shown as text, never as HTML."""
     settings = {"rowHeight": 26, "headerHeight": 30, "stopEditingWhenCellsLoseFocus": True, **more}
-    table = AgGrid(
+    cells = AgGrid(
         id=id,
         columnDefs=columns,
         rowData=[],
@@ -58,7 +59,17 @@ def grid(id: str, columns: list[dict[str, Any]], **more: Any) -> html.Div:
         dashGridOptions=settings,
         style={"height": "100%"},
     )
-    return html.Div(table, className="plot")
+    return html.Div(cells, className="plot")
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> html.Table:
+    head = html.Thead(html.Tr([html.Th(header) for header in headers]))
+    return html.Table([head, html.Tbody([html.Tr([html.Td(cell) for cell in row]) for row in rows])])
+
+
+def busy(id: str) -> list[tuple[Output, str, str]]:
+    """For a callback's ``running``: a moving line under the head of a card."""
+    return [(Output(id, "data-working"), "yes", "no")]
 
 
 def download(data: bytes, name: str) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .arrays import content_hash
+from .calibration import Calibration
 from .errors import InputError
 from .flight import Flight
 from .settings import Settings
@@ -39,6 +40,7 @@ class Dataset:
     """Whole sentences on what was assumed or looked odd."""
     simulated: bool = False
     sources: tuple[Source, ...] = ()
+    calibration: Calibration | None = None
     keep: tuple[str, ...] = ()
     """The screens that were undone."""
 
@@ -87,6 +89,20 @@ class Dataset:
             raise InputError(f"No detections between those times. They run from {first} to {last} UTC.")
         return replace(self, detections=within.reset_index(drop=True))
 
+    def calibrated(self, calibration: Calibration | None) -> "Dataset":
+        """With a calibration for its antennas, and a notice of how many that covers."""
+        if calibration is None:
+            return self
+        heard = self.stations.iloc[np.unique(self.detections["network_row"])]
+        covered = sum(antenna.measured is not None for antenna in calibration.matches(heard).values())
+        if not covered:
+            raise InputError(
+                f"The calibration is for {listed(a.station for a in calibration.antennas if a.measured)}, "
+                f"and matches no antenna that heard these birds, at {listed(heard['station'])}."
+            )
+        notice = f"A calibration covers {covered} of the {counted(len(heard), 'antenna')} that heard a bird."
+        return replace(self, calibration=calibration, notices=(*self.notices, notice))
+
     def flights(self, settings: Settings | None = None) -> list[Flight]:
         """Each tag's detections, cut wherever it was silent for longer than ``flight_gap_h``."""
         gap_s = (settings or Settings()).flight_gap_h * 3600
@@ -101,7 +117,7 @@ class Dataset:
                 truth = _during(truths.get(tag), time_s[part[0]], time_s[part[-1]])
                 flights.append(
                     Flight(tag, number, time_s[part], rows[part].astype("int64"), signal[part].astype(float),
-                           self.stations, truth, self.simulated)
+                           self.stations, truth, self.simulated, calibration=self.calibration)
                 )  # fmt: skip
         return flights
 

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .arrays import Array, content_hash
-from .model.receiver import db_from_signal
+from .calibration import Calibration
+from .model.receiver import RECEIVERS, db_from_signal
 from .projection import Projection, distance_m
 from .stations import ASSUMED_ELEVATION_M, antenna_records
 from .times import in_words
@@ -45,6 +46,7 @@ class Flight:
     simulated: bool = False
     excluded: Array | None = None
     """Marks detections that must not shape the track. They still get a position, and are not silences."""
+    calibration: Calibration | None = None
     is_departure: bool = False
     """Whether this is only the end of the flight with its number."""
 
@@ -73,6 +75,12 @@ class Flight:
         return list(dict.fromkeys(self.network["station"].array[pd.unique(self.network_row)]))
 
     @cached_property
+    def unit(self) -> str | None:
+        """The unit of the signals, unless the receivers differ."""
+        units = {RECEIVERS[kind].unit for kind in self.network["receiver"].array[pd.unique(self.network_row)]}
+        return units.pop() if len(units) == 1 else None
+
+    @cached_property
     def stations(self) -> pd.DataFrame:
         """The antennas that heard the bird, and those in service nearby that did not."""
         return self.network.iloc[self._rows].reset_index(drop=True)
@@ -89,7 +97,8 @@ class Flight:
     @cached_property
     def antennas(self) -> Array:
         """``stations`` as ``ANTENNA`` records on the flight's own plane."""
-        return antenna_records(self.stations, self.projection, self.surface_m)
+        records = antenna_records(self.stations, self.projection, self.surface_m)
+        return self.calibration.applied(records, self.stations, self.projection) if self.calibration else records
 
     @cached_property
     def surface_m(self) -> float:
@@ -105,7 +114,9 @@ class Flight:
     def key(self) -> str:
         """A hash of everything that an estimate depends on."""
         table = (self.stations[column].to_numpy() for column in self.stations)
-        return content_hash(self.tag, self.number, self.time_s, self.antenna, self.signal, self.included, *table)
+        return content_hash(
+            self.tag, self.number, self.time_s, self.antenna, self.signal, self.included, self.calibration, *table
+        )
 
     @cached_property
     def _places_heard(self) -> Array:

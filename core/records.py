@@ -7,6 +7,7 @@ import pandas as pd
 
 from . import screening
 from .arrays import Array
+from .calibration import Calibration
 from .dataset import Dataset, Source
 from .errors import InputError, Question
 from .screening import DATE, OUT_OF_SERVICE, SCREENS, UNREACHABLE
@@ -28,6 +29,7 @@ class Records:
     sources: tuple[Source, ...] = ()
     keep: tuple[str, ...] = ()
     """The screens that are undone."""
+    calibration: Calibration | None = None
 
     @classmethod
     def of(cls, dataset: Dataset) -> "Records":
@@ -72,5 +74,5 @@ class Records:
             tuple(notices),
             self.simulated,
             self.sources,
-            self.keep,
-        )
+            keep=self.keep,
+        ).calibrated(self.calibration)

@@ -72,7 +72,7 @@ class Settings:
     beta_z: float = _setting(
         1e-5, "βz", "1/s", 1e-7, 1e-1, "Raise it and the altitude sinks back sooner.", MOVEMENT, log=True)
     sigma_z: float = _setting(
-        0.15, "σzz", "√(m/s)", 1e-3, 2, "Raise it and the altitude may change faster.", MOVEMENT, log=True)
+        0.15, "σzz, climbing", "√(m/s)", 1e-3, 2, "Raise it and the altitude may change faster.", MOVEMENT, log=True)
     sigma_yy_ratio: float = _setting(
         1, "σyy / σxx", "", 0.1, 10, "North-south agility against east-west.", MOVEMENT)
     sigma_xy_ratio: float = _setting(

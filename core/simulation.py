@@ -63,6 +63,39 @@ def fly(motion: Motion, start: Array, time_s: Array, rng: np.random.Generator) -
     return Bird(time_s, x, y, root**2)
 
 
+def circling_kite(start_s: float, hours: float) -> Bird:
+    """A survey: a boat circles the plane's centre both ways, 0.4 to 3.6 km out, with a kite at 30 and 60 m."""
+    time_s = np.arange(0, hours * 3600, 5.3)
+    radius = 400 * 9 ** (0.5 - 0.5 * np.cos(2 * np.pi * time_s / 4300))
+    angle = np.cumsum(9 * 5.3 / radius * np.where(time_s % 14400 < 7200, 1, -1))
+    altitude = 45 + 15 * np.tanh(9 * np.sin(time_s / 1900))
+    return Bird(start_s + time_s, radius * np.sin(angle), radius * np.cos(angle), altitude)
+
+
+def turned(antennas: Array, degrees: Array) -> Array:
+    """Clockwise."""
+    antennas = antennas.copy()
+    axis = (antennas["axis_x"] + 1j * antennas["axis_y"]) * np.exp(-1j * np.radians(degrees))
+    antennas["axis_x"], antennas["axis_y"] = axis.real, axis.imag
+    return antennas
+
+
+def flawed(
+    antennas: Array,
+    rng: np.random.Generator,
+    gain_db: float = 2,
+    bearing_deg: float = 5,
+    dead: float = 0,
+    length: float = 1,
+) -> Array:
+    """Antennas as they might really be: with random errors of these sizes, and a share of them dead."""
+    antennas = turned(antennas, bearing_deg * rng.standard_normal(len(antennas)))
+    antennas["p0"] *= 10 ** (gain_db * rng.standard_normal(len(antennas)) / 10)
+    antennas["p0"][rng.random(len(antennas)) < dead] *= 1e12
+    antennas["length"] *= length
+    return antennas
+
+
 def listen(bird: Bird, antennas: Array, radio: Radio, rng: np.random.Generator) -> pd.DataFrame:
     """The detections, as ``time_s``, ``network_row`` and ``signal``."""
     xi = field(antennas, bird.x[:, None], bird.y[:, None], bird.altitude_m[:, None])[0]

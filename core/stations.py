@@ -56,9 +56,12 @@ ANTENNA = np.dtype([
     ("bearing_sd", "f8"),  # radians
     ("height_sd", "f8"),  # of the height's logarithm
     ("blind", "?"),  # a Yagi of unknown bearing
-    ("calibrated", "?"),
-    ("noise_db", "f8"),  # these two are NaN unless calibrated
+    ("calibrated", "?"),  # the rest are only meaningful if so
+    ("dead", "?"),
+    ("noise_db", "f8"),
     ("threshold_db", "f8"),
+    ("hears", "f8"),  # the share of strong bursts that it logs
+    ("phase_blur", "f8"),
     ("tower", "i8"),  # the same for all antennas of one station
 ])  # fmt: skip
 
@@ -106,13 +109,12 @@ def antenna_records(stations: pd.DataFrame, projection: Projection, surface_m: f
     records["k0"] = yagi.wavenumber(known_or("frequency_mhz", usual_frequency_mhz(stations)))
     records["p0"] = PAPER_P0 * 10 ** ((yagi.PAPER_GAIN_DB - gain_db) / 10)
     records["counts"] = [receiver == "lotek" for receiver in receivers]
-    records["b"] = PAPER_B
+    records["b"] = np.where(records["counts"], PAPER_B, 1.0)
     records["reference_db"] = [RECEIVERS[receiver].reference_db for receiver in receivers]
     records["fill_db"], records["blind"] = FILL_DB, ~omni & ~directed
     records["gain_sd"], records["bearing_sd"] = np.where(directed, GAIN_SD_DB, 2 * GAIN_SD_DB), BEARING_SD_RAD
     unknown = np.isnan(stations[["elevation_m", "height_m"]].to_numpy(float))
     records["height_sd"] = np.sqrt(0.05**2 + unknown @ np.square([0.5, 0.25]))
-    records["noise_db"] = records["threshold_db"] = np.nan
     records["tower"] = pd.factorize(pd.Series(zip(stations["station"], lat.round(3), lon.round(3), strict=True)))[0]
     return records
 

@@ -66,8 +66,8 @@ def judge(track: "Track") -> Verdicts:
 
     band = (summary.altitude_hi_m - flight.surface_m) / max(summary.altitude_lo_m - flight.surface_m, 0.1)
     spans = f"the band spans a factor of {band:.{1 if band < 10 else 0}f}"
-    uncalibrated = not antennas["calibrated"].all()
-    unsurveyed = bool(stations["elevation_m"].isna().any())
+    uncalibrated = not (antennas["calibrated"] & (antennas["gain_sd"] < 2)).all()
+    unsurveyed = bool((stations["elevation_m"].isna() & (antennas["height_sd"] > 0.15)).any())
     altitude = _graded([
         (method == "baseline", ASSUMED, "the baseline only repeats z0"),
         (position.grade == ASSUMED, ASSUMED, "the position is mostly assumed"),

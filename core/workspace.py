@@ -15,6 +15,7 @@ from pathlib import Path
 import pandas as pd
 import platformdirs
 
+from .calibration import Calibration
 from .dataset import Source
 from .errors import InputError
 from .records import Records
@@ -45,7 +46,8 @@ def _unpacked(data: bytes) -> pd.DataFrame:
 
 
 def _about(records: Records) -> str:
-    return json.dumps({name: getattr(records, name) for name in ("dropped", "notices", "simulated", "sources", "keep")})
+    about = {name: getattr(records, name) for name in ("dropped", "notices", "simulated", "sources", "keep")}
+    return json.dumps(about | {"calibration": records.calibration and records.calibration.document()})
 
 
 class Workspace:
@@ -105,7 +107,7 @@ class Workspace:
             return _unpacked(self._row(db, "stations_as_read", key)[0])
 
     def edit(self, key: str, change: Callable[[Records], Records]) -> None:
-        """Change the stations or the screens. It starts from what is stored now, so edits never undo each other."""
+        """Change the stations, screens or calibration. It starts from what is stored now, so no edit is lost."""
         with self.transaction(write=True) as db:
             records = change(self._records(db, key))
             records.screened()  # an edit that leaves nothing to show is refused
@@ -129,4 +131,5 @@ class Workspace:
             name, _unpacked(hits), _unpacked(stations), _unpacked(truth) if truth else None,
             dropped=about["dropped"], notices=tuple(about["notices"]), simulated=about["simulated"],
             sources=tuple(Source(*source) for source in about["sources"]), keep=tuple(about["keep"]),
+            calibration=about["calibration"] and Calibration.of(about["calibration"], name),
         )  # fmt: skip

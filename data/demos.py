@@ -12,8 +12,9 @@ from ..core.arrays import Array
 from ..core.dataset import Dataset
 from ..core.projection import Projection
 from ..core.readers import atlantic_stations
-from ..core.settings import PRESETS
-from ..core.simulation import Bird, Radio, fly, record
+from ..core.settings import PRESETS, Settings
+from ..core.simulation import Bird, Radio, circling_kite, flawed, fly, record, turned
+from ..core.stations import antenna_records
 
 EVENING_S = pd.Timestamp("2016-07-08 22:00Z").timestamp()
 BURST_S = 5.3
@@ -49,23 +50,36 @@ def stopover() -> Dataset:
     ])  # fmt: skip
 
 
-def validation(seed: int = 0, radio: Radio | None = None) -> Dataset:
-    """The paper's simulated flight: 20 minutes from 283 m north-east of the Monomoy tower."""
-    rng = np.random.default_rng(seed)
+def _monomoy() -> tuple[pd.DataFrame, Projection]:
+    """The tower of the paper's simulation and kite survey, with its antennas 14.72 m above the sea."""
     stations = atlantic_stations().query("station == 'MNYN'").reset_index(drop=True).assign(elevation_m=2.52)
-    projection = Projection(stations["lat"][0], stations["lon"][0])
+    return stations, Projection(stations["lat"][0], stations["lon"][0])
+
+
+def validation(seed: int = 0, radio: Radio | None = None) -> Dataset:
+    """The paper's simulated flight: 20 minutes from 283 m north-east of the tower."""
+    rng = np.random.default_rng(seed)
     bird = fly(PRESETS["Paper: simulation"].motion, PAPER_START, EVENING_S + np.arange(0, 1201, 6.0), rng)
-    return record("The paper's validation", {"simulated": bird}, stations, projection, radio or Radio(), rng)
+    return record("The paper's validation", {"simulated": bird}, *_monomoy(), radio or Radio(), rng)
+
+
+def kite_survey() -> Dataset:
+    """For the Calibrate tab to find: port 2 is 25° out, and port 5 is dead."""
+    rng, (stations, projection) = np.random.default_rng(0), _monomoy()
+    antennas = turned(flawed(antenna_records(stations, projection), rng, bearing_deg=2), 25.0 * (np.arange(6) == 1))
+    antennas["p0"][4] *= 1e12
+    return record("A kite survey", {"kite": circling_kite(EVENING_S, 3)}, stations, projection, NOISY, rng, antennas)
 
 
 class Demo(NamedTuple):
     title: str
     dataset: Callable[[], Dataset]
-    preset: str
+    settings: Settings
 
 
 DEMOS = {
-    "departure": Demo("A plover departs", cache(departure), "Migrating"),
-    "validation": Demo("The paper's validation", cache(validation), "Paper: simulation"),
-    "stopover": Demo("A stopover", cache(stopover), "Local movement"),
+    "departure": Demo("A plover departs", cache(departure), Settings()),
+    "validation": Demo("The paper's validation", cache(validation), PRESETS["Paper: simulation"]),
+    "stopover": Demo("A stopover", cache(stopover), PRESETS["Local movement"]),
+    "survey": Demo("A kite survey", cache(kite_survey), Settings(beta=3e-3, sigma=0.6, z0=45, v_max=15)),
 }

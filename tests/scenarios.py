@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
+from yagitrack.core.model.receiver import PAPER_P0
 from yagitrack.core.projection import Projection
-from yagitrack.core.simulation import Bird, Radio, record
+from yagitrack.core.simulation import Bird, Radio, circling_kite, flawed, fly, record
 from yagitrack.core.stations import antenna_records
 
 PLANE = Projection(54.0, 8.0)
@@ -32,16 +33,8 @@ def towers(places_km, ports, antenna, receiver, rng, height_m=10.0, frequency_mh
     )
 
 
-def as_built(stations, rng, gain_db=2.0, bearing_deg=5.0, dead=0.0, length=1.0):
-    """The antennas as they really are."""
-    antennas = antenna_records(stations, PLANE)
-    turn = np.exp(-1j * np.radians(bearing_deg) * rng.standard_normal(len(antennas)))
-    axis = (antennas["axis_x"] + 1j * antennas["axis_y"]) * turn
-    antennas["axis_x"], antennas["axis_y"] = axis.real, axis.imag
-    antennas["p0"] *= 10 ** (gain_db * rng.standard_normal(len(antennas)) / 10)
-    antennas["p0"][rng.random(len(antennas)) < dead] *= 1e12
-    antennas["length"] *= length
-    return antennas
+def as_built(stations, rng, **flaws):
+    return flawed(antenna_records(stations, PLANE), rng, **flaws)
 
 
 def bird(rng, start_km, heading_deg, minutes=80, sits_min=0, turning_deg=20, speeds=(9, 21), burst_s=7.1):
@@ -115,6 +108,52 @@ def single(seed=4, count=20):
     return _season(
         "single", stations, antennas, radio, rng, count, lambda: bird(rng, (rng.uniform(-8, 8), 16), 180, 40)
     )
+
+
+SURVEY = Radio(threshold_db=-4, fading_db=1.5, scatter_db=-22, missed=0.1, false_hits=0.005)
+
+
+def kite_survey(seed=0, faults=None, b=0.27, p0_factor=1.6, radio=SURVEY):
+    """A boat circles a six-Yagi Lotek both ways at several ranges, with a kite at 30 and 60 m.
+
+    Returns the data set and the antennas as built. ``faults`` may change those further.
+    """
+    rng = np.random.default_rng(seed)
+    stations = towers([(0, 0)], 6, "yagi-9", "lotek", rng)
+    listed, antennas = antenna_records(stations, PLANE), as_built(stations, rng, length=0.85)
+    antennas["p0"] *= p0_factor / np.exp(np.log(antennas["p0"] / listed["p0"]).mean())
+    antennas["b"] = b
+    if faults:
+        faults(antennas)
+    kite = circling_kite(START_S, hours=8)
+    return record("survey", {"kite": kite}, stations, PLANE, radio, rng, antennas), antennas
+
+
+def survey_errors(calibration, dataset, antennas):
+    """The relative errors of b and P0, and the worst of the gains (dB) and bearings (degrees)."""
+    gain_db = 10 * np.log10(antenna_records(dataset.stations, PLANE)["p0"] / antennas["p0"])
+    bearing = np.degrees(np.arctan2(antennas["axis_x"], antennas["axis_y"]))
+    found, curve = calibration.table(), calibration.receivers["lotek"]
+    return np.abs([
+        curve.b / antennas["b"][0] - 1,
+        curve.P0 / (PAPER_P0 * 10 ** (-gain_db.mean() / 10)) - 1,
+        np.abs(found["gain_db"] - gain_db + gain_db.mean()).max(),
+        np.abs((found["bearing_deg"] - bearing + 180) % 360 - 180).max(),
+    ])  # fmt: skip
+
+
+def of_the_model(settings, noise_db, seed, count=1):
+    """Birds drawn from the movement model itself, over a grid of towers, with noise of a known size."""
+    rng = np.random.default_rng(seed)
+    stations = towers([(x, y) for x in range(-60, 61, 20) for y in range(-60, 61, 20)], 6, "yagi-9", "lotek", rng)
+    time_s, speed_sd = START_S + np.arange(0, 3600, 5.3), np.sqrt(settings.motion.stationary_variances[0])
+
+    def drawn():
+        start = [*rng.normal(0, [5000, speed_sd, 5000, speed_sd]), np.sqrt(200)]
+        return fly(settings.motion, start, time_s, rng)
+
+    radio = Radio(threshold_db=-4, fading_db=noise_db, scatter_db=-23)
+    return _season("model", stations, as_built(stations, rng), radio, rng, count, drawn)
 
 
 SCENARIOS = {"coast": coast, "grid": grid, "sparse": sparse, "single": single}

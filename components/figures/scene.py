@@ -88,7 +88,7 @@ class Scene:
     @cached_property
     def lines(self) -> list[Line]:
         lines = []
-        for (label, track), colour in zip(self.others, OVERLAY_COLOURS * len(self.others), strict=False):
+        for (label, track), colour in zip(self.others, OVERLAY_COLOURS, strict=False):
             path = track.path.at(track.path.time_s[thinned(len(track.path.time_s), PATH_POINTS)])
             x, y = self.flight.projection.to_xy(*track.flight.projection.to_lat_lon(path.x, path.y))
             lines.append(Line(label, colour, path.time_s, x, y, path.altitude_m))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.model.receiver import RECEIVERS, db_from_signal
+from ...core.model.receiver import db_from_signal
 from ...core.track import Track
 from .scene import Scene
 from .style import INK, MUTED, Figure, Trace, axis, layout, safe, thinned, time_axis, time_values
@@ -62,13 +62,12 @@ def _values(track: Track, shown: Array, view: str) -> tuple[Array, Array, Array,
     """x, y, the fit and its unit. Receivers with different units are brought to dB above their noise."""
     flight = track.flight
     recorded, fitted = flight.signal[shown], track.signal_predicted[shown]
-    units = {RECEIVERS[kind].unit for kind in flight.stations["receiver"].to_numpy()[np.unique(flight.antenna)]}
-    if len(units) > 1:
+    if not flight.unit:
         antennas = flight.antennas[flight.antenna[shown]]
         recorded, fitted = db_from_signal(antennas, recorded), db_from_signal(antennas, fitted)
     x = fitted if view == "fit" else time_values(flight.time_s[shown])
     y = track.residual_db[shown] if view == "residual" else recorded
-    return x.round(2), y.round(2), fitted.round(2), units.pop() if len(units) == 1 else "dB over noise"
+    return x.round(2), y.round(2), fitted.round(2), flight.unit or "dB over noise"
 
 
 def _dots(x: Array, y: Array, name: str, marker: dict[str, Any], **more: Any) -> Trace:

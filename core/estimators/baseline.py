@@ -22,8 +22,7 @@ def estimate(flight: Flight, settings: Settings) -> Track:
     antennas = flight.antennas[hits.antenna]
     directed = antennas["length"] > 0
     bins = np.unique((hits.time_s - hits.time_s[0]) // BIN_S, return_inverse=True)[1]
-    one_unit = len(np.unique(antennas["reference_db"])) == 1
-    strength = hits.signal if one_unit else hits.snr_db
+    strength = hits.signal if flight.unit else hits.snr_db
     weight = strength - strength.min() + 1e-6
 
     def binned(values: Array) -> Array:

@@ -54,28 +54,32 @@ class Validation(NamedTuple):
     db: Errors
 
 
+def hidden_blocks(flight: Flight, folds: int) -> tuple[list[Array], int]:
+    """For each fold, a mask of the detections that it hides; and the count of blocks."""
+    hits = flight.hits
+    slot = ((hits.time_s - hits.time_s[0]) // BLOCK_S).astype(int)
+    blocks, block = np.unique(hits.antenna * (slot[-1] + 1) + slot, return_inverse=True)
+    if len(blocks) < FEWEST_BLOCKS:
+        raise InputError("The flight is too short to cross-validate.")
+    fold = np.full(len(flight), -1)
+    fold[flight.included] = (np.random.default_rng(0).permutation(len(blocks)) % folds)[block]
+    return [fold == number for number in range(fold.max() + 1)], len(blocks)
+
+
 def cross_validate(
     flight: Flight, settings: Settings, progress: Progress = unwatched, folds: int = FOLDS
 ) -> Validation:
-    hits, included = flight.hits, np.flatnonzero(flight.included)
-    slot = ((hits.time_s - hits.time_s[0]) // BLOCK_S).astype(int)
-    block = np.unique(hits.antenna * (slot[-1] + 1) + slot, return_inverse=True)[1]
-    if block.max() + 1 < FEWEST_BLOCKS:
-        raise InputError("too few detections to hide any")
-    fold = (np.random.default_rng(0).permutation(block.max() + 1) % folds)[block]
-    predicted = np.empty((2, len(fold)))
-    for number in np.unique(fold):
+    hits, predicted = flight.hits, np.empty((2, len(flight)))
+    for number, hidden in enumerate(hidden_blocks(flight, folds)[0]):
         progress(number / folds, "Cross-validating")
-        excluded, hidden = ~flight.included, included[fold == number]
-        excluded[hidden] = True
-        predicted[:, fold == number] = _predict(replace(flight, excluded=excluded), settings)[:, hidden]
+        predicted[:, hidden] = _predict(replace(flight, excluded=~flight.included | hidden), settings)[:, hidden]
+    predicted = predicted[:, flight.included]
 
     def errors(recorded: Array, predictions: Array) -> Errors:
         return Errors(len(recorded), *(float(np.abs(p - recorded).mean()) for p in (np.median(recorded), *predictions)))
 
     antennas, in_db = flight.antennas[hits.antenna], errors(hits.snr_db, predicted)
-    one_unit = len(np.unique(antennas["reference_db"])) == 1
-    return Validation(errors(hits.signal, signal_from_db(antennas, predicted)) if one_unit else in_db, in_db)
+    return Validation(errors(hits.signal, signal_from_db(antennas, predicted)) if flight.unit else in_db, in_db)
 
 
 def _predict(flight: Flight, settings: Settings) -> Array:

@@ -49,3 +49,10 @@ def pattern(cos_psi: Values, sin_psi: Values, length: Values) -> tuple[Values, V
     d_line = (np.cos(u) - line) / u * q * sin_psi
     beam = 1.0 * (length > 0)
     return beam * element * line + (1 - beam) * ON_AXIS, beam * (d_element * line + element * d_line)
+
+
+def beamwidth_deg(length: float) -> float:
+    """Between the half-power points. 360 for an antenna with no direction."""
+    psi = np.radians(np.arange(0, 180, 0.1))
+    below = pattern(np.cos(psi), np.sin(psi), length)[0] ** 2 < ON_AXIS**2 / 2
+    return float(2 * np.degrees(psi[below.argmax()])) if below.any() else 360.0

@@ -65,4 +65,10 @@ def path_gain(k0: Values, height: Values, r2: Values, z: Values, blur: Values) -
     by_R2 = -(1 + by_u / 2) / R2
     by_z = by_u + by_R2 * 2 * (z - height) * z - by_bulge * root_z / (root_z + root_h)
     by_height = by_u - by_R2 * 2 * (z - height) * height - by_bulge * root_h / (root_z + root_h)
-    return ON_AXIS**2 * height_gain / (k0 * k0 * R2), by_R2 + by_bulge / (r2 + 1e-9), by_z, by_height, u
+    return (
+        ON_AXIS**2 / (1 + REFLECTION_LOSS) * height_gain / (k0 * k0 * R2),
+        by_R2 + by_bulge / (r2 + 1e-9),
+        by_z,
+        by_height,
+        u,
+    )

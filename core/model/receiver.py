@@ -1,7 +1,8 @@
 """From received power to the number that a receiver logs, and back.
 
 Power is handled as ``snr = ξ²/P0``. A Lotek squeezes signal plus noise into 0-255 with the paper's
-soft limiter, ``Z = 255 tanh(b ln(1 + snr))``. The other receivers log the signal in decibels.
+soft limiter, ``Z = 255 tanh(b ln(1 + snr))``. The other receivers log the signal in decibels,
+times a ``b`` that is 1 unless a calibration finds otherwise.
 """
 
 from typing import Any, NamedTuple
@@ -48,19 +49,23 @@ def decibels(snr: Values) -> Values:
 @formula
 def reading_from_snr(antenna: Any, snr: float) -> float:
     """One reading, in the unit of the antenna's own receiver."""
-    return count_from_snr(snr, antenna["b"]) if antenna["counts"] else decibels(snr) + antenna["reference_db"]
+    return (
+        count_from_snr(snr, antenna["b"])
+        if antenna["counts"]
+        else antenna["b"] * decibels(snr) + antenna["reference_db"]
+    )
 
 
 def signal_from_db(antennas: Array, snr_db: Array) -> Array:
     """Readings, each in the unit of its own receiver."""
     counts = count_from_snr(np.exp(snr_db / DB), antennas["b"])
-    return np.where(antennas["counts"], counts, snr_db + antennas["reference_db"])
+    return np.where(antennas["counts"], counts, antennas["b"] * snr_db + antennas["reference_db"])
 
 
-def db_from_signal(antennas: Array, signal: Values) -> Array:
+def db_from_signal(antennas: Any, signal: Values) -> Array:
     """Readings as snr in dB: the one scale on which all receivers are compared."""
     counts = decibels(snr_from_count(signal, antennas["b"]))
-    return np.where(antennas["counts"], counts, signal - antennas["reference_db"])
+    return np.where(antennas["counts"], counts, (signal - antennas["reference_db"]) / antennas["b"])
 
 
 @formula

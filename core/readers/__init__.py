@@ -11,7 +11,8 @@ from typing import Any
 
 import pandas as pd
 
-from .. import limits
+from .. import documents, limits
+from ..calibration import Calibration
 from ..dataset import Dataset, Source
 from ..errors import InputError, NoDetections, Question
 from ..progress import Progress, unwatched
@@ -33,14 +34,21 @@ _READERS = {
 }
 
 
-def load(*files: FilePath, stations: FilePath | Sequence[FilePath] | None = None, **options: Any) -> Dataset:
+def load(
+    *files: FilePath,
+    stations: FilePath | Sequence[FilePath] | None = None,
+    calibration: FilePath | None = None,
+    **options: Any,
+) -> Dataset:
     """Read detections, with any station table and GPS truth among them, into one data set.
 
-    ``stations`` is a file, the pair of motus.org downloads, or ``"atlantic"``. The options are
+    ``stations`` is a file, the pair of motus.org downloads, or ``"atlantic"``, and
+    ``calibration`` a file made by ``yagitrack calibrate``. The options are
     ``columns``, ``date_order``, ``time_zone``, ``encoding``, ``declination``, ``tag`` and ``keep``.
     """
     tables = [stations] if isinstance(stations, str | os.PathLike) else stations or []
-    return Contents(files, tables, ReadOptions(**options)).records().screened()
+    measured = Calibration.of(documents.read(Path(calibration)), str(calibration)) if calibration else None
+    return Contents(files, tables, ReadOptions(**options)).records().screened().calibrated(measured)
 
 
 def atlantic_stations() -> pd.DataFrame:

@@ -38,9 +38,13 @@ class Fit:
         self.posterior = Posterior.of(search, self.solutions)
         cells = evidence.single_cells(search.evidence.time_s, flight.time_s, flight.antenna)
         self._problem = search.problem(STAGES[-1])._replace(heard=cells, silent=search.evidence.silent[:0])
-        fit = self._expect(self.solutions[0].v)
-        self.model_db, self.sd_db = fit[:, 0], np.sqrt(search.variance(cells, fit, STAGES[-1]))
-        self.logged_db = given_detection(self.model_db, self.sd_db, search.evidence.threshold_db[flight.antenna])
+        self.model_db, self.sd_db, self.logged_db = self.expected(self.solutions[0].v)
+
+    def expected(self, v: Array) -> tuple[Array, Array, Array]:
+        """For each detection: the model's dB, its standard deviation, and the dB given that it was logged."""
+        fit, cells = self._expect(v), self._problem.heard
+        sd_db = np.sqrt(self.search.variance(cells, fit, STAGES[-1]))
+        return fit[:, 0], sd_db, given_detection(fit[:, 0], sd_db, self.search.evidence.threshold_db[cells["antenna"]])
 
     def model_variance(self) -> Array:
         """How much ``model_db`` varies among the plausible tracks."""

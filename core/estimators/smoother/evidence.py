@@ -24,6 +24,9 @@ FADING_S = 150.0
 SILENCE_PER_MINUTE = 0.55
 """What a minute of one scanned antenna's silence counts for, against a wholly independent trial."""
 
+CALIBRATED_PER_MINUTE = 0.6
+"""The same for a calibrated antenna, heard or not."""
+
 HEARD = np.dtype([
     ("antenna", "i8"), ("knot", "i8"),
     ("share", "f8"),  # of the way to the next knot
@@ -53,15 +56,15 @@ class Evidence:
 
 def gather(flight: Flight, silence: float) -> Evidence:
     hits = flight.hits
-    lone = _neighbours(hits.time_s, hits.antenna, LONE_S) == 0
-    lone &= _neighbours(hits.time_s, flight.antennas["tower"][hits.antenna], LONE_S / 2) < 2
+    lone = neighbours(hits.time_s, hits.antenna, LONE_S) == 0
+    lone &= neighbours(hits.time_s, flight.antennas["tower"][hits.antenna], LONE_S / 2) < 2
     lone &= lone.mean() < 0.5
     trusted = Hits(*(column[~lone] for column in hits))
     stays = rests.stays(trusted, rests.CERTAIN_STAY_S)
     time_s, threshold = _knots(flight, stays), _thresholds(hits, flight.antennas)
     silent = _silent(flight, time_s, threshold, trusted)
     silent["weight"] *= silence
-    heard = _heard(hits, flight.antennas, time_s, lone)
+    heard = _heard(flight, time_s, lone)
     return Evidence(time_s, heard, silent[silent["weight"] > 0], threshold, trusted, rests.within(stays, time_s))
 
 
@@ -79,7 +82,7 @@ def rounding_variance(antennas: Array, signal: Array) -> Array:
     return ((db_from_signal(antennas, signal + 1) - db_from_signal(antennas, signal - 1)) * antennas["counts"]) ** 2
 
 
-def _neighbours(time_s: Array, group: Array, within_s: float) -> Array:
+def neighbours(time_s: Array, group: Array, within_s: float) -> Array:
     """How many others of its own group lie near each time."""
     line = time_s - time_s.min() + group * (np.ptp(time_s) + 3 * within_s)
     ordered = np.sort(line)
@@ -106,10 +109,11 @@ def _thresholds(hits: Hits, antennas: Array) -> Array:
     threshold = np.full(len(antennas), usual + 1)
     for own in np.unique(tower):
         threshold[antennas["tower"] == own] = np.clip(weakest(hits.snr_db[tower == own]), usual - 3, usual + 8)
-    return np.where(np.isnan(antennas["threshold_db"]), threshold, antennas["threshold_db"])
+    return np.where(antennas["calibrated"], antennas["threshold_db"], threshold)
 
 
-def _heard(hits: Hits, antennas: Array, knots_s: Array, lone: Array) -> Array:
+def _heard(flight: Flight, knots_s: Array, lone: Array) -> Array:
+    hits, antennas = flight.hits, flight.antennas
     singles, heard_by = single_cells(knots_s, hits.time_s, hits.antenna), antennas[hits.antenna]
     keys = singles["knot"] * len(antennas) + hits.antenna
     _, first, cell, count = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
@@ -122,14 +126,22 @@ def _heard(hits: Hits, antennas: Array, knots_s: Array, lone: Array) -> Array:
     heard["rounding"] = mean(rounding_variance(heard_by, hits.signal))
     heard["saturated"] = mean(heard_by["counts"] * (hits.signal >= Z_MAX)) > 0.5
     heard["fading"] = SLOW_SHARE + (1 - SLOW_SHARE) / count
-    company = _neighbours(mean(hits.time_s - knots_s[0]), heard["antenna"], FADING_S)
+    company = neighbours(mean(hits.time_s - knots_s[0]), heard["antenna"], FADING_S)
     alone = mean(lone) == 1
     heard["weight"] = np.where(alone, 0.5, 1) / (1 + 1.2 * company * SLOW_SHARE / heard["fading"])
     heard["freedom"] = np.where(alone, 3, 8)
+    # A calibrated antenna's readings and silences are weighed as the survey weighed them: burst for burst.
+    own, span_s = antennas[heard["antenna"]], np.minimum(np.diff(knots_s)[heard["knot"]], 120)
+    logged = np.minimum(count / (span_s * chances_per_s(flight)[heard["antenna"]]), 1)
+    heard["weight"] = np.where(
+        own["calibrated"],
+        np.minimum(heard["weight"], CALIBRATED_PER_MINUTE * logged * np.maximum(span_s, 40) / 60),
+        heard["weight"],
+    )
     return heard
 
 
-def _chances_per_s(flight: Flight) -> Array:
+def chances_per_s(flight: Flight) -> Array:
     """How often each antenna could hear the tag. A Lotek listens to its antennas in turn."""
     antennas = flight.antennas
     tower = antennas["tower"][flight.antenna]
@@ -149,12 +161,14 @@ def _silent(flight: Flight, knots_s: Array, threshold: Array, trusted: Hits) -> 
     edges = np.concatenate([time_s[:1], (time_s[1:] + time_s[:-1]) / 2, knots_s[-1:]])
     count = np.zeros((len(knot), len(antennas)))
     np.add.at(count, (np.searchsorted(edges[1:-1], flight.time_s), flight.antenna), 1)
-    window_s, rate = np.diff(edges), _chances_per_s(flight)
-    missing = np.maximum(1 - count / np.maximum(0.7 * window_s[:, None] * rate, 1), 0)
+    window_s, rate = np.diff(edges), chances_per_s(flight)
+    missing = np.maximum(
+        1 - count / np.maximum(np.where(antennas["calibrated"], 1, 0.7) * window_s[:, None] * rate, 1), 0
+    )
 
     x, y = (np.interp(time_s, trusted.time_s, antennas[axis][trusted.antenna])[:, None] for axis in "xy")
     start, end = (flight.stations[name].to_numpy() for name in ("start", "end"))
-    possible = (np.hypot(x - antennas["x"], y - antennas["y"]) < EARSHOT_M) & ~antennas["blind"]
+    possible = (np.hypot(x - antennas["x"], y - antennas["y"]) < EARSHOT_M) & ~antennas["blind"] & ~antennas["dead"]
     possible &= (start <= time_s[:, None]) & (time_s[:, None] <= end)
     row, antenna = np.nonzero(possible & (missing > 0))
     silent = np.zeros(len(row), SILENT)
@@ -164,4 +178,12 @@ def _silent(flight: Flight, knots_s: Array, threshold: Array, trusted: Hits) -> 
     trials = np.minimum(window_s[row] / 60, 2) * np.minimum(30 * rate[antenna], 6) ** 0.7
     silent["weight"] = SILENCE_PER_MINUTE * missing[row, antenna] * trials
     silent["miss"] = np.where(none, 0.15, 0.3)
+    own = antennas[antenna]
+    exact = own["calibrated"]
+    unlogged = 1 - count[row, antenna] / np.maximum(window_s[row] * rate[antenna], 1)
+    silent["weight"][exact] = (CALIBRATED_PER_MINUTE * unlogged * np.minimum(window_s[row] / 60, 2))[exact]
+    silent["threshold_db"][exact], silent["miss"][exact] = (
+        own["threshold_db"][exact],
+        1.02 - own["hears"][exact].clip(0.03),
+    )
     return silent[np.lexsort((antennas["tower"][antenna], row))]

@@ -29,7 +29,8 @@ class Problem(NamedTuple):
     silent: Array
     dead: Array
     """For each antenna, the prior chance that it, and that its tower, was not working."""
-    silence_db: float
+    silence_db: Array
+    """For each antenna, how gradually it stops hearing as the signal falls."""
 
 
 class Work(NamedTuple):
@@ -91,7 +92,9 @@ def _sight(problem: Problem, v: Array, a: int, knot: int, share: float) -> tuple
     z = np.exp(min(max(v[i + 4] + share * (v[j + 4] - v[i + 4]), -3.0), 11.0))
     tower = _in_force(unknowns.tower, a, knot)
     height = antenna["height"] * np.exp(v[tower + HEIGHT]) if tower >= 0 else antenna["height"]
-    gain, by_r2, by_z, by_height, phase = path_gain(antenna["k0"], height, dx * dx + dy * dy, z, problem.blur)
+    gain, by_r2, by_z, by_height, phase = path_gain(
+        antenna["k0"], height, dx * dx + dy * dy, z, max(problem.blur, antenna["phase_blur"])
+    )
     rise = z - antenna["height"]
     return dx, dy, z, rise, 1 / np.sqrt(dx * dx + dy * dy + rise * rise + 100), gain, by_r2, by_z, by_height, phase
 
@@ -178,14 +181,14 @@ def _silences(problem: Problem, v: Array, work: Work) -> None:
             last = (knot, antennas[a]["tower"], antennas[a]["height"] * antennas[a]["k0"])
             sight = _sight(problem, v, a, knot, 0.0)
             on_axis_db = DB * np.log(sight[5] * loudest) + v[problem.unknowns.shared + POWER]
-        least = cell["threshold_db"] - 4 * problem.silence_db
+        least = cell["threshold_db"] - 4 * problem.silence_db[a]
         quiet[n, 0] = 0
         if on_axis_db < least - 2:  # out of earshot, as most are
             continue
         predicted, _, terms = _predict(problem, v, a, knot, 0.0, sight, shape, work, n, least)
         quiet[n, 0] = terms
         if terms:
-            excess = (predicted - cell["threshold_db"]) / problem.silence_db
+            excess = (predicted - cell["threshold_db"]) / problem.silence_db[a]
             odds = np.exp(min(excess, 30.0)) - np.exp(-4.0)
             weak = (1 - cell["miss"]) / (1 + odds)
             quiet[n, 1] = -cell["weight"] * np.log(cell["miss"] + weak)
@@ -200,13 +203,13 @@ def _silences(problem: Problem, v: Array, work: Work) -> None:
         tower_total[antennas[a]["tower"]] += cost
     for a in range(len(antennas)):
         cost, tower_alive = _or_dead(tower_total[antennas[a]["tower"]], problem.dead[a, 1])
-        alive[a] *= tower_alive / problem.silence_db
+        alive[a] *= tower_alive / problem.silence_db[a]
         kept[a] *= cost / (tower_total[antennas[a]["tower"]] + 1e-12)
     for n in range(len(silent)):
         a = silent[n]["antenna"]
         if quiet[n, 0]:
             work.by_knot[silent[n]["knot"]] += quiet[n, 1] * kept[a]
-            first, second = quiet[n, 2] * alive[a], quiet[n, 3] * alive[a] / problem.silence_db
+            first, second = quiet[n, 2] * alive[a], quiet[n, 3] * alive[a] / problem.silence_db[a]
             _add(work, problem.unknowns.outline.base, n, int(quiet[n, 0]), first, second)
 
 

@@ -15,7 +15,7 @@ from ...arrays import Array
 from ...model.motion import VX, VY, XZ, X, Y
 from ...path import CHI2_90, Z_90, Draws, Path
 from . import skyline
-from .search import Search, Solution
+from .search import NOISE_RANGE_DB, Search, Solution
 
 TEMPER = 2.5
 """Differences in log evidence are divided by this, so that a rival is not dismissed on the model's word."""
@@ -68,10 +68,12 @@ class Posterior:
         nearest = np.hypot(best.states[:, [X]] - heard["x"], best.states[:, [Y]] - heard["y"]).min(axis=1)
         tables = (WIDENING_BY_NOISE, WIDENING_BY_NOISE, ALTITUDE_WIDENING_BY_NOISE)
         level_sd = 0.7 * np.hypot(heard["height_sd"].mean(), len(np.unique(heard["tower"])) ** -2.0)
+        # A noise set below what the residuals show must not buy a smaller ellipse.
+        understated = max(1, np.clip(search.scatter_db, *NOISE_RANGE_DB) / search.noise_db) ** 0.5
         return cls(
             time_s=search.evidence.time_s,
             modes=modes,
-            widening=np.array([np.interp(search.scatter_db, *table) for table in tables]),
+            widening=understated * np.array([np.interp(search.scatter_db, *table) for table in tables]),
             drift_m=np.where(
                 best.resting, RANGE_ERROR_RESTING * nearest + RESTING_ERROR_M, RANGE_ERROR_FLYING * nearest
             ),

@@ -4,6 +4,7 @@ The smoother's state is ``[x, vx, y, vy, log z]``. In the logarithm, altitude tr
 along a straight line, which a normal approximation can follow.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from ...settings import Settings
 
 TYPICAL_ALTITUDE_M = 200.0
 """Where a step in log z is as large as the paper's step in √z."""
+FASTEST_BIRD_M_S = 45.0
 Z0_LOG_SD = 1.0
 START_SD_M = 25_000.0
 CRUISING_PER_S = 0.016
@@ -44,6 +46,12 @@ class Prior(NamedTuple):
     speed: float
     v_max: float
     log_norm: float
+
+
+def as_an_aircraft(settings: Settings) -> Settings:
+    """A v_max beyond any small bird's suggests a test tag on an aircraft, which flies near it and turns hard."""
+    beta, speed = max(settings.beta, 1 / 400), max(0.55 * settings.v_max, settings.motion.typical_speed_m_s)
+    return replace(settings, beta=beta, sigma=min(speed * np.sqrt(4 * beta / np.pi), 10))
 
 
 def build(time_s: Array, resting: Array, idle: Array, start: tuple[float, float], settings: Settings) -> Prior:

@@ -28,6 +28,8 @@ NOISE_RANGE_DB = (1.0, 4.5)
 DEAD_ANTENNA, DEAD_TOWER = 0.05, 0.25
 """The prior chances for those that never heard the bird."""
 GUESSES_PER_REST = 3
+AIRCRAFT_FAVOUR = 3.5
+"""In nats for each dB of noise. A stiff track wins by default where signals are too noisy to show the turns."""
 OCCAM = 0.3
 """The weight on Laplace's penalty for a narrow peak. In full, it takes the slopes beside the two-ray nulls
 at face value, and so rejects high flights that fit better."""
@@ -74,13 +76,19 @@ class Search:
         self.evidence = evidence.gather(flight, settings.silence)
         self.layouts = [lay_out(flight, self.evidence, settings, detailed) for detailed in (False, True)]
         self.noise_db = self.scatter_db = settings.noise_db or USUAL_NOISE_DB
+        self.misfit = 1.0
+        """Scales the allowance for side lobes and ripple."""
 
     def run(self) -> list[Solution]:
         """The solutions, best first."""
-        solutions = []
-        for number, resting in enumerate(starts.behaviours(self.flight, self.evidence)):
-            movement = self.movement(resting, self.settings)
-            for guess in range(GUESSES_PER_REST if number else len(starts.GUESSES)):
+        solutions, behaviours = [], starts.behaviours(self.flight, self.evidence)
+        ways = [(resting, self.movement(resting, self.settings)) for resting in behaviours]
+        if self.settings.v_max > prior.FASTEST_BIRD_M_S:
+            aircraft = self.movement(behaviours[0], prior.as_an_aircraft(self.settings))
+            favour = AIRCRAFT_FAVOUR * float(self._noise_by_antenna()[self.flight.hits.antenna].mean())
+            ways.append((behaviours[0], aircraft._replace(log_norm=aircraft.log_norm - favour / OCCAM)))
+        for resting, movement in ways:
+            for guess in range(len(starts.GUESSES) if resting is behaviours[0] else GUESSES_PER_REST):
                 states = starts.rough_track(self.flight, self.evidence, self.settings, resting, guess)
                 solutions.append(Solution(resting, movement, _vector(self.layouts[0], states), self.layouts[0]))
         for stage in STAGES:
@@ -112,20 +120,19 @@ class Search:
             heard=self.evidence.heard,
             silent=self.evidence.silent,
             dead=np.column_stack([DEAD_ANTENNA * ~heard, DEAD_TOWER * ~tower_heard]),
-            silence_db=0.6 * float(np.hypot(max(self.noise_db, 2), stage.extra_noise_db)),
+            silence_db=0.6 * np.hypot(np.maximum(self._noise_by_antenna(), 2), stage.extra_noise_db),
         )
 
     def variance(self, cells: Array, fit: Array, stage: Stage) -> Array:
         """Of each cell. The model is less sure off the main lobe, in unresolved ripple, and overhead."""
         _, power, phase, steepness = fit.T
-        measured, blind = (self.flight.antennas[name][cells["antenna"]] for name in ("noise_db", "blind"))
-        noise = np.where(np.isnan(measured) | bool(self.settings.noise_db), self.noise_db, measured)
+        noise, blind = self._noise_by_antenna()[cells["antenna"]], self.flight.antennas["blind"][cells["antenna"]]
         ripple = 9 * (1 - np.exp(-4 * (stage.phase_blur * phase) ** 2))
         side_lobes = min(4.0, 1.6 * self.noise_db) ** 2 / (1 + (power / 0.05) ** 2)
-        shape = ripple + side_lobes + 200 * steepness**2 + 36 * blind
+        shape = self.misfit * (ripple + side_lobes) + 200 * steepness**2 + 36 * blind
         return noise**2 * cells["fading"] + cells["rounding"] + shape + stage.extra_noise_db**2
 
-    def improve(self, problem: Problem, stage: Stage, solution: Solution) -> Solution:
+    def improve(self, problem: Problem, stage: Stage, solution: Solution, occam: float = OCCAM) -> Solution:
         v = solution.v.copy()
         if len(v) != len(problem.unknowns.precision):
             v = _vector(problem.unknowns, solution.states)
@@ -133,8 +140,13 @@ class Search:
         fit = solution.work.fit if solution.work else np.tile([0.0, 1, 0, 0], (len(problem.heard), 1))
         work, variance = objective.workspace(problem), self.variance(problem.heard, fit, stage)
         cost, half_log_det = objective.descend(problem, solution.prior, v, variance, work, stage.steps)
-        surprise = np.nan_to_num(cost + OCCAM * (half_log_det + solution.prior.log_norm), nan=1e300)
+        surprise = np.nan_to_num(cost + occam * (half_log_det + solution.prior.log_norm), nan=1e300)
         return Solution(solution.resting, solution.prior, v, problem.unknowns, work, float(surprise))
+
+    def _noise_by_antenna(self) -> Array:
+        """A bird fades no less than the survey's tag did."""
+        antennas = self.flight.antennas
+        return np.maximum(self.noise_db, antennas["noise_db"] * (antennas["calibrated"] & (not self.settings.noise_db)))
 
     def _scatter(self, best: Solution) -> float:
         """From the median residual, with a pull towards the usual that matters for short flights."""

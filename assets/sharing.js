@@ -1,0 +1,24 @@
+// The settings' history, and their place in the address bar.
+(() => {
+  const past = [];
+  const same = (a, b) => Object.keys(a).every((name) => a[name] === b[name]);
+  window.dash_clientside = window.dash_clientside || {};
+  window.dash_clientside.sharing = {
+    readAddress: () => Object.fromEntries(new URLSearchParams(location.search)),
+
+    remember(settings, selection, usual) {
+      if (!selection) return true;
+      if (!past.length || !same(past.at(-1), settings)) past.push(settings);
+      const { dataset, tag, time_s } = selection;
+      const own = Object.entries(settings).filter(([name, value]) => usual[name] !== value);
+      history.replaceState(null, "", `?${new URLSearchParams([...Object.entries({ dataset, tag, time_s }), ...own])}`);
+      return past.length < 2;
+    },
+
+    undo() {
+      if (past.length < 2) return;
+      past.pop();
+      window.dash_clientside.set_props("settings", { data: past.at(-1) });
+    },
+  };
+})();

@@ -1,0 +1,71 @@
+"""The small JSON files that users keep: settings, calibrations and areas."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from . import limits
+from .errors import InputError
+from .settings import Settings
+
+SETTINGS_FORMAT, SETTINGS_VERSION = "yagitrack-settings", 1
+
+
+def read(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as stream:
+            return _parse(stream.read(limits.DOCUMENT_BYTES + 1), path.name)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
+
+
+def _parse(data: bytes, name: str) -> dict[str, Any]:
+    """A JSON object in any Unicode encoding, or in Windows's Western one."""
+    if len(data) > limits.DOCUMENT_BYTES:
+        raise InputError(f"{name} is over {limits.DOCUMENT_BYTES >> 20} MB.")
+    try:
+        text = data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", "replace")
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name} is {f'not sound JSON: {error}' if text.strip() else 'empty'}.") from None
+    if not isinstance(document, dict):
+        raise InputError(f"{name} should hold a JSON object, in braces.")
+    return document
+
+
+def recognises(path: Path) -> bool:
+    with path.open("rb") as stream:
+        return stream.read(200).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
+
+
+def check_format(document: dict[str, Any], name: str, kind: str, newest: int) -> None:
+    if document.get("format") != kind:
+        raise InputError(f'{name} is not a {kind.replace("-", " ")} file: it lacks "format": "{kind}".')
+    if document.get("version") not in range(1, newest + 1):
+        raise InputError(f"{name} has version {document.get('version')!r}, and this yagitrack reads up to {newest}.")
+
+
+def dumps(document: dict[str, Any]) -> bytes:
+    return (json.dumps(document, indent=1, ensure_ascii=False, allow_nan=False) + "\n").encode()
+
+
+def settings_document(settings: Settings, **more: Any) -> dict[str, Any]:
+    """Every setting is written, so that a later change of default cannot alter the track."""
+    return {"format": SETTINGS_FORMAT, "version": SETTINGS_VERSION, "settings": settings.as_dict(), **more}
+
+
+def settings_of(document: dict[str, Any], name: str) -> Settings:
+    """A bare object of settings, written by hand, is taken too."""
+    values: Any = document
+    if "format" in document or "settings" in document:
+        check_format(document, name, SETTINGS_FORMAT, SETTINGS_VERSION)
+        values = document.get("settings")
+    if not isinstance(values, dict):
+        raise InputError(f'{name} has no "settings" object.')
+    try:
+        return Settings().updated(values)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None

@@ -1,0 +1,56 @@
+"""How much the score and the track depend on the four sliders."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..estimators import estimate
+from ..flight import Flight
+from ..progress import Progress, unwatched
+from ..settings import MAIN, SPECS, Settings
+from ..track import Track
+from .scores import Likelihood
+
+GRID, STOPS = 13, 6
+
+
+class Shift(NamedTuple):
+    """Medians over a flight's duration, from one track to another."""
+
+    distance_m: float
+    altitude_m: float
+
+
+def shift(track: Track, other: Track) -> Shift:
+    time_s = np.linspace(*track.flight.time_s[[0, -1]], 200)  # type: ignore[call-overload]
+    a, b = track.path.at(time_s), other.path.at(time_s)
+    return Shift(float(np.median(np.hypot(a.x - b.x, a.y - b.y))), float(np.median(b.altitude_m - a.altitude_m)))
+
+
+def across(name: str, count: int) -> Array:
+    spec = SPECS[name]
+    values = (np.geomspace if spec.log else np.linspace)(spec.low, spec.high, count)
+    return np.array([float(f"{value:.3g}") for value in values])
+
+
+def surface(flight: Flight, settings: Settings, progress: Progress = unwatched) -> Array:
+    """Log marginal likelihood below the best, with a row for each σ and a column for each β of ``across``."""
+    score, table = Likelihood(flight, replace(settings, method="smoother")), np.empty((GRID, GRID))
+    for row, sigma in enumerate(across("sigma", GRID)):
+        for column, beta in enumerate(across("beta", GRID)):
+            progress((row * GRID + column) / table.size, "Scoring β and σ")
+            table[row, column] = score(replace(settings, beta=beta, sigma=sigma))
+    return table.min() - table
+
+
+def sweep(track: Track, progress: Progress = unwatched) -> dict[str, dict[float, Shift]]:
+    """For each slider, how far the track moves at stops across its range, with the others held."""
+    shifts: dict[str, dict[float, Shift]] = {name: {} for name, spec in SPECS.items() if spec.group == MAIN}
+    for number, (name, own) in enumerate(shifts.items()):
+        own[getattr(track.settings, name)] = Shift(0, 0)
+        for value in across(name, STOPS):
+            progress(number / len(shifts), f"Sweeping {name}")
+            own[float(value)] = shift(track, estimate(track.flight, track.settings.updated({name: value})))
+    return {name: dict(sorted(own.items())) for name, own in shifts.items()}

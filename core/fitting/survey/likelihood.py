@@ -1,0 +1,127 @@
+"""How probable a survey is, given a row of parameters for each antenna.
+
+A reading is the link model plus normal noise in dB, logged only if it passes the threshold. So the
+survey says two things: how strong the logged readings were, and how often any were logged.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit, log_ndtr, ndtr
+
+from ...arrays import Array
+from ...model.antenna import ON_AXIS, pattern
+from ...model.link import path_gain
+from ...model.receiver import DB, db_from_signal
+from .observations import Points
+
+GAIN, TURN, LENGTH, FILL, NOISE, HEARS, CURVE, HEIGHT = range(8)
+"""dB; radians; then logarithms of factors on what was listed, but a logit for HEARS and log dB for NOISE."""
+LEAST_NOISE_DB = 0.5
+WILD_SHARE = 0.02
+"""Readings that could be anything, over 200 counts or 40 dB."""
+FALSE_SHARE = 0.01
+
+
+@dataclass(frozen=True)
+class Survey:
+    antennas: Array
+    threshold: Array
+    readings: Points
+    windows: Points
+    phase_blur: float = 0.03
+
+    def subset(self, wanted: Array) -> "Survey":
+        """Only some of the antennas, numbered afresh."""
+        number = np.cumsum(wanted) - 1
+        kept = (points[wanted[points.antenna]] for points in (self.readings, self.windows))
+        readings, windows = (replace(points, antenna=number[points.antenna]) for points in kept)
+        return Survey(self.antennas[wanted], self.threshold[wanted], readings, windows)
+
+    def thinned(self) -> "Survey":
+        return replace(self, readings=replace(self.readings[::3], weight=3 * self.readings.weight[::3]))
+
+    def halves(self) -> list["Survey"]:
+        """Each tower's earlier and later readings and windows."""
+        tower = self.antennas["tower"]
+        middle = np.array([np.median(self.readings.time_s[tower[self.readings.antenna] == own]) for own in tower])
+        parts = [[p[(p.time_s > middle[p.antenna]) == late] for p in (self.readings, self.windows)] for late in (0, 1)]
+        return [replace(self, readings=readings, windows=windows) for readings, windows in parts]
+
+    def without_nulls(self, theta: Array) -> "Survey":
+        """The depth of a two-ray null is a matter of the day's sea, and would bias the rest."""
+        phase = self._path(theta, self.readings)[2]
+        sharp = (phase > 2) & (np.sin(phase) ** 2 < 0.2) & (self.phase_blur * phase < 0.5)
+        return replace(self, readings=replace(self.readings, weight=self.readings.weight * ~sharp))
+
+    def _path(self, theta: Array, points: Points) -> tuple[Array, Array, Array]:
+        """The mast's height, the path's gain, and the two-ray phase."""
+        height, k0 = (
+            (self.antennas["height"] * np.exp(theta[:, HEIGHT]))[points.antenna],
+            self.antennas["k0"][points.antenna],
+        )
+        gain, *_, phase = path_gain(k0, height, points.range_m**2, points.altitude_m, self.phase_blur)
+        return height, gain, phase
+
+    def model_db(self, theta: Array, points: Points) -> Array:
+        antennas, own, (height, gain, _) = self.antennas, points.antenna, self._path(theta, points)
+        axis = np.arctan2(antennas["axis_x"], antennas["axis_y"]) + theta[:, TURN]
+        cos = (
+            np.cos(points.bearing - axis[own])
+            * points.range_m
+            / np.hypot(points.range_m + 1e-9, points.altitude_m - height)
+        )
+        beam = pattern(cos, np.sqrt(1 - cos**2), (antennas["length"] * np.exp(theta[:, LENGTH]))[own])[0] / ON_AXIS
+        fill = np.exp(antennas["fill_db"] / DB + theta[:, FILL])[own]
+        return DB * np.log(gain * (beam**2 + fill) / antennas["p0"][own]) + theta[own, GAIN]
+
+    def curves(self, theta: Array) -> Array:
+        """The antennas with their fitted curves. One in dB turns about its threshold, which so keeps its place."""
+        antennas = self.antennas.copy()
+        antennas["b"] *= np.exp(theta[:, CURVE])
+        pivot = (1 - antennas["counts"]) * (self.threshold - antennas["reference_db"])
+        antennas["reference_db"] += pivot * (1 - antennas["b"])
+        return antennas
+
+    def in_db(self, theta: Array, antenna: Array, signal: Array) -> Array:
+        curves = self.curves(theta)
+        return db_from_signal({name: curves[name][antenna] for name in ("counts", "reference_db", "b")}, signal)
+
+    def models(self, theta: Array) -> tuple[Array, Array]:
+        return self.model_db(theta, self.readings), self.model_db(theta, self.windows)
+
+    def costs(self, theta: Array, models: tuple[Array, Array] | None = None) -> Array:
+        """Minus the log likelihood of each reading, and then of each window, before weighting."""
+        (at_readings, at_windows), noise = models or self.models(theta), noise_db(theta)
+        threshold = self.in_db(theta, np.arange(len(theta)), self.threshold)
+        own, signal = self.readings.antenna, self.readings.value
+        level = self.in_db(theta, own, signal)
+        stretch = np.maximum(self.in_db(theta, own, signal + 0.01) - level, 1e-9) * 100  # the curve's Jacobian
+        logged = log_ndtr((at_readings - threshold[own]) / noise[own])
+        density = np.exp(np.minimum(-0.5 * ((level - at_readings) / noise[own]) ** 2 - logged, 30)) / (
+            2.5066 * noise[own]
+        )
+        values = -np.log(
+            (1 - WILD_SHARE) * density * stretch + WILD_SHARE / np.where(self.antennas["counts"], 200, 40)[own]
+        )
+
+        own, share = self.windows.antenna, self.windows.value
+        # The tag moves within a window, which blurs the edge of the antenna's reach.
+        chance = expit(theta[own, HEARS]) * ndtr((at_windows - threshold[own]) / np.hypot(noise[own], 2))
+        chance = FALSE_SHARE + (1 - 2 * FALSE_SHARE) * chance
+        return np.concatenate([values, -share * np.log(chance) - (1 - share) * np.log1p(-chance)])
+
+    @property
+    def owner(self) -> Array:
+        return np.concatenate([self.readings.antenna, self.windows.antenna])
+
+    @property
+    def weight(self) -> Array:
+        return np.concatenate([self.readings.weight, self.windows.weight])
+
+    def by_antenna(self, theta: Array, models: tuple[Array, Array] | None = None) -> Array:
+        return np.bincount(self.owner, self.weight * self.costs(theta, models), len(theta))
+
+
+def noise_db(theta: Array) -> Array:
+    return LEAST_NOISE_DB + np.exp(theta[:, NOISE])
