@@ -20,7 +20,7 @@ import waitress
 from dash import Dash
 from flask import Flask, Response, abort
 
-from .components import messages, page
+from .components import guard, messages, page
 from .components.figures.basemap import COAST_ROUTE
 from .components.jobs import Jobs
 from .components.library import Library
@@ -37,8 +37,9 @@ from .data import demos
 THREADS = 24
 
 
-def create_app(library: Library, jobs: Jobs) -> Dash:
+def create_app(library: Library, jobs: Jobs, host: str) -> Dash:
     server = Flask(__name__, static_folder=None)
+    guard.protect(server, host)
     app = Dash(
         __name__,
         server=server,  # type: ignore[arg-type]
@@ -46,11 +47,11 @@ def create_app(library: Library, jobs: Jobs) -> Dash:
         title="yagitrack",
         update_title="",
         on_error=messages.on_error,
-        health_endpoint="health",
+        health_endpoint=guard.HEALTH,
         add_log_handler=False,
     )
     app.layout = page.layout
-    page.register(app, Services(library, Results(server), jobs))
+    page.register(app, Services(library, Results(server, 64), Results(server, 20_000), jobs))
 
     @server.get(COAST_ROUTE.format(*(f"<int(signed=True):{side}>" for side in coast.Region._fields)))
     def land(**sides: int) -> Response:
@@ -76,10 +77,11 @@ def warm_up(announce: bool = False) -> None:
 def serve(library: Library, host: str, port: int, open_browser: bool) -> None:
     """Serve until interrupted."""
     jobs = Jobs()
+    application = create_app(library, jobs, host).server
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     try:
         server = waitress.create_server(
-            create_app(library, jobs).server,
+            application,
             host=host,
             port=port,
             threads=THREADS,

@@ -34,6 +34,11 @@ def _positive(text: str) -> float:
     return float(text)
 
 
+def _count(text: str) -> int:
+    _positive(text)
+    return int(text)
+
+
 def _add_inputs(parser: argparse.ArgumentParser, files: str = "+") -> None:
     add = parser.add_argument_group("input").add_argument
     add("files", nargs=files, metavar="FILE", help="detections, and any station table or GPS truth")
@@ -72,7 +77,9 @@ def _parser() -> argparse.ArgumentParser:
 
     serve = command("serve", "open the dashboard", "*")
     serve.add_argument("--port", type=int, default=8050, metavar="N", help="default %(default)s")
-    serve.add_argument("--host", default="127.0.0.1", metavar="H", help="default %(default)s")
+    serve.add_argument(
+        "--host", default="127.0.0.1", metavar="H", help="default %(default)s; any other needs YAGITRACK_PASSWORD"
+    )
     serve.add_argument("--no-browser", action="store_true", help="do not open a browser")
     serve.add_argument("--workspace", type=Path, metavar="DIR", help="where uploads and edits are kept")
     serve.add_argument("--calibration", type=Path, metavar="JSON", help="to use for these files")
@@ -81,10 +88,14 @@ def _parser() -> argparse.ArgumentParser:
     inspect.add_argument("--json", action="store_true", help="print JSON")
 
     track = command("track", "estimate every flight and write the tracks")
-    _add_window(track, "the file to write")
+    _add_window(track, "ending in .csv, .movebank.csv, .geojson, .kml or .html")
     _add_settings(track)
     track.add_argument("--method", choices=METHODS, help=f"default {Settings().method}")
     track.add_argument("--step", type=_positive, metavar="SECONDS", help="a row per time step, not per detection")
+    track.add_argument("--area", type=Path, metavar="GEOJSON", help="add each flight's chance of crossing it")
+    track.add_argument("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="in metres above sea level")
+    track.add_argument("--jobs", type=_count, metavar="N", help="cores to use (default: all)")
+    track.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
     tune = command("tune", "fit the movement and noise parameters, pooled over the flights")
     _add_window(tune, "the settings file to write")

@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .core import documents
+from .components.formats import ENDINGS, rendered
+from .core import batch, documents
+from .core.areas import USUAL_BAND_M, Area
 from .core.calibration import Calibration
 from .core.dataset import Dataset
 from .core.errors import InputError
-from .core.estimators import estimate
 from .core.files import write_atomically
 from .core.fitting import survey, tuning
 from .core.readers import Contents, dates
@@ -21,7 +22,6 @@ from .core.settings import Settings
 from .core.times import in_words
 from .core.wording import counted
 from .core.workspace import Workspace, default_folder
-from .core.writers import csv_table
 from .terminal import progress_bar, say
 
 
@@ -53,7 +53,7 @@ def _load(args: argparse.Namespace, *more_files: Path) -> Dataset:
 
 def _check_output(args: argparse.Namespace) -> None:
     """Before the work, and not after it."""
-    given = [*args.files, *args.stations, *(getattr(args, name, None) for name in ("truth", "calibration"))]
+    given = [*args.files, *args.stations, *(getattr(args, name, None) for name in ("truth", "calibration", "area"))]
     if args.output.resolve() in {Path(file).resolve() for file in given if file}:
         raise InputError(f"{args.output} is one of the input files. Choose another name for the output.")
     if args.output.is_dir() or not args.output.parent.is_dir():
@@ -62,8 +62,10 @@ def _check_output(args: argparse.Namespace) -> None:
 
 def serve(args: argparse.Namespace) -> None:
     from . import app  # Dash takes a second to import, which the other commands are spared
+    from .components.guard import password_for
     from .components.library import Library
 
+    password_for(args.host)  # before a long read
     library = Library(Workspace(args.workspace or default_folder()))
     if args.files:
         with progress_bar() as progress:
@@ -97,24 +99,36 @@ def _timeline(dataset: Dataset, width: int = 60) -> str:
     )
 
 
+def _area(args: argparse.Namespace, settings: Settings) -> Area | None:
+    if args.area is None:
+        if args.band:
+            raise InputError("--band needs an --area.")
+        return None
+    if settings.method != "smoother":
+        raise InputError("Only the smoother can say whether a bird crossed an area.")
+    low_m, high_m = args.band or USUAL_BAND_M
+    if not args.band:
+        say(f"No --band was given, so it is {low_m:g} to {high_m:g} m above sea level.")
+    return replace(Area.of(documents.read(args.area), args.area.name), low_m=low_m, high_m=high_m)
+
+
 def track(args: argparse.Namespace) -> None:
-    settings = _settings(args)
+    ending = next((ending for ending in ENDINGS if args.output.name.lower().endswith(ending)), None)
+    if ending is None:
+        raise InputError(f"Cannot tell the format from {args.output.name}. End it in one of: {', '.join(ENDINGS)}.")
     _check_output(args)
-    dataset = _load(args)
+    settings = _settings(args)
+    area, dataset = _area(args, settings), _load(args)
+    tasks = [batch.Task(flight, settings, args.step, area) for flight in dataset.flights(settings)]
+    with progress_bar() as progress:
+        outcomes = batch.run(tasks, args.jobs, args.scheduler, progress)
+        write_atomically(args.output, rendered(ending, dataset, tasks, outcomes, progress))
     say(*dataset.remarks())
-    tables = []
-    for flight in dataset.flights(settings):
-        try:
-            result = estimate(flight, settings)
-        except InputError as error:
-            say(f"Tag {flight.tag}, flight {flight.number} has no track. {error}")
-            continue
-        say(*(f"Tag {flight.tag}, flight {flight.number}: {warning}" for warning in result.warnings))
-        tables.append(result.to_frame(args.step).assign(**result.verdict.columns()))
-    if not tables:
-        raise InputError("No flight gave a track.")
-    write_atomically(args.output, csv_table.write(pd.concat(tables)))
-    say(f"Wrote {counted(len(tables), 'flight')} to {args.output}.")
+    for outcome in outcomes:
+        say(*(f"{outcome.name}: {warning}" for warning in outcome.warnings))
+        say(*[f"{outcome.name} has no track. {outcome.failure}"] * bool(outcome.failure))
+    failed = sum(bool(outcome.failure) for outcome in outcomes)
+    say(f"Wrote {counted(len(outcomes) - failed, 'flight')} to {args.output}." + f" Failed: {failed:,}." * bool(failed))
 
 
 def tune(args: argparse.Namespace) -> None:

@@ -42,7 +42,7 @@ def install(development: bool) -> None:
             venv.create(VENV, clear=True, with_pip=True, symlinks=os.name != "nt")
         except (OSError, subprocess.CalledProcessError) as error:
             sys.exit(f"Could not make {VENV}: {error}. On Debian or Ubuntu, install python3-venv.")
-    target = ".[dev]" if development else "."
+    target = ".[dev,cluster]" if development else "."
     if python("-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-e", target, cwd=ROOT):
         sys.exit("The install failed: see pip's message above. Run this again once that is mended.")
     stamp.write_text(digest + " dev" * development)

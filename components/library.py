@@ -12,6 +12,7 @@ from ..core.progress import Progress
 from ..core.readers import Contents, FilePath, describe
 from ..core.readers.context import ReadOptions
 from ..core.records import Records
+from ..core.reviews import Reviews
 from ..core.settings import Settings
 from ..core.workspace import Workspace
 from ..data.demos import DEMOS
@@ -36,6 +37,7 @@ def _flights(dataset: Dataset, gap_h: float) -> list[Flight]:
 class Library:
     def __init__(self, workspace: Workspace) -> None:
         self.workspace = workspace
+        self.reviews = Reviews(workspace)
         self.opening = next(iter(DEMOS))
         """The data set that a new tab shows."""
 
@@ -83,6 +85,16 @@ class Library:
 
     def flights(self, key: str, settings: Settings) -> list[Flight]:
         return _flights(self.dataset(key), settings.flight_gap_h)
+
+    def whole_flights(self, key: str, settings: Settings) -> list[Flight]:
+        return [flight for flight in self.flights(key, settings) if not flight.is_departure]
+
+    def whole(self, selection: Selection, settings: Settings) -> Flight:
+        """The selected flight, or the one that it is the departure of. Reviews belong to this."""
+        part = self.flight(selection, settings)
+        return next(
+            f for f in self.flights(selection["dataset"], settings) if (f.tag, f.number) == (part.tag, part.number)
+        )
 
     def flight(self, selection: Selection, settings: Settings) -> Flight:
         """The selected flight. Where the selection is incomplete, the one that most towers heard."""

@@ -6,11 +6,16 @@ from . import (
     calibrate_tab,
     controls,
     data_tab,
+    editing,
+    export,
     headline,
     jobs,
     messages,
     picker,
     pins,
+    playback,
+    review,
+    season_tab,
     sharing,
     state,
     tabs,
@@ -24,23 +29,36 @@ from .widgets import DOWNLOAD
 
 def layout() -> html.Div:
     brand = html.H1([html.Img(src="/assets/logo.svg", alt=""), "yagitrack"])
-    sidebar = html.Aside([upload.layout(), picker.layout(), controls.layout(), data_tab.link()])
-    main = html.Main(
-        [
-            tabs.pane(tabs.TRACK, headline.layout(), views.layout(), pins.layout()),
-            tune_tab.layout(),
-            calibrate_tab.layout(),
-            data_tab.layout(),
-        ]
+    shows = (
+        html.Button("Tour", "tour", title="How signals become a track"),
+        html.Button("Present", "present", title="Hide the controls"),
     )
+    header = html.Header(
+        [brand, tabs.layout(), html.Div([review.name_box(), *shows, export.layout()], className="row push")]
+    )
+    sidebar = html.Aside([upload.layout(), picker.layout(), controls.layout(), review.layout(), data_tab.link()])
+    track = tabs.pane(tabs.TRACK, headline.layout(), views.layout(), pins.layout())
+    main = html.Main([track, *(pane.layout() for pane in (season_tab, tune_tab, calibrate_tab, data_tab))])
     toasts = html.Div([messages.layout(), jobs.layout()], className="toasts")
-    header = html.Header([brand, tabs.layout()])
     return html.Div([header, sidebar, main, toasts, dcc.Download(DOWNLOAD), *state.stores()], id="page")
 
 
 def register(app: Dash, services: Services) -> None:
     jobs.register(app, services.jobs)
-    for plain in (messages, controls, sharing, tabs):
+    for plain in (messages, controls, sharing, tabs, playback):
         plain.register(app)
-    for panel in (picker, upload, views, headline, pins, tune_tab, calibrate_tab, data_tab):
+    for panel in (
+        picker,
+        upload,
+        views,
+        headline,
+        pins,
+        review,
+        editing,
+        export,
+        season_tab,
+        tune_tab,
+        calibrate_tab,
+        data_tab,
+    ):
         panel.register(app, services)

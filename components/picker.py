@@ -6,12 +6,14 @@ from typing import Any
 
 from dash import Dash, Input, Output, State, ctx, dcc, html, no_update
 
+from ..core.arrays import content_hash
 from ..core.flight import Flight
+from ..core.reviews import Review
 from ..core.settings import PRESETS, Settings
 from ..core.times import in_words
 from ..core.wording import counted, span_in_words
 from ..data.demos import DEMOS
-from . import sharing
+from . import messages, review, sharing
 from .services import Services
 from .state import GO_TO, OPENED_WITH, SELECTION, SETTINGS, Selection, apply_settings, settings_from
 from .widgets import field, menu, options
@@ -28,26 +30,27 @@ def layout() -> html.Div:
     ], className="group")  # fmt: skip
 
 
-def flight_label(flight: Flight) -> str:
-    parts = (
-        counted(len(flight.towers), "tower"),
-        span_in_words(flight.duration_s),
-        counted(len(flight), "hit"),
-    )
+def _flight_label(flight: Flight) -> str:
+    parts = counted(len(flight.towers), "tower"), span_in_words(flight.duration_s), counted(len(flight), "hit")
     return " · ".join(["↗ Departure " * flight.is_departure + in_words(flight.time_s[0]), *parts])
 
 
 def _bird_label(tag: str, flights: list[Flight]) -> str:
-    most = max(len(flight.towers) for flight in flights)
-    return f"{tag} · {counted(len({flight.number for flight in flights}), 'flight')}, up to {counted(most, 'tower')}"
+    most, count = max(len(flight.towers) for flight in flights), len({flight.number for flight in flights})
+    return f"{tag} · {counted(count, 'flight')}, up to {counted(most, 'tower')}"
 
 
-def _follow_preset(dataset: str, settings: Settings) -> None:
-    """A demo brings its preset, unless the user has tuned something of their own."""
-    wanted = replace(DEMOS[dataset].settings if dataset in DEMOS else Settings(), method=settings.method)
+def _on_arrival(selection: Selection, shown: Selection | None, latest: Review, sliders: Settings) -> Settings:
+    """The settings for a flight just turned to. Those saved with one flight do not follow on to the next."""
+    general = settings_from(shown["general"]) if shown and "general" in shown else sliders
     stock = [*PRESETS.values(), *(demo.settings for demo in DEMOS.values())]
-    if wanted != settings and replace(settings, method=Settings().method) in stock:
-        apply_settings(wanted)
+    if shown and shown["dataset"] != selection["dataset"] and replace(general, method=Settings().method) in stock:
+        demo = DEMOS.get(selection["dataset"])  # it brings its own, unless the user has tuned something
+        general = replace(demo.settings if demo else Settings(), method=general.method)
+    if not latest.settings:
+        return general
+    selection["general"] = general.as_dict()
+    return replace(settings_from(latest.settings), flight_gap_h=sliders.flight_gap_h)
 
 
 def register(app: Dash, services: Services) -> None:
@@ -59,21 +62,15 @@ def register(app: Dash, services: Services) -> None:
 
     @app.callback(
         *(Output(picker, part) for picker in (DATASET, BIRD, FLIGHT) for part in ("options", "value")),
-        Output(SELECTION, "data"),
+        Output(review.CURRENT, "data"), Output(SELECTION, "data"),
         *(Input(picker, "value") for picker in (DATASET, BIRD, FLIGHT)),
         Input(GO_TO, "data"), Input(OPENED_WITH, "data"), Input(GAP, "data"),
         State(SELECTION, "data"), State(SETTINGS, "data"),
     )  # fmt: skip
     def pick(
-        dataset: str,
-        tag: str,
-        time_s: float,
-        asked: Selection,
-        query: dict[str, str],
-        _: float,
-        shown: Selection | None,
-        stored: dict[str, Any],
-    ) -> tuple[Any, ...]:
+        dataset: str, tag: str, time_s: float, asked: Selection, query: dict[str, str], _: float,
+        shown: Selection | None, stored: dict[str, Any],
+    ) -> tuple[Any, ...]:  # fmt: skip
         settings, titles = settings_from(stored), library.titles()
         wishes: dict[str, Selection] = {
             DATASET: {"dataset": dataset},
@@ -84,23 +81,26 @@ def register(app: Dash, services: Services) -> None:
         wish = wishes.get(str(ctx.triggered_id)) or shown or sharing.selection_in(query)
         if wish.get("dataset") not in titles:
             wish = {"dataset": library.opening if library.opening in titles else next(iter(titles))}
-        dataset = wish["dataset"]
-        flight = library.flight(wish, settings)
-        if shown and shown["dataset"] != dataset:
-            _follow_preset(dataset, settings)
+        dataset, flight = wish["dataset"], library.flight(wish, settings)
+        (latest,) = library.reviews.latest(dataset, [library.whole(wish, settings)])
+        selection = Selection(
+            dataset=dataset, tag=flight.tag, time_s=float(flight.time_s[0]), review=[latest.anchor, latest.version],
+            version=content_hash(library.workspace.revision(dataset), library.workspace.area(dataset)),
+        )  # fmt: skip
+        if shown and (shown["dataset"], shown["review"][0]) == (dataset, latest.anchor):
+            selection.update({"general": shown["general"]} if "general" in shown else {})
+        elif shown or "sigma" not in (query or {}):  # a link's own settings stand
+            if (wanted := _on_arrival(selection, shown, latest, settings)) != settings:
+                apply_settings(wanted)
+            if shown:
+                messages.clear()
 
         birds = defaultdict(list)
         for other in library.flights(dataset, settings):
             birds[other.tag].append(other)
-        selection = Selection(
-            dataset=dataset,
-            tag=flight.tag,
-            time_s=float(flight.time_s[0]),
-            version=str(library.workspace.revision(dataset)),
-        )
         return (
             options(titles), dataset,
             options({tag: _bird_label(tag, own) for tag, own in birds.items()}), flight.tag,
-            options({float(other.time_s[0]): flight_label(other) for other in birds[flight.tag]}), selection["time_s"],
-            no_update if selection == shown else selection,
+            options({float(other.time_s[0]): _flight_label(other) for other in birds[flight.tag]}), selection["time_s"],
+            review.flight_id(flight.tag, flight.number), no_update if selection == shown else selection,
         )  # fmt: skip

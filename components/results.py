@@ -19,14 +19,13 @@ from ..core.settings import Settings
 from ..core.track import Track
 
 T = TypeVar("T")
-MOST_KEPT = 64
 SETTLE_S = 0.6
 _NO_FLIGHT: Any = None
 
 
 class Results:
-    def __init__(self, server: Flask) -> None:
-        config = {"CACHE_TYPE": "SimpleCache", "CACHE_THRESHOLD": MOST_KEPT, "CACHE_DEFAULT_TIMEOUT": 86400}
+    def __init__(self, server: Flask, most_kept: int) -> None:
+        config = {"CACHE_TYPE": "SimpleCache", "CACHE_THRESHOLD": most_kept, "CACHE_DEFAULT_TIMEOUT": 86400}
         cache = Cache(server, config=config)
         self._cache = server.extensions["cache"][cache]  # usable from threads outside a request
         self._lock = threading.Lock()  # SimpleCache prunes without one

@@ -26,6 +26,10 @@ class Selection(TypedDict, total=False):
     tag: str
     time_s: float
     """Any time in the flight. Unlike a flight's number, it outlasts a change in how flights are cut."""
+    review: list[int]
+    """The anchor and version of the flight's review, as this tab last saw it."""
+    general: dict[str, Any]
+    """While a flight's own saved settings are on the sliders, those to go back to."""
     version: str
     """Changes when the data set is edited, so that the views follow."""
 

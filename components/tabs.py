@@ -8,8 +8,8 @@ from dash.exceptions import PreventUpdate
 from .widgets import switch
 
 TABS = "tabs"
-TRACK, TUNE, CALIBRATE, DATA = "track", "tune", "calibrate", "data"
-TITLES = {TRACK: "Track", TUNE: "Tune", CALIBRATE: "Calibrate", DATA: "Data"}
+TRACK, SEASON, TUNE, CALIBRATE, DATA = "track", "season", "tune", "calibrate", "data"
+TITLES = {TRACK: "Track", SEASON: "Season", TUNE: "Tune", CALIBRATE: "Calibrate", DATA: "Data"}
 
 
 def layout() -> html.Nav:

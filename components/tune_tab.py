@@ -84,7 +84,11 @@ def register(app: Dash, services: Services) -> None:
         _: int, scope: str, criterion: str, selection: Selection, stored: dict[str, Any], running: str | None
     ) -> None:
         flight, settings = services.chosen(selection, stored)
-        everyone = [] if scope == "flight" else services.season(selection["dataset"], settings)
+        everyone = (
+            []
+            if scope == "flight"
+            else [task.flight for task in services.season(selection, stored) if task.remarks["decision"] != "rejected"]
+        )
         flights = [other for other in everyone if scope == "all" or other.tag == flight.tag] or [flight]
 
         def done(result: tuning.Tuning) -> None:

@@ -12,6 +12,7 @@ from dash import ALL, Dash, Input, State, ctx, dcc, html, set_props
 from flask import request
 
 from ..core import calibration, documents, limits
+from ..core.areas import Area, is_geojson
 from ..core.arrays import content_hash
 from ..core.errors import InputError, MissingTable, NoDetections, Question
 from ..core.progress import Progress
@@ -92,6 +93,9 @@ def _apply(library: Library, dataset: str, name: str, document: dict[str, Any]) 
     if document.get("format") == calibration.FORMAT:
         measured = calibration.Calibration.of(document, name)
         library.edit(dataset, lambda records: replace(records, calibration=measured))
+    elif is_geojson(document):
+        area, before = Area.of(document, name), library.workspace.area(library.stored(dataset))
+        library.workspace.set_area(dataset, replace(area, low_m=before.low_m, high_m=before.high_m) if before else area)
     else:
         apply_settings(documents.settings_of(document, name))
 
@@ -137,9 +141,9 @@ def register(app: Dash, services: Services) -> None:
         def done(dataset: str) -> None:
             inbox.discard([*attempt["keys"], *(waiting["keys"] if waiting else [])])
             set_props(PENDING, {"data": None})
+            go_to(shown if dataset == shown["dataset"] else {"dataset": dataset})
             for name, document in found:
                 _apply(library, dataset, name, document)
-            go_to(shown if dataset == shown["dataset"] else {"dataset": dataset})
 
         def failed(error: Exception) -> None:
             mendable = isinstance(error, Question | MissingTable)

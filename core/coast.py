@@ -80,7 +80,7 @@ def land(region: Region) -> shapely.Geometry:
             return shapely.from_wkb(path.read_bytes())
         tolerance = max(region.span, 5) * 6e-5
         shape = _clip(region, "f" if region.span <= 10 else "h", tolerance)
-        far = _clip(region.widened(6), "h", max(tolerance * 4, 0.015))
+        far = _clip(region.widened(6 + min(region.span, 10)), "h", max(tolerance * 4, 0.015))
         shape = shapely.set_precision(shape.union(far.difference(shapely.box(*region))), 1e-4)
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, shapely.to_wkb(shape))

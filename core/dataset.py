@@ -29,7 +29,7 @@ class Source(NamedTuple):
 class Dataset:
     name: str
     detections: pd.DataFrame
-    """``tag`` (text), ``time_s``, ``network_row`` (a position in ``stations``) and ``signal``."""
+    """``tag`` (text), ``time_s``, ``network_row`` (a position in ``stations``), ``signal`` and maybe ``id``."""
     stations: pd.DataFrame
     """The table described in ``core.stations``."""
     truth: pd.DataFrame | None = None
@@ -52,7 +52,7 @@ class Dataset:
         """A hash of the content."""
         tables = [table for table in (self.detections, self.stations, self.truth) if table is not None]
         hashes = (pd.util.hash_pandas_object(table, index=False).to_numpy() for table in tables)
-        return content_hash(self.name, *hashes)
+        return content_hash(self.name, self.calibration, *hashes)
 
     def account(self) -> dict[str, Any]:
         """Where every row went, and what was assumed."""
@@ -107,6 +107,7 @@ class Dataset:
         """Each tag's detections, cut wherever it was silent for longer than ``flight_gap_h``."""
         gap_s = (settings or Settings()).flight_gap_h * 3600
         time_s, rows, signal = (self.detections[c].to_numpy() for c in ("time_s", "network_row", "signal"))
+        ids = self.detections.get("id", self.detections.index).to_numpy()
         truths = {} if self.truth is None else dict(list(self.truth.groupby("tag")))
         by_tag = self.detections.groupby("tag").indices
         flights = []
@@ -117,7 +118,7 @@ class Dataset:
                 truth = _during(truths.get(tag), time_s[part[0]], time_s[part[-1]])
                 flights.append(
                     Flight(tag, number, time_s[part], rows[part].astype("int64"), signal[part].astype(float),
-                           self.stations, truth, self.simulated, calibration=self.calibration)
+                           self.stations, ids[part], truth, self.simulated, calibration=self.calibration)
                 )  # fmt: skip
         return flights
 

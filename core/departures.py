@@ -1,7 +1,5 @@
 """The end of a long stay, as a flight of its own: the part that people come to see."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .flight import Flight
@@ -23,6 +21,4 @@ def departure(flight: Flight, is_last: bool) -> Flight | None:
     left_s = flight.time_s[at_home[-1]]
     if left_s - flight.time_s[at_home[0]] < LONG_STAY_S or not (is_last or at_home[-1] < len(flight) - 1):
         return None
-    part = flight.time_s >= left_s - LEAD_IN_S
-    columns = {name: getattr(flight, name)[part] for name in ("time_s", "network_row", "signal")}
-    return replace(flight, **columns, is_departure=True)
+    return flight.part(flight.time_s >= left_s - LEAD_IN_S, is_departure=True)

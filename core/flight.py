@@ -1,8 +1,8 @@
 """One tag's unbroken run of detections, with the antennas that could have heard it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -41,6 +41,8 @@ class Flight:
     signal: Array
     network: pd.DataFrame
     """The data set's whole station table."""
+    ids: Array
+    """Each detection's row as read, which no screening or edit changes."""
     truth: pd.DataFrame | None = None
     """``time_s, lat, lon, altitude_m``, where the true path is known."""
     simulated: bool = False
@@ -55,6 +57,14 @@ class Flight:
 
     def __repr__(self) -> str:
         return f"<Flight {self.number} of tag {self.tag}: {len(self)} detections from {in_words(self.time_s[0])}>"
+
+    def part(self, rows: Array | slice, **changes: Any) -> "Flight":
+        """Some of the detections, as a flight of their own."""
+        columns: dict[str, Any] = {
+            name: getattr(self, name)[rows] for name in ("time_s", "network_row", "signal", "ids")
+        }
+        columns.update({"excluded": None, **changes})
+        return replace(self, **columns)
 
     @property
     def duration_s(self) -> float:

@@ -63,7 +63,7 @@ class Records:
         far = screening.unreachable(visits)
         hits = without(far[visit], UNREACHABLE)
         remarks += [screening.unreachable_notice(visits[far])] if far.any() else []
-        detections = hits.drop(columns="flag").reset_index(drop=True)
+        detections = hits.drop(columns="flag").reset_index(names="id")
         notices += remarks + screening.clock_notices(visits)
         return Dataset(
             self.name,

@@ -10,11 +10,13 @@ import os
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import astuple
 from pathlib import Path
 
 import pandas as pd
 import platformdirs
 
+from .areas import Area
 from .calibration import Calibration
 from .dataset import Source
 from .errors import InputError
@@ -27,6 +29,10 @@ _MIGRATIONS = [
         " about TEXT NOT NULL, stations BLOB NOT NULL)",
         "CREATE TABLE contents (id TEXT PRIMARY KEY REFERENCES datasets ON DELETE CASCADE,"
         " hits BLOB NOT NULL, truth BLOB, stations_as_read BLOB NOT NULL)",
+        "CREATE TABLE areas (dataset TEXT PRIMARY KEY REFERENCES datasets ON DELETE CASCADE,"
+        " name TEXT NOT NULL, geojson TEXT NOT NULL, low_m REAL NOT NULL, high_m REAL NOT NULL)",
+        "CREATE TABLE reviews (dataset TEXT NOT NULL REFERENCES datasets ON DELETE CASCADE, anchor INTEGER NOT NULL,"
+        " version INTEGER NOT NULL, review TEXT NOT NULL, PRIMARY KEY (dataset, anchor, version))",
     ],
 ]
 """The statements that take each format version to the next. Add to it, and never change what is there."""
@@ -113,6 +119,17 @@ class Workspace:
             records.screened()  # an edit that leaves nothing to show is refused
             values = [_about(records), _packed(records.stations), key]
             db.execute("UPDATE datasets SET about = ?, stations = ?, revision = revision + 1 WHERE id = ?", values)
+
+    def area(self, key: str) -> Area | None:
+        with self.transaction() as db:
+            found = db.execute("SELECT name, geojson, low_m, high_m FROM areas WHERE dataset = ?", [key]).fetchone()
+        return Area(*found) if found else None
+
+    def set_area(self, key: str, area: Area | None) -> None:
+        with self.transaction(write=True) as db:
+            db.execute("DELETE FROM areas WHERE dataset = ?", [key])
+            if area:
+                db.execute("INSERT INTO areas VALUES (?, ?, ?, ?, ?)", [key, *astuple(area)])
 
     def delete(self, key: str) -> None:
         with self.transaction(write=True) as db:

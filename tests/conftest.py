@@ -31,6 +31,11 @@ def plover_file(shared_data):
     return next((shared_data / "plovers").glob("*.csv"))
 
 
+@pytest.fixture(autouse=True)
+def no_password(monkeypatch):
+    monkeypatch.delenv("YAGITRACK_PASSWORD", raising=False)
+
+
 @pytest.fixture(scope="session")
 def chromium(skip_unless_ci):
     if not find_chrome():

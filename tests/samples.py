@@ -7,6 +7,9 @@ import pandas as pd
 from yagitrack.core.times import to_iso
 from yagitrack.data import demos
 
+HOSTILE = ["<img src=x onerror=alert(1)>", "=1+1"]
+LEASE = """{"type": "Polygon", "coordinates":
+    [[[-71.7, 41.1], [-71.5, 41.1], [-71.5, 41.35], [-71.7, 41.35], [-71.7, 41.1]]]}"""
 STATIONS = """station,port,lat,lon,elevation_m,height_m,bearing_deg,antenna,receiver,frequency_mhz
 Höhe,1,41.4,-71.2,5.5,12.2,30.5,yagi-9,lotek,166.38
 Höhe,2,41.4,-71.2,5.5,12.2,210,yagi-9,lotek,166.38

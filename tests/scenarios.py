@@ -4,9 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import shapely
 from scipy.ndimage import gaussian_filter1d
 
+from yagitrack import estimate
+from yagitrack.core.areas import Area
 from yagitrack.core.model.receiver import PAPER_P0
+from yagitrack.core.path import Draws
 from yagitrack.core.projection import Projection
 from yagitrack.core.simulation import Bird, Radio, circling_kite, flawed, fly, record
 from yagitrack.core.stations import antenna_records
@@ -154,6 +158,34 @@ def of_the_model(settings, noise_db, seed, count=1):
 
     radio = Radio(threshold_db=-4, fading_db=noise_db, scatter_db=-23)
     return _season("model", stations, as_built(stations, rng), radio, rng, count, drawn)
+
+
+def area_of(shape, low_m, high_m, plane=PLANE):
+    """From a shape in metres."""
+    in_degrees = shapely.transform(shape, lambda p: np.column_stack(plane.to_lat_lon(*p.T)[::-1]))
+    return Area("area", shapely.to_geojson(in_degrees), low_m, high_m)
+
+
+def crossings(flights, rng, each):
+    """Estimated and true crossings of 4 km squares dropped near each flight, where the answer is in doubt."""
+    rows = []
+    for flight in flights:
+        track, plane, truth = estimate(flight), flight.projection, flight.truth
+        x, y = plane.to_xy(truth["lat"], truth["lon"])
+        flown = Draws(truth["time_s"].to_numpy(), x[None], y[None], truth["altitude_m"].to_numpy()[None])
+        for _ in range(each):
+            at = rng.integers(len(track.path.x))
+            centre = shapely.Point(np.array([track.path.x[at], track.path.y[at]]) + rng.normal(0, 3000, 2))
+            area = area_of(centre.buffer(2000, cap_style="square"), 25, 250, plane)
+            (inside_s,), (in_band_s,) = area.times_inside(flown, plane)
+            true = {
+                "crossed": inside_s > 0,
+                "crossed_in_band": in_band_s > 0,
+                "true_s": inside_s,
+                "true_band_s": in_band_s,
+            }
+            rows.append(area.crossing(track)._asdict() | true)
+    return pd.DataFrame(rows)
 
 
 SCENARIOS = {"coast": coast, "grid": grid, "sparse": sparse, "single": single}

@@ -23,11 +23,6 @@ def flight():
     return demos.validation().flights()[0]
 
 
-def part(flight, rows, **changes):
-    columns = {name: getattr(flight, name)[rows] for name in ("time_s", "network_row", "signal")}
-    return replace(flight, **columns | changes)
-
-
 def test_filter_equals_filterpy(flight):
     data, _ = ekf.readings(flight, PAPER)
     ours = ekf.filter_from(data, demos.PAPER_START)[0]
@@ -69,7 +64,7 @@ def test_delta_z_is_the_papers_integral(flight):
 
 def test_an_impossible_v_max_is_said():
     departure = demos.departure().flights()[0]
-    ends = part(departure, [0, -1], time_s=departure.time_s[0] + np.array([0, 40.0]), signal=np.array([200, 200.0]))
+    ends = departure.part([0, -1], time_s=departure.time_s[0] + np.array([0, 40.0]), signal=np.array([200, 200.0]))
     assert "No starting pair satisfies v_max" in ekf.estimate(ends, PAPER).warnings[0]
 
 
@@ -91,7 +86,7 @@ def test_simultaneous_readings_are_averaged():
     a, b = np.flatnonzero(flight.time_s == flight.time_s[0] + 6)[:2]
 
     def state(*rows):
-        return ekf.filter_from(ekf.readings(part(flight, [0, *rows]), PAPER)[0], demos.PAPER_START + 1)[0][-1]
+        return ekf.filter_from(ekf.readings(flight.part([0, *rows]), PAPER)[0], demos.PAPER_START + 1)[0][-1]
 
     assert state(a) != pytest.approx(state(b))
     assert state(a, b) == pytest.approx((state(a) + state(b)) / 2)

@@ -30,12 +30,6 @@ def track(flight):
     return estimate(flight)
 
 
-def part(flight, rows, **changes):
-    return replace(
-        flight, **{name: getattr(flight, name)[rows] for name in ("time_s", "network_row", "signal")} | changes
-    )
-
-
 def median_error(flight, **settings):
     return compare(estimate(flight, Settings(**settings)))["error_m"].median()
 
@@ -118,7 +112,7 @@ def test_false_hits_are_left_out_and_do_not_move_the_track(flight, track):
 
 def test_dead_antennas_and_towers_do_not_push_the_track_away(flight):
     station, port = (flight.stations[name].to_numpy()[flight.antenna] for name in ("station", "port"))
-    assert median_error(part(flight, (station != "TRUS") & ~((station == "NAPA") & (port == "3")))) < 1500
+    assert median_error(flight.part((station != "TRUS") & ~((station == "NAPA") & (port == "3")))) < 1500
 
 
 def test_saturation_and_an_unknown_tag_power(flight):
@@ -149,7 +143,7 @@ def test_v_max_binds_the_track_and_its_draws(flight, v_max):
 
 
 def test_z0_sets_the_altitude_where_the_signals_cannot(flight):
-    low, high = (estimate(part(flight, slice(-8, None)), Settings(z0=z0)).path.altitude_m[0] for z0 in (30, 900))
+    low, high = (estimate(flight.part(slice(-8, None)), Settings(z0=z0)).path.altitude_m[0] for z0 in (30, 900))
     assert high > 3 * low
 
 
@@ -165,7 +159,7 @@ def test_draws_have_the_stated_spread(track):
 
 def test_uncertainty_swells_in_a_gap_and_the_verdict_says_so(flight, track):
     since = flight.time_s - flight.time_s[0]
-    gapped = estimate(part(flight, (since < 1200) | (since > 3600)), Settings(silence=0))
+    gapped = estimate(flight.part((since < 1200) | (since > 3600)), Settings(silence=0))
     middle = flight.time_s[:1] + 2400
     assert gapped.path.at(middle).radius_90_m > 3 * track.path.at(middle).radius_90_m
     assert (track.verdict.position.grade, gapped.verdict.position.grade) == ("well constrained", "rough")
@@ -190,7 +184,7 @@ def test_inland_altitudes_sit_on_the_ground(flight, track):
 
 
 def test_the_baseline_is_half_the_range_down_the_beam(flight):
-    one = part(flight, [0])
+    one = flight.part([0])
     path, antenna = estimate(one, Settings(method="baseline")).path, one.antennas[one.antenna[0]]
     assert path.x - antenna["x"] == pytest.approx(6000 * antenna["axis_x"])
     bearing = np.radians(one.stations["bearing_deg"][one.antenna[0]])

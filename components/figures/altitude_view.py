@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .scene import Scene
-from .style import ACCENT, RIVAL, Figure, Trace, axis, broken, faded, layout, safe, time_axis, time_values
+from .style import ACCENT, AREA, RIVAL, Figure, Trace, axis, broken, faded, layout, safe, time_axis, time_values
 
 
 def figure(scene: Scene) -> Figure:
@@ -37,7 +37,26 @@ def figure(scene: Scene) -> Figure:
         "hovertemplate": "%{y:.0f} m (%{customdata[0]} to %{customdata[1]})<extra></extra>",
     }  # fmt: skip
     axes = {"xaxis": time_axis(scene.flight), "yaxis": axis("m above sea", **_scale(scene))}
-    return {"data": [band, *others, estimate], "layout": layout(scene.revision, hovermode="x", **axes)}
+    return {
+        "data": [band, *others, estimate],
+        "layout": layout(scene.revision, hovermode="x", shapes=_band(scene), **axes),
+    }
+
+
+def _band(scene: Scene) -> list[dict[str, Any]]:
+    if scene.area is None:
+        return []
+    across = {
+        "type": "rect",
+        "xref": "paper",
+        "x0": 0,
+        "x1": 1,
+        "y0": max(scene.area.low_m, 0.1),
+        "y1": scene.area.high_m,
+    }
+    return [
+        {**across, "layer": "below", "fillcolor": faded(AREA, 0.1), "line": {"color": AREA, "width": 1, "dash": "dot"}}
+    ]
 
 
 def _scale(scene: Scene) -> dict[str, Any]:

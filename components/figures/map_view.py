@@ -8,7 +8,7 @@ from ...core.model.antenna import pattern
 from ...core.model.propagation import static_range
 from ...core.model.receiver import PAPER_B, snr_from_count
 from ...core.path import CHI2_90, Path
-from .basemap import map_layout, map_trace
+from .basemap import area_traces, map_layout, map_trace
 from .scene import Scene
 from .style import INK, MUTED, RIVAL, TIME_SCALE, TRACK, Figure, Trace, broken, faded, safe, thinned
 
@@ -40,7 +40,7 @@ def figure(scene: Scene) -> Figure:
         )
         for line in scene.lines
     ]  # fmt: skip
-    data = [*_beams(scene), *_doubt(scene), *_track(scene), *others, *_towers(scene)]
+    data = [*_beams(scene), *area_traces(scene.area), *_doubt(scene), *_track(scene), *others, *_towers(scene)]
     return {"data": data, "layout": map_layout(scene.revision, scene.region, *corners)}
 
 
@@ -48,9 +48,9 @@ def _beams(scene: Scene) -> list[Trace]:
     flight = scene.flight
     heard = np.isin(np.arange(len(flight.antennas)), flight.antenna)
     names = flight.stations["station"].to_numpy()
-    silent = _main_lobes(scene, np.flatnonzero(~heard & np.isin(names, flight.towers)))
+    silent = main_lobes(scene, np.flatnonzero(~heard & np.isin(names, flight.towers)))
     traces = [map_trace(*map(broken, silent), line={"color": faded(MUTED, 0.22), "width": 0.7})]
-    whole, main = lobes(scene, np.flatnonzero(heard)), _main_lobes(scene, np.flatnonzero(heard))
+    whole, main = lobes(scene, np.flatnonzero(heard)), main_lobes(scene, np.flatnonzero(heard))
     for name, colour in scene.colours.items():
         own = names[heard] == name
         paint: Trace = {
@@ -63,7 +63,7 @@ def _beams(scene: Scene) -> list[Trace]:
     return traces
 
 
-def _main_lobes(scene: Scene, rows: Array) -> tuple[Array, Array]:
+def main_lobes(scene: Scene, rows: Array) -> tuple[Array, Array]:
     """Side lobes are shaded but not outlined: six antennas' worth would hide the track."""
     length = scene.flight.antennas["length"][rows, None]
     inside = np.logical_and.accumulate(pattern(np.cos(_HALF), np.sin(_HALF), length)[0] > 0, axis=1)

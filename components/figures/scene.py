@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.areas import Area
 from ...core.arrays import Array
 from ...core.coast import Region
 from ...core.flight import Flight
@@ -48,6 +49,7 @@ class Scene:
     """How many plausible tracks to draw."""
     opened: Opening | None = None
     """How the map was last framed. Plotly drops the user's zoom if a redraw frames it otherwise."""
+    area: Area | None = None
 
     @property
     def flight(self) -> Flight:

@@ -15,19 +15,21 @@ VIEWS = {"time": "Z and Ẑ", "residual": "Residuals", "fit": "1:1"}
 
 def figure(scene: Scene) -> Figure:
     flight, track, view = scene.flight, scene.track, scene.signal_view
-    shown = _shown(track)
+    shown = drawn(track)
     names, ports = (flight.stations[column].to_numpy()[flight.antenna[shown]] for column in ("station", "port"))
     labels = np.array([safe(f"{name} port {port}") for name, port in zip(names, ports, strict=True)])
     used = track.used[shown]
-    x, y, fitted, unit = _values(track, shown, view)
+    x, y, fitted, unit = values(track, shown, view)
 
     def dots(own: Array, name: str, **marker: Any) -> Trace:
         return _dots(x[own], y[own], name, marker, text=labels[own].tolist(), customdata=shown[own])
 
     data = [dots(used & (names == name), name, color=colour, size=6) for name, colour in scene.colours.items()]
-    data.append({**dots(~used, "Left out", color=MUTED, size=6, symbol="x-thin-open"), "showlegend": not used.all()})
+    by_hand = ~flight.included[shown]
+    for own, name, symbol in ((~used & ~by_hand, "Left out", "x-thin-open"), (by_hand, "By hand", "circle-open")):
+        data.append({**dots(own, name, color=MUTED, size=6, symbol=symbol), "showlegend": bool(own.any())})
     for line, (label, other) in zip(scene.lines, scene.others, strict=False):
-        other_x, other_y, other_fit, _ = _values(other, _shown(other), view)
+        other_x, other_y, other_fit, _ = values(other, drawn(other), view)
         data.append(_dots(other_x, other_fit if view == "time" else other_y, label, {"color": line.colour, "size": 3}))
     if view == "time":
         data.append({**_dots(x, fitted, "Fit Ẑ", {"color": INK, "size": 3}), "showlegend": True})
@@ -43,12 +45,12 @@ def figure(scene: Scene) -> Figure:
         f"{scene.revision} {view}",
         xaxis=axis(f"Fit Ẑ ({unit})") if view == "fit" else time_axis(flight),
         yaxis=axis("Z − Ẑ (dB)" if view == "residual" else f"Z ({unit})"),
-        shapes=shapes[view], showlegend=True, hovermode="closest",
+        shapes=shapes[view], showlegend=True, hovermode="closest", dragmode="select", selectionrevision=flight.key,
         legend={"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "font": {"size": 10}},
     )}  # fmt: skip
 
 
-def _shown(track: Track) -> Array:
+def drawn(track: Track) -> Array:
     """At most a screenful, shared between the antennas so that a brief pass survives beside a long stay."""
     antenna = track.flight.antenna
     counts = np.bincount(antenna)
@@ -58,7 +60,7 @@ def _shown(track: Track) -> Array:
     return np.sort(np.concatenate([rows[thinned(len(rows), cap)] for rows in own]))
 
 
-def _values(track: Track, shown: Array, view: str) -> tuple[Array, Array, Array, str]:
+def values(track: Track, shown: Array, view: str) -> tuple[Array, Array, Array, str]:
     """x, y, the fit and its unit. Receivers with different units are brought to dB above their noise."""
     flight = track.flight
     recorded, fitted = flight.signal[shown], track.signal_predicted[shown]

@@ -1,1 +1,1 @@
-"""Tracks out, one module per format."""
+"""Results out, one module per format. Each ``write`` gives a file's bytes."""

@@ -1,7 +1,10 @@
 """The track table as CSV."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
+from ..batch import Outcome
 from ..times import to_iso, to_seconds
 
 DECIMALS = {
@@ -20,5 +23,13 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     return table.to_csv(index=False, lineterminator="\n").encode()
 
 
-def write(tracks: pd.DataFrame) -> bytes:
-    return csv_bytes(tracks.round(DECIMALS).assign(time=to_iso(to_seconds(tracks["time"]))))
+def rounded(outcome: Outcome) -> pd.DataFrame:
+    """The track table with times as text, and no more digits than mean anything."""
+    assert outcome.table is not None
+    return outcome.table.round(DECIMALS).assign(time=to_iso(to_seconds(outcome.table["time"])))
+
+
+def write(outcomes: Sequence[Outcome]) -> bytes:
+    judgements = pd.DataFrame([outcome.judgement for outcome in outcomes])
+    table = pd.concat(map(rounded, outcomes), keys=range(len(outcomes))).droplevel(1)
+    return csv_bytes(table.join(judgements))

@@ -84,7 +84,7 @@ def _test_tag(dataset: Dataset) -> tuple[Flight, pd.DataFrame]:
     flights = replace(dataset, calibration=None).select(tags[0]).flights()
     near = [f for f in flights if f.truth is not None] or flights
     joined: dict[str, Any] = {
-        name: np.concatenate([getattr(f, name) for f in near]) for name in ("time_s", "network_row", "signal")
+        name: np.concatenate([getattr(f, name) for f in near]) for name in ("time_s", "network_row", "signal", "ids")
     }
     return replace(near[0], **joined), dataset.truth[dataset.truth["tag"] == tags[0]]
 

@@ -1,0 +1,143 @@
+// One time cursor for all four views. It is drawn on canvases laid over the graphs, because moving it
+// through Plotly takes hundreds of milliseconds a frame.
+(() => {
+  const PLAYS_FOR_S = 25;
+  const BIRD = "#1d2a36";
+  const { plot, mapOf } = window.yagitrack;
+  let flight, time, playing = false, lastFrame, slider;
+
+  const span = () => [flight.time[0], flight.time.at(-1)];
+
+  // The index of the last value that is not after the given one, or -1.
+  function before(values, value) {
+    let [low, high] = [-1, values.length];
+    while (high - low > 1) {
+      const middle = (low + high) >> 1;
+      values[middle] <= value ? (low = middle) : (high = middle);
+    }
+    return low;
+  }
+
+  function now(name) {
+    const a = Math.max(before(flight.time, time), 0);
+    const b = Math.min(a + 1, flight.time.length - 1);
+    const share = (time - flight.time[a]) / (flight.time[b] - flight.time[a] || 1);
+    return flight[name][a] + share * (flight[name][b] - flight[name][a]);
+  }
+
+  // A cleared canvas over a graph, or nothing while the graph is hidden or not yet drawn.
+  function pen(id) {
+    const graph = plot(id);
+    if (!graph?._fullLayout || !graph.offsetWidth) return;
+    const holder = graph.closest(".plot");
+    const canvas = holder.querySelector(".cursor") ?? holder.appendChild(Object.assign(document.createElement("canvas"), { className: "cursor" }));
+    [canvas.width, canvas.height] = [holder.clientWidth * devicePixelRatio, holder.clientHeight * devicePixelRatio];
+    const context = canvas.getContext("2d");
+    context.scale(devicePixelRatio, devicePixelRatio);
+    return time === undefined ? undefined : context;
+  }
+
+  function dot(context, x, y, radius) {
+    context.beginPath();
+    context.arc(x, y, radius, 0, 2 * Math.PI);
+    Object.assign(context, { globalAlpha: 1, fillStyle: "#ffd34d", strokeStyle: BIRD, lineWidth: 2 });
+    context.fill();
+    context.stroke();
+  }
+
+  function onMap() {
+    const [context, map] = [pen("map"), mapOf("map")];
+    if (!context || !map) return 0;
+    let lit = 0;
+    for (const { outline, colour, heard } of flight.beams) {
+      const glow = 1 - (time - heard[before(heard, time)]) / flight.glow_s;
+      if (!(glow > 0)) continue;
+      lit += 1;
+      context.beginPath();
+      outline.map((place) => map.project(place)).forEach(({ x, y }) => context.lineTo(x, y));
+      Object.assign(context, { fillStyle: colour, globalAlpha: 0.15 + 0.35 * glow });
+      context.fill();
+    }
+    const { x, y } = map.project([now("lon"), now("lat")]);
+    dot(context, x, y, 7);
+    return lit;
+  }
+
+  function in3d() {
+    const context = pen("trajectory");
+    const scene = plot("trajectory")?._fullLayout?.scene?._scene;
+    if (!context || !scene?.glplot?.cameraParams) return;
+    const times = (matrix, v) => v.map((_, row) => v.reduce((sum, value, column) => sum + matrix[4 * column + row] * value, 0));
+    const { model, view, projection } = scene.glplot.cameraParams;
+    const place = [..."xyz"].map((name, axis) => now(name) * scene.dataScale[axis]);
+    const [x, y, , w] = times(projection, times(view, times(model, [...place, 1])));
+    const { l, t, w: width, h: height } = plot("trajectory")._fullLayout._size;
+    dot(context, l + ((1 + x / w) * width) / 2, t + ((1 - y / w) * height) / 2, 5);
+  }
+
+  function onTimeAxis(id, value) {
+    const context = pen(id);
+    const { xaxis, yaxis } = plot(id)?._fullLayout ?? {};
+    if (!context || xaxis?.type !== "date") return;
+    const x = xaxis.l2p(time * 1000);
+    if (x < 0 || x > xaxis._length) return;
+    context.fillStyle = BIRD;
+    context.fillRect(xaxis._offset + x - 0.5, yaxis._offset, 1, yaxis._length);
+    if (value !== undefined) dot(context, xaxis._offset + x, yaxis._offset + yaxis.c2p(value), 4);
+  }
+
+  function draw() {
+    if (!flight) return;
+    const lit = onMap();
+    in3d();
+    onTimeAxis("altitude", time && now("z"));
+    onTimeAxis("signal");
+    const [start, end] = span();
+    slider.value = (1000 * ((time ?? start) - start)) / (end - start || 1);
+    const clock = new Date((time ?? start) * 1000).toISOString().slice(11, 19);
+    const news = time === undefined ? "" : ` · ${Math.round(now("z"))} m · ${lit ? `heard by ${lit}` : "not heard"}`;
+    document.getElementById("clock").textContent = slider.ariaValueText = `${clock} UTC${news}`;
+  }
+
+  function frame(stamp) {
+    if (!playing) return;
+    const [start, end] = span();
+    time = Math.min(time + ((end - start) * (stamp - (lastFrame ?? stamp))) / 1000 / PLAYS_FOR_S, end);
+    lastFrame = stamp;
+    draw();
+    time < end ? requestAnimationFrame(frame) : play(false);
+  }
+
+  function play(on) {
+    if (!flight || on === playing) return;
+    [playing, lastFrame] = [on, undefined];
+    document.getElementById("play").textContent = on ? "Pause" : "Play";
+    if (on && !(time < span()[1])) time = span()[0];
+    if (on) requestAnimationFrame(frame);
+  }
+
+  function seek(share) {
+    play(false);
+    time = span()[0] + share * (span()[1] - span()[0]);
+    draw();
+  }
+
+  function load(next) {
+    if (!slider) {
+      slider = Object.assign(document.createElement("input"), { type: "range", max: 1000, value: 0, ariaLabel: "Time" });
+      slider.addEventListener("input", () => seek(slider.value / 1000));
+      document.getElementById("scrub").append(slider);
+      document.getElementById("play").addEventListener("click", () => play(!playing));
+      setInterval(() => playing || time === undefined || draw(), 150); // follows a pan, a turn or a redraw
+    }
+    if (next.name !== flight?.name || time < next.time[0] || time > next.time.at(-1)) {
+      play(false);
+      time = undefined;
+    }
+    flight = next;
+    draw();
+  }
+
+  window.dash_clientside = { ...window.dash_clientside, playback: { load } };
+  Object.assign(window.yagitrack, { play, seek });
+})();

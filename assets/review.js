@@ -1,0 +1,48 @@
+// The browser's part in reviewing: keys, the selection in the signal plot, and the Season table.
+(() => {
+  document.addEventListener("keydown", (event) => {
+    const typing = event.target.closest?.("input:not([type=range], [type=radio], [type=checkbox]), textarea, .dash-dropdown, .dash-dropdown-content, .ag-popup");
+    if (typing || event.repeat || event.ctrlKey || event.metaKey || event.altKey || document.querySelector(".modal:not([hidden])")) return;
+    if (event.key === " " && event.target.closest?.("button, summary, input:not([type=range])")) return;
+    const key = event.key === " " ? "Space" : event.key.toLowerCase();
+    const button = [...document.querySelectorAll("[aria-keyshortcuts]")].find((b) => b.getAttribute("aria-keyshortcuts") === key);
+    if (!button?.offsetParent) return;
+    event.preventDefault();
+    button.click();
+  });
+
+  document.addEventListener("click", (event) => {
+    const menu = document.getElementById("export");
+    if (menu?.open && (!menu.contains(event.target) || event.target.closest("button"))) menu.open = false;
+  });
+
+  let marked;
+  window.dash_clientside = {
+    ...window.dash_clientside,
+
+    editing: {
+      pick(selected) {
+        const fresh = window.dash_clientside.callback_context.triggered_id === "signal";
+        const rows = (fresh ? (selected?.points ?? []) : []).map((point) => point.customdata).filter(Number.isInteger);
+        return [{ rows, outline: selected?.range ?? selected?.lassoPoints }, !rows.length, rows.length > 0];
+      },
+    },
+
+    season: {
+      again(stamp) {
+        setTimeout(() => window.dash_clientside.set_props("season-again", { data: stamp }));
+      },
+
+      // Marks the flight on view, and gives the order in which the rows are shown.
+      follow(rows, current) {
+        if (!rows?.length) return null;
+        const api = window.dash_ag_grid.getApi("season-grid");
+        const node = api.getRowNode(current);
+        node?.setSelected(true);
+        if (node?.displayed && marked !== current) api.ensureNodeVisible(node);
+        marked = current;
+        return rows.map((row) => row.id);
+      },
+    },
+  };
+})();

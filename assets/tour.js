@@ -1,0 +1,54 @@
+// Presentation mode, and the guided tour of the demo.
+(() => {
+  const set = (id, props) => window.dash_clientside.set_props(id, props);
+  const STEPS = [
+    ["#map", "Towers listen", "This simulated plover carries a 1 g radio tag. Each tower has six antennas, and each antenna hears best along one narrow beam: the petals. A tower logs only the time, the antenna and how strong the signal was.", () => yagitrack.seek(0)],
+    ["#signal", "Loud means near, or on the beam", "Every coloured dot is one detection. As the bird crosses a beam the signal rises and falls. One reading could mean many places, but the pattern over several beams and towers fits few.", () => yagitrack.seek(0.3)],
+    ["#map", "The track is the path that fits", "yagitrack looks for a path that a bird could fly and that would give these signals, and the silences too. Watch each beam light up as it hears the tag. The black line is the truth, which the estimate never saw.", () => yagitrack.play(true)],
+    ["#altitude", "Height is the hard part", "A higher bird is heard from farther off, but so is a stronger tag. The shaded band shows how much is left open. On the map, the pink corridor does the same for position.", () => yagitrack.seek(0.6)],
+    ["#warnings", "Read the verdict", "Every flight says how far to trust it, and why. Now move a slider: each is something that we assume about the bird. If the track hardly moves, the signals are doing the work.", () => {}],
+  ];
+  let card, step;
+
+  function show(next) {
+    step = next;
+    card?.remove();
+    document.querySelector(".toured")?.classList.remove("toured");
+    if (!STEPS[step]) return yagitrack.play(false);
+    const [selector, title, text, act] = STEPS[step];
+    const add = (tag, textContent, parent) => parent.appendChild(Object.assign(document.createElement(tag), { textContent }));
+    card = Object.assign(add("div", "", document.body), { id: "tour-card", role: "dialog", ariaLabel: "Tour" });
+    add("h2", `${step + 1} of ${STEPS.length} · ${title}`, card);
+    add("p", text, card);
+    const buttons = Object.assign(add("div", "", card), { className: "row end" });
+    add("button", "Close", buttons).onclick = () => show(-1);
+    if (step) add("button", "Back", buttons).onclick = () => show(step - 1);
+    const forward = add("button", step + 1 < STEPS.length ? "Next" : "Done", buttons);
+    forward.onclick = () => show(step + 1);
+    forward.focus();
+    const target = document.querySelector(selector);
+    (target.closest(".card") ?? target).classList.add("toured");
+    target.scrollIntoView({ block: "nearest" });
+    act();
+  }
+
+  function present(on) {
+    document.body.classList.toggle("presenting", on);
+    document.getElementById("present").textContent = on ? "Stop presenting" : "Present";
+    if (on) set("tabs", { value: "track" });
+    window.dispatchEvent(new Event("resize"));
+  }
+
+  document.addEventListener("click", ({ target }) => {
+    if (target.id === "present") present(!document.body.classList.contains("presenting"));
+    if (target.id !== "tour") return;
+    set("tabs", { value: "track" });
+    set("go-to", { data: { dataset: "departure", version: String(Date.now()) } });
+    show(0);
+  });
+  document.addEventListener("keydown", ({ key }) => {
+    if (key !== "Escape") return;
+    if (STEPS[step]) show(-1);
+    else if (document.body.classList.contains("presenting")) present(false);
+  });
+})();

@@ -1,0 +1,47 @@
+"""KML for Google Earth: a track for each flight, with times, and altitudes above sea level."""
+
+import html
+import re
+from collections.abc import Sequence
+from xml.etree import ElementTree
+
+from ..batch import Outcome
+from .csv_table import rounded
+
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def _add(parent: ElementTree.Element, tag: str, text: object = None, **attributes: str) -> ElementTree.Element:
+    element = ElementTree.SubElement(parent, tag, attributes)
+    element.text = None if text is None else _NOT_XML.sub("\ufffd", str(text))
+    return element
+
+
+def write(outcomes: Sequence[Outcome]) -> bytes:
+    root = ElementTree.Element(
+        "kml", {"xmlns": "http://www.opengis.net/kml/2.2", "xmlns:gx": "http://www.google.com/kml/ext/2.2"}
+    )
+    document = _add(root, "Document")
+    _add(document, "name", "yagitrack")
+    style = _add(document, "Style", id="track")
+    line = _add(style, "LineStyle")
+    _add(line, "color", "ff7937b7")
+    _add(line, "width", 3)
+    # A balloon is HTML. So it shows only the description, which is escaped for that, and not the name or data.
+    _add(_add(style, "BalloonStyle"), "text", "$[description]")
+    for outcome in outcomes:
+        table, facts = rounded(outcome).drop_duplicates("time"), outcome.facts | outcome.judgement
+        mark = _add(document, "Placemark")
+        _add(mark, "name", outcome.name)
+        _add(mark, "description", "<br>".join(html.escape(f"{name}: {value}") for name, value in facts.items()))
+        _add(mark, "styleUrl", "#track")
+        data = _add(mark, "ExtendedData")
+        for name, value in facts.items():
+            _add(_add(data, "Data", name=name), "value", value)
+        track = _add(mark, "gx:Track")
+        _add(track, "altitudeMode", "absolute")
+        for time in table["time"]:
+            _add(track, "when", time)
+        for lon, lat, altitude in table[["lon", "lat", "altitude_m"]].itertuples(index=False):
+            _add(track, "gx:coord", f"{lon:.6f} {lat:.6f} {altitude:.1f}")
+    return ElementTree.tostring(root, "utf-8", xml_declaration=True)

@@ -1,0 +1,58 @@
+import os
+from dataclasses import replace
+
+import psutil
+import pytest
+import scenarios
+from distributed import LocalCluster
+
+from yagitrack import InputError, Settings
+from yagitrack.core import batch
+from yagitrack.core.writers import csv_table
+
+
+@pytest.fixture(scope="module")
+def tasks():
+    return [batch.Task(flight, Settings()) for flight in scenarios.grid(count=16).flights()]
+
+
+@pytest.fixture(scope="module")
+def alone(tasks):
+    return csv_table.write(batch.run(tasks, 1))
+
+
+class Fatal:
+    """Ends the process that unpickles it."""
+
+    def __reduce__(self):
+        return os._exit, (1,)
+
+
+def test_failed_flights_are_reported_and_the_rest_are_the_same_on_two_jobs(tasks, alone):
+    broken = replace(tasks[0], flight=replace(tasks[0].flight, signal=tasks[0].flight.signal[:3]))
+    outcomes = batch.run([*tasks[:-1], broken, replace(tasks[0], step_s=Fatal()), tasks[-1]], 2)
+    assert [o.failure.split(",")[0].split(":")[0] for o in outcomes if o.failure] == [
+        "An internal error",
+        "Its process died",
+    ]
+    assert csv_table.write([outcome for outcome in outcomes if not outcome.failure]) == alone
+
+
+def test_a_cluster_gives_the_same_with_a_worker_killed(tasks, alone):
+    local = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
+    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
+        victim, killed = psutil.Process(next(iter(cluster.workers.values())).pid), []
+
+        def kill_one(share, _):
+            if share > 0.1 and not killed:
+                killed.append(victim.kill())
+
+        outcomes = batch.run(tasks, scheduler=cluster.scheduler_address, progress=kill_one)
+    assert killed and not victim.is_running()
+    assert csv_table.write(outcomes) == alone
+
+
+def test_a_bad_scheduler_address_is_a_users_error(tasks):
+    with pytest.raises(InputError, match="No Dask scheduler"):
+        batch.run(tasks, scheduler="nonsense://127.0.0.1")

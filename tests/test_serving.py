@@ -1,0 +1,82 @@
+"""The server's guards. All but the crowd use Flask's test client, and open no socket."""
+
+import io
+
+import pytest
+import users
+import waitress
+
+from yagitrack import app
+from yagitrack.cli import main
+from yagitrack.components.jobs import Jobs
+from yagitrack.components.library import Library
+from yagitrack.components.upload import Inbox
+from yagitrack.core import limits
+from yagitrack.core.workspace import Workspace
+
+EVERYWHERE = "0.0.0.0"
+
+
+@pytest.fixture
+def client(tmp_path):
+    return lambda host: app.create_app(Library(Workspace(tmp_path / "workspace")), Jobs(), host).server.test_client()
+
+
+@pytest.mark.parametrize("host", [EVERYWHERE, "::", "", "field-laptop"])
+@pytest.mark.parametrize("password", [None, " "])
+def test_it_refuses_to_start_beyond_loopback_without_a_password(host, password, monkeypatch, tmp_path, capsys):
+    monkeypatch.setattr(waitress, "create_server", lambda *_, **__: pytest.fail("it went on to listen"))
+    if password:
+        monkeypatch.setenv("YAGITRACK_PASSWORD", password)
+    assert main(["serve", "--host", host, "--no-browser", "--workspace", str(tmp_path)]) == 2
+    assert "YAGITRACK_PASSWORD" in capsys.readouterr().err
+
+
+def test_beyond_loopback_every_route_but_health_needs_the_password(client, monkeypatch):
+    monkeypatch.setenv("YAGITRACK_PASSWORD", "tern colony")
+    team = client(EVERYWHERE)
+    for route in ("/", "/_dash-layout", "/assets/base.css", "/coast/-72/41/-71/42.json"):
+        logins = (None, ("Ann", "wröng"), ("Ann", ""), ("Ann", "tern colony"))
+        assert [team.get(route, auth=login).status_code for login in logins] == [401, 401, 401, 200]
+    assert team.post("/upload").status_code == team.post("/_dash-update-component").status_code == 401
+    assert team.get("/health").status_code == 200
+
+
+def test_on_loopback_foreign_hosts_and_origins_are_refused(client):
+    local = client("127.0.0.1")
+    hosts = {
+        "localhost:8050": 200,
+        "127.0.0.1": 200,
+        "[::1]:80": 200,
+        "[::1]": 200,
+        "evil.invalid": 403,
+        "localhost.invalid:1": 403,
+    }
+    assert {host: local.get("/health", headers={"Host": host}).status_code for host in hosts} == hosts
+    origins = {"http://localhost": 200, "http://evil.invalid": 403, "null": 403}
+    assert {origin: local.post("/upload", headers={"Origin": origin}).status_code for origin in origins} == origins
+
+
+def test_no_request_reads_or_writes_outside_the_workspace(client, tmp_path):
+    secret = tmp_path / "private" / "folder" / "nests.csv"
+    secret.parent.mkdir(parents=True)
+    secret.write_text("the nests")
+    local, up = client("127.0.0.1"), "../" * 12
+    for route in ("/assets/", "/_dash-component-suites/dash/", "/coast/", "/"):
+        for path in (up + str(secret), (up + str(secret)).replace("/", "%2f"), str(secret), "../cli.py"):
+            body = local.get(route + path, follow_redirects=True).data
+            assert b"the nests" not in body and b"argparse" not in body
+    key = local.post("/upload", data={"files": (io.BytesIO(b"x"), "../../../../escaped.csv")}).json["key"]
+    inbox = Inbox(tmp_path / "workspace" / "uploads")
+    assert list(tmp_path.rglob("*escaped*")) == inbox.files([key])
+    assert inbox.files(["../../private", str(tmp_path / "private")]) == []
+
+
+def test_an_oversized_upload_is_refused_before_it_is_read(client):
+    reply = client("127.0.0.1").post("/upload", environ_overrides={"CONTENT_LENGTH": str(2 * limits.UPLOAD_BYTES)})
+    assert reply.status_code == 413 and "by path" in reply.json["error"]
+
+
+def test_eight_users_each_get_their_own_result(server):
+    moves = users.crowd(server, 8, seconds=60, most_moves=2)
+    assert len(moves) >= 8 and users.wrong(moves) == 0
