@@ -25,6 +25,7 @@ WIDENING_BY_NOISE = ([1.0, 3.0, 4.0, 5.5], [0.72, 0.86, 1.12, 1.65])
 ALTITUDE_WIDENING_BY_NOISE = ([1.0, 2.5], [0.8, 0.95])
 RANGE_ERROR_FLYING, RANGE_ERROR_RESTING = 0.02, 0.25
 RESTING_ERROR_M = 50.0
+RIPPLE_DROWNED_DB = ([5.5, 7.0], [0.0, 1.0])
 DRIFT_S = 1200.0
 CEILING_M = 6000.0
 
@@ -68,6 +69,10 @@ class Posterior:
         nearest = np.hypot(best.states[:, [X]] - heard["x"], best.states[:, [Y]] - heard["y"]).min(axis=1)
         tables = (WIDENING_BY_NOISE, WIDENING_BY_NOISE, ALTITUDE_WIDENING_BY_NOISE)
         level_sd = 0.7 * np.hypot(heard["height_sd"].mean(), len(np.unique(heard["tower"])) ** -2.0)
+        # Altitude is read from the two-ray ripple. Where noise drowns that, or a survey found none, any height
+        # above its first peak fits nearly as well, which a normal approximation at that peak cannot see.
+        drowned = max(np.interp(search.scatter_db, *RIPPLE_DROWNED_DB), np.mean(heard["phase_blur"] >= 0.3))
+        level_sd = np.hypot(level_sd, drowned)
         # A noise set below what the residuals show must not buy a smaller ellipse.
         understated = max(1, np.clip(search.scatter_db, *NOISE_RANGE_DB) / search.noise_db) ** 0.5
         return cls(
