@@ -49,13 +49,13 @@
     const [context, map] = [pen("map"), mapOf("map")];
     if (!context || !map) return 0;
     let lit = 0;
-    for (const { outline, colour, heard } of flight.beams) {
+    for (const { tower, outline, colour, heard } of flight.beams) {
       const glow = 1 - (time - heard[before(heard, time)]) / flight.glow_s;
       if (!(glow > 0)) continue;
       lit += 1;
       context.beginPath();
-      outline.map((place) => map.project(place)).forEach(({ x, y }) => context.lineTo(x, y));
-      Object.assign(context, { fillStyle: colour, globalAlpha: 0.15 + 0.35 * glow });
+      [tower, ...outline].map((place) => map.project(place)).forEach(({ x, y }) => context.lineTo(x, y));
+      Object.assign(context, { fillStyle: colour, globalAlpha: 0.1 + 0.25 * glow });
       context.fill();
     }
     const { x, y } = map.project([now("lon"), now("lat")]);

@@ -33,6 +33,7 @@ def describe(scene: Scene) -> dict[str, Any]:
         moments = np.unique((flight.hits.time_s[flight.hits.antenna == row] - flight.time_s[0]) // grain_s)
         beams.append({
             "outline": np.column_stack([beam_lon[on], beam_lat[on]]).round(5).tolist(),
+            "tower": [float(tower["lon"]), float(tower["lat"])],
             "colour": scene.colours[tower["station"]],
             "heard": (flight.time_s[0] + grain_s * moments).round(1).tolist(),
         })  # fmt: skip

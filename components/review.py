@@ -28,7 +28,7 @@ CONTEXT = State(SELECTION, "data"), State(SETTINGS, "data"), State(WHO, "value")
 
 
 def _button(label: str, id: str, key: str, does: str) -> html.Button:
-    """assets/keys.js presses it for its key."""
+    """assets/review.js presses it for its key."""
     keyed: dict[str, Any] = {"aria-keyshortcuts": key}
     return html.Button(label, id, title=f"{does} (key {key.upper()})", **keyed)
 
@@ -134,10 +134,11 @@ def register(app: Dash, services: Services) -> None:
             status = f"{review.decision.capitalize()} by {review.decided_by}, {in_words(review.decided_s)}. {status}"
         if review.settings and settings_from(review.settings) != settings_from(stored):
             status += " The sliders have moved since: Save keeps them."
-        unsaved = note_of and note_of[:2] == place and typed != note_of[2]  # what is being typed is never wiped
+        # What is being typed is never wiped, even if it was begun after this request left the browser.
+        leave = note_of and note_of[:2] == place and (typed != note_of[2] or review.note == note_of[2])
         chosen = (decision if decision == review.decision else "" for _, decision in BUTTONS.values())
         log = "\n".join(version.signature() for version in history[-20:])
-        return status, log, no_update if unsaved else review.note, [*place, review.note], *chosen
+        return status, log, no_update if leave else review.note, [*place, review.note], *chosen
 
     @app.callback(
         Input(BACK, "n_clicks"), Input(NEXT, "n_clicks"), State(ORDER, "data"), *CONTEXT[:2], prevent_initial_call=True

@@ -55,6 +55,7 @@ def register(app: Dash, services: Services) -> None:
 
     def change(selection: Selection, edit: Callable[[pd.DataFrame], pd.DataFrame]) -> None:
         library.edit(selection["dataset"], lambda records: replace(records, stations=edit(records.stations)))
+        messages.clear()
         go_to(selection)
 
     def rows(selection: Selection) -> list[dict[str, Any]]:

@@ -90,7 +90,11 @@ def test_a_team_reviews_a_season_with_hostile_names(own_server, open_tab, tmp_pa
         ann.wait_for_text("season-count", "2, of which 1 reviewed")
         ann.page.keyboard.press("n")
         ann.wait_for_text("bird", HOSTILE[0])
-        ann.wait_for_text("preset", "Migrating")  # the first flight's own settings stay with it
+        ann.page.get_by_role("button", name="Reset", exact=True).click()
+        ann.wait_for_text("preset", "Migrating")
+        for key, preset in (("p", "Your own"), ("n", "Migrating")):  # the first flight's saved settings stay with it
+            ann.page.keyboard.press(key)
+            ann.wait_for_text("preset", preset)
         ann.wait_for_text("review-status", "Not reviewed")
         ann.page.fill("#review-note", HOSTILE[1])
         ann.page.click("#season-count")
