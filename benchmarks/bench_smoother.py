@@ -2,6 +2,7 @@
 
 import tempfile
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -29,8 +30,13 @@ def one_flight(what: str, flight: Flight, most_ms: float) -> None:
 
 def main() -> None:
     targets()
-    short, long = (seconds(partial(estimate, along_a_coast(minutes)), 3) for minutes in (120, 1200))
-    report("Ten times the duration", long / short, "×", f"{short:.2f} s for 2 h, {long:.2f} s for 20 h", most=12)
+    whole = along_a_coast(1200)
+    edges = np.searchsorted(whole.time_s, np.linspace(whole.time_s[0], whole.time_s[-1] + 1, 11))
+    short = np.mean([seconds(partial(estimate, whole.part(slice(*ends))), 2) for ends in pairwise(edges)])
+    long = seconds(partial(estimate, whole), 3)
+    report(
+        "Ten times the duration", long / short, "×", f"{long:.2f} s for 20 h, {short:.2f} s for its mean tenth", most=12
+    )
     one_flight("Plover 485", plover_485(), 150)
     one_flight("North-sea bird", max(load(*shared("north-sea/motusData.csv")).flights(), key=len), 1000)
     with tempfile.TemporaryDirectory() as folder:

@@ -41,8 +41,10 @@ def seconds(work: Callable[[], object], repeats: int = 7) -> float:
 
 
 def memory_gb(process: psutil.Process) -> float:
+    """With its children. Where the system can tell, pages that they share are counted once."""
     with suppress(psutil.Error):
-        return sum(member.memory_info().rss for member in [process, *process.children(recursive=True)]) / 1e9
+        members = (member.memory_full_info() for member in [process, *process.children(recursive=True)])
+        return sum(getattr(memory, "pss", memory.rss) for memory in members) / 1e9
     return 0.0
 
 
@@ -52,7 +54,7 @@ def cost(*command: object) -> tuple[float, float]:
     process = psutil.Popen([*map(str, command)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while process.poll() is None:
         peak = max(peak, memory_gb(process))
-        time.sleep(0.05)
+        time.sleep(0.1)
     if process.returncode:
         sys.exit(f"Failed: {command}")
     return time.perf_counter() - start, peak

@@ -1,6 +1,6 @@
 """Every setting once: its default, range, unit and effect.
 
-The sliders, the folded panel, ``--set`` and docs/settings.md are all made from this table.
+The sliders, the folded panel, ``--set`` and docs/settings.md (by tests/test_docs.py) are all made from this table.
 """
 
 import math

@@ -67,7 +67,7 @@ def test_with_linear_measurements_it_is_a_plain_kalman_smoother(flight):
     problem = search.problem(STAGES[0])._replace(heard=search.evidence.heard[:0], silent=search.evidence.silent[:0])
     at, outline, work = problem.unknowns.knot, problem.unknowns.outline, objective.workspace(problem)
     v = np.zeros(len(problem.unknowns.precision))
-    objective.descend(problem, movement, v, np.empty(0), work, 5)
+    objective.descend(problem, movement, v, np.empty(0), work, 5, 0.05)
 
     peer = KalmanFilter(4, 2)
     peer.x, peer.P, peer.H, peer.R = np.zeros(4), np.diag(start_variance), np.eye(4)[[0, 2]], 300.0**2 * np.eye(2)
@@ -215,3 +215,12 @@ def test_fading_is_the_gaussian_process_mean(flight):
     C = 7 * np.exp(-np.abs(flight.time_s[:, None] - flight.time_s) / 240) * (flight.antenna[:, None] == flight.antenna)
     expected = C[:, ~hidden] @ np.linalg.solve(C[~hidden][:, ~hidden] + 3 * np.eye((~hidden).sum()), residual[~hidden])
     assert _fading(replace(flight, excluded=hidden), residual) == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_false_hit_hours_away_does_not_lengthen_the_matrix():
+    flight = demos.departure().flights()[0]
+    rows = np.append(np.arange(len(flight)), 0)
+    stray = flight.part(rows, time_s=np.append(flight.time_s, flight.time_s[-1] + 7200))
+    plain, longer = (Search(one, Settings()).layouts[1] for one in (flight, stray))
+    first = flight.antenna[0]
+    assert longer.antenna[first, 2] == pytest.approx(plain.antenna[first, 2], abs=2)

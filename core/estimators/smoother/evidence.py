@@ -17,6 +17,7 @@ KNOT_S, SILENT_KNOT_S, RESTING_KNOT_S = 30.0, 120.0, 600.0
 MOST_KNOTS = 2500
 USUAL_BURST_S = 5.3
 LONE_S = 100.0
+FREEDOM, LONE_FREEDOM = 8, 3
 EARSHOT_M = 70_000.0
 SLOW_SHARE = 0.4
 """Of a reading's noise variance, the part that is slow fading and does not average away."""
@@ -129,7 +130,7 @@ def _heard(flight: Flight, knots_s: Array, lone: Array) -> Array:
     company = neighbours(mean(hits.time_s - knots_s[0]), heard["antenna"], FADING_S)
     alone = mean(lone) == 1
     heard["weight"] = np.where(alone, 0.5, 1) / (1 + 1.2 * company * SLOW_SHARE / heard["fading"])
-    heard["freedom"] = np.where(alone, 3, 8)
+    heard["freedom"] = np.where(alone, LONE_FREEDOM, FREEDOM)
     # A calibrated antenna's readings and silences are weighed as the survey weighed them: burst for burst.
     own, span_s = antennas[heard["antenna"]], np.minimum(np.diff(knots_s)[heard["knot"]], 120)
     logged = np.minimum(count / (span_s * chances_per_s(flight)[heard["antenna"]]), 1)

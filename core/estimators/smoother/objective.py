@@ -46,7 +46,7 @@ class Work(NamedTuple):
     slope: Array
     """For each cell in hand, the unknowns that it depends on and its derivatives in them."""
     quiet: Array
-    """For each silent cell: its count of terms, its cost, and that cost's first and second derivatives."""
+    """For each silent cell within earshot: its count of terms, its cost, that cost's two derivatives, and its number."""
 
 
 @kernel
@@ -54,8 +54,8 @@ def workspace(problem: Problem) -> Work:
     outline, cells = problem.unknowns.outline, len(problem.silent) + 1
     return Work(
         np.zeros(len(outline.first)), np.zeros(outline.size), np.zeros(len(problem.unknowns.knot)),
-        np.zeros((len(problem.heard), 4)), np.zeros((cells, TERMS), np.int64), np.zeros((cells, TERMS)),
-        np.zeros((cells, 4)),
+        np.zeros((len(problem.heard), 4)), np.empty((cells, TERMS), np.int64), np.empty((cells, TERMS)),
+        np.empty((cells, 5)),
     )  # fmt: skip
 
 
@@ -172,29 +172,34 @@ def _silences(problem: Problem, v: Array, work: Work) -> None:
     """A silent antenna had a weak signal, or missed it, or was dead all along, alone or with its tower."""
     antennas, silent, quiet, shape = problem.antennas, problem.silent, work.quiet, _shape(problem, v)
     total, tower_total = np.zeros(len(antennas)), np.zeros(len(antennas))
-    last, sight = (-1, -1, 0.0), _sight(problem, v, 0, 0, 0.0)
-    loudest, on_axis_db = problem.gains[:, 0].max(), 0.0
+    last, sight = (-1, -1), _sight(problem, v, 0, 0, 0.0)
+    loudest, on_axis_db, rows = problem.gains[:, 0].max(), 0.0, 0
+    mast = np.zeros(len(antennas), np.int64)  # neighbours in the table that share a sight share a number
+    for a in range(1, len(antennas)):
+        one, other = antennas[a], antennas[a - 1]
+        same = one["tower"] == other["tower"] and one["height"] == other["height"] and one["k0"] == other["k0"]
+        mast[a] = mast[a - 1] if same else a
     for n in range(len(silent)):
         cell = silent[n]
         a, knot = cell["antenna"], cell["knot"]
-        if last != (knot, antennas[a]["tower"], antennas[a]["height"] * antennas[a]["k0"]):
-            last = (knot, antennas[a]["tower"], antennas[a]["height"] * antennas[a]["k0"])
+        if last != (knot, mast[np.uint64(a)]):
+            last = (knot, mast[a])
             sight = _sight(problem, v, a, knot, 0.0)
             on_axis_db = DB * np.log(sight[5] * loudest) + v[problem.unknowns.shared + POWER]
         least = cell["threshold_db"] - 4 * problem.silence_db[a]
-        quiet[n, 0] = 0
         if on_axis_db < least - 2:  # out of earshot, as most are
             continue
-        predicted, _, terms = _predict(problem, v, a, knot, 0.0, sight, shape, work, n, least)
-        quiet[n, 0] = terms
+        predicted, _, terms = _predict(problem, v, a, knot, 0.0, sight, shape, work, rows, least)
         if terms:
+            quiet[rows, 0], quiet[rows, 4] = terms, n
             excess = (predicted - cell["threshold_db"]) / problem.silence_db[a]
             odds = np.exp(min(excess, 30.0)) - np.exp(-4.0)
             weak = (1 - cell["miss"]) / (1 + odds)
-            quiet[n, 1] = -cell["weight"] * np.log(cell["miss"] + weak)
-            quiet[n, 2] = cell["weight"] * weak / (cell["miss"] + weak) * (odds + np.exp(-4.0)) / (1 + odds)
-            quiet[n, 3] = quiet[n, 2] / (1 + max(excess + 1, 0.0))
-            total[a] += quiet[n, 1]
+            quiet[rows, 1] = -cell["weight"] * np.log(cell["miss"] + weak)
+            quiet[rows, 2] = cell["weight"] * weak / (cell["miss"] + weak) * (odds + np.exp(-4.0)) / (1 + odds)
+            quiet[rows, 3] = quiet[rows, 2] / (1 + max(excess + 1, 0.0))
+            total[a] += quiet[rows, 1]
+            rows += 1
 
     alive, kept = np.ones(len(antennas)), np.ones(len(antennas))
     for a in range(len(antennas)):
@@ -205,12 +210,12 @@ def _silences(problem: Problem, v: Array, work: Work) -> None:
         cost, tower_alive = _or_dead(tower_total[antennas[a]["tower"]], problem.dead[a, 1])
         alive[a] *= tower_alive / problem.silence_db[a]
         kept[a] *= cost / (tower_total[antennas[a]["tower"]] + 1e-12)
-    for n in range(len(silent)):
-        a = silent[n]["antenna"]
-        if quiet[n, 0]:
-            work.by_knot[silent[n]["knot"]] += quiet[n, 1] * kept[a]
-            first, second = quiet[n, 2] * alive[a], quiet[n, 3] * alive[a] / problem.silence_db[a]
-            _add(work, problem.unknowns.outline.base, n, int(quiet[n, 0]), first, second)
+    for row in range(rows):
+        cell = silent[int(quiet[row, 4])]
+        a = cell["antenna"]
+        work.by_knot[cell["knot"]] += quiet[row, 1] * kept[a]
+        first, second = quiet[row, 2] * alive[a], quiet[row, 3] * alive[a] / problem.silence_db[a]
+        _add(work, problem.unknowns.outline.base, row, int(quiet[row, 0]), first, second)
 
 
 @formula
@@ -310,8 +315,10 @@ def evaluate(problem: Problem, prior: Prior, v: Array, variance: Array, work: Wo
 
 
 @kernel
-def descend(problem: Problem, prior: Prior, v: Array, variance: Array, work: Work, steps: int) -> tuple[float, float]:
-    """Improve v in place by Gauss-Newton steps, halved until they help.
+def descend(
+    problem: Problem, prior: Prior, v: Array, variance: Array, work: Work, steps: int, tolerance: float
+) -> tuple[float, float]:
+    """Improve v in place by Gauss-Newton steps, shortened until they help, until one gains under ``tolerance``.
 
     Returns the cost and half the log determinant of the curvature, whose factor is left in ``work``.
     """
@@ -333,6 +340,6 @@ def descend(problem: Problem, prior: Prior, v: Array, variance: Array, work: Wor
             length = length / 3 if length > 0.01 else 0.0
         half_log_det = skyline.factor(outline, work.curvature)
         gained, cost = cost - trial, trial
-        if not gained > 0.05:
+        if not gained > tolerance:
             break
     return cost, half_log_det

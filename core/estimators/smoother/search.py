@@ -28,6 +28,8 @@ NOISE_RANGE_DB = (1.0, 4.5)
 DEAD_ANTENNA, DEAD_TOWER = 0.05, 0.25
 """The prior chances for those that never heard the bird."""
 GUESSES_PER_REST = 3
+TOLERANCE, TOLERANCE_KNOTS = 0.05, 150
+"""A descent ends when a step gains fewer nats than this, for so many knots: a long flight needs no more steps."""
 AIRCRAFT_FAVOUR = 3.5
 """In nats for each dB of noise. A stiff track wins by default where signals are too noisy to show the turns."""
 OCCAM = 0.3
@@ -139,7 +141,8 @@ class Search:
             v[-4:] = solution.v[-4:]
         fit = solution.work.fit if solution.work else np.tile([0.0, 1, 0, 0], (len(problem.heard), 1))
         work, variance = objective.workspace(problem), self.variance(problem.heard, fit, stage)
-        cost, half_log_det = objective.descend(problem, solution.prior, v, variance, work, stage.steps)
+        tolerance = TOLERANCE * max(1, len(solution.resting) / TOLERANCE_KNOTS)
+        cost, half_log_det = objective.descend(problem, solution.prior, v, variance, work, stage.steps, tolerance)
         surprise = np.nan_to_num(cost + occam * (half_log_det + solution.prior.log_norm), nan=1e300)
         return Solution(solution.resting, solution.prior, v, problem.unknowns, work, float(surprise))
 

@@ -12,6 +12,8 @@ import numpy as np
 from ...arrays import Array
 from ...compiled import formula, kernel
 
+SHORT_ROW = 16
+
 
 class Outline(NamedTuple):
     first: Array
@@ -27,6 +29,12 @@ class Outline(NamedTuple):
 @formula
 def _dot(values: Array, a: int, other: Array, b: int, count: int) -> float:
     total = 0.0
+    if count < SHORT_ROW:  # unrolled: a vector load of values just stored would stall
+        for short in range(SHORT_ROW):
+            if short >= count:
+                break
+            total += values[np.uint64(a + short)] * other[np.uint64(b + short)]
+        return total
     for n in range(np.uint64(count)):  # unsigned, so that no test for negative indices stops the vectoriser
         total += values[np.uint64(a) + n] * other[np.uint64(b) + n]
     return total
@@ -38,12 +46,12 @@ def factor(outline: Outline, values: Array) -> float:
     first, base = outline.first, outline.base
     half_log_det = 0.0
     for i in range(len(first)):
-        row = base[i]
-        for j in range(first[i], i):
-            start = max(first[i], first[j])
-            rest = values[row + j] - _dot(values, row + start, values, base[j] + start, j - start)
-            values[row + j] = rest * values[base[j] + j]
-        pivot = values[row + i] - _dot(values, row + first[i], values, row + first[i], i - first[i])
+        row, left = base[i], first[i]
+        for j in range(left, i):
+            start, other, at = max(left, first[np.uint64(j)]), base[np.uint64(j)], np.uint64(row + j)
+            rest = values[at] - _dot(values, row + start, values, other + start, j - start)
+            values[at] = rest * values[np.uint64(other + j)]
+        pivot = values[row + i] - _dot(values, row + left, values, row + left, i - left)
         pivot = max(pivot, 1e-13 * values[row + i])
         values[row + i] = 1 / np.sqrt(pivot)
         half_log_det += 0.5 * np.log(pivot)

@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Array
 from ...flight import Flight
 from ...settings import Settings
-from .evidence import Evidence
+from .evidence import LONE_FREEDOM, Evidence
 from .skyline import Outline
 
 POWER, NARROWING, FILL, SLOPE = range(4)
@@ -19,6 +19,7 @@ POWER, NARROWING, FILL, SLOPE = range(4)
 GAIN, TURN, HEIGHT = range(3)
 """A tower's, and without the height an antenna's."""
 MARGIN_S = 600.0
+STRAY_S = 1800.0
 TOWER_SDS = (2.0, np.radians(2.0))
 CALIBRATED_TOWER_SDS = (0.5, np.radians(0.5))
 SHAPE_SDS = np.array([0.15, 0.9, 0.04])
@@ -38,6 +39,12 @@ class Unknowns(NamedTuple):
     """The prior on each shared error, and 0 elsewhere."""
 
 
+def _without_strays(time_s: Array, lone: Array) -> Array:
+    """A false hit hours away would stretch its antenna's row that far, and make long flights cost their square."""
+    sure = time_s[~lone] if not lone.all() else time_s[[len(time_s) // 2]]
+    return time_s[(sure[0] - STRAY_S <= time_s) & (time_s <= sure[-1] + STRAY_S)]
+
+
 def lay_out(flight: Flight, evidence: Evidence, settings: Settings, detailed: bool) -> Unknowns:
     """Without ``detailed``, towers and antennas are taken as described."""
     antennas, heard, knots = flight.antennas, evidence.heard, len(evidence.time_s)
@@ -47,7 +54,8 @@ def lay_out(flight: Flight, evidence: Evidence, settings: Settings, detailed: bo
         owner = antennas["tower"] if by_tower else np.arange(len(antennas))
         for own in np.unique(owner[heard["antenna"]]):
             members = owner == own
-            when, one = time_s[members[heard["antenna"]]], antennas[members.argmax()]
+            cells, one = members[heard["antenna"]], antennas[members.argmax()]
+            when = _without_strays(time_s[cells], heard["freedom"][cells] == LONE_FREEDOM)
             first, last = np.searchsorted(evidence.time_s, [when[0] - MARGIN_S, when[-1] + MARGIN_S])
             mast = [*(CALIBRATED_TOWER_SDS if one["calibrated"] else TOWER_SDS), one["height_sd"]]
             groups.append(
