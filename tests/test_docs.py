@@ -1,0 +1,43 @@
+"""The docs agree with the code. Run this file to print the settings tables afresh."""
+
+import re
+from itertools import groupby
+from pathlib import Path
+
+from samples import departure_csv, write
+
+from yagitrack.core.settings import SPECS, Settings
+
+ROOT = Path(__file__).parent.parent
+
+
+def settings_tables():
+    lines = []
+    for group, specs in groupby(SPECS.items(), lambda item: item[1].group):
+        lines += [f"\n## {group}\n", "| Name | On the page | Default | Range | Effect |", "|---|---|---|---|---|"]
+        for name, spec in specs:
+            default = f"{getattr(Settings(), name):g} {spec.unit}".strip()
+            lines.append(f"| `{name}` | {spec.label} | {default} | {spec.low:g} to {spec.high:g} | {spec.help} |")
+    return "\n".join(lines)
+
+
+def test_the_settings_page_is_current():
+    assert settings_tables() in (ROOT / "docs" / "settings.md").read_text("utf-8")
+
+
+def test_links_lead_somewhere():
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    links = [page.parent / to for page in pages for to in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))]
+    assert links and [link for link in links if not link.exists()] == []
+
+
+def test_the_guides_python_runs(tmp_path, monkeypatch):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "guide.md").read_text("utf-8"), re.DOTALL)
+    write(tmp_path, "detections.csv", departure_csv())
+    monkeypatch.chdir(tmp_path)
+    exec(code, names := {})
+    assert len(names["table"]) > 80 and names["draws"]["draw"].nunique() == 100
+
+
+if __name__ == "__main__":
+    print(settings_tables())

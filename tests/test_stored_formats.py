@@ -1,0 +1,46 @@
+"""What each released format stored still opens. The files in stored/ are never rewritten: add a folder."""
+
+import json
+import shutil
+from pathlib import Path
+
+from yagitrack import Settings
+from yagitrack.components.library import Library
+from yagitrack.core import documents
+from yagitrack.core.calibration import Calibration
+from yagitrack.core.workspace import FILE_NAME, Workspace
+
+V1 = Path(__file__).parent / "stored" / "v1"
+
+
+def test_version_1_settings():
+    settings = documents.settings_of(documents.read(V1 / "settings.json"), "settings.json")
+    assert settings.as_dict().items() >= json.loads((V1 / "settings.json").read_bytes())["settings"].items()
+    assert (settings.z0, settings.sigma) == (300, 0.35)
+
+
+def test_version_1_calibration():
+    document = documents.read(V1 / "calibration.json")
+    bearings = [antenna.measured.bearing_deg for antenna in Calibration.of(document, "calibration.json").antennas]
+    assert bearings == [antenna["measured"]["bearing_deg"] for antenna in document["antennas"]] and len(bearings) == 6
+
+
+def test_version_1_workspace(tmp_path):
+    shutil.copy(V1 / FILE_NAME, tmp_path)
+    library = Library(Workspace(tmp_path))
+    key, survey = sorted(library.workspace.names(), key=library.workspace.names().get)
+    (flight,) = library.whole_flights(key, Settings())
+    (review,) = library.reviews.latest(key, [flight])
+    area = library.workspace.area(key)
+    assert flight.tag == "007" and flight.signal.tolist() == [140, 90, -65.5]
+    assert library.dataset(key).stations["bearing_deg"][0] == 45
+    assert library.workspace.stations_as_read(key)["bearing_deg"][0] == 30.5
+    assert len(library.records(survey).calibration.antennas) == 6
+    assert (area.name, area.low_m, area.high_m, area.shape.bounds) == (
+        "lease.geojson",
+        30,
+        280,
+        (-71.7, 41.1, -71.5, 41.35),
+    )
+    assert (review.decision, review.note, review.settings["z0"]) == ("flagged", "Check the clock", 300)
+    assert review.excluded == (flight.ids[1],)
