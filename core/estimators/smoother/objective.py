@@ -46,7 +46,7 @@ class Work(NamedTuple):
     slope: Array
     """For each cell in hand, the unknowns that it depends on and its derivatives in them."""
     quiet: Array
-    """For each silent cell within earshot: its count of terms, its cost, that cost's two derivatives, and its number."""
+    """For each silent cell in earshot: its count of terms, its cost, two derivatives of that, and its number."""
 
 
 @kernel
