@@ -36,11 +36,12 @@ def is_geojson(document: dict[str, Any]) -> bool:
 
 
 def _shapes(part: Any) -> list[shapely.Geometry]:
-    if part["type"] in ("FeatureCollection", "GeometryCollection"):
+    kind = part["type"].strip().lower()
+    if kind in ("featurecollection", "geometrycollection"):
         return [found for member in part.get("features", part.get("geometries")) for found in _shapes(member)]
-    if part["type"] == "Feature":
+    if kind == "feature":
         return _shapes(part["geometry"]) if part["geometry"] else []
-    return [shapely.force_2d(shape(part))] if part["type"] in ("Polygon", "MultiPolygon") else []
+    return [shapely.force_2d(shape(part | {"type": kind}))]
 
 
 @dataclass(frozen=True)
@@ -57,11 +58,13 @@ class Area:
 
     @classmethod
     def of(cls, document: dict[str, Any], name: str) -> "Area":
-        """All the polygons of a GeoJSON document together."""
+        """All the polygons of a GeoJSON document together. Its name says so if points or lines were left out."""
         try:
-            shapes = _shapes(document)
-        except (KeyError, TypeError, ValueError, AttributeError, IndexError, RecursionError, ShapelyError):
-            raise InputError(f"{name} is not sound GeoJSON.") from None
+            every = _shapes(document)
+        except (KeyError, TypeError, ValueError, AttributeError, IndexError, RecursionError, ShapelyError) as error:
+            cause = f"a part has no {error}" if isinstance(error, KeyError) else str(error)[:100]
+            raise InputError(f"{name} is not sound GeoJSON: {cause}.") from None
+        shapes = [one for one in every if one.geom_type.endswith("Polygon")]
         points = shapely.get_coordinates(shapes) if shapes else np.empty((0, 2))
         if len(points) > MOST_VERTICES:
             raise InputError(f"{name} has over {MOST_VERTICES:,} vertices. Simplify it.")
@@ -72,7 +75,7 @@ class Area:
         )
         if not whole.area:
             raise InputError(f"{name} holds no polygon.")
-        return cls(name, shapely.to_geojson(whole))
+        return cls(name if len(shapes) == len(every) else f"{name} (polygons only)", shapely.to_geojson(whole))
 
     @cached_property
     def shape(self) -> shapely.Geometry:

@@ -109,8 +109,9 @@ class Settings:
     # fmt: on
 
     def __post_init__(self) -> None:
-        if not isinstance(self.method, str) or self.method not in METHODS:
+        if (method := str(self.method).strip().lower()) not in METHODS:
             raise InputError(f"Unknown method {self.method!r}. Choose from: {', '.join(METHODS)}.")
+        object.__setattr__(self, "method", method)
         for name, spec in SPECS.items():
             object.__setattr__(self, name, _checked(name, spec, getattr(self, name)))
 

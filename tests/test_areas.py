@@ -55,3 +55,14 @@ def test_a_polygon_that_crosses_itself_keeps_both_lobes_and_a_band_must_rise():
     assert area.shape.area == pytest.approx(0.5)
     with pytest.raises(InputError, match="lower first"):
         Area("bow", area.geojson, 200, 100)
+
+
+def test_no_part_of_an_area_is_left_out_silently():
+    def area(*parts):
+        return Area.of({"type": "GeometryCollection", "geometries": [*parts]}, "lease")
+
+    west, east = ({"type": "Polygon", "coordinates": [[[x, 0], [x + 1, 0], [x, 1], [x, 0]]]} for x in (0, 2))
+    assert area(west, east | {"type": " POLYGON"}) == area(west, east) and area(west, east).shape.area == 1
+    assert area(west, {"type": "Point", "coordinates": [0, 0]}).name == "lease (polygons only)"
+    with pytest.raises(InputError, match="polygone"):
+        area(west, east | {"type": "Polygone"})

@@ -86,3 +86,7 @@ def test_a_version_1_settings_file_opens(tmp_path, encoding):
 def test_a_bad_settings_file_is_named(tmp_path, text, named):
     with pytest.raises(InputError, match=named):
         documents.settings_of(documents.read(write(tmp_path, "s.json", text)), "s.json")
+
+
+def test_a_methods_name_may_be_typed_loosely():
+    assert Settings(method=" EKF") == Settings(method="ekf")
