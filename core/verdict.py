@@ -53,7 +53,7 @@ def judge(track: "Track") -> Verdicts:
     position = _graded([
         (failed, ASSUMED, "the track does not explain the signals"),
         (any("poorly" in warning for warning in track.warnings), ROUGH, "a tower is poorly explained"),
-        (method == "smoother" and pressed > 0.3, ASSUMED if pressed > 0.6 else ROUGH, "v_max holds it back"),
+        (method == "smoother" and pressed > 0.3, ASSUMED if pressed > 0.5 else ROUGH, "v_max holds it back"),
         (used < FEW_DETECTIONS, ASSUMED, f"only {counted(used, 'detection')}"),
         (used > 0 and not antennas["length"].any(), ASSUMED if towers < 3 else ROUGH, "no antenna with a bearing"),
         (towers == 1, ASSUMED if len(rows) == 1 else ROUGH, f"one {'antenna' if len(rows) == 1 else 'tower'} only"),

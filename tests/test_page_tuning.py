@@ -40,7 +40,7 @@ def test_fitting_cancelling_and_the_surface(tab):
     assert "Migrating" in tab.text("preset")
     tab.page.click("#fit-criterion >> text=Likelihood")
     tab.page.click("#fit")
-    tab.wait_for_text("fit-result", "cannot pin it down")
+    tab.wait_for_text("fit-result", "90% interval")
     tab.wait_for_text("preset", "Your own")
     for graph in ("surface", "sensitivity", "diagnostics"):
         tab.page.wait_for_function("id => yagitrack.plot(id)?.data.length", arg=graph)

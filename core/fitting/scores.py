@@ -10,7 +10,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..estimators.smoother import Fit
-from ..estimators.smoother.search import STAGES, Solution
+from ..estimators.smoother.evidence import LONE_FREEDOM
+from ..estimators.smoother.search import STAGES, TOLERANCE, Solution
 from ..flight import Flight
 from ..settings import Settings
 from .cross_validation import hidden_blocks
@@ -35,7 +36,7 @@ class _Followed:
         movement = search.movement(self.solution.resting, settings)
         movement = movement._replace(cruising=self.cruising * movement.cruising)
         problem = search.problem(STAGES[-1])._replace(heard=self.heard)
-        return search.improve(problem, STAGES[-1], replace(self.solution, prior=movement), occam=OCCAM)
+        return search.improve(problem, STAGES[-1], replace(self.solution, prior=movement), OCCAM, TOLERANCE)
 
     def move_to(self, settings: Settings) -> None:
         self.solution = self.refitted(settings)
@@ -49,7 +50,7 @@ class Likelihood(_Followed):
         # Tracking adds a pull to the typical speed, and assumes the worst of fading and beams. Each would bias a fit.
         self.cruising, self.heard = 0.0, self.heard.copy()
         self.heard["weight"] = np.maximum(self.heard["weight"], self._independence())
-        self.heard["freedom"][self.heard["freedom"] > 3] = 20
+        self.heard["freedom"][self.heard["freedom"] > LONE_FREEDOM] = 20
         self.search.misfit = MISFIT
         self.move_to(settings)
 

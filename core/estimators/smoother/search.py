@@ -134,14 +134,16 @@ class Search:
         shape = self.misfit * (ripple + side_lobes) + 200 * steepness**2 + 36 * blind
         return noise**2 * cells["fading"] + cells["rounding"] + shape + stage.extra_noise_db**2
 
-    def improve(self, problem: Problem, stage: Stage, solution: Solution, occam: float = OCCAM) -> Solution:
+    def improve(
+        self, problem: Problem, stage: Stage, solution: Solution, occam: float = OCCAM, tolerance: float | None = None
+    ) -> Solution:
         v = solution.v.copy()
         if len(v) != len(problem.unknowns.precision):
             v = _vector(problem.unknowns, solution.states)
             v[-4:] = solution.v[-4:]
         fit = solution.work.fit if solution.work else np.tile([0.0, 1, 0, 0], (len(problem.heard), 1))
         work, variance = objective.workspace(problem), self.variance(problem.heard, fit, stage)
-        tolerance = TOLERANCE * max(1, len(solution.resting) / TOLERANCE_KNOTS)
+        tolerance = tolerance or TOLERANCE * max(1, len(solution.resting) / TOLERANCE_KNOTS)
         cost, half_log_det = objective.descend(problem, solution.prior, v, variance, work, stage.steps, tolerance)
         surprise = np.nan_to_num(cost + occam * (half_log_det + solution.prior.log_norm), nan=1e300)
         return Solution(solution.resting, solution.prior, v, problem.unknowns, work, float(surprise))
