@@ -94,7 +94,9 @@ def tune(
         if np.abs(step).max() < 0.05:
             break
 
-    sd = np.sqrt(np.diag(np.linalg.inv(curvature)))
+    # A bump in the score can pass for curvature, and so for certainty. It seldom does at two scales.
+    curvatures = np.array([curvature, _quadratic(cost, point, prior_sd, 2 * STEP)[2]])
+    sd = np.sqrt(np.linalg.inv(curvatures).diagonal(axis1=1, axis2=2).max(axis=0))
     reach = Z_90 * np.hypot(sd, MODEL_SD)
     figures = np.exp(np.clip([point, point - reach, point + reach], low, high)).T
     estimates = {
@@ -105,14 +107,16 @@ def tune(
     return Tuning(fitted, estimates, criterion, len(usable), len(flights))
 
 
-def _quadratic(cost: Callable[[Array], float], point: Array, prior_sd: Array) -> tuple[float, Array, Array]:
+def _quadratic(
+    cost: Callable[[Array], float], point: Array, prior_sd: Array, step: float = STEP
+) -> tuple[float, Array, Array]:
     """Value, gradient and curvature by wide differences, which ride over the score's small bumps."""
-    nudges, here = STEP * np.eye(len(point)), cost(point)
+    nudges, here = step * np.eye(len(point)), cost(point)
     up, down = (np.array([cost(point + sign * nudge) for nudge in nudges]) for sign in (1, -1))
     curvature = np.diag(up + down - 2 * here)
     for i, j in combinations(range(len(point)), 2):
         both = cost(point + nudges[i] + nudges[j]) + cost(point - nudges[i] - nudges[j])
         curvature[i, j] = curvature[j, i] = (both - up[i] - down[i] - up[j] - down[j] + 2 * here) / 2
     scale = np.outer(prior_sd, prior_sd)  # no direction may be flatter than the prior
-    values, vectors = np.linalg.eigh(curvature / STEP**2 * scale)
-    return here, (up - down) / (2 * STEP), (vectors * np.maximum(values, 1)) @ vectors.T / scale
+    values, vectors = np.linalg.eigh(curvature / step**2 * scale)
+    return here, (up - down) / (2 * step), (vectors * np.maximum(values, 1)) @ vectors.T / scale
