@@ -21,7 +21,7 @@ PRIOR_SDS = {"beta": 1.5, "sigma": 1.0, "sigma_z": 0.8, "noise_db": 0.7}
 """Of the logarithms, about where the fit starts. They keep a parameter that the data cannot pin down near there."""
 MODEL_SD = 0.17
 """Added to every interval, for the approximations in the score, which pooling does not average away."""
-UNPINNED_SHARE = 0.5
+UNPINNED_SHARE, UNPINNED_FACTOR = 0.5, 3.0
 FEWEST_DETECTIONS, MOST_FLIGHTS = 30, 30
 STEP, ROUNDS = 0.3, 6
 
@@ -31,7 +31,7 @@ class Estimate(NamedTuple):
     low: float
     high: float
     pinned_down: bool
-    """False if its interval is over half as wide as it was before the data."""
+    """False if its interval is over half as wide as it was before the data, or reaches three times the value."""
 
 
 class Tuning(NamedTuple):
@@ -99,9 +99,10 @@ def tune(
     sd = np.sqrt(np.linalg.inv(curvatures).diagonal(axis1=1, axis2=2).max(axis=0))
     reach = Z_90 * np.hypot(sd, MODEL_SD)
     figures = np.exp(np.clip([point, point - reach, point + reach], low, high)).T
+    pinned = (sd < UNPINNED_SHARE * prior_sd) & (reach < np.log(UNPINNED_FACTOR))
     estimates = {
         name: Estimate._make([*(float(f"{value:.3g}") for value in row), bool(narrow)])
-        for name, row, narrow in zip(PRIOR_SDS, figures, sd < UNPINNED_SHARE * prior_sd, strict=True)
+        for name, row, narrow in zip(PRIOR_SDS, figures, pinned, strict=True)
     }
     fitted = settings.updated({name: estimate.value for name, estimate in estimates.items()})
     return Tuning(fitted, estimates, criterion, len(usable), len(flights))
