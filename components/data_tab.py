@@ -5,7 +5,6 @@ from typing import Any
 
 from dash import Dash, Input, Output, State, dcc, html
 
-from ..core.dataset import Dataset
 from ..core.screening import SCREENS
 from ..core.wording import counted
 from . import station_grid, tabs
@@ -39,11 +38,10 @@ def layout() -> html.Div:
     )  # fmt: skip
 
 
-def _rows(dataset: Dataset) -> html.Tbody:
-    account = dataset.account()
+def _rows(account: dict[str, Any]) -> html.Tbody:
     lines = {
         "Read": account["rows_read"],
-        **{f"Left out: {reason}": count for reason, count in dataset.dropped.items()},
+        **{f"Left out: {reason}": count for reason, count in account["dropped"].items()},
         f"Kept, of {counted(len(account['tags']), 'bird')}": account["rows_kept"],
     }
     return html.Tbody([html.Tr([html.Td(label), html.Td(f"{count:,}")]) for label, count in lines.items()])
@@ -71,7 +69,8 @@ def register(app: Dash, services: Services) -> None:
     def show(selection: Selection, tab: str) -> tuple[Any, ...]:
         tabs.only_on(tabs.DATA, tab)
         dataset = library.dataset(selection["dataset"])
-        notes = [html.Li(note) for note in (*dataset.account()["assumptions"], *dataset.notices)]
+        account = dataset.account()
+        notes = [html.Li(note) for note in (*account["assumptions"], *account["notices"])]
         screens = {
             name: f"Bring back: {reason}"
             for name, reason in SCREENS.items()
@@ -80,7 +79,7 @@ def register(app: Dash, services: Services) -> None:
         towers = timeline.figure(dataset)
         tall = {"height": "100%", "minHeight": towers["layout"].pop("height")}
         return (
-            _rows(dataset),
+            _rows(account),
             notes or html.Li("Nothing."),
             towers,
             tall,
