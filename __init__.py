@@ -1,8 +1,11 @@
 """Flight tracks from radio-tower detections. The names in ``__all__`` are the whole public API."""
 
+from .api import calibrate, crossings, reviewed, tune, write
 from .core.errors import InputError
 from .core.estimators import estimate
 from .core.readers import load
 from .core.settings import Settings
+from .core.support.version import VERSION
 
-__all__ = ["InputError", "Settings", "estimate", "load"]
+__version__ = VERSION
+__all__ = ["InputError", "Settings", "calibrate", "crossings", "estimate", "load", "reviewed", "tune", "write"]

@@ -20,24 +20,26 @@ import waitress
 from dash import Dash
 from flask import Flask, Response, abort
 
-from .components import guard, messages, page
+from .components import messages, page
 from .components.figures.basemap import COAST_ROUTE
-from .components.jobs import Jobs
-from .components.library import Library
-from .components.results import Results
-from .components.services import Services
-from .components.views import COMPILING
-from .core import coast, limits
+from .components.server import guard
+from .components.server.jobs import Jobs
+from .components.server.results import Results
+from .components.server.services import Services
+from .components.track.views import COMPILING
 from .core.compiled import is_compiled
 from .core.errors import InputError
 from .core.estimators import estimate
+from .core.geo import coast
+from .core.season.catalog import Catalog
 from .core.settings import METHODS, Settings
+from .core.support import limits
 from .data import demos
 
 THREADS = 24
 
 
-def create_app(library: Library, jobs: Jobs, host: str) -> Dash:
+def create_app(catalog: Catalog, jobs: Jobs, host: str) -> Dash:
     server = Flask(__name__, static_folder=None)
     guard.protect(server, host)
     app = Dash(
@@ -51,7 +53,7 @@ def create_app(library: Library, jobs: Jobs, host: str) -> Dash:
         add_log_handler=False,
     )
     app.layout = page.layout
-    page.register(app, Services(library, Results(server, 64), Results(server, 20_000), jobs))
+    page.register(app, Services(catalog, Results(server, 64), Results(server, 20_000), jobs))
 
     @server.get(COAST_ROUTE.format(*(f"<int(signed=True):{side}>" for side in coast.Region._fields)))
     def land(**sides: int) -> Response:
@@ -74,10 +76,10 @@ def warm_up(announce: bool = False) -> None:
         print("Compiled.", flush=True)
 
 
-def serve(library: Library, host: str, port: int, open_browser: bool) -> None:
+def serve(catalog: Catalog, host: str, port: int, open_browser: bool) -> None:
     """Serve until interrupted."""
     jobs = Jobs()
-    application = create_app(library, jobs, host).server
+    application = create_app(catalog, jobs, host).server
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     try:
         server = waitress.create_server(

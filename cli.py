@@ -10,9 +10,10 @@ from typing import NoReturn
 from . import commands
 from .core.errors import InputError
 from .core.fitting.scores import CRITERIA
-from .core.readers import dates
-from .core.screening import SCREENS
+from .core.observations.screening import SCREENS
+from .core.readers.parsing import dates
 from .core.settings import METHODS, Settings
+from .core.support.version import VERSION
 from .terminal import say
 
 
@@ -65,8 +66,15 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
     add("--calibration", type=Path, metavar="JSON", help="made by yagitrack calibrate")
 
 
+def _add_workspace(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--workspace", type=Path, metavar="DIR", help="in place of files: a season as edited and reviewed in the page")
+    add("--dataset", metavar="TITLE", help="which of the workspace's data sets, if it has several")
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="yagitrack", description="Flight tracks from radio-tower detections.")
+    parser.add_argument("--version", action="version", version=f"yagitrack {VERSION}")
     choices = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, help: str, files: str = "+") -> argparse.ArgumentParser:
@@ -87,7 +95,8 @@ def _parser() -> argparse.ArgumentParser:
     inspect = command("inspect", "account for every row, and list what is assumed")
     inspect.add_argument("--json", action="store_true", help="print JSON")
 
-    track = command("track", "estimate every flight and write the tracks")
+    track = command("track", "estimate every flight and write the tracks", "*")
+    _add_workspace(track)
     _add_window(track, "ending in .csv, .movebank.csv, .geojson, .kml or .html")
     _add_settings(track)
     track.add_argument("--method", choices=METHODS, help=f"default {Settings().method}")

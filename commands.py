@@ -8,20 +8,23 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .components.formats import ENDINGS, rendered
-from .core import batch, documents
-from .core.areas import USUAL_BAND_M, Area
-from .core.calibration import Calibration
-from .core.dataset import Dataset
+from . import api
+from .core import documents
 from .core.errors import InputError
-from .core.files import write_atomically
 from .core.fitting import survey, tuning
-from .core.readers import Contents, dates
-from .core.readers.context import ReadOptions
+from .core.observations.calibration import Calibration
+from .core.observations.dataset import Dataset
+from .core.readers import Contents
+from .core.readers.parsing import dates
+from .core.readers.parsing.context import ReadOptions
+from .core.season import batch
+from .core.season.catalog import Catalog
+from .core.season.exports import ending_of
+from .core.season.workspace import Workspace, default_folder
 from .core.settings import Settings
-from .core.times import in_words
-from .core.wording import counted
-from .core.workspace import Workspace, default_folder
+from .core.support.times import in_words
+from .core.support.wording import counted
+from .core.tracks.areas import USUAL_BAND_M, Area
 from .terminal import progress_bar, say
 
 
@@ -30,22 +33,21 @@ def _options(args: argparse.Namespace) -> ReadOptions:
     return ReadOptions(columns=dict(args.column), keep=tuple(args.keep), **given)
 
 
-def _calibration(args: argparse.Namespace) -> Calibration | None:
-    path = getattr(args, "calibration", None)
-    return Calibration.of(documents.read(path), path.name) if path else None
-
-
 def _settings(args: argparse.Namespace) -> Settings:
     saved = documents.settings_of(documents.read(args.settings), args.settings.name) if args.settings else Settings()
     return saved.updated(dict(args.set) | ({"method": args.method} if getattr(args, "method", None) else {}))
 
 
-def _load(args: argparse.Namespace, *more_files: Path) -> Dataset:
-    options, calibration = _options(args), _calibration(args)
-    window = [
-        None if (text := getattr(args, name, None)) is None else dates.one_time(text, options, flag)
+def _window(args: argparse.Namespace) -> tuple[float | None, float | None]:
+    start_s, end_s = (
+        None if (text := getattr(args, name, None)) is None else dates.one_time(text, _options(args), flag)
         for name, flag in (("start", "--from"), ("end", "--to"))
-    ]
+    )
+    return start_s, end_s
+
+
+def _load(args: argparse.Namespace, *more_files: Path) -> Dataset:
+    options, window, calibration = _options(args), _window(args), Calibration.read(getattr(args, "calibration", None))
     with progress_bar() as progress:
         dataset = Contents([*args.files, *more_files], args.stations, options, progress).records().screened()
     return dataset.select(None, *window).calibrated(calibration)
@@ -62,17 +64,17 @@ def _check_output(args: argparse.Namespace) -> None:
 
 def serve(args: argparse.Namespace) -> None:
     from . import app  # Dash takes a second to import, which the other commands are spared
-    from .components.guard import password_for
-    from .components.library import Library
+    from .components.server.guard import password_for
+    from .data.demos import DEMOS
 
     password_for(args.host)  # before a long read
-    library = Library(Workspace(args.workspace or default_folder()))
+    catalog = Catalog(Workspace(args.workspace or default_folder()), DEMOS)
     if args.files:
         with progress_bar() as progress:
-            library.opening = library.open(args.files, args.stations, _options(args), progress)
-    if calibration := _calibration(args):
-        library.edit(library.opening, lambda records: replace(records, calibration=calibration))
-    app.serve(library, args.host, args.port, not args.no_browser)
+            catalog.opening = catalog.open(args.files, args.stations, _options(args), progress)
+    if calibration := Calibration.read(args.calibration):
+        catalog.edit(catalog.opening, lambda records: replace(records, calibration=calibration))
+    app.serve(catalog, args.host, args.port, not args.no_browser)
 
 
 def inspect(args: argparse.Namespace) -> None:
@@ -106,23 +108,39 @@ def _area(args: argparse.Namespace, settings: Settings) -> Area | None:
         return None
     if settings.method != "smoother":
         raise InputError("Only the smoother can say whether a bird crossed an area.")
-    low_m, high_m = args.band or USUAL_BAND_M
     if not args.band:
-        say(f"No --band was given, so it is {low_m:g} to {high_m:g} m above sea level.")
-    return replace(Area.of(documents.read(args.area), args.area.name), low_m=low_m, high_m=high_m)
+        say("No --band was given, so it is {:g} to {:g} m above sea level.".format(*USUAL_BAND_M))
+    return Area.read(args.area, args.band or USUAL_BAND_M)
+
+
+def _season(args: argparse.Namespace, settings: Settings) -> tuple[Dataset, list[batch.Task]]:
+    """The flights of the files, or those of a workspace as they were reviewed."""
+    if not args.workspace:
+        if args.dataset or not args.files:
+            raise InputError("Give the files of detections, or a --workspace.")
+        dataset = _load(args)
+        return dataset, [batch.Task(flight, settings) for flight in dataset.flights(settings)]
+    if args.files or args.stations or args.calibration or replace(_options(args), tag=None) != ReadOptions():
+        raise InputError("A --workspace has its own files, stations and calibration, so give none with it.")
+    catalog = Catalog(Workspace.existing(args.workspace))
+    key = catalog.named(args.dataset)
+    dataset = catalog.dataset(key).select(args.tag, *_window(args))
+    wanted = pd.Index(dataset.detections["id"])
+    chosen = ((task, wanted.get_indexer(task.flight.ids) >= 0) for task in catalog.reviewed(key, settings))
+    return dataset, [
+        replace(task, flight=task.flight.within(rows)) for task, rows in chosen if (rows & task.flight.included).any()
+    ]
 
 
 def track(args: argparse.Namespace) -> None:
-    ending = next((ending for ending in ENDINGS if args.output.name.lower().endswith(ending)), None)
-    if ending is None:
-        raise InputError(f"Cannot tell the format from {args.output.name}. End it in one of: {', '.join(ENDINGS)}.")
+    ending_of(args.output)
     _check_output(args)
     settings = _settings(args)
-    area, dataset = _area(args, settings), _load(args)
-    tasks = [batch.Task(flight, settings, args.step, area) for flight in dataset.flights(settings)]
+    area, (dataset, tasks) = _area(args, settings), _season(args, settings)
+    tasks = [replace(task, step_s=args.step, area=area or task.area) for task in tasks]
     with progress_bar() as progress:
         outcomes = batch.run(tasks, args.jobs, args.scheduler, progress)
-        write_atomically(args.output, rendered(ending, dataset, tasks, outcomes, progress))
+        api.write_tracks(args.output, tasks, outcomes, progress)
     say(*dataset.remarks())
     for outcome in outcomes:
         say(*(f"{outcome.name}: {warning}" for warning in outcome.warnings))
@@ -137,7 +155,7 @@ def tune(args: argparse.Namespace) -> None:
     dataset = _load(args)
     with progress_bar() as progress:
         result = tuning.tune(dataset.flights(settings), settings, args.by, progress)
-    write_atomically(args.output, documents.dumps(result.document()))
+    api.write(result, args.output)
     say(*dataset.remarks())
     print(result.scope())
     for name, found in result.estimates.items():
@@ -150,7 +168,7 @@ def calibrate(args: argparse.Namespace) -> None:
     dataset = _load(args, args.truth)
     with progress_bar() as progress:
         calibration = survey.calibrate(dataset, args.gps_offset, progress).calibration
-    write_atomically(args.output, documents.dumps(calibration.document()))
+    api.write(calibration, args.output)
     say(*dataset.remarks())
     print(calibration.table().to_string(index=False, na_rep=""), "", sep="\n")
     print(*calibration.curves_in_words(), *calibration.findings, "Not covered:", *calibration.not_covered, sep="\n")

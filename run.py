@@ -2,8 +2,9 @@
 
 python run.py [FILE ...] [OPTIONS]   the dashboard; the options are those of `yagitrack serve`
 python run.py track ...              any other yagitrack command
-python run.py test [PYTEST ARGS]     the tests
-python run.py check                  ruff on all code, mypy on the source
+python run.py test [PYTEST ARGS]     the tests, on every core
+python run.py test quick             only those that need no browser, public data or long fit
+python run.py check                  ruff on all code; mypy and the import layers on the source
 python run.py bench [NAME ...]       the benchmarks
 """
 
@@ -19,7 +20,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-COMMANDS = ("serve", "track", "inspect", "tune", "calibrate")
+COMMANDS = ("serve", "track", "inspect", "tune", "calibrate", "--version")
 
 
 def python(*args: object, cwd: object = None) -> int:
@@ -54,7 +55,9 @@ def check() -> int:
         skipped = shutil.ignore_patterns(".*", "tests", "build", "dist", "docs", "__pycache__", "*.egg-info")
         shutil.copytree(ROOT, Path(folder, "yagitrack"), ignore=skipped)
         options = ("--config-file", ROOT / "pyproject.toml", "--cache-dir", ROOT / ".mypy_cache")
-        return failed | python("-m", "mypy", *options, "yagitrack", cwd=folder)
+        failed |= python("-m", "mypy", *options, "yagitrack", cwd=folder)
+        layers = "from importlinter.cli import lint_imports_command as lint; lint()"
+        return failed | python("-c", layers, "--no-cache", "--no-logo", "--config", ROOT / "pyproject.toml", cwd=folder)
 
 
 def main(args: list[str]) -> int:
@@ -63,7 +66,8 @@ def main(args: list[str]) -> int:
     first = args[0] if args else ""
     install(development=first in ("test", "check", "bench"))
     if first == "test":
-        return python("-m", "pytest", *args[1:], cwd=ROOT)
+        chosen = ["-m", "not slow", *args[2:]] if args[1:2] == ["quick"] else args[1:]
+        return python("-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "loadfile", *chosen, cwd=ROOT)
     if first == "check":
         return check()
     if first == "bench":

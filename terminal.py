@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from .core.progress import Progress
+from .core.support.progress import Progress
 
 QUIET_S = 1.0
 

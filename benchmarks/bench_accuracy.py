@@ -6,8 +6,8 @@ from measure import row, shared, table
 
 from yagitrack import Settings, estimate, load
 from yagitrack.core.fitting.cross_validation import Errors, cross_validate
-from yagitrack.core.scoring import score
 from yagitrack.core.settings import METHODS
+from yagitrack.core.tracks.scoring import score
 
 FRESH_SEED = 100
 """Not among the seeds that the smoother's constants were chosen on."""

@@ -8,7 +8,7 @@ from measure import row, shared, table
 
 from yagitrack import Settings, estimate, load
 from yagitrack.core.fitting.survey import calibrate
-from yagitrack.core.scoring import score
+from yagitrack.core.tracks.scoring import score
 
 SEEDS = range(100, 112)
 RADIOS = {"1.5 dB of noise": scenarios.SURVEY, "And 1 dB of slow fading": replace(scenarios.SURVEY, slow_fading_db=1)}

@@ -10,7 +10,7 @@ import scenarios
 from measure import YAGITRACK, cost, plover_485, report, seconds, shared, targets
 
 from yagitrack import Settings, estimate, load
-from yagitrack.core.flight import Flight
+from yagitrack.core.observations.flight import Flight
 from yagitrack.core.simulation import record
 
 

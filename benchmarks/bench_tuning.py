@@ -7,7 +7,7 @@ from measure import plover_485, report, row, seconds, shared, table, targets
 from yagitrack import Settings, estimate, load
 from yagitrack.core.fitting.scores import CRITERIA
 from yagitrack.core.fitting.tuning import PRIOR_SDS, tune
-from yagitrack.core.scoring import score
+from yagitrack.core.tracks.scoring import score
 
 SEEDS = range(100, 120)
 KNOWN = {

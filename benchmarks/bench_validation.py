@@ -4,9 +4,9 @@ import numpy as np
 from measure import row, table
 
 from yagitrack.core.estimators import ekf
-from yagitrack.core.scoring import compare
 from yagitrack.core.settings import PRESETS
 from yagitrack.core.simulation import Radio
+from yagitrack.core.tracks.scoring import compare
 from yagitrack.data import demos
 
 SEEDS = 200

@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 
 import yagitrack
-from yagitrack.core.flight import Flight
+from yagitrack.core.observations.flight import Flight
 
 ROOT = Path(__file__).resolve().parents[1]
 YAGITRACK = [sys.executable, "-m", "yagitrack"]

@@ -4,13 +4,14 @@ from typing import Any
 
 from dash import ALL, Dash, Input, State, ctx, html
 
-from ..core import batch
-from ..core.batch import Outcome
-from ..core.progress import Progress
-from ..core.wording import listed
-from . import jobs, messages
-from .formats import ENDINGS, rendered
-from .services import Services
+from ..core.season import batch
+from ..core.season.exports import ENDINGS, rendered
+from ..core.support.progress import Progress
+from ..core.support.wording import listed
+from ..core.tracks.outcome import Outcome
+from . import messages, report
+from .server import jobs
+from .server.services import Services
 from .state import SELECTION, SETTINGS, Selection
 from .widgets import download, switch
 
@@ -32,16 +33,14 @@ def register(app: Dash, services: Services) -> None:
         State(jobs.CURRENT, "data"), prevent_initial_call=True,
     )  # fmt: skip
     def export(_: list[int], scope: str, selection: Selection, stored: dict[str, Any], running: str | None) -> None:
-        ending, dataset = (
-            (ctx.triggered_id or {})["export"].replace("-", "."),
-            services.library.dataset(selection["dataset"]),
-        )
+        ending = (ctx.triggered_id or {})["export"].replace("-", ".")
         tasks = services.season(selection, stored) if scope == "all" else [services.task(selection, stored)]
         name = "tracks" if scope == "all" else f"track_{tasks[0].flight.tag}_{tasks[0].flight.number}"
 
         def work(progress: Progress) -> tuple[bytes, list[Outcome]]:
             outcomes = batch.run(tasks, 1, progress=progress)
-            return rendered(ending, dataset, tasks, outcomes, progress), [o for o in outcomes if o.failure]
+            data = rendered(ending, outcomes, lambda: report.write(tasks, outcomes, progress))
+            return data, [outcome for outcome in outcomes if outcome.failure]
 
         def done(result: tuple[bytes, list[Outcome]]) -> None:
             download(result[0], name + ending)

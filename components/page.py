@@ -2,28 +2,15 @@
 
 from dash import Dash, dcc, html
 
-from . import (
-    calibrate_tab,
-    controls,
-    data_tab,
-    editing,
-    export,
-    headline,
-    jobs,
-    messages,
-    picker,
-    pins,
-    playback,
-    review,
-    season_tab,
-    sharing,
-    state,
-    tabs,
-    tune_tab,
-    upload,
-    views,
-)
-from .services import Services
+from . import export, messages, state, tabs
+from .calibrate import calibrate_tab
+from .data import data_tab
+from .season import season_tab
+from .server import jobs
+from .server.services import Services
+from .sidebar import controls, picker, review, sharing, upload
+from .track import editing, headline, pins, playback, views
+from .tune import tune_tab
 from .widgets import DOWNLOAD
 
 

@@ -2,7 +2,6 @@
 
 import html
 from collections.abc import Iterable, Sequence
-from importlib.metadata import PackageNotFoundError, version
 from importlib.resources import files
 from string import Template
 from typing import Any
@@ -10,15 +9,16 @@ from typing import Any
 import orjson
 from plotly.offline import get_plotlyjs
 
-from ..core import coast
-from ..core.batch import Outcome, Task
-from ..core.dataset import Dataset
-from ..core.estimators import estimate
-from ..core.progress import Progress, unwatched
-from ..core.wording import counted, length_in_words, span_in_words
-from .crossing import crossing_in_words
+from ..core.geo import coast
+from ..core.observations.dataset import Dataset
+from ..core.season.batch import Task
+from ..core.support.progress import Progress, unwatched
+from ..core.support.version import VERSION
+from ..core.support.wording import counted, length_in_words, listed, span_in_words
+from ..core.tracks.outcome import Outcome
 from .figures import Scene, four_views
 from .figures.style import GRAPH_CONFIG
+from .season.crossing import crossing_in_words
 
 MOST_DRAWN = 40
 
@@ -67,33 +67,31 @@ def _sentences(task: Task, outcome: Outcome) -> list[str]:
     return [*lines, "Settings: " + ", ".join(f"{name} = {value}" for name, value in task.settings.as_dict().items())]
 
 
-def write(
-    dataset: Dataset, tasks: Sequence[Task], outcomes: Sequence[Outcome], progress: Progress = unwatched
-) -> bytes:
+def _sources(dataset: Dataset) -> list[str]:
+    read = (f"{file.name}, {file.size:,} bytes, SHA-256 {file.sha256 or 'not taken'}" for file in dataset.sources)
+    return [*read, f"The detections and stations as used: checksum {dataset.key}"]
+
+
+def write(tasks: Sequence[Task], outcomes: Sequence[Outcome], progress: Progress = unwatched) -> bytes:
+    datasets = list(dict.fromkeys(task.flight.dataset for task in tasks if task.flight.dataset))
     tracked = [(task, outcome) for task, outcome in zip(tasks, outcomes, strict=True) if not outcome.failure]
     drawn = sorted(tracked, key=lambda pair: (-len(pair[0].flight.towers), -len(pair[0].flight)))[:MOST_DRAWN]
     flights: list[dict[str, Any]] = []
     coasts = {}
     for task, outcome in drawn:
         progress(len(flights) / len(drawn), "Drawing the report")
-        scene = Scene(estimate(task.flight, task.settings), area=task.area)
+        scene = Scene(task.track(), area=task.area)
         figures = four_views(scene)
         coasts[figures["map"]["layout"]["map"]["style"]["id"]] = orjson.Fragment(coast.land_geojson(scene.region))
         flights.append({"name": outcome.name, "lines": _sentences(task, outcome), "figures": figures})
-    sources = [
-        f"{source.name}, {source.size:,} bytes, SHA-256 {source.sha256 or 'not taken'}" for source in dataset.sources
-    ]
-    try:
-        made_by = f"yagitrack {version('yagitrack')}"
-    except PackageNotFoundError:  # run from a checkout
-        made_by = "yagitrack"
+    sources = [line for dataset in datasets for line in _sources(dataset)]
     page = Template(_asset("report.html")).substitute(
-        title=html.escape(dataset.name),
-        made_by=made_by,
+        title=html.escape(listed(dataset.name for dataset in datasets)),
+        made_by=f"yagitrack {VERSION}",
         drawn=f"The {len(drawn)} flights that most towers heard are drawn." * (len(drawn) < len(tracked)),
         rows="".join(map(_row, outcomes)),
-        remarks=_items("li", dataset.remarks() or ["Nothing."]),
-        sources=_items("li", [*sources, f"The detections and stations as used: checksum {dataset.key}"]),
+        remarks=_items("li", [remark for dataset in datasets for remark in dataset.remarks()] or ["Nothing."]),
+        sources=_items("li", sources),
         style=_asset("base.css"),
         libraries=get_plotlyjs() + _asset("map.js"),
         content=_json({"flights": flights, "coasts": coasts, "config": GRAPH_CONFIG}),

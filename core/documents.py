@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 from typing import Any
 
-from . import limits
 from .errors import InputError
 from .settings import Settings
+from .support import limits
 
 SETTINGS_FORMAT, SETTINGS_VERSION = "yagitrack-settings", 1
 

@@ -13,7 +13,7 @@ class MissingTable(InputError):
     """The detections need a station table that was not given."""
 
 
-class Question(InputError):
+class AmbiguousInput(InputError):
     """A file is ambiguous. The read option named by ``topic`` settles it, so the page can ask."""
 
     def __init__(

@@ -10,7 +10,7 @@ from typing import Any
 
 from .errors import InputError
 from .model.motion import Motion
-from .wording import span_in_words
+from .support.wording import span_in_words
 
 METHODS = {"smoother": "Smoother", "ekf": "Paper's filter", "baseline": "Baseline"}
 

@@ -6,13 +6,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .arrays import Array
-from .dataset import Dataset
+from .geo.projection import Projection
 from .model.motion import XZ, Motion, X, Y
 from .model.propagation import field
 from .model.receiver import decibels, signal_from_db
-from .projection import Projection
-from .stations import antenna_records
+from .observations.dataset import Dataset
+from .observations.stations import antenna_records
+from .support.arrays import Array
 
 
 class Bird(NamedTuple):

@@ -1,20 +1,19 @@
 """Simulated data sets that need no files. Each is the same at every launch."""
 
-from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
-from ..core.arrays import Array
-from ..core.dataset import Dataset
-from ..core.projection import Projection
+from ..core.geo.projection import Projection
+from ..core.observations.dataset import Dataset
+from ..core.observations.stations import antenna_records
 from ..core.readers import atlantic_stations
+from ..core.season.catalog import Demo
 from ..core.settings import PRESETS, Settings
 from ..core.simulation import Bird, Radio, circling_kite, flawed, fly, record, turned
-from ..core.stations import antenna_records
+from ..core.support.arrays import Array
 
 EVENING_S = pd.Timestamp("2016-07-08 22:00Z").timestamp()
 BURST_S = 5.3
@@ -69,12 +68,6 @@ def kite_survey() -> Dataset:
     antennas = turned(flawed(antenna_records(stations, projection), rng, bearing_deg=2), 25.0 * (np.arange(6) == 1))
     antennas["p0"][4] *= 1e12
     return record("A kite survey", {"kite": circling_kite(EVENING_S, 3)}, stations, projection, NOISY, rng, antennas)
-
-
-class Demo(NamedTuple):
-    title: str
-    dataset: Callable[[], Dataset]
-    settings: Settings
 
 
 DEMOS = {

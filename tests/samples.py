@@ -4,7 +4,7 @@ from functools import cache
 
 import pandas as pd
 
-from yagitrack.core.times import to_iso
+from yagitrack.core.support.times import to_iso
 from yagitrack.data import demos
 
 HOSTILE = ["<img src=x onerror=alert(1)>", "=1+1"]

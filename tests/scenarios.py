@@ -8,12 +8,12 @@ import shapely
 from scipy.ndimage import gaussian_filter1d
 
 from yagitrack import estimate
-from yagitrack.core.areas import Area
+from yagitrack.core.geo.projection import Projection
 from yagitrack.core.model.receiver import PAPER_P0
-from yagitrack.core.path import Draws
-from yagitrack.core.projection import Projection
+from yagitrack.core.observations.stations import antenna_records
 from yagitrack.core.simulation import Bird, Radio, circling_kite, flawed, fly, record
-from yagitrack.core.stations import antenna_records
+from yagitrack.core.tracks.areas import Area
+from yagitrack.core.tracks.path import Draws
 
 PLANE = Projection(54.0, 8.0)
 START_S = 1.69e9

@@ -10,7 +10,7 @@ import pytest
 from yagitrack import Settings, estimate, load
 from yagitrack.cli import main
 from yagitrack.core.fitting.cross_validation import Errors, cross_validate
-from yagitrack.core.projection import distance_m
+from yagitrack.core.geo.projection import distance_m
 
 TARGETS = {
     "ideal": (600, 2000, 1.2),

@@ -4,8 +4,8 @@ import scenarios
 import shapely
 
 from yagitrack import InputError
-from yagitrack.core.areas import Area
-from yagitrack.core.path import Draws
+from yagitrack.core.tracks.areas import Area
+from yagitrack.core.tracks.path import Draws
 
 PLANE = scenarios.PLANE
 

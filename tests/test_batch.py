@@ -7,7 +7,7 @@ import scenarios
 from distributed import LocalCluster
 
 from yagitrack import InputError, Settings
-from yagitrack.core import batch
+from yagitrack.core.season import batch
 from yagitrack.core.writers import csv_table
 
 

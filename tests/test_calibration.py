@@ -8,11 +8,11 @@ from samples import detections_table, write
 
 from yagitrack import InputError, Settings, estimate, load
 from yagitrack.cli import main
-from yagitrack.core.calibration import Calibration
 from yagitrack.core.fitting.survey import calibrate
-from yagitrack.core.scoring import score
+from yagitrack.core.observations.calibration import Calibration
 from yagitrack.core.simulation import record, turned
-from yagitrack.core.times import to_iso
+from yagitrack.core.support.times import to_iso
+from yagitrack.core.tracks.scoring import score
 from yagitrack.core.writers import station_table
 
 

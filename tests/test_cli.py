@@ -8,7 +8,7 @@ from samples import departure_csv, write
 
 import yagitrack
 from yagitrack.cli import main
-from yagitrack.core.track import TRACK_COLUMNS
+from yagitrack.core.tracks.track import TRACK_COLUMNS
 
 
 @pytest.fixture

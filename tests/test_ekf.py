@@ -10,9 +10,9 @@ from yagitrack import InputError, Settings
 from yagitrack.core.estimators import ekf
 from yagitrack.core.model.motion import Motion
 from yagitrack.core.model.propagation import snr_at
-from yagitrack.core.scoring import compare
 from yagitrack.core.settings import PRESETS
 from yagitrack.core.simulation import Radio
+from yagitrack.core.tracks.scoring import compare
 from yagitrack.data import demos
 
 PAPER = replace(PRESETS["Paper: simulation"], method="ekf")

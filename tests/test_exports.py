@@ -13,7 +13,7 @@ from samples import HOSTILE, LEASE, departure_csv, write
 
 from yagitrack import InputError, estimate, load
 from yagitrack.cli import main
-from yagitrack.core import files
+from yagitrack.core.support import files
 
 
 @pytest.fixture(scope="module")

@@ -16,8 +16,8 @@ from samples import DETECTIONS, STATIONS, plain, write
 
 from yagitrack import InputError, estimate, load
 from yagitrack.cli import main
-from yagitrack.core import limits
-from yagitrack.core.departures import departure
+from yagitrack.core.season.departures import departure
+from yagitrack.core.support import limits
 from yagitrack.core.writers import station_table
 
 

@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 from scipy.optimize import brentq
 
+from yagitrack.core.geo.projection import GEOD, Projection
 from yagitrack.core.model import antenna, receiver
 from yagitrack.core.model.motion import Motion
 from yagitrack.core.model.propagation import field, slant_range, static_range
-from yagitrack.core.projection import GEOD, Projection
+from yagitrack.core.observations.stations import antenna_records
 from yagitrack.core.readers import atlantic_stations
 from yagitrack.core.simulation import fly
-from yagitrack.core.stations import antenna_records
 
 K0 = antenna.wavenumber(166.38)
 TOWER = {

@@ -8,18 +8,21 @@ import waitress
 
 from yagitrack import app
 from yagitrack.cli import main
-from yagitrack.components.jobs import Jobs
-from yagitrack.components.library import Library
-from yagitrack.components.upload import Inbox
-from yagitrack.core import limits
-from yagitrack.core.workspace import Workspace
+from yagitrack.components.server.jobs import Jobs
+from yagitrack.components.sidebar.upload import Inbox
+from yagitrack.core.season.catalog import Catalog
+from yagitrack.core.season.workspace import Workspace
+from yagitrack.core.support import limits
+from yagitrack.data.demos import DEMOS
 
 EVERYWHERE = "0.0.0.0"
 
 
 @pytest.fixture
 def client(tmp_path):
-    return lambda host: app.create_app(Library(Workspace(tmp_path / "workspace")), Jobs(), host).server.test_client()
+    return lambda host: app.create_app(
+        Catalog(Workspace(tmp_path / "workspace"), DEMOS), Jobs(), host
+    ).server.test_client()
 
 
 @pytest.mark.parametrize("host", [EVERYWHERE, "::", "", "field-laptop"])

@@ -14,9 +14,9 @@ from yagitrack.core.estimators.smoother.search import STAGES, Search
 from yagitrack.core.fitting.cross_validation import _fading, cross_validate
 from yagitrack.core.model.link import beam_table, path_gain
 from yagitrack.core.model.propagation import field
-from yagitrack.core.scoring import compare, score
 from yagitrack.core.settings import METHODS
 from yagitrack.core.simulation import Bird, Radio, record
+from yagitrack.core.tracks.scoring import compare, score
 from yagitrack.data import demos
 
 

@@ -5,10 +5,11 @@ import shutil
 from pathlib import Path
 
 from yagitrack import Settings
-from yagitrack.components.library import Library
 from yagitrack.core import documents
-from yagitrack.core.calibration import Calibration
-from yagitrack.core.workspace import FILE_NAME, Workspace
+from yagitrack.core.observations.calibration import Calibration
+from yagitrack.core.season.catalog import Catalog
+from yagitrack.core.season.workspace import FILE_NAME, Workspace
+from yagitrack.data.demos import DEMOS
 
 V1 = Path(__file__).parent / "stored" / "v1"
 
@@ -27,15 +28,15 @@ def test_version_1_calibration():
 
 def test_version_1_workspace(tmp_path):
     shutil.copy(V1 / FILE_NAME, tmp_path)
-    library = Library(Workspace(tmp_path))
-    key, survey = sorted(library.workspace.names(), key=library.workspace.names().get)
-    (flight,) = library.whole_flights(key, Settings())
-    (review,) = library.reviews.latest(key, [flight])
-    area = library.workspace.area(key)
+    catalog = Catalog(Workspace(tmp_path), DEMOS)
+    key, survey = sorted(catalog.workspace.names(), key=catalog.workspace.names().get)
+    (flight,) = catalog.whole_flights(key, Settings())
+    (review,) = catalog.reviews.latest(key, [flight])
+    area = catalog.workspace.area(key)
     assert flight.tag == "007" and flight.signal.tolist() == [140, 90, -65.5]
-    assert library.dataset(key).stations["bearing_deg"][0] == 45
-    assert library.workspace.stations_as_read(key)["bearing_deg"][0] == 30.5
-    assert len(library.records(survey).calibration.antennas) == 6
+    assert catalog.dataset(key).stations["bearing_deg"][0] == 45
+    assert catalog.workspace.stations_as_read(key)["bearing_deg"][0] == 30.5
+    assert len(catalog.records(survey).calibration.antennas) == 6
     assert (area.name, area.low_m, area.high_m, area.shape.bounds) == (
         "lease.geojson",
         30,

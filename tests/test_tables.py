@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from samples import DETECTIONS, STATIONS, plain, write
 
 from yagitrack import InputError, Settings, load
-from yagitrack.core.errors import Question
-from yagitrack.core.readers import dates
-from yagitrack.core.readers.context import ReadOptions
+from yagitrack.core.errors import AmbiguousInput
+from yagitrack.core.readers.parsing import dates
+from yagitrack.core.readers.parsing.context import ReadOptions
 
 NOON = pd.Timestamp("2016-07-18 12:05:09Z").timestamp()
 
@@ -67,7 +67,7 @@ def test_another_alphabet_is_asked_about(tmp_path):
     files = [
         write(tmp_path, f"{n}.csv", t.replace("Höhe", "Мыс"), "cp1251") for n, t in enumerate([DETECTIONS, STATIONS])
     ]
-    with pytest.raises(Question, match="--encoding"):
+    with pytest.raises(AmbiguousInput, match="--encoding"):
         load(*files)
     assert load(*files, encoding="cp1251").flights()[0].towers[0] == "Мыс"
 
@@ -82,7 +82,7 @@ def test_date_spellings(written):
 
 
 def test_day_and_month_are_never_guessed():
-    with pytest.raises(Question, match="03/04/2016"):
+    with pytest.raises(AmbiguousInput, match="03/04/2016"):
         parse("03/04/2016 10:00")
     assert parse("03/04/2016 10:00", date_order="mdy") == parse("2016-03-04 10:00")
     assert parse("03/04/2016 10:00", "13/04/2016 10:00") == parse("2016-04-03 10:00", "2016-04-13 10:00")

@@ -12,7 +12,7 @@ from yagitrack.cli import main
 from yagitrack.core import documents
 from yagitrack.core.fitting import sensitivity
 from yagitrack.core.fitting.tuning import _quadratic, tune
-from yagitrack.core.progress import Cancelled
+from yagitrack.core.support.progress import Cancelled
 from yagitrack.data import demos
 
 

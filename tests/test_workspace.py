@@ -10,11 +10,11 @@ from motus_files import SOUTH, alltags, run
 from samples import plain, write
 
 from yagitrack import InputError, load
-from yagitrack.components.library import Library
-from yagitrack.core.progress import unwatched
-from yagitrack.core.readers.context import ReadOptions
-from yagitrack.core.readers.station_edits import edited
-from yagitrack.core.workspace import FILE_NAME, Workspace
+from yagitrack.core.readers.parsing.context import ReadOptions
+from yagitrack.core.readers.tables.station_edits import edited
+from yagitrack.core.season.catalog import Catalog
+from yagitrack.core.season.workspace import FILE_NAME, Workspace
+from yagitrack.core.support.progress import unwatched
 
 
 @pytest.fixture
@@ -24,15 +24,15 @@ def file(tmp_path):
 
 @pytest.fixture
 def restart(tmp_path):
-    return lambda: Library(Workspace(tmp_path / "workspace"))
+    return lambda: Catalog(Workspace(tmp_path / "workspace"))
 
 
-def opened(library, file):
-    return library.open([file], [], ReadOptions(), unwatched)
+def opened(catalog, file):
+    return catalog.open([file], [], ReadOptions(), unwatched)
 
 
-def edit(library, key, *cell):
-    library.edit(key, lambda records: replace(records, stations=edited(records.stations, *cell)))
+def edit(catalog, key, *cell):
+    catalog.edit(key, lambda records: replace(records, stations=edited(records.stations, *cell)))
 
 
 def test_data_and_edits_outlast_a_restart_and_the_users_file_is_unchanged(restart, file):
@@ -50,12 +50,12 @@ def test_data_and_edits_outlast_a_restart_and_the_users_file_is_unchanged(restar
 
 
 def test_a_bad_edit_changes_nothing(restart, file):
-    library = restart()
-    key = opened(library, file)
+    catalog = restart()
+    key = opened(catalog, file)
     with pytest.raises(InputError, match="height_m must be"):
-        edit(library, key, 0, "height_m", "tall")
+        edit(catalog, key, 0, "height_m", "tall")
     with pytest.raises(InputError, match="Every detection"):
-        library.edit(key, lambda records: replace(records, stations=records.stations.assign(out_of_service=True)))
+        catalog.edit(key, lambda records: replace(records, stations=records.stations.assign(out_of_service=True)))
     assert plain(restart().dataset(key)) == plain(load(file))
 
 

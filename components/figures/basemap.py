@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ...core.areas import Area
-from ...core.arrays import Array
-from ...core.coast import Region
+from ...core.geo.coast import Region
+from ...core.support.arrays import Array
+from ...core.tracks.areas import Area
 from .style import AREA, FONT, INK, LAND, SHORE, WATER, Trace, layout, safe
 
 COAST_ROUTE = "/coast/{}/{}/{}/{}.json"

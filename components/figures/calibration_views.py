@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ...core.calibration import Measured
 from ...core.model.antenna import ON_AXIS, pattern
+from ...core.observations.calibration import Measured
 from .style import ACCENT, GRID, INK, WARNING, Figure, axis, faded, layout
 
 _MEASURED = {"mode": "markers", "name": "Measured", "marker": {"color": faded(ACCENT, 0.5), "size": 5}}

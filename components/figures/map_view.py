@@ -3,11 +3,11 @@
 import numpy as np
 import shapely
 
-from ...core.arrays import Array
 from ...core.model.antenna import pattern
 from ...core.model.propagation import static_range
 from ...core.model.receiver import PAPER_B, snr_from_count
-from ...core.path import CHI2_90, Path
+from ...core.support.arrays import Array
+from ...core.tracks.path import CHI2_90, Path
 from .basemap import area_traces, map_layout, map_trace
 from .scene import Scene
 from .style import INK, MUTED, RIVAL, TIME_SCALE, TRACK, Figure, Trace, broken, faded, safe, thinned

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.areas import Area
-from ...core.arrays import Array
-from ...core.coast import Region
-from ...core.flight import Flight
-from ...core.path import Draws, Path
-from ...core.times import to_iso
-from ...core.track import Track
+from ...core.geo.coast import Region
+from ...core.observations.flight import Flight
+from ...core.support.arrays import Array
+from ...core.support.times import to_iso
+from ...core.tracks.areas import Area
+from ...core.tracks.path import Draws, Path
+from ...core.tracks.track import Track
 from .style import OVERLAY_COLOURS, TRUTH, thinned, tower_colours
 
 SILENCE_S = 180.0

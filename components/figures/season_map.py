@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...core.areas import Area
-from ...core.batch import Outcome
-from ...core.coast import Region
-from ...core.verdict import GRADES
+from ...core.geo.coast import Region
+from ...core.tracks.areas import Area
+from ...core.tracks.outcome import Outcome
+from ...core.tracks.verdict import GRADES
 from .basemap import area_traces, map_layout, map_trace
 from .style import INK, TRACK, Figure, Trace, safe
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
 from ...core.model.receiver import db_from_signal
-from ...core.track import Track
+from ...core.support.arrays import Array
+from ...core.tracks.track import Track
 from .scene import Scene
 from .style import INK, MUTED, Figure, Trace, axis, layout, safe, thinned, time_axis, time_values
 

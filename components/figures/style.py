@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.flight import Flight
+from ...core.observations.flight import Flight
+from ...core.support.arrays import Array
 
 Figure = dict[str, Any]
 Trace = dict[str, Any]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...core.dataset import Dataset
-from ...core.wording import span_in_words
+from ...core.observations.dataset import Dataset
+from ...core.support.wording import span_in_words
 from .style import Figure, axis, layout, safe, time_values
 
 BINS = 200

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core import coast
-from ...core.arrays import Array
+from ...core.geo import coast
+from ...core.support.arrays import Array
 from .scene import Scene
 from .style import GRID, MUTED, SHORE, TIME_SCALE, WATER, Figure, Trace, broken, layout, safe, thinned
 

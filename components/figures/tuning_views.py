@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
 from ...core.fitting.sensitivity import GRID, Shift, across
 from ...core.settings import SPECS, Settings
-from ...core.track import Track
+from ...core.support.arrays import Array
+from ...core.tracks.track import Track
 from .style import ACCENT, INK, MUTED, TRACK, Figure, Trace, axis, layout, safe, thinned, tower_colours
 
 WORST_SHOWN = 60

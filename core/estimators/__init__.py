@@ -1,8 +1,8 @@
 """The estimators. Each is a function of a flight and settings that returns a track."""
 
-from ..flight import Flight
+from ..observations.flight import Flight
 from ..settings import Settings
-from ..track import Track
+from ..tracks.track import Track
 from . import baseline, ekf, smoother
 
 _ESTIMATORS = {"smoother": smoother.estimate, "ekf": ekf.estimate, "baseline": baseline.estimate}

@@ -6,11 +6,11 @@ It knows nothing of altitude, so it reports z0 with a wide band.
 
 import numpy as np
 
-from ..arrays import Array
-from ..flight import Flight
-from ..path import Path, paper_signal
+from ..observations.flight import Flight
 from ..settings import Settings
-from ..track import Track
+from ..support.arrays import Array
+from ..tracks.path import Path, paper_signal
+from ..tracks.track import Track
 
 RANGE_M = 12_000.0
 BIN_S = 120.0

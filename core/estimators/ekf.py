@@ -5,16 +5,17 @@ It is kept faithful, weaknesses included. docs/method.md lists each point that t
 
 import numpy as np
 
-from ..arrays import Array
 from ..compiled import map_on_cores, thread_count
 from ..errors import InputError
-from ..flight import Flight
 from ..model.motion import VX, VY, XZ, Motion, X, Y
 from ..model.receiver import DB, PAPER_B, db_from_signal, decibels, snr_from_count
-from ..path import Path, altitude_band, paper_signal
+from ..observations.flight import Flight
 from ..settings import Settings
-from ..times import in_words
-from ..track import Track
+from ..support.arrays import Array
+from ..support.times import in_words
+from ..tracks.faults import Code, Fault
+from ..tracks.path import Path, altitude_band, paper_signal
+from ..tracks.track import Track
 from . import ekf_kernel
 from .ekf_kernel import Readings
 
@@ -31,27 +32,30 @@ LOST_DB, LOST_SHARE = 20.0, 0.2
 def estimate(flight: Flight, settings: Settings, start: Array | None = None) -> Track:
     """Filter a flight from the starting pair with the least δZ, or from a known ``start`` state."""
     data, used = readings(flight, settings)
-    warnings: list[str] = []
+    faults: list[Fault] = []
     if start is None:
         starts, admissible = starting_states(data, settings)
         if not admissible:
-            warnings.append("No starting pair satisfies v_max, so the slowest pairs were tried, held to v_max.")
+            slowest = "No starting pair satisfies v_max, so the slowest pairs were tried, held to v_max."
+            faults.append(Fault(Code.NO_ADMISSIBLE_START, slowest))
         start = starts[np.argmin(search(data, starts))]
     states, covariances = filter_from(data, start)
     sound = np.isfinite(states).all(axis=1) & (np.abs(covariances).max(axis=(1, 2)) < 1e14)
     last_sound = np.maximum.accumulate(np.where(sound, np.arange(len(sound)), 0))
     states, covariances = states[last_sound], covariances[last_sound]
-    warnings += _divergence(data, states, sound)
+    faults += _divergence(data, states, sound)
 
     rank = observability_rank(settings.motion)
     if rank < 4:
-        warnings.append(f"The observability rank is {rank}, below the paper's 4. Make βx, βy and βz differ.")
+        low = f"The observability rank is {rank}, below the paper's 4. Make βx, βy and βz differ."
+        faults.append(Fault(Code.LOW_OBSERVABILITY, low))
     path = _path(data.time_s, states, covariances).with_gaps_filled(flight.time_s, settings.motion)
     fitted = paper_signal(flight, path)
     lost = np.mean((flight.snr_db - db_from_signal(flight.antennas[flight.antenna], fitted))[used] > LOST_DB)
     if lost > LOST_SHARE:
-        warnings.append(f"The filter diverged: {lost:.0%} of the readings are far stronger than its track can explain.")
-    return Track(flight, settings, path.raised(flight.surface_m), fitted, used, tuple(warnings))
+        short = f"The filter diverged: {lost:.0%} of the readings are far stronger than its track can explain."
+        faults.append(Fault(Code.DIVERGED, short))
+    return Track(flight, settings, path.raised(flight.surface_m), fitted, used, tuple(faults))
 
 
 def readings(flight: Flight, settings: Settings) -> tuple[Readings, Array]:
@@ -128,9 +132,9 @@ def observability_rank(motion: Motion) -> int:
     return 1 + len({motion.beta_x, motion.beta_y, motion.beta_z})
 
 
-def _divergence(data: Readings, states: Array, sound: Array) -> list[str]:
+def _divergence(data: Readings, states: Array, sound: Array) -> list[Fault]:
     antennas = data.antennas[data.antenna[data.first[:-1]]]
-    faults = {
+    signs = {
         "its numbers overflowed, so the last sound position is held": ~sound,
         f"it puts the bird over {PLAUSIBLE_RANGE_M / 1000:.0f} km from the tower that heard it": (
             np.hypot(states[:, X] - antennas["x"], states[:, Y] - antennas["y"]) > PLAUSIBLE_RANGE_M
@@ -140,11 +144,12 @@ def _divergence(data: Readings, states: Array, sound: Array) -> list[str]:
             np.hypot(states[:, VX], states[:, VY]) > PLAUSIBLE_SPEEDING * data.v_max
         ),
     }
-    found = [(int(np.argmax(where)), fault) for fault, where in faults.items() if where.any()]
+    found = [(int(np.argmax(where)), fault) for fault, where in signs.items() if where.any()]
     if not found:
         return []
     epoch, fault = min(found)
-    return [f"The filter diverged at {in_words(data.time_s[epoch])} UTC: {fault}. Do not trust this track."]
+    when = in_words(data.time_s[epoch])
+    return [Fault(Code.DIVERGED, f"The filter diverged at {when} UTC: {fault}. Do not trust this track.")]
 
 
 def _path(time_s: Array, states: Array, P: Array) -> Path:

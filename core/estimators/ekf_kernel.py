@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
 from ..compiled import formula, kernel
 from ..model.antenna import pattern
 from ..model.propagation import field, slant_range, snr_at
 from ..model.receiver import power_variance, reading_from_snr
+from ..support.arrays import Array
 
 START_VARIANCES = (10.0, 10.0, 10.0, 10.0, 100.0)
 RESTART_DIRECTIONS = 36

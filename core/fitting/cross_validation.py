@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solveh_banded
 
-from ..arrays import Array
 from ..errors import InputError
 from ..estimators import estimate, smoother
-from ..flight import Flight
 from ..model.receiver import db_from_signal, signal_from_db
-from ..progress import Progress, unwatched
+from ..observations.flight import Flight
 from ..settings import Settings
+from ..support.arrays import Array
+from ..support.progress import Progress, unwatched
 
 BLOCK_S = 120.0
 FOLDS = 8

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
 from ..estimators.smoother import Fit
 from ..estimators.smoother.evidence import LONE_FREEDOM
 from ..estimators.smoother.search import STAGES, TOLERANCE, Solution
-from ..flight import Flight
+from ..observations.flight import Flight
 from ..settings import Settings
+from ..support.arrays import Array
 from .cross_validation import hidden_blocks
 
 OCCAM = 0.7

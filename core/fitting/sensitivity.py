@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
 from ..estimators import estimate
-from ..flight import Flight
-from ..progress import Progress, unwatched
+from ..observations.flight import Flight
 from ..settings import MAIN, SPECS, Settings
-from ..track import Track
+from ..support.arrays import Array
+from ..support.progress import Progress, unwatched
+from ..tracks.track import Track
 from .scores import Likelihood
 
 GRID, STOPS = 13, 6

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import documents
-from ..arrays import Array
 from ..compiled import map_on_cores
 from ..errors import InputError
-from ..flight import Flight
-from ..path import Z_90
-from ..progress import Progress, unwatched
+from ..observations.flight import Flight
 from ..settings import SPECS, Settings
+from ..support.arrays import Array
+from ..support.progress import Progress, unwatched
+from ..tracks.path import Z_90
 from .scores import CRITERIA, HeldOut, Likelihood
 
 PRIOR_SDS = {"beta": 1.5, "sigma": 1.0, "sigma_z": 0.8, "noise_db": 0.7}

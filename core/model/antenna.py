@@ -5,8 +5,8 @@ Lengths are in wavelengths, and a length of 0 stands for an antenna with no dire
 
 import numpy as np
 
-from ..arrays import Values
 from ..compiled import formula
+from ..support.arrays import Values
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 PAPER_FREQUENCY_MHZ = 166.38

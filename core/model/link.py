@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Values
 from ..compiled import formula
+from ..support.arrays import Array, Values
 from .antenna import ON_AXIS, pattern
 
 TABLE_STEPS = 160

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import exprel
 
-from ..arrays import Array
+from ..support.arrays import Array
 
 X, VX, Y, VY, XZ = range(5)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)

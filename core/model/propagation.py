@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Values
 from ..compiled import formula
+from ..support.arrays import Values
 from .antenna import pattern
 
 _FIRST_PEAK = 2.028757838110434  # where u sin u is largest in its first lobe

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Values
 from ..compiled import formula
+from ..support.arrays import Array, Values
 
 PAPER_B = 0.3013
 PAPER_P0 = 4.8916e-11

@@ -11,17 +11,21 @@ from typing import Any
 
 import pandas as pd
 
-from .. import documents, limits
-from ..calibration import Calibration
-from ..dataset import Dataset, Source
-from ..errors import InputError, NoDetections, Question
-from ..progress import Progress, unwatched
-from ..records import Records
-from ..wording import listed
-from . import assembly, cells, dates, delimited, deployments, detections, formats, matching, station_table, truth
-from .columns import ALIASES
-from .context import Reading, ReadOptions
-from .table import Table
+from ..errors import AmbiguousInput, InputError, NoDetections
+from ..observations.calibration import Calibration
+from ..observations.dataset import Dataset, Source
+from ..observations.records import Records
+from ..support import limits
+from ..support.progress import Progress, unwatched
+from ..support.wording import listed
+from . import formats
+from .formats import delimited
+from .linking import assembly, matching
+from .parsing import cells, dates
+from .parsing.columns import ALIASES
+from .parsing.context import ReadLog, ReadOptions
+from .parsing.table import Table
+from .tables import deployments, detections, station_table, truth
 
 FilePath = str | os.PathLike[str]
 ATLANTIC = "atlantic"
@@ -37,24 +41,24 @@ _READERS = {
 def load(
     *files: FilePath,
     stations: FilePath | Sequence[FilePath] | None = None,
-    calibration: FilePath | None = None,
+    calibration: FilePath | Calibration | None = None,
     **options: Any,
 ) -> Dataset:
     """Read detections, with any station table and GPS truth among them, into one data set.
 
     ``stations`` is a file, the pair of motus.org downloads, or ``"atlantic"``, and
-    ``calibration`` a file made by ``yagitrack calibrate``. The options are
+    ``calibration`` what ``calibrate`` made, or its file. The options are
     ``columns``, ``date_order``, ``time_zone``, ``encoding``, ``declination``, ``tag`` and ``keep``.
     """
     tables = [stations] if isinstance(stations, str | os.PathLike) else stations or []
-    measured = Calibration.of(documents.read(Path(calibration)), str(calibration)) if calibration else None
+    measured = calibration if isinstance(calibration, Calibration) else Calibration.read(calibration)
     return Contents(files, tables, ReadOptions(**options)).records().screened().calibrated(measured)
 
 
 def atlantic_stations() -> pd.DataFrame:
     """The built-in towers of the U.S. Atlantic coast (Motus project 14)."""
     with (package_files("yagitrack.data") / "atlantic.csv").open("rb") as stream:
-        return station_table.read(delimited.read(stream, ATLANTIC, Reading()))
+        return station_table.read(delimited.read(stream, ATLANTIC, ReadLog()))
 
 
 def describe(file: FilePath) -> Source:
@@ -79,7 +83,7 @@ class Contents:
         options: ReadOptions,
         progress: Progress = unwatched,
     ) -> None:
-        self.reading = Reading(_checked(options), progress)
+        self.log = ReadLog(_checked(options), progress)
         self.found: dict[str, list[pd.DataFrame]] = defaultdict(list)
         self.names: list[str] = []
         self.built_in = any(str(file).casefold() == ATLANTIC for file in stations)
@@ -93,11 +97,11 @@ class Contents:
     def _add(self, path: Path, as_stations: bool) -> list[InputError]:
         """Returns the faults of sheets and members that were skipped for not being any known table."""
         skipped: list[InputError] = []
-        for part in formats.parts(path, path.name, self.reading):
+        for part in formats.parts(path, path.name, self.log):
             kind, content = part.kind, part.content
             if isinstance(content, Table):
                 if part.optional and sum(map(content.has, ALIASES)) < 3:
-                    self.reading.note(f"{part.name} has no columns that yagitrack knows, and was skipped.")
+                    self.log.note(f"{part.name} has no columns that yagitrack knows, and was skipped.")
                     skipped.append(_question(content))
                     continue
                 kind = _kind(content)
@@ -128,17 +132,17 @@ class Contents:
         if not self.found["detections"]:
             given = listed(source.name for source in self.sources) or "an empty list of files"
             raise NoDetections(f"No detections in {given}. They need the columns tag, time, station, port and signal.")
-        hits = assembly.not_empty(pd.concat(self.found["detections"], ignore_index=True), self.reading)
+        hits = assembly.not_empty(pd.concat(self.found["detections"], ignore_index=True), self.log)
         limits.check_rows(len(hits), listed(self.names))
         table = self.station_table()
-        if self.built_in or (table is None and _on_the_atlantic_towers(hits, self.reading)):
-            built_in = matching.move_towers(atlantic_stations(), hits, self.reading)
+        if self.built_in or (table is None and _on_the_atlantic_towers(hits, self.log)):
+            built_in = matching.move_towers(atlantic_stations(), hits, self.log)
             table = (
                 built_in
                 if table is None
                 else pd.concat([table, built_in[~built_in["station"].isin(table["station"].str.upper())]])
             )
-        records = assembly.assemble(listed(self.names, 2), hits, table, self.reading)
+        records = assembly.assemble(listed(self.names, 2), hits, table, self.log)
         return replace(records, truth=truth.assigned(self.truth(), records.hits["tag"].unique()), sources=self.sources)
 
 
@@ -157,7 +161,7 @@ def _checked(options: ReadOptions) -> ReadOptions:
 def _question(table: Table) -> InputError:
     try:
         detections.read(table)
-    except Question as question:
+    except AmbiguousInput as question:
         return question
     return InputError(f"{table.name} is not a table of detections.")
 
@@ -173,10 +177,10 @@ def _kind(table: Table) -> str:
     return "stations" if table.has("lat") or table.has("bearing_deg") else "detections"
 
 
-def _on_the_atlantic_towers(hits: pd.DataFrame, reading: Reading) -> bool:
+def _on_the_atlantic_towers(hits: pd.DataFrame, log: ReadLog) -> bool:
     named = hits["station"].str.upper().isin(atlantic_stations()["station"])
     elsewhere = hits["lat"].notna() & ~(hits["lat"].between(36, 43) & hits["lon"].between(-77, -69))
     if hits["bearing_deg"].notna().any() or (named & ~elsewhere).mean() < 0.5:
         return False
-    reading.note("No station table was given. The names match the built-in atlantic towers, so those were used.")
+    log.note("No station table was given. The names match the built-in atlantic towers, so those were used.")
     return True

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..batch import Outcome
-from ..times import to_iso, to_seconds
+from ..support.times import to_iso, to_seconds
+from ..tracks.outcome import Outcome
 
 DECIMALS = {
     "lat": 6, "lon": 6, "altitude_m": 1, "altitude_lo_m": 1, "altitude_hi_m": 1, "sd_east_m": 1,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import orjson
 
-from ..batch import Outcome
+from ..tracks.outcome import Outcome
 from .csv_table import rounded
 
 SERIES = ["time", "altitude_m", "altitude_lo_m", "altitude_hi_m", "sd_east_m", "sd_north_m", "corr_en"]

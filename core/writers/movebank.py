@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..batch import Outcome
-from ..path import Z_90
+from ..tracks.outcome import Outcome
+from ..tracks.path import Z_90
 from .csv_table import csv_bytes, rounded
 
 

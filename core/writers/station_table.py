@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..times import to_iso
+from ..support.times import to_iso
 from .csv_table import csv_bytes
 
 

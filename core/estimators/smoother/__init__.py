@@ -8,12 +8,13 @@ docs/smoother.md explains the whole.
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from ...arrays import Array
-from ...flight import Flight
 from ...model.receiver import Z_MAX, signal_from_db
+from ...observations.flight import Flight
 from ...settings import Settings
-from ...track import Track
-from ...wording import listed
+from ...support.arrays import Array
+from ...support.wording import listed
+from ...tracks.faults import Code, Fault
+from ...tracks.track import Track
 from . import evidence, objective
 from .posterior import Posterior
 from .search import STAGES, Search
@@ -70,14 +71,15 @@ def estimate(flight: Flight, settings: Settings) -> Track:
         fit.posterior.path(),
         fitted,
         fits & flight.included,
-        _warnings(flight, fits, fit.logged_db),
+        _faults(flight, fits, fit.logged_db),
         fit.posterior,
     )
 
 
-def _warnings(flight: Flight, fits: Array, logged_db: Array) -> tuple[str, ...]:
+def _faults(flight: Flight, fits: Array, logged_db: Array) -> tuple[Fault, ...]:
     if (share := np.mean(~fits[flight.included])) > POOR_SHARE:
-        return (f"{share:.0%} of the detections do not fit this track. Check v_max, the bearings and the clocks.",)
+        misfits = f"{share:.0%} of the detections do not fit this track. Check v_max, the bearings and the clocks."
+        return (Fault(Code.MISFIT, misfits),)
     tower, misfit = (
         flight.stations["station"].to_numpy()[flight.hits.antenna],
         (flight.snr_db - logged_db)[flight.included],
@@ -85,4 +87,5 @@ def _warnings(flight: Flight, fits: Array, logged_db: Array) -> tuple[str, ...]:
     poor = [
         name for name in flight.towers if len(own := misfit[tower == name]) >= 10 and np.median(np.abs(own)) > POOR_DB
     ]
-    return (f"The track explains {listed(poor)} poorly. Check the clock and bearings there.",) if poor else ()
+    sentence = f"The track explains {listed(poor)} poorly. Check the clock and bearings there."
+    return (Fault(Code.POOR_TOWER, sentence),) if poor else ()

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
-from ...flight import Flight, Hits
 from ...model.receiver import Z_MAX, db_from_signal
+from ...observations.flight import Flight, Hits
+from ...support.arrays import Array
 from . import rests
 
 KNOT_S, SILENT_KNOT_S, RESTING_KNOT_S = 30.0, 120.0, 600.0

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
 from ...compiled import formula, kernel
 from ...model.link import beam, path_gain
 from ...model.receiver import DB
+from ...support.arrays import Array
 from . import skyline
 from .prior import Prior
 from .unknowns import FILL, GAIN, HEIGHT, NARROWING, POWER, SLOPE, TURN, Unknowns

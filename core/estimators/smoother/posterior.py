@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
 from ...model.motion import VX, VY, XZ, X, Y
-from ...path import CHI2_90, Z_90, Draws, Path
+from ...support.arrays import Array
+from ...tracks.path import CHI2_90, Z_90, Draws, Path
 from . import skyline
 from .search import NOISE_RANGE_DB, Search, Solution
 

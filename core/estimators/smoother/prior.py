@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
 from ...model.motion import VX, VY, XZ, Motion, X, Y
 from ...settings import Settings
+from ...support.arrays import Array
 
 TYPICAL_ALTITUDE_M = 200.0
 """Where a step in log z is as large as the paper's step in √z."""

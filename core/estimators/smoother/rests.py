@@ -7,9 +7,9 @@ Spans are rows of start and end times.
 
 import numpy as np
 
-from ...arrays import Array
 from ...compiled import kernel
-from ...flight import Hits
+from ...observations.flight import Hits
+from ...support.arrays import Array
 
 SHORTEST_REST_MIN = 10
 IDLE_GAP_S = 1200.0

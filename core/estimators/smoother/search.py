@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
 from ...compiled import map_on_cores
-from ...flight import Flight
 from ...model.link import beam_table
 from ...model.motion import XZ
 from ...model.receiver import DB
+from ...observations.flight import Flight
 from ...settings import Settings
+from ...support.arrays import Array
 from . import evidence, objective, prior, rests, starts
 from .objective import Problem, Work
 from .prior import Prior

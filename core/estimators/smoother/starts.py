@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...arrays import Array
-from ...flight import Flight
 from ...model.antenna import ON_AXIS
 from ...model.propagation import static_range
 from ...model.receiver import DB
+from ...observations.flight import Flight
 from ...settings import Settings
+from ...support.arrays import Array
 from . import rests
 from .evidence import KNOT_S, Evidence
 from .prior import RESTING_ALTITUDE_M

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
-from ...flight import Flight
+from ...observations.flight import Flight
 from ...settings import Settings
+from ...support.arrays import Array
 from .evidence import LONE_FREEDOM, Evidence
 from .skyline import Outline
 

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from ...arrays import Array
-from ...calibration import Antenna, Calibration, Curve, Measured
-from ...dataset import Dataset
 from ...errors import InputError
 from ...estimators.smoother import given_detection
-from ...flight import Flight
 from ...model.antenna import beamwidth_deg
 from ...model.receiver import DB, PAPER_P0
-from ...progress import Progress, unwatched
-from ...wording import listed
+from ...observations.calibration import Antenna, Calibration, Curve, Measured
+from ...observations.dataset import Dataset
+from ...observations.flight import Flight
+from ...support.arrays import Array
+from ...support.progress import Progress, unwatched
+from ...support.wording import listed
 from . import findings, observations
 from .likelihood import FILL, GAIN, HEARS, HEIGHT, LENGTH, TURN, Survey, noise_db
 from .solve import Solution, solve

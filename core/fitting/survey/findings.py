@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...calibration import Antenna
-from ...wording import length_in_words, listed
+from ...observations.calibration import Antenna
+from ...support.wording import length_in_words, listed
 from .observations import Points
 
 MISAIMED_DEG = 12.0

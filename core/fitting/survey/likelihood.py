@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit, log_ndtr, ndtr
 
-from ...arrays import Array
 from ...model.antenna import ON_AXIS, pattern
 from ...model.link import path_gain
 from ...model.receiver import DB, db_from_signal
+from ...support.arrays import Array
 from .observations import Points
 
 GAIN, TURN, LENGTH, FILL, NOISE, HEARS, CURVE, HEIGHT = range(8)

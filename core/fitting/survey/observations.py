@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...arrays import Array
 from ...errors import InputError
 from ...estimators.smoother.evidence import chances_per_s, neighbours
-from ...flight import Flight
 from ...model.receiver import Z_MAX
-from ...times import in_words
-from ...wording import counted, span_in_words
+from ...observations.flight import Flight
+from ...support.arrays import Array
+from ...support.times import in_words
+from ...support.wording import counted, span_in_words
 
 FEWEST_DETECTIONS = 60
 LONGEST_GPS_GAP_S = 60.0

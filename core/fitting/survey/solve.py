@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from ...arrays import Array
-from ...progress import Progress
+from ...support.arrays import Array
+from ...support.progress import Progress
 from .likelihood import CURVE, FILL, GAIN, HEARS, HEIGHT, LENGTH, NOISE, TURN, Survey
 
 SPREADS = np.array([  # standard deviations: by kind of receiver, by mast, and of the antenna alone

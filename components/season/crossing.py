@@ -1,0 +1,75 @@
+"""The area and altitude band: the controls, and a flight's answer in words."""
+
+from dataclasses import replace
+from typing import Any
+
+from dash import Dash, Input, Output, State, dcc, html
+
+from ...core.readers.parsing import cells
+from ...core.support.wording import span_in_words
+from ...core.tracks.areas import DRAWS, USUAL_BAND_M, Area
+from ..server.services import Services
+from ..state import SELECTION, Selection, go_to
+
+NAME, LOW, HIGH, REMOVE, BAND = (f"area-{part}" for part in ("name", "low", "high", "remove", "band"))
+
+
+def _chance(p: float) -> str:
+    """A few hundred tracks cannot show that something is impossible, or certain."""
+    return "under 1%" if p < 0.01 else "over 99%" if p > 0.99 else f"{p:.0%}"
+
+
+def crossing_in_words(area: Area, facts: dict[str, Any]) -> str:
+    there = span_in_words(facts["time_in_area_s"])
+    caveat = f"; {facts['area_caveat']}" if facts["area_caveat"] else ""
+    return (
+        f"Crossed {area.name}: {_chance(facts['p_crossed'])}, for an expected {there}. "
+        f"At {area.low_m:g} to {area.high_m:g} m: {_chance(facts['p_crossed_in_band'])}, "
+        f"for {span_in_words(facts['time_in_band_s'])}{caveat}."
+    )
+
+
+def layout() -> html.Div:
+    low, high = (
+        dcc.Input(f"{value:g}", "text", id=id, debounce=True, className="tiny")
+        for id, value in zip((LOW, HIGH), USUAL_BAND_M, strict=True)
+    )
+    band: list[Any] = [
+        html.Strong(id=NAME),
+        html.Label("from", htmlFor=LOW),
+        low,
+        html.Label("to", htmlFor=HIGH),
+        high,
+        "m above sea",
+    ]
+    hint = f"A wind lease or a reserve. Each flight's chance of crossing it comes from {DRAWS} plausible tracks."
+    return html.Div([
+        html.Div([*band, html.Button("Remove", REMOVE)], BAND, className="row", hidden=True),
+        html.Button("Open an area (GeoJSON)", className="opens-files", title=hint),
+    ], className="row")  # fmt: skip
+
+
+def register(app: Dash, services: Services) -> None:
+    catalog = services.catalog
+
+    @app.callback(
+        Output(NAME, "children"), Output(LOW, "value"), Output(HIGH, "value"), Output(BAND, "hidden"),
+        Input(SELECTION, "data"), prevent_initial_call=True,
+    )  # fmt: skip
+    def show(selection: Selection) -> tuple[Any, ...]:
+        area = catalog.workspace.area(selection["dataset"])
+        return (area.name, f"{area.low_m:g}", f"{area.high_m:g}", False) if area else ("", "", "", True)
+
+    @app.callback(Input(LOW, "value"), Input(HIGH, "value"), State(SELECTION, "data"), prevent_initial_call=True)
+    def set_band(low: str, high: str, selection: Selection) -> None:
+        area = catalog.workspace.area(selection["dataset"])
+        if area and (low, high) != (f"{area.low_m:g}", f"{area.high_m:g}"):
+            catalog.workspace.set_area(
+                selection["dataset"], replace(area, low_m=cells.number(low), high_m=cells.number(high))
+            )
+            go_to(selection)
+
+    @app.callback(Input(REMOVE, "n_clicks"), State(SELECTION, "data"), prevent_initial_call=True)
+    def remove(_: int, selection: Selection) -> None:
+        catalog.workspace.set_area(selection["dataset"], None)
+        go_to(selection)

@@ -1,0 +1,1 @@
+"""What the panels share on the server: its guards, caches and jobs."""

@@ -1,0 +1,131 @@
+"""Long work: it runs on a thread, shows a progress bar, and can be cancelled."""
+
+import secrets
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any
+
+from dash import Dash, Input, Output, State, dcc, html, no_update, set_props
+
+from ...core.errors import InputError
+from ...core.support.progress import Cancelled, Progress
+from .. import messages
+
+CURRENT, POLL, BOX, LABEL, BAR, CANCEL = (f"job-{part}" for part in ("id", "poll", "box", "label", "bar", "cancel"))
+ENDED = "job-ended"
+FORGOTTEN_AFTER_S = 600
+
+
+@dataclass
+class _Job:
+    step: str
+    done: Callable[[Any], None]
+    failed: Callable[[Exception], None]
+    share: float = 0.0
+    cancelled: bool = False
+    polled_s: float = field(default_factory=time.monotonic)
+    future: Future[Any] = field(default_factory=Future)
+
+    def report(self, share: float, step: str) -> None:
+        if self.cancelled:
+            raise Cancelled
+        self.share, self.step = share, step
+
+
+class Jobs:
+    """Each browser tab follows one job at a time, by a key that only it knows."""
+
+    def __init__(self) -> None:
+        self._jobs: dict[str, _Job] = {}
+        self._lock = threading.Lock()
+        self._pool = ThreadPoolExecutor(4, "job")
+
+    def start(
+        self,
+        running: str | None,
+        title: str,
+        work: Callable[[Progress], Any],
+        done: Callable[[Any], None],
+        failed: Callable[[Exception], None] = messages.on_error,
+    ) -> None:
+        """Call from a callback. ``done`` and ``failed`` run in a later one, so they may set properties."""
+        with self._lock:
+            if running in self._jobs:
+                raise InputError("Other work is still running in this tab. Wait for it, or cancel it.")
+            for key, job in list(self._jobs.items()):
+                if time.monotonic() - job.polled_s > FORGOTTEN_AFTER_S:
+                    self._jobs.pop(key).cancelled = True
+            key, job = secrets.token_hex(16), _Job(title, done, failed)
+            job.future = self._pool.submit(work, job.report)
+            self._jobs[key] = job
+        messages.clear()
+        set_props(CURRENT, {"data": key})
+
+    def cancel(self, key: str | None) -> None:
+        if job := self._jobs.get(key or ""):
+            job.cancelled = True
+
+    def close(self) -> None:
+        for key in list(self._jobs):
+            self.cancel(key)
+
+    def poll(self, key: str | None) -> _Job | None:
+        """The job while it runs. Once it has ended, its result is handed on.
+
+        Dash discards a reply that a newer call overtakes, so an ended job stays until the browser
+        has cleared its key, and may be handed on more than once.
+        """
+        job = self._jobs.get(key or "")
+        if job is None:
+            return None
+        job.polled_s = time.monotonic()
+        if not job.future.done():
+            return job
+        try:
+            job.done(job.future.result())
+        except Cancelled:
+            messages.show("Cancelled. Nothing was changed.", "note")
+        except Exception as error:
+            job.failed(error)
+        return None
+
+    def forget(self, key: str | None) -> None:
+        with self._lock:
+            self._jobs.pop(key or "", None)
+
+
+def layout() -> html.Div:
+    parts = [html.Span(id=LABEL), html.Progress(id=BAR, max=1), html.Button("Cancel", CANCEL)]
+    timer = dcc.Interval(POLL, 300, disabled=True)
+    return html.Div([*parts, timer, dcc.Store(CURRENT), dcc.Store(ENDED)], BOX, hidden=True, role="status")
+
+
+def register(app: Dash, jobs: Jobs) -> None:
+    app.clientside_callback(
+        "key => [!key, !key]", Output(POLL, "disabled"), Output(BOX, "hidden"), Input(CURRENT, "data")
+    )
+
+    @app.callback(
+        Output(LABEL, "children"), Output(BAR, "value"),
+        Input(POLL, "n_intervals"), State(CURRENT, "data"), prevent_initial_call=True,
+    )  # fmt: skip
+    def follow(_: int, key: str | None) -> tuple[Any, Any]:
+        if not key:
+            return no_update, no_update
+        job = jobs.poll(key)
+        if job is None:
+            set_props(CURRENT, {"data": None})
+            set_props(ENDED, {"data": key})
+            return "", "0"
+        return "Cancelling…" if job.cancelled else job.step, f"{job.share:.3f}"
+
+    @app.callback(Input(ENDED, "data"), prevent_initial_call=True)
+    def forget(key: str) -> None:
+        jobs.forget(key)
+
+    @app.callback(Input(CANCEL, "n_clicks"), State(CURRENT, "data"), prevent_initial_call=True)
+    def cancel(_: int, key: str | None) -> None:
+        jobs.cancel(key)

@@ -1,0 +1,65 @@
+"""What the panels share on the server, and what a tab's stores stand for."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from dash.exceptions import PreventUpdate
+
+from ...core.observations.flight import Flight
+from ...core.season.batch import Task
+from ...core.season.catalog import Catalog
+from ...core.season.reviews import Review
+from ...core.settings import Settings
+from ...core.tracks.track import Track
+from ..state import Selection, settings_from
+from .jobs import Jobs
+from .results import Results
+
+
+@dataclass(frozen=True)
+class Services:
+    catalog: Catalog
+    results: Results
+    sketches: Results
+    """The Season tab's many small results, which would crowd the others out."""
+    jobs: Jobs
+
+    def flight(self, selection: Selection, settings: Settings) -> Flight:
+        """The selected flight, without its reviewer's edits."""
+        return self.catalog.flight(selection["dataset"], settings, selection.get("tag"), selection.get("time_s"))
+
+    def whole(self, selection: Selection, settings: Settings) -> Flight:
+        return self.catalog.whole(selection["dataset"], settings, self.flight(selection, settings))
+
+    def review(self, selection: Selection) -> Review:
+        """As this tab last saw it, so that another person's edit never changes a view unannounced."""
+        anchor, version = selection["review"]
+        history = self.catalog.reviews.history(selection["dataset"], anchor) if version else []
+        return history[version - 1] if 0 < version <= len(history) else Review(anchor)
+
+    def chosen(self, selection: Selection | None, stored: dict[str, Any]) -> tuple[Flight, Settings]:
+        """The flight on view, with its reviewer's trim and exclusions."""
+        if not selection:
+            raise PreventUpdate
+        settings = settings_from(stored)
+        return self.review(selection).applied(self.flight(selection, settings)), settings
+
+    def track(self, selection: Selection | None, stored: dict[str, Any]) -> Track:
+        return self.results.track(*self.chosen(selection, stored))
+
+    def task(self, selection: Selection, stored: dict[str, Any]) -> Task:
+        flight, settings = self.chosen(selection, stored)
+        area = self.catalog.workspace.area(selection["dataset"])
+        return Task(flight, settings, area=area, remarks=self.review(selection).facts())
+
+    def season(self, selection: Selection, stored: dict[str, Any]) -> list[Task]:
+        """Every whole flight, as reviewed. Each has its own saved settings, but the one on view has the sliders'."""
+        shown, sliders = self.chosen(selection, stored)
+        general = replace(settings_from(selection.get("general") or stored), flight_gap_h=sliders.flight_gap_h)
+        area = self.catalog.workspace.area(selection["dataset"])
+        return [
+            replace(task, settings=sliders, area=area)
+            if (task.flight.tag, task.flight.number) == (shown.tag, shown.number)
+            else task
+            for task in self.catalog.reviewed(selection["dataset"], general)
+        ]

@@ -1,0 +1,1 @@
+"""The sidebar: opening files, choosing a flight, its settings and its review."""

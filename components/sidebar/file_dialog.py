@@ -1,0 +1,65 @@
+"""The dialog in which the page asks what a file cannot say for itself."""
+
+from typing import Any
+
+from dash import Dash, Input, Output, dcc, html, set_props
+
+from ...core.errors import AmbiguousInput, InputError
+from ...core.readers.parsing.dates import DATE_ORDERS
+from ..widgets import options
+
+BOX, TEXT, FIELDS, OPEN, CANCEL = (f"question{part}" for part in ("", "-text", "-fields", "-open", "-cancel"))
+ENCODINGS = {
+    "cp1252": "Western", "cp1250": "Central European", "cp1251": "Cyrillic", "cp932": "Japanese",
+    "gbk": "Chinese", "cp949": "Korean",
+}  # fmt: skip
+
+
+def answer_id(topic: Any, role: Any) -> dict[str, Any]:
+    return {"topic": topic, "role": role}
+
+
+def layout() -> html.Div:
+    buttons = html.Div(
+        [html.Button("Cancel", CANCEL), html.Button("Open", OPEN, className="primary")], className="row end"
+    )
+    dialog = html.Div(
+        [html.H2("One question about your file"), html.P(id=TEXT), html.Div(id=FIELDS), buttons], role="dialog"
+    )
+    return html.Div(dialog, BOX, hidden=True, className="modal")
+
+
+def ask(question: AmbiguousInput) -> None:
+    topics: dict[str, dict[str, tuple[str, Any]]] = {
+        "columns": {role: (f"Which column is the {role}?", list(question.choices)) for role in question.roles},
+        "date_order": {"": ("The dates have the", options(DATE_ORDERS))},
+        "encoding": {"": ("The text is", options(ENCODINGS))},
+        "keep": {"": ("Those detections", options(dict.fromkeys(question.choices, "should be used anyway")))},
+    }
+    fields = [
+        html.Label([label, dcc.Dropdown(choices, id=answer_id(question.topic, role), clearable=False)])
+        for role, (label, choices) in topics[question.topic].items()
+    ]
+    set_props(TEXT, {"children": question.cause})
+    set_props(FIELDS, {"children": fields})
+    set_props(BOX, {"hidden": False})
+
+
+def close() -> None:
+    set_props(BOX, {"hidden": True})
+
+
+def answered(known: dict[str, Any], states: list[dict[str, Any]]) -> dict[str, Any]:
+    """The read options so far, with the dialog's answers."""
+    answers = dict(known)
+    for state in states:
+        topic, role, value = state["id"]["topic"], state["id"]["role"], state.get("value")
+        if value is None:
+            raise InputError("Answer each question first.")
+        earlier = answers.get(topic) or ()
+        answers[topic] = dict(earlier) | {role: value} if role else [*earlier, value] if topic == "keep" else value
+    return answers
+
+
+def register(app: Dash) -> None:
+    app.clientside_callback("() => true", Output(BOX, "hidden"), Input(CANCEL, "n_clicks"), prevent_initial_call=True)

@@ -1,0 +1,107 @@
+"""Choosing the data set, the bird and the flight."""
+
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
+
+from dash import Dash, Input, Output, State, ctx, dcc, html, no_update
+
+from ...core.observations.flight import Flight
+from ...core.season.reviews import Review
+from ...core.settings import PRESETS, Settings
+from ...core.support.arrays import content_hash
+from ...core.support.times import in_words
+from ...core.support.wording import counted, span_in_words
+from ...data.demos import DEMOS
+from .. import messages
+from ..server.services import Services
+from ..state import GO_TO, OPENED_WITH, SELECTION, SETTINGS, Selection, apply_settings, settings_from
+from ..widgets import field, menu, options
+from . import review, sharing
+
+DATASET, BIRD, FLIGHT, GAP = "dataset", "bird", "flight", "flight-gap"
+
+
+def layout() -> html.Div:
+    return html.Div([
+        field("Data set", menu(DATASET)),
+        field("Bird", menu(BIRD, searchable=True)),
+        field("Flight (UTC)", menu(FLIGHT, maxHeight=420)),
+        dcc.Store(GAP),
+    ], className="group")  # fmt: skip
+
+
+def _flight_label(flight: Flight) -> str:
+    parts = counted(len(flight.towers), "tower"), span_in_words(flight.duration_s), counted(len(flight), "hit")
+    return " · ".join(["↗ Departure " * flight.is_departure + in_words(flight.time_s[0]), *parts])
+
+
+def _bird_label(tag: str, flights: list[Flight]) -> str:
+    most, count = max(len(flight.towers) for flight in flights), len({flight.number for flight in flights})
+    return f"{tag} · {counted(count, 'flight')}, up to {counted(most, 'tower')}"
+
+
+def _on_arrival(selection: Selection, shown: Selection | None, latest: Review, sliders: Settings) -> Settings:
+    """The settings for a flight just turned to. Those saved with one flight do not follow on to the next."""
+    general = settings_from(shown["general"]) if shown and "general" in shown else sliders
+    stock = [*PRESETS.values(), *(demo.settings for demo in DEMOS.values())]
+    if shown and shown["dataset"] != selection["dataset"] and replace(general, method=Settings().method) in stock:
+        demo = DEMOS.get(selection["dataset"])  # it brings its own, unless the user has tuned something
+        general = replace(demo.settings if demo else Settings(), method=general.method)
+    if not latest.settings:
+        return general
+    selection["general"] = general.as_dict()
+    return replace(settings_from(latest.settings), flight_gap_h=sliders.flight_gap_h)
+
+
+def register(app: Dash, services: Services) -> None:
+    catalog = services.catalog
+    app.clientside_callback(
+        "(settings, gap) => settings.flight_gap_h === gap ? dash_clientside.no_update : settings.flight_gap_h",
+        Output(GAP, "data"), Input(SETTINGS, "data"), State(GAP, "data"),
+    )  # fmt: skip
+
+    @app.callback(
+        *(Output(picker, part) for picker in (DATASET, BIRD, FLIGHT) for part in ("options", "value")),
+        Output(review.CURRENT, "data"), Output(SELECTION, "data"),
+        *(Input(picker, "value") for picker in (DATASET, BIRD, FLIGHT)),
+        Input(GO_TO, "data"), Input(OPENED_WITH, "data"), Input(GAP, "data"),
+        State(SELECTION, "data"), State(SETTINGS, "data"),
+    )  # fmt: skip
+    def pick(
+        dataset: str, tag: str, time_s: float, asked: Selection, query: dict[str, str], _: float,
+        shown: Selection | None, stored: dict[str, Any],
+    ) -> tuple[Any, ...]:  # fmt: skip
+        settings, titles = settings_from(stored), catalog.titles()
+        wishes: dict[str, Selection] = {
+            DATASET: {"dataset": dataset},
+            BIRD: {"dataset": dataset, "tag": tag},
+            FLIGHT: {"dataset": dataset, "tag": tag, "time_s": time_s},
+            GO_TO: asked,
+        }
+        wish = wishes.get(str(ctx.triggered_id)) or shown or sharing.selection_in(query)
+        if wish.get("dataset") not in titles:
+            wish = {"dataset": catalog.opening if catalog.opening in titles else next(iter(titles))}
+        dataset, flight = wish["dataset"], services.flight(wish, settings)
+        (latest,) = catalog.reviews.latest(dataset, [services.whole(wish, settings)])
+        selection = Selection(
+            dataset=dataset, tag=flight.tag, time_s=float(flight.time_s[0]), review=[latest.anchor, latest.version],
+            version=content_hash(catalog.workspace.revision(dataset), catalog.workspace.area(dataset)),
+        )  # fmt: skip
+        if shown and (shown["dataset"], shown["review"][0]) == (dataset, latest.anchor):
+            selection.update({"general": shown["general"]} if "general" in shown else {})
+        elif shown or "sigma" not in (query or {}):  # a link's own settings stand
+            if (wanted := _on_arrival(selection, shown, latest, settings)) != settings:
+                apply_settings(wanted)
+            if shown:
+                messages.clear()
+
+        birds = defaultdict(list)
+        for other in catalog.flights(dataset, settings):
+            birds[other.tag].append(other)
+        return (
+            options(titles), dataset,
+            options({tag: _bird_label(tag, own) for tag, own in birds.items()}), flight.tag,
+            options({float(other.time_s[0]): _flight_label(other) for other in birds[flight.tag]}), selection["time_s"],
+            review.flight_id(flight.tag, flight.number), no_update if selection == shown else selection,
+        )  # fmt: skip

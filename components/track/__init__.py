@@ -1,0 +1,1 @@
+"""The Track tab: the headline figures, the four views, and what acts on them."""

@@ -1,0 +1,90 @@
+"""Leaving detections out by hand, and trimming a flight, from a selection in the signal plot."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from dash import ClientsideFunction, Dash, Input, Output, State, ctx, dcc, html
+
+from ...core.errors import InputError
+from ...core.season.reviews import Review
+from ...core.support.arrays import Array
+from ...core.support.times import to_seconds
+from ...core.support.wording import counted
+from ...core.tracks.track import Track
+from ..figures import signal_view
+from ..figures.style import time_values
+from ..server.services import Services
+from ..sidebar import review
+from ..state import SELECTION, Selection
+
+SIGNAL_VIEW = "signal-view"
+PICKED, TOOLS, OUT, BACK, TRIM, UNDO, HINT = (
+    f"edit-{part}" for part in ("picked", "tools", "out", "back", "trim", "undo", "hint")
+)
+
+
+def layout() -> html.Div:
+    tools = [html.Button("Leave out", OUT), html.Button("Bring back", BACK), html.Button("Trim to these", TRIM)]
+    return html.Div([
+        html.Span("Drag to select", HINT, className="hint"), html.Div(tools, TOOLS, className="row", hidden=True),
+        html.Button("Undo edits", UNDO, hidden=True), dcc.Store(PICKED),
+    ], "editing", className="row")  # fmt: skip
+
+
+def selected(track: Track, picked: dict[str, Any] | None, view: str) -> Array:
+    """A mask of the selected detections, with those in the same region that were too many to draw."""
+    flight = track.flight
+    mask = np.isin(np.arange(len(flight)), (picked or {}).get("rows", []))
+    if picked and picked.get("outline") and len(signal_view.drawn(track)) < len(flight):
+        xs, ys = picked["outline"]["x"], picked["outline"]["y"]
+        if isinstance(xs[0], str):
+            xs = time_values(to_seconds(pd.Series(pd.to_datetime(xs, format="ISO8601", utc=True))))
+        region = (
+            shapely.box(min(xs), min(ys), max(xs), max(ys))
+            if len(xs) < 3
+            else shapely.Polygon(zip(xs, ys, strict=True))
+        )
+        mask |= shapely.intersects_xy(region, *signal_view.values(track, np.arange(len(flight)), view)[:2])
+    if not mask.any():
+        raise InputError("Select some detections first, by dragging across the signal plot.")
+    return mask
+
+
+def register(app: Dash, services: Services) -> None:
+    app.clientside_callback(
+        ClientsideFunction("editing", "pick"), Output(PICKED, "data"), Output(TOOLS, "hidden"), Output(HINT, "hidden"),
+        Input("signal", "selectedData"), Input(SELECTION, "data"),
+    )  # fmt: skip
+
+    @app.callback(Output(UNDO, "hidden"), Input(SELECTION, "data"), prevent_initial_call=True)
+    def offer_undo(selection: Selection) -> bool:
+        seen = services.review(selection)
+        return not (seen.excluded or seen.window)
+
+    @app.callback(
+        *(Input(id, "n_clicks") for id in (OUT, BACK, TRIM, UNDO)), State(PICKED, "data"), State(SIGNAL_VIEW, "value"),
+        *review.CONTEXT, prevent_initial_call=True,
+    )  # fmt: skip
+    def edit(*values: Any) -> None:
+        (picked, view), context, button = values[4:6], values[6:], ctx.triggered_id
+        if button == UNDO:
+            return review.save(services, context, "undid the edits", lambda _: {"excluded": (), "window": ()})
+        track = services.track(*context[:2])
+        flight, mask = track.flight, selected(track, picked, view)
+        ids, these = set(flight.ids[mask].tolist()), counted(int(mask.sum()), "detection")
+        if not {OUT: flight.included & ~mask, TRIM: flight.included & mask}.get(button, flight.included).any():
+            raise InputError("That would leave no detection to track.")
+        if button == BACK and flight.included[mask].all():
+            raise InputError(
+                "None of those was left out by hand. A cross marks one that the estimator set aside itself."
+            )
+
+        def changes(seen: Review) -> dict[str, Any]:
+            if button == TRIM:
+                return {"window": tuple(flight.time_s[mask][[0, -1]].tolist())}
+            return {"excluded": tuple(sorted(set(seen.excluded) | ids if button == OUT else set(seen.excluded) - ids))}
+
+        what = {OUT: f"left out {these}", BACK: f"brought back {these}", TRIM: "trimmed it"}[button]
+        return review.save(services, context, what, changes)

@@ -1,0 +1,137 @@
+"""The Tune tab: fitting, the score surface, sensitivity and residuals."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from dash import Dash, Input, Output, State, html, set_props
+
+from ...core.fitting import sensitivity, tuning
+from ...core.fitting.scores import CRITERIA
+from ...core.settings import SPECS, Settings
+from .. import tabs
+from ..figures import tuning_views
+from ..figures.style import Figure
+from ..server import jobs
+from ..server.services import Services
+from ..state import SELECTION, SETTINGS, TAB, Selection, apply_settings, settings_from
+from ..widgets import busy, card, field, plot, switch, table
+
+FIT, SCOPE, CRITERION, RESULT = "fit", "fit-scope", "fit-criterion", "fit-result"
+SURFACE, SWEEP, RESIDUALS = "surface", "sensitivity", "diagnostics"
+WORKING = "Working…"
+
+
+def layout() -> html.Div:
+    fit = html.Div([
+        html.P("Let the data choose how the bird moves and how noisy the signals are. The sliders then move there."),
+        html.Div([
+            field("On", switch(SCOPE, {"flight": "This flight", "bird": "This bird", "all": "All birds"})),
+            field("By", switch(CRITERION, {name: name.capitalize() for name in CRITERIA})),
+            html.Button("Fit", FIT, className="primary push"),
+        ], className="row"),
+        html.Div(id=RESULT, className="stack"),
+    ], className="scroll padded stack")  # fmt: skip
+    return tabs.pane(
+        tabs.TUNE,
+        html.Div(
+            [
+                card("Fit", fit),
+                card(
+                    "How well each β and σ explain this flight: click to try",
+                    plot(SURFACE, WORKING),
+                    id=f"{SURFACE}-card",
+                ),
+                card(
+                    "How far the track and its altitude move across each slider's range",
+                    plot(SWEEP, WORKING),
+                    wide=True,
+                    id=f"{SWEEP}-card",
+                ),
+                card(
+                    "Residuals: a tower, antenna, range or angle that sits off zero is not as modelled",
+                    plot(RESIDUALS),
+                    wide=True,
+                ),
+            ],
+            id="tune-grid",
+            className="grid",
+        ),
+    )
+
+
+def _report(result: tuning.Tuning) -> list[Any]:
+    rows = (
+        (
+            SPECS[name].label, f"{found.value:g} {SPECS[name].unit}", f"{found.low:g} to {found.high:g}",
+            "pinned down" if found.pinned_down else html.Strong("the data cannot pin it down"),
+        )
+        for name, found in result.estimates.items()
+    )  # fmt: skip
+    return [
+        table(["Parameter", "Fitted", "90% interval", ""], rows),
+        html.P(f"{result.scope()} Undo takes it back.", className="hint"),
+    ]
+
+
+def register(app: Dash, services: Services) -> None:
+    shown = Input(SELECTION, "data"), Input(SETTINGS, "data"), Input(tabs.TABS, "value")
+
+    @app.callback(
+        Input(FIT, "n_clicks"), State(SCOPE, "value"), State(CRITERION, "value"), State(SELECTION, "data"),
+        State(SETTINGS, "data"), State(jobs.CURRENT, "data"), prevent_initial_call=True,
+    )  # fmt: skip
+    def fit(
+        _: int, scope: str, criterion: str, selection: Selection, stored: dict[str, Any], running: str | None
+    ) -> None:
+        flight, settings = services.chosen(selection, stored)
+        everyone = (
+            []
+            if scope == "flight"
+            else [task.flight for task in services.season(selection, stored) if task.remarks["decision"] != "rejected"]
+        )
+        flights = [other for other in everyone if scope == "all" or other.tag == flight.tag] or [flight]
+
+        def done(result: tuning.Tuning) -> None:
+            apply_settings(result.settings)
+            set_props(RESULT, {"children": _report(result)})
+
+        services.jobs.start(running, "Fitting", partial(tuning.tune, flights, settings, criterion), done)
+
+    @app.callback(
+        Output(SURFACE, "figure"),
+        *shown,
+        State(TAB, "data"),
+        running=busy(f"{SURFACE}-card"),
+        prevent_initial_call=True,
+    )
+    def score(selection: Selection, stored: dict[str, Any], pane: str, tab: str) -> Figure:
+        tabs.only_on(tabs.TUNE, pane)
+        flight, settings = services.chosen(selection, stored)
+        rest = replace(settings, beta=Settings().beta, sigma=Settings().sigma)  # so that a click does not redo it
+        scores = services.results.when_idle(
+            tab + SURFACE, partial(sensitivity.surface, flight, rest), SURFACE, flight.key, rest
+        )
+        return tuning_views.surface(scores, settings)
+
+    @app.callback(Input(SURFACE, "clickData"), State(SETTINGS, "data"), prevent_initial_call=True)
+    def try_cell(click: dict[str, Any], stored: dict[str, Any]) -> None:
+        point = click["points"][0]
+        chosen = {name: float(f"{10 ** point[letter]:.3g}") for name, letter in (("beta", "x"), ("sigma", "y"))}
+        apply_settings(settings_from(stored).updated(chosen))
+
+    @app.callback(
+        Output(SWEEP, "figure"), *shown, State(TAB, "data"), running=busy(f"{SWEEP}-card"), prevent_initial_call=True
+    )
+    def sweep(selection: Selection, stored: dict[str, Any], pane: str, tab: str) -> Figure:
+        tabs.only_on(tabs.TUNE, pane)
+        track = services.track(selection, stored)
+        shifts = services.results.when_idle(
+            tab + SWEEP, partial(sensitivity.sweep, track), SWEEP, track.flight.key, track.settings
+        )
+        return tuning_views.sensitivity(shifts, track.settings)
+
+    @app.callback(Output(RESIDUALS, "figure"), *shown, prevent_initial_call=True)
+    def diagnose(selection: Selection, stored: dict[str, Any], pane: str) -> Figure:
+        tabs.only_on(tabs.TUNE, pane)
+        return tuning_views.diagnostics(services.track(selection, stored))

@@ -1,0 +1,1 @@
+"""The earth: projections and coastlines."""

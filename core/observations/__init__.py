@@ -1,0 +1,1 @@
+"""What was heard, and by what: from the rows as read to one flight and its antennas."""

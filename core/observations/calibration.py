@@ -1,0 +1,171 @@
+"""What a survey found out about the antennas: the file, and its effect on the model."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from .. import documents
+from ..errors import InputError
+from ..geo.projection import Projection, distance_m
+from ..model.receiver import PAPER_P0, db_from_signal
+from ..support.arrays import Array
+
+FORMAT, VERSION = "yagitrack-calibration", 1
+SAME_MAST_M = 2500.0
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Curve(_Part):
+    """For a Lotek, the paper's constants. For a receiver in dB, ``b`` is the dB logged per dB received."""
+
+    b: Annotated[float, Field(ge=0.01, le=10)]
+    P0: Annotated[float, Field(ge=1e-22, le=1e-3)]
+
+
+class Measured(_Part):
+    gain_db: Annotated[float, Field(ge=-100, le=100)]
+    """Against an antenna of its type on the receiver's curve."""
+    gain_sd_db: Annotated[float, Field(gt=0, le=100)]
+    bearing_deg: float | None
+    bearing_error_deg: float | None
+    bearing_sd_deg: Annotated[float, Field(gt=0, le=360)]
+    length: Annotated[float, Field(ge=0, le=50)]
+    """The beam's shape: the Yagi's effective length in wavelengths."""
+    beamwidth_deg: float
+    fill_db: Annotated[float, Field(ge=-80, le=30)]
+    noise_db: Annotated[float, Field(gt=0, le=100)]
+    threshold: Annotated[float, Field(ge=-200, le=255)]
+    """In the receiver's unit."""
+    b: Annotated[float, Field(ge=0.001, le=100)]
+    reference_db: Annotated[float, Field(ge=-1e4, le=1e4)]
+    """This port's own curve."""
+    hears: Annotated[float, Field(gt=0, le=1)]
+    """The share of strong bursts that it logs."""
+    height_m: Annotated[float, Field(gt=0, le=10_000)]
+    """Above the reflecting surface."""
+    height_sd: Annotated[float, Field(gt=0, le=5)]
+    phase_blur: Annotated[float, Field(ge=0, le=10)]
+
+
+class Antenna(_Part):
+    station: str
+    port: str
+    lat: float
+    lon: float
+    receiver: str
+    detections: int
+    status: Literal["ok", "misaimed", "swapped", "dead", "not covered"]
+    measured: Measured | None = None
+
+
+class Calibration(_Part):
+    tag: str
+    time_s: float
+    """The middle of the survey. Antennas deployed at other times are left as listed."""
+    receivers: dict[str, Curve]
+    antennas: list[Antenna]
+    findings: list[str]
+    not_covered: list[str]
+
+    @model_validator(mode="after")
+    def _has_measurements(self) -> "Calibration":
+        if not any(antenna.measured for antenna in self.antennas):
+            raise ValueError("no antenna was measured")
+        return self
+
+    @classmethod
+    def of(cls, document: Any, name: str) -> "Calibration":
+        documents.check_format(document if isinstance(document, dict) else {}, name, FORMAT, VERSION)
+        try:
+            return cls.model_validate(document)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise InputError(f"{name}, at {'.'.join(map(str, first['loc']))}: {first['msg']}.") from None
+
+    @classmethod
+    def read(cls, file: str | PathLike[str] | None) -> "Calibration | None":
+        return cls.of(documents.read(Path(file)), Path(file).name) if file else None
+
+    def document(self) -> dict[str, Any]:
+        return {"format": FORMAT, "version": VERSION, **self.model_dump()}
+
+    def table(self) -> pd.DataFrame:
+        """The main figures of each antenna that heard the tag or should have."""
+        names = [
+            "gain_db",
+            "gain_sd_db",
+            "bearing_deg",
+            "bearing_error_deg",
+            "bearing_sd_deg",
+            "beamwidth_deg",
+            "noise_db",
+            "threshold",
+        ]
+        rows = {
+            number: a.model_dump(include={"station", "port", "status", "detections"})
+            | (a.measured.model_dump() if a.measured else {})
+            for number, a in enumerate(self.antennas)
+            if a.measured or a.status == "dead"
+        }
+        return pd.DataFrame.from_dict(rows, "index")[["station", "port", "status", "detections", *names]].round(1)
+
+    def curves_in_words(self) -> list[str]:
+        return [f"The {kind} receivers' curve: b = {c.b:.4g}, P0 = {c.P0:.4g}." for kind, c in self.receivers.items()]
+
+    def matches(self, stations: pd.DataFrame) -> dict[int, Antenna]:
+        """The rows of a station table that the survey speaks for."""
+        known = {(a.station.casefold(), a.port, a.receiver): a for a in self.antennas}
+        found = {}
+        for position, row in enumerate(stations.itertuples()):
+            own = known.get((row.station.casefold(), row.port, row.receiver))
+            if (
+                own
+                and row.start <= self.time_s <= row.end
+                and distance_m(row.lat, row.lon, own.lat, own.lon) < SAME_MAST_M
+            ):
+                found[position] = own
+        return found
+
+    def applied(self, records: Array, stations: pd.DataFrame, projection: Projection) -> Array:
+        """``ANTENNA`` records with what was measured in place of what was listed or assumed."""
+        records = records.copy()
+        for kind, curve in self.receivers.items():  # the curve holds for every receiver of its kind
+            own = (stations["receiver"] == kind).to_numpy()
+            records["b"][own] = curve.b
+            records["p0"][own] *= curve.P0 / PAPER_P0
+        north = projection.true_north_rad(stations["lat"].to_numpy(), stations["lon"].to_numpy())
+        for position, antenna in self.matches(stations).items():
+            record, measured = records[position], antenna.measured or self._like_its_neighbours(antenna)
+            record["dead"] = antenna.status == "dead"
+            if measured is None:
+                continue
+            record["calibrated"], record["height"] = True, measured.height_m
+            for name in ("b", "reference_db", "fill_db", "noise_db", "hears", "height_sd", "phase_blur"):
+                record[name] = getattr(measured, name)
+            record["p0"] *= 10 ** (-measured.gain_db / 10)
+            record["gain_sd"], record["threshold_db"] = measured.gain_sd_db, db_from_signal(record, measured.threshold)
+            if measured.bearing_deg is not None:
+                azimuth = np.radians(measured.bearing_deg) + north[position]
+                record["axis_x"], record["axis_y"], record["blind"] = np.sin(azimuth), np.cos(azimuth), False
+                record["length"], record["bearing_sd"] = measured.length, np.radians(measured.bearing_sd_deg)
+        return records
+
+    def _like_its_neighbours(self, antenna: Antenna) -> Measured | None:
+        """Left as listed, an antenna would be trusted more than those beside it that were found wanting."""
+        beside = [
+            a.measured
+            for a in self.antennas
+            if a.measured and (a.station, a.receiver) == (antenna.station, antenna.receiver)
+        ]
+        if not beside:
+            return None
+        middling = sorted(beside, key=lambda measured: measured.b)[len(beside) // 2]
+        gain_db = float(np.median([measured.gain_db for measured in beside]))
+        return middling.model_copy(update={"bearing_deg": None, "gain_db": gain_db, "gain_sd_db": 4.0})

@@ -1,0 +1,134 @@
+"""What every reader ends in: detections, stations, and an account of the rows."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError
+from ..settings import Settings
+from ..support.arrays import content_hash
+from ..support.times import in_words
+from ..support.wording import counted, listed
+from .calibration import Calibration
+from .flight import Flight
+from .stations import assumptions
+
+
+class Source(NamedTuple):
+    """A file that was read. Databases are too large to hash, so their checksum is empty."""
+
+    name: str
+    size: int
+    sha256: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset:
+    name: str
+    detections: pd.DataFrame
+    """``tag`` (text), ``time_s``, ``network_row`` (a position in ``stations``), ``signal`` and maybe ``id``."""
+    stations: pd.DataFrame
+    """The table described in ``core.stations``."""
+    truth: pd.DataFrame | None = None
+    """``tag, time_s, lat, lon, altitude_m``."""
+    dropped: dict[str, int] = field(default_factory=dict)
+    """How many rows were left out, by reason."""
+    notices: tuple[str, ...] = ()
+    """Whole sentences on what was assumed or looked odd."""
+    simulated: bool = False
+    sources: tuple[Source, ...] = ()
+    calibration: Calibration | None = None
+    keep: tuple[str, ...] = ()
+    """The screens that were undone."""
+
+    def __repr__(self) -> str:
+        return f"<Dataset {self.name}: {len(self.detections)} detections>"
+
+    @cached_property
+    def key(self) -> str:
+        """A hash of the content."""
+        tables = [table for table in (self.detections, self.stations, self.truth) if table is not None]
+        hashes = (pd.util.hash_pandas_object(table, index=False).to_numpy() for table in tables)
+        return content_hash(self.name, self.calibration, *hashes)
+
+    def account(self) -> dict[str, Any]:
+        """Where every row went, and what was assumed."""
+        birds = self.detections.groupby("tag")["time_s"].agg(["size", "min", "max"])
+        return {
+            "rows_read": len(self.detections) + sum(self.dropped.values()),
+            "rows_kept": len(self.detections),
+            "dropped": self.dropped,
+            "tags": birds.index.tolist(),
+            "birds": {
+                tag: {"rows": n, "first": in_words(a), "last": in_words(b)} for tag, n, a, b in birds.itertuples()
+            },
+            "assumptions": assumptions(self.stations.iloc[np.unique(self.detections["network_row"])]),
+            "notices": list(self.notices),
+        }
+
+    def remarks(self) -> list[str]:
+        """Everything that was left out, assumed or found odd, in sentences."""
+        left_out = [f"Left out {counted(count, 'row')}: {reason}." for reason, count in self.dropped.items()]
+        return [*left_out, *self.notices, *self.account()["assumptions"]]
+
+    def select(self, tag: str | None = None, start_s: float | None = None, end_s: float | None = None) -> "Dataset":
+        """One bird, or one span of time. The station table stays whole."""
+        rows = self.detections
+        if tag is not None:
+            rows = rows[rows["tag"].str.casefold() == tag.strip().casefold()]
+            if rows.empty:
+                raise InputError(f"No tag {tag!r}. The tags are: {listed(self.detections['tag'].unique(), 12)}.")
+        within = rows[
+            rows["time_s"].between(-np.inf if start_s is None else start_s, np.inf if end_s is None else end_s)
+        ]
+        if within.empty:
+            first, last = in_words(rows["time_s"].min()), in_words(rows["time_s"].max())
+            raise InputError(f"No detections between those times. They run from {first} to {last} UTC.")
+        return replace(self, detections=within.reset_index(drop=True))
+
+    def calibrated(self, calibration: Calibration | None) -> "Dataset":
+        """With a calibration for its antennas, and a notice of how many that covers."""
+        if calibration is None:
+            return self
+        heard = self.stations.iloc[np.unique(self.detections["network_row"])]
+        covered = sum(antenna.measured is not None for antenna in calibration.matches(heard).values())
+        if not covered:
+            raise InputError(
+                f"The calibration is for {listed(a.station for a in calibration.antennas if a.measured)}, "
+                f"and matches no antenna that heard these birds, at {listed(heard['station'])}."
+            )
+        notice = f"A calibration covers {covered} of the {counted(len(heard), 'antenna')} that heard a bird."
+        return replace(self, calibration=calibration, notices=(*self.notices, notice))
+
+    def flights(self, settings: Settings | None = None) -> list[Flight]:
+        """Each tag's detections, cut wherever it was silent for longer than ``flight_gap_h``."""
+        gap_s = (settings or Settings()).flight_gap_h * 3600
+        time_s, rows, signal = (self.detections[c].to_numpy() for c in ("time_s", "network_row", "signal"))
+        ids = self.detections.get("id", self.detections.index).to_numpy()
+        truths = {} if self.truth is None else dict(list(self.truth.groupby("tag")))
+        by_tag = self.detections.groupby("tag").indices
+        flights = []
+        for tag in sorted(by_tag, key=lambda tag: (len(tag), tag)):
+            own = by_tag[tag]
+            own = own[np.lexsort((signal[own], rows[own], time_s[own]))]
+            for number, part in enumerate(np.split(own, np.flatnonzero(np.diff(time_s[own]) > gap_s) + 1), 1):
+                truth = _during(truths.get(tag), time_s[part[0]], time_s[part[-1]])
+                flights.append(
+                    Flight(tag, number, time_s[part], rows[part].astype("int64"), signal[part].astype(float),
+                           self.stations, ids[part], truth, self.simulated, calibration=self.calibration, dataset=self)
+                )  # fmt: skip
+        return flights
+
+
+def _during(truth: pd.DataFrame | None, start_s: float, end_s: float) -> pd.DataFrame | None:
+    """The fixes that span a flight, with one more at each end to interpolate from."""
+    if truth is None:
+        return None
+    truth = truth.sort_values("time_s")
+    first, last = np.searchsorted(truth["time_s"], [start_s, end_s])
+    if first == len(truth) or truth["time_s"].iloc[0] > end_s:
+        return None
+    return truth.iloc[max(first - 1, 0) : last + 1].drop(columns="tag").reset_index(drop=True)

@@ -1,0 +1,152 @@
+"""One tag's unbroken run of detections, with the antennas that could have heard it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..geo.projection import Projection, distance_m
+from ..model.receiver import RECEIVERS, db_from_signal
+from ..support.arrays import Array, content_hash
+from ..support.times import in_words
+from .calibration import Calibration
+from .stations import ASSUMED_ELEVATION_M, antenna_records
+
+if TYPE_CHECKING:
+    from .dataset import Dataset
+
+INLAND_M = 60.0
+"""Towers that all stand higher than this are taken to be inland, and not on a bluff above the sea."""
+NEIGHBOURHOOD_M = 60_000.0
+"""Silent towers this near to one that heard the bird belong to its flight."""
+
+
+class Hits(NamedTuple):
+    time_s: Array
+    antenna: Array
+    signal: Array
+    snr_db: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Flight:
+    """Cheap to make: the geometry is worked out on first use."""
+
+    tag: str
+    number: int
+    """Counts the tag's flights from 1."""
+    time_s: Array
+    """The detections' times, in order."""
+    network_row: Array
+    """For each detection, its antenna's position in ``network``."""
+    signal: Array
+    network: pd.DataFrame
+    """The data set's whole station table."""
+    ids: Array
+    """Each detection's row as read, which no screening or edit changes."""
+    truth: pd.DataFrame | None = None
+    """``time_s, lat, lon, altitude_m``, where the true path is known."""
+    simulated: bool = False
+    excluded: Array | None = None
+    """Marks detections that must not shape the track. They still get a position, and are not silences."""
+    calibration: Calibration | None = None
+    is_departure: bool = False
+    """Whether this is only the end of the flight with its number."""
+    dataset: "Dataset | None" = None
+    """Where it came from, for reports. No estimate depends on it."""
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def __repr__(self) -> str:
+        return f"<Flight {self.number} of tag {self.tag}: {len(self)} detections from {in_words(self.time_s[0])}>"
+
+    def part(self, rows: Array | slice, **changes: Any) -> "Flight":
+        """Some of the detections, as a flight of their own."""
+        columns: dict[str, Any] = {
+            name: getattr(self, name)[rows] for name in ("time_s", "network_row", "signal", "ids")
+        }
+        columns.update({"excluded": None, **changes})
+        return replace(self, **columns)
+
+    def within(self, rows: Array) -> "Flight":
+        """A part that keeps its exclusions."""
+        return self.part(rows, excluded=None if self.excluded is None else self.excluded[rows])
+
+    @property
+    def duration_s(self) -> float:
+        return float(self.time_s[-1] - self.time_s[0])
+
+    @cached_property
+    def included(self) -> Array:
+        return np.ones(len(self), bool) if self.excluded is None else ~self.excluded
+
+    @cached_property
+    def hits(self) -> Hits:
+        """The included detections."""
+        return Hits(*(column[self.included] for column in (self.time_s, self.antenna, self.signal, self.snr_db)))
+
+    @cached_property
+    def towers(self) -> list[str]:
+        """The stations that heard the bird, in the order in which they first did."""
+        return list(dict.fromkeys(self.network["station"].array[pd.unique(self.network_row)]))
+
+    @cached_property
+    def unit(self) -> str | None:
+        """The unit of the signals, unless the receivers differ."""
+        units = {RECEIVERS[kind].unit for kind in self.network["receiver"].array[pd.unique(self.network_row)]}
+        return units.pop() if len(units) == 1 else None
+
+    @cached_property
+    def stations(self) -> pd.DataFrame:
+        """The antennas that heard the bird, and those in service nearby that did not."""
+        return self.network.iloc[self._rows].reset_index(drop=True)
+
+    @cached_property
+    def antenna(self) -> Array:
+        """For each detection, its antenna's position in ``stations`` and ``antennas``."""
+        return np.searchsorted(self._rows, self.network_row)
+
+    @cached_property
+    def projection(self) -> Projection:
+        return Projection.around(*self._places_heard.T)
+
+    @cached_property
+    def antennas(self) -> Array:
+        """``stations`` as ``ANTENNA`` records on the flight's own plane."""
+        records = antenna_records(self.stations, self.projection, self.surface_m)
+        return self.calibration.applied(records, self.stations, self.projection) if self.calibration else records
+
+    @cached_property
+    def surface_m(self) -> float:
+        """The height above sea level of what reflects the signal: the sea, or inland the ground."""
+        known = self.stations["elevation_m"].iloc[np.unique(self.antenna)].dropna()
+        return float(known.min() - ASSUMED_ELEVATION_M) if len(known) and known.min() > INLAND_M else 0.0
+
+    @cached_property
+    def snr_db(self) -> Array:
+        return db_from_signal(self.antennas[self.antenna], self.signal)
+
+    @cached_property
+    def key(self) -> str:
+        """A hash of everything that an estimate depends on."""
+        table = (self.stations[column].to_numpy() for column in self.stations)
+        return content_hash(
+            self.tag, self.number, self.time_s, self.antenna, self.signal, self.included, self.calibration, *table
+        )
+
+    @cached_property
+    def _places_heard(self) -> Array:
+        rows = np.unique(self.network_row)
+        return np.unique(np.column_stack([self.network[c].to_numpy()[rows] for c in ("lat", "lon")]), axis=0)
+
+    @cached_property
+    def _rows(self) -> Array:
+        start, end, lat, lon = (self.network[c].to_numpy(float) for c in ("start", "end", "lat", "lon"))
+        running = np.flatnonzero((start <= self.time_s[-1]) & (end >= self.time_s[0]) & ~self.network["out_of_service"])
+        heard_lat = self._places_heard[:, 0]
+        running = running[(heard_lat.min() - 1 < lat[running]) & (lat[running] < heard_lat.max() + 1)]
+        apart = distance_m(lat[running, None], lon[running, None], *self._places_heard.T)
+        return np.union1d(running[apart.min(axis=1) <= NEIGHBOURHOOD_M], self.network_row)

@@ -1,0 +1,134 @@
+"""The station table, and the numeric antenna records that the model reads.
+
+In memory the table has ``STATION_COLUMNS``, one row per antenna and period. ``station``, ``port``,
+``antenna`` and ``receiver`` are text. Unknown numbers stay NaN: what is assumed in their place is
+decided here, so that it can be reported. ``start`` and ``end`` are seconds, infinite when open.
+``clock_offset_s`` is how far the receiver's clock runs ahead of UTC.
+"""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ..geo.projection import Projection
+from ..model import antenna as yagi
+from ..model.receiver import PAPER_B, PAPER_P0, RECEIVERS
+from ..support.arrays import Array
+from ..support.wording import listed
+
+STATION_COLUMNS = [
+    "station", "port", "lat", "lon", "elevation_m", "height_m", "bearing_deg",
+    "antenna", "receiver", "frequency_mhz", "start", "end", "clock_offset_s", "out_of_service",
+]  # fmt: skip
+
+BOUNDS = {
+    "lat": (-89.0, 89.0),
+    "lon": (-180.0, 180.0),
+    "elevation_m": (-430.0, 6000.0),
+    "height_m": (0.0, 300.0),
+    "bearing_deg": (-360.0, 720.0),
+    "frequency_mhz": (30.0, 3000.0),
+}
+
+CLOCK_OFFSET_BOUNDS = (-7e8, 7e8)  # wide enough for a GPS week rollover
+
+ASSUMED_ELEVATION_M = 5.0
+ASSUMED_HEIGHT_M = 8.0
+ASSUMED_ELEMENTS = 6
+
+FILL_DB = -23.0
+GAIN_SD_DB = 2.0
+BEARING_SD_RAD = np.radians(4.0)
+
+ANTENNA = np.dtype([
+    ("x", "f8"), ("y", "f8"),
+    ("height", "f8"),  # above the reflecting surface, m
+    ("axis_x", "f8"), ("axis_y", "f8"),  # the unit vector along the beam
+    ("length", "f8"),  # effective length in wavelengths; 0 if it has no known direction
+    ("k0", "f8"),
+    ("p0", "f8"),  # the noise power on the scale of ξ², so that gain lowers it
+    ("counts", "f8"),  # 1 for a Lotek's counts, 0 for decibels
+    ("b", "f8"),
+    ("reference_db", "f8"),
+    ("fill_db", "f8"),  # how far below the beam scattering fills the pattern's nulls
+    ("gain_sd", "f8"),  # what is not known of this antenna alone, dB
+    ("bearing_sd", "f8"),  # radians
+    ("height_sd", "f8"),  # of the height's logarithm
+    ("blind", "?"),  # a Yagi of unknown bearing
+    ("calibrated", "?"),  # the rest are only meaningful if so
+    ("dead", "?"),
+    ("noise_db", "f8"),
+    ("threshold_db", "f8"),
+    ("hears", "f8"),  # the share of strong bursts that it logs
+    ("phase_blur", "f8"),
+    ("tower", "i8"),  # the same for all antennas of one station
+])  # fmt: skip
+
+
+def is_omni(kind: str) -> bool:
+    return bool(re.search(r"omni|whip|pole", kind, re.IGNORECASE))
+
+
+def stated_elements(kind: str) -> int | None:
+    """The element count in names such as ``yagi-9-laird``, ``custom-9`` or ``5-element Yagi``."""
+    found = re.search(r"(?<!\d)\d{1,2}(?!\d)", kind)
+    return int(found[0]) if found and 2 <= int(found[0]) <= 30 else None
+
+
+def usual_frequency_mhz(stations: pd.DataFrame) -> Array:
+    """Motus's frequency in each tower's part of the world, or CTT's."""
+    lon = stations["lon"].to_numpy(float)
+    return np.select(
+        [stations["receiver"] == "ctt", lon < -30, lon < 90], [434.0, yagi.PAPER_FREQUENCY_MHZ, 150.1], 151.5
+    )
+
+
+def antenna_records(stations: pd.DataFrame, projection: Projection, surface_m: float = 0.0) -> Array:
+    """One ``ANTENNA`` record for each row of the table."""
+    lat, lon = stations["lat"].to_numpy(float), stations["lon"].to_numpy(float)
+    bearing = stations["bearing_deg"].to_numpy(float)
+    kinds, receivers = stations["antenna"].tolist(), stations["receiver"].tolist()
+    omni = np.array([is_omni(kind) for kind in kinds], bool)
+    elements = [stated_elements(kind) or ASSUMED_ELEMENTS for kind in kinds]
+    directed = ~omni & np.isfinite(bearing)
+    azimuth = np.radians(np.where(directed, bearing, 0.0)) + projection.true_north_rad(lat, lon)
+    # A Yagi that points nobody knows where is most often heard on the shoulders of its beam.
+    gain_db = np.where(omni, yagi.OMNI_GAIN_DB, [yagi.yagi_gain_db(n) for n in elements] - 4.0 * ~directed)
+
+    def known_or(column: str, assumed: object) -> Array:
+        values = stations[column].to_numpy(float)
+        return np.where(np.isfinite(values), values, np.asarray(assumed))
+
+    records = np.zeros(len(stations), ANTENNA)
+    records["x"], records["y"] = projection.to_xy(lat, lon)
+    height = known_or("elevation_m", surface_m + ASSUMED_ELEVATION_M) + known_or("height_m", ASSUMED_HEIGHT_M)
+    records["height"] = np.maximum(height - surface_m, 1.0)
+    records["axis_x"], records["axis_y"] = np.sin(azimuth), np.cos(azimuth)
+    records["length"] = directed * np.array([yagi.yagi_length(n) for n in elements])
+    records["k0"] = yagi.wavenumber(known_or("frequency_mhz", usual_frequency_mhz(stations)))
+    records["p0"] = PAPER_P0 * 10 ** ((yagi.PAPER_GAIN_DB - gain_db) / 10)
+    records["counts"] = [receiver == "lotek" for receiver in receivers]
+    records["b"] = np.where(records["counts"], PAPER_B, 1.0)
+    records["reference_db"] = [RECEIVERS[receiver].reference_db for receiver in receivers]
+    records["fill_db"], records["blind"] = FILL_DB, ~omni & ~directed
+    records["gain_sd"], records["bearing_sd"] = np.where(directed, GAIN_SD_DB, 2 * GAIN_SD_DB), BEARING_SD_RAD
+    unknown = np.isnan(stations[["elevation_m", "height_m"]].to_numpy(float))
+    records["height_sd"] = np.sqrt(0.05**2 + unknown @ np.square([0.5, 0.25]))
+    records["tower"] = pd.factorize(pd.Series(zip(stations["station"], lat.round(3), lon.round(3), strict=True)))[0]
+    return records
+
+
+def assumptions(stations: pd.DataFrame) -> list[str]:
+    """What ``antenna_records`` has to assume about these antennas, in sentences."""
+    omni = stations["antenna"].map(is_omni).astype(bool)
+    untyped = stations["antenna"].map(stated_elements).isna()
+    frequencies = " or ".join(f"{mhz:g}" for mhz in np.unique(usual_frequency_mhz(stations)))
+    gaps = {
+        f"Ground elevation unknown, taken as {ASSUMED_ELEVATION_M:g} m": stations["elevation_m"].isna(),
+        f"Antenna height unknown, taken as {ASSUMED_HEIGHT_M:g} m": stations["height_m"].isna(),
+        f"Antenna type unknown, taken as a {ASSUMED_ELEMENTS}-element Yagi": ~omni & untyped,
+        "Bearing unknown, so used without direction": ~omni & stations["bearing_deg"].isna(),
+        f"Frequency unknown, taken as {frequencies} MHz": stations["frequency_mhz"].isna(),
+    }
+    return [f"{what}: {listed(stations['station'][where])}." for what, where in gaps.items() if where.any()]

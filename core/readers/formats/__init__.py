@@ -1,0 +1,136 @@
+"""Telling a file's format by its content, and opening archives."""
+
+import bz2
+import gzip
+import lzma
+import re
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+from typing import IO, NamedTuple
+
+import pandas as pd
+
+from ...errors import InputError
+from ...support import limits
+from ..parsing.context import ReadLog
+from ..parsing.table import Table
+from . import delimited, dta, gpx, motus_database, r_data, workbook
+
+SQLITE = b"SQLite format 3\0"
+_PACKERS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
+_PULSE = re.compile(rb"^(p\d+,\d{9,10}\.\d+,-?[\d.]+,-?[\d.]+|S,\d{9,10}[\d.]*,\d+,-\w|G,\d{9,10},)", re.MULTILINE)
+_BROKEN = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError, RuntimeError)
+DEEPEST = 3
+
+
+class Part(NamedTuple):
+    """One table's worth of a file. It is of ``kind``, or if that is empty, a table still to be recognised."""
+
+    name: str
+    content: Table | pd.DataFrame
+    kind: str = ""
+    optional: bool = False
+    """One of several sheets or members, which is skipped if it is not recognised."""
+
+
+def parts(path: Path, name: str, log: ReadLog, depth: int = 0) -> Iterator[Part]:
+    log.progress(0, f"Reading {name}")
+    with path.open("rb") as stream:
+        head = stream.read(1 << 16)
+        stream.seek(0)
+        packer = next((opener for mark, opener in _PACKERS.items() if head.startswith(mark)), None)
+        if depth > DEEPEST:
+            raise InputError(f"{name} is packed inside too many archives. Unpack it.")
+        if packer:
+            with packer(stream) as packed:  # type: ignore[operator]
+                yield from _unpacked(packed, name, log, depth)
+        elif head.startswith(b"PK") and head[2:3] < b"\x09":
+            yield from _archive(stream, name, log, depth)
+        elif head.startswith(SQLITE) or (len(head) < 100 and name.lower().endswith(".motus")):
+            found, stations = motus_database.read(path, name, log)
+            yield from (Part(name, found, "detections"), Part(name, stations, "deployments"))
+        elif r_data.recognises(head):
+            yield from _several(r_data.read(stream, name, log))
+        elif head.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError(f"{name} is an old or password-protected Excel file. Save it as .xlsx or CSV.")
+        else:
+            yield _text(stream, name, log)
+
+
+def _several(tables: list[Table]) -> Iterator[Part]:
+    return (Part(table.name, table, optional=len(tables) > 1) for table in tables)
+
+
+def _text(stream: IO[bytes], name: str, log: ReadLog) -> Part:
+    if stream.seek(0, 2) > limits.TEXT_BYTES:
+        raise InputError(f"{name} is over {limits.TEXT_BYTES // limits.GB} GB. Split it.")
+    stream.seek(0)
+    stream = delimited.as_bytes_of_ascii(stream, name, log)
+    head = stream.read(1 << 16)
+    stream.seek(0)
+    if len(_PULSE.findall(head)) >= min(3, max(1, head.count(b"\n"))):
+        raise InputError(
+            f"{name} holds raw SensorGnome pulses, not tag detections. It must go through Motus first: "
+            "upload it at motus.org, then download the .motus database or alltags."
+        )
+    if dta.recognises(head):
+        return Part(name, dta.read(stream, name, log), "detections")
+    return Part(name, (gpx if gpx.recognises(head) else delimited).read(stream, name, log))
+
+
+def _archive(stream: IO[bytes], name: str, log: ReadLog, depth: int) -> Iterator[Part]:
+    try:
+        archive = zipfile.ZipFile(stream)
+    except _BROKEN:
+        raise InputError(f"{name} is a damaged zip or workbook. It may be cut short.") from None
+    members = [
+        m for m in archive.infolist() if not m.is_dir() and not re.search(r"(^|/)\.[^/]*$|__MACOSX/", m.filename)
+    ]
+    is_workbook = "xl/workbook.xml" in archive.namelist()
+    most = limits.UNPACKED_IN_MEMORY_BYTES if is_workbook else limits.UNPACKED_BYTES
+    limits.check_unpacked(sum(member.file_size for member in members), most, name)
+    if not 0 < len(members) <= limits.ARCHIVE_MEMBERS:
+        raise InputError(f"{name} holds {len(members):,} files. It should hold from 1 to {limits.ARCHIVE_MEMBERS:,}.")
+    if is_workbook:
+        yield from _several(workbook.read(stream, name, log))
+        return
+    for member in members:
+        inner = f"{name}: {PurePosixPath(member.filename).name}"
+        if len(members) > 1 and member.filename.lower().endswith(
+            (".md", ".pdf", ".docx", ".png", ".jpg", ".r", ".html")
+        ):
+            log.note(f"{inner} is not data, and was skipped.")
+            continue
+        if member.flag_bits & 1 or member.compress_type not in (0, 8, 12, 14):
+            raise InputError(f"{inner} is encrypted, or packed in an unusual way. Unpack it first.")
+        try:
+            packed = archive.open(member)
+        except _BROKEN:
+            raise InputError(f"{inner} is damaged.") from None
+        for part in _unpacked(packed, inner, log, depth):
+            yield part._replace(optional=part.optional or len(members) > 1)
+
+
+def _unpacked(packed: IO[bytes], name: str, log: ReadLog, depth: int) -> Iterator[Part]:
+    """Unpacked to a scratch file with a name of our own, so that no member's name is ever a path."""
+    with tempfile.TemporaryDirectory(prefix="yagitrack-") as folder:
+        path, most = Path(folder, "unpacked"), limits.UNPACKED_BYTES
+        with path.open("wb") as out:
+            while block := _next_block(packed, name):
+                if not out.tell() and r_data.recognises(block):
+                    most = limits.UNPACKED_IN_MEMORY_BYTES
+                log.unpacked_bytes += out.write(block)
+                limits.check_unpacked(out.tell(), most, name)
+                limits.check_unpacked(log.unpacked_bytes, limits.UNPACKED_BYTES, name)
+                log.progress(0, f"Unpacking {name}")
+        yield from parts(path, name, log, depth + 1)
+
+
+def _next_block(packed: IO[bytes], name: str) -> bytes:
+    try:
+        return packed.read(1 << 22)
+    except _BROKEN:
+        raise InputError(f"{name} cannot be unpacked. It is damaged or cut short.") from None

@@ -1,0 +1,33 @@
+"""GPS tracks in GPX."""
+
+import re
+from typing import IO
+from xml.etree.ElementTree import ParseError
+
+import pandas as pd
+from defusedxml import DefusedXmlException, ElementTree
+
+from ...errors import InputError
+from ...support import limits
+from ..parsing.context import ReadLog
+from ..parsing.table import Table
+
+_FIELDS = ["time", "lat", "lon", "ele"]
+
+
+def recognises(head: bytes) -> bool:
+    return bool(re.match(rb"\W*(<[?!][^>]*>[\s\]>]*)*<(\w+:)?gpx\b", head))
+
+
+def read(stream: IO[bytes], name: str, log: ReadLog) -> Table:
+    data = stream.read(limits.UNPACKED_IN_MEMORY_BYTES + 1)
+    limits.check_unpacked(len(data), limits.UNPACKED_IN_MEMORY_BYTES, name)
+    declared = re.search(rb"encoding=.([\w-]+)", data[:100])
+    try:  # decoded here, since a UTF-16 file has already been turned into UTF-8
+        encoding = declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else "utf-8-sig"
+        root = ElementTree.fromstring(data.decode(encoding, "replace").lstrip())
+    except (ParseError, DefusedXmlException, LookupError) as error:
+        raise InputError(f"{name} is not sound GPX: {error}.") from None
+    points = root.findall(".//{*}trkpt") or root.findall(".//{*}rtept") or root.findall(".//{*}wpt")
+    rows = [[point.get(field) or point.findtext(f"{{*}}{field}", "").strip() for field in _FIELDS] for point in points]
+    return Table(name, _FIELDS, pd.DataFrame(rows, range(1, len(rows) + 1), range(4), "str"), log)

@@ -1,0 +1,182 @@
+"""A .motus SQLite database, opened read-only.
+
+The tables are read and joined here by the rules of the ``alltags`` view, which is slow, doubles rows,
+and cannot list the antennas that heard nothing.
+"""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pandas as pd
+
+from ...errors import InputError
+from ...observations.screening import DEPRECATED, DOUBTFUL
+from ...support import limits
+from ..parsing import cells
+from ..parsing.context import ReadLog
+from ..tables import deployments, detections, hits
+from ..tables.hits import AMBIGUOUS
+
+_CANDIDATES = [f"motusTagID{number}" for number in range(1, 7)]
+_TEXT = {"port", "antenna", "station", "serial", "deployment"}
+_RUNS = {"run": "runID", "tag": "motusTagID", "port": "ant", "length": "len", "filter": "motusFilter"}
+_HITS = {"hit": "hitID", "run": "runID", "batch": "batchID", "time_s": "ts", "signal": "sig"}
+_TAGS = {"tag": "tagID", "deployment": "deployID", "start": "tsStart", "end": "tsEnd"}
+_RECEIVERS = {
+    "deployment": "deployID", "device": "deviceID", "serial": "serno", "station": "name", "lat": "latitude",
+    "lon": "longitude", "elevation_m": "elevation", "start": "tsStart", "end": "tsEnd", "offset_h": "utcOffset",
+}  # fmt: skip
+_ANTENNAS = {
+    "deployment": "deployID", "port": "port", "antenna": "antennaType", "bearing_deg": "bearing",
+    "height_m": "heightMeters", "frequency_mhz": "antFreq",
+}  # fmt: skip
+
+
+class _Database:
+    def __init__(self, connection: sqlite3.Connection, name: str, log: ReadLog) -> None:
+        self.connection, self.name, self.log = connection, name, log
+        self.damage: list[str] = []
+        connection.text_factory = lambda data: data.decode(errors="replace")
+        connection.execute("PRAGMA trusted_schema = OFF")
+        connection.execute("PRAGMA writable_schema = ON")  # lets SQLite read what is left of a truncated file
+        self.tables = {
+            row[0].lower() for row in connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'")
+        }
+
+    def read(self, table: str, columns: dict[str, str], where: str = "1", missed: str = "") -> pd.DataFrame:
+        """What can be read of a table. ``missed`` says what follows if it is absent."""
+        parts: list[pd.DataFrame] = []
+        if table.lower() in self.tables:
+            present = {row[1].lower() for row in self.connection.execute(f"PRAGMA table_info({table})")}
+            chosen = ", ".join(column if column.lower() in present else "NULL" for column in columns.values())
+            rows: list[tuple[object, ...]] = []
+            try:
+                for row in self.connection.execute(f"SELECT {chosen} FROM {table} WHERE {where}"):
+                    rows.append(row)
+                    if len(rows) == 100_000:
+                        parts.append(_typed(rows, columns))
+                        rows = []
+                        limits.check_rows(100_000 * len(parts), self.name)
+                        self.log.progress(0.4, f"Reading {self.name}: {100_000 * len(parts):,} {table}")
+            except sqlite3.DatabaseError:
+                self.damage.append(
+                    f"{self.name} is damaged or truncated: only part of its {table} table could be read."
+                )
+                self.log.note(self.damage[-1])
+            parts.append(_typed(rows, columns))
+        elif missed:
+            self.log.note(f"{self.name} has no {table} table, so {missed}.")
+        return pd.concat(parts or [_typed([], columns)], ignore_index=True)
+
+
+def _typed(rows: list[tuple[object, ...]], columns: dict[str, str]) -> pd.DataFrame:
+    table = pd.DataFrame(rows, columns=list(columns))
+    return pd.DataFrame({
+        name: hits.mapped(values, cells.text) if name in _TEXT else pd.to_numeric(values, errors="coerce").astype(float)
+        for name, values in table.items()
+    })  # fmt: skip
+
+
+def read(path: Path, name: str, log: ReadLog) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The hits, and the deployments as a station table."""
+    if not path.stat().st_size:
+        raise InputError(f"{name} is empty. The download may have failed.")
+    # Without immutable, SQLite may put files beside the user's. With it, a pending log would be missed.
+    mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?{mode}", uri=True)) as connection:
+            return _read(_Database(connection, name, log), name, log)
+    except sqlite3.DatabaseError as error:
+        raise InputError(f"{name} is damaged or truncated, and cannot be read ({error}). Download it again.") from None
+
+
+def _read(database: _Database, name: str, log: ReadLog) -> tuple[pd.DataFrame, pd.DataFrame]:
+    for table in {"hits", "runs", "batches"} - database.tables:
+        raise InputError(f"{name} has no {table} table. It is truncated, or not a Motus database.")
+    tags = database.read("tagDeps", _TAGS, missed="birds are named by their Motus tag id")
+    ambiguous = database.read("tagAmbig", {"id": "ambigID"} | {column: column for column in _CANDIDATES})
+    runs_wanted = _runs_of(log.options.tag, tags, ambiguous)
+    if runs_wanted == "1":
+        _check_size(database, name)
+    hits_wanted = "1" if runs_wanted == "1" else f"runID IN (SELECT runID FROM runs WHERE {runs_wanted})"
+    found = database.read("hits", _HITS, hits_wanted)
+    for table, columns, key, where in (
+        ("runs", _RUNS, "run", runs_wanted),
+        ("batches", {"batch": "batchID", "device": "motusDeviceID"}, "batch", "1"),
+        ("recvs", {"device": "deviceID", "serial": "serno"}, "device", "1"),
+    ):
+        found = found.merge(database.read(table, columns, where).dropna(subset=key).drop_duplicates(key), "left", key)
+    if found.empty:
+        whose = f" of tag {log.options.tag}" if log.options.tag else ""
+        raise InputError(" ".join([f"{name} has no hits{whose}.", *database.damage[:1]]))
+
+    receivers = deployments.named(database.read("recvDeps", _RECEIVERS, missed="no receiver has a position"))
+    antennas = database.read("antDeps", _ANTENNAS, missed="no antenna has a bearing")
+    antennas = antennas.assign(bearing_deg=antennas["bearing_deg"] + log.declination(name), magnetic=False)
+    at = receivers.reindex(deployments.covering(found["device"], found["time_s"], receivers, "device")).set_axis(
+        found.index
+    )
+    # Hits are matched to periods by corrected time, so the periods are corrected too.
+    offset_s = 3600 * receivers["offset_h"].fillna(0)
+    receivers = receivers.assign(start=receivers["start"] - offset_s, end=receivers["end"] - offset_s)
+    serial = found["serial"].fillna(at["serial"]).fillna("device " + _ids(found["device"])).astype("str")
+    port = hits.ports(found["port"])
+    result = hits.frame(
+        tag=_birds(found, tags, ambiguous),
+        other_tag=_ids(found["tag"]),
+        time_s=found["time_s"] - 3600 * at["offset_h"].fillna(0),
+        signal=found["signal"],
+        station=at["station"].fillna(serial + " (no deployment)").astype("str"),
+        port=port,
+        receiver=hits.receiver_of(serial, port),
+        serial=serial,
+        deployment=at["deployment"].fillna("").astype("str"),
+        needs_table=False,
+        hit=found["hit"],
+    )
+    result.loc[hits.doubtful(found["filter"].to_numpy(), found["length"].to_numpy()), "flag"] = DOUBTFUL
+    result.loc[found["batch"].isin(database.read("deprecated", {"batch": "batchID"})["batch"]), "flag"] = DEPRECATED
+    if result["tag"].str.endswith(AMBIGUOUS).any():
+        log.note(f"Some hits in {name} could belong to more than one tag. They stand apart, marked ambiguous.")
+    return detections.sound_rows(result, log, name), deployments.joined(receivers, antennas)
+
+
+def _check_size(database: _Database, name: str) -> None:
+    try:
+        limits.check_rows(database.connection.execute("SELECT count(*) FROM hits").fetchone()[0], name)
+    except sqlite3.DatabaseError:
+        return  # damaged, which the reading itself will report
+
+
+def _ids(numbers: pd.Series) -> pd.Series:
+    return hits.mapped(numbers, cells.text)
+
+
+def _runs_of(bird: str | None, tags: pd.DataFrame, ambiguous: pd.DataFrame) -> str:
+    """SQL that picks one bird's runs. Only whole numbers enter it, never the user's text."""
+    if bird is None:
+        return "1"
+    asked = [word for word in bird.split() if word.removeprefix("-").isdecimal() and len(word) < 16]
+    ids = {*map(int, asked), *tags["tag"][tags["deployment"].isin(asked)].dropna()}
+    ids |= set(ambiguous["id"][ambiguous[_CANDIDATES].isin(ids).any(axis=1)].dropna())
+    return f"motusTagID IN ({', '.join(str(int(number)) for number in ids)})"
+
+
+def _birds(found: pd.DataFrame, tags: pd.DataFrame, ambiguous: pd.DataFrame) -> pd.Series:
+    """Each hit's animal. A negative tag id stands for several."""
+
+    def animals(tag: pd.Series) -> pd.Series:
+        if tags.empty:
+            return _ids(tag)
+        period = deployments.covering(tag, found["time_s"][tag.index], tags, "tag")
+        deployment = tags["deployment"].reindex(period).fillna("").astype("str").set_axis(tag.index)
+        return hits.animal(deployment, _ids(tag), deployed=True)
+
+    birds = animals(found["tag"])
+    candidates = ambiguous.drop_duplicates("id").set_index("id")
+    for number, own in found["tag"][found["tag"] < 0].groupby(found["tag"]):
+        members = candidates.loc[number].dropna() if number in candidates.index else [number]
+        names = zip(*(animals(pd.Series(member, own.index)).tolist() for member in members), strict=True)
+        birds[own.index] = [" or ".join(sorted(row)) + AMBIGUOUS for row in names]
+    return birds

@@ -1,0 +1,1 @@
+"""From hits and station tables to records in which each hit has its antenna."""

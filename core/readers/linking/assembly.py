@@ -1,0 +1,104 @@
+"""From the hits and station tables that were read to one set of records."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ...geo.projection import earth_centred_m
+from ...model.receiver import Z_MAX
+from ...observations.flight import NEIGHBOURHOOD_M
+from ...observations.records import HIT_COLUMNS, Records
+from ...observations.stations import BOUNDS
+from ...support.wording import listed
+from ..parsing import cells
+from ..parsing.context import ReadLog
+from ..tables import deployments, hits
+from . import matching, naming, repeats
+
+DECIBEL_RANGE = (-160.0, 20.0)
+LARGEST_WHOLE_TABLE = 400
+
+
+def assemble(name: str, found: pd.DataFrame, table: pd.DataFrame | None, log: ReadLog) -> Records:
+    log.progress(0.85, "Matching hits to antennas")
+    found = naming.named(found.assign(tag=cells.one_spelling(found["tag"])), table)
+    found = not_empty(log.drop(found, found["station"] == "", "no station"), log)
+    if table is not None and "magnetic" in table:
+        notice = deployments.magnetic_notice(table, found["station"].unique(), log.options.declination)
+        if notice:
+            log.note(notice)
+    found, stations = matching.match(found, table, log)
+    log.progress(0.93, "Checking the hits")
+    found = not_empty(_with_possible_signals(found, stations, log), log)
+    found = repeats.with_ambiguity_named(repeats.without_repeats(found, stations, log), log)
+    found, stations = _pruned(found, stations)
+    if log.options.tag is not None:
+        found = _of_one_bird(found, log.options.tag, log)
+    rows = found[HIT_COLUMNS].reset_index(drop=True)
+    return Records(name, rows, stations, None, dict(log.dropped), tuple(log.notices), keep=tuple(log.options.keep))
+
+
+def with_station_table(records: Records, table: pd.DataFrame, name: str) -> Records:
+    """The same hits, matched to another station table. Stations that it lacks stay as they were."""
+    said = records.stations.iloc[records.hits["network_row"]].reset_index(drop=True)
+    if not said["station"].map(cells.key).isin(table["station"].map(cells.key)).any():
+        raise InputError(
+            f"{name} lists none of the stations in {records.name}, such as {listed(said['station'].unique(), 3)}."
+        )
+    described = said[["station", "port", "antenna", "receiver", *BOUNDS]]
+    found = hits.frame(**records.hits.drop(columns="network_row"), **described)
+    log = ReadLog(notices=[*records.notices, f"The station table was replaced by {name}."])
+    log.dropped.update(records.dropped)
+    new = assemble(records.name, found, table, log)
+    return replace(records, hits=new.hits, stations=new.stations, dropped=new.dropped, notices=new.notices)
+
+
+def not_empty(found: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
+    if found.empty:
+        reasons = ", ".join(f"{reason} ({count:,})" for reason, count in log.dropped.items())
+        raise InputError(f"Every detection was left out: {reasons}. {log.last_loss}".strip())
+    return found
+
+
+def _with_possible_signals(found: pd.DataFrame, stations: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
+    counts = (stations["receiver"] == "lotek").to_numpy()[found["network_row"]]
+    low, high = np.where(counts, 0, DECIBEL_RANGE[0]), np.where(counts, Z_MAX, DECIBEL_RANGE[1])
+    bad = ((found["signal"] < low) | (found["signal"] > high)).to_numpy()
+    if bad.any():
+        first = found[bad].iloc[0]
+        log.note_loss(
+            f"Signals that the receiver cannot log, such as {first['signal']:g} on a "
+            f"{stations['receiver'][first['network_row']]}, were left out at {listed(found['station'][bad].unique())}."
+        )
+    return log.drop(found, bad, "signal outside the receiver's range")
+
+
+def _pruned(found: pd.DataFrame, stations: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Of a worldwide table, only the antennas that could enter some flight."""
+    if len(stations) <= LARGEST_WHOLE_TABLE:
+        return found, stations
+    from scipy.spatial import KDTree
+
+    heard, places = np.unique(found["network_row"]), earth_centred_m(stations["lat"], stations["lon"])
+    near = KDTree(places[heard]).query(places)[0] < 1.05 * NEIGHBOURHOOD_M
+    running = (stations["start"] <= found["time_s"].max()) & (stations["end"] >= found["time_s"].min())
+    kept = np.union1d(heard, np.flatnonzero(near & running))
+    return found.assign(network_row=np.searchsorted(kept, found["network_row"])), stations.iloc[kept].reset_index(
+        drop=True
+    )
+
+
+def _of_one_bird(found: pd.DataFrame, bird: str, log: ReadLog) -> pd.DataFrame:
+    """By its name, with any ambiguous hits that may be its own; or failing that by its Motus tag id."""
+    asked, tags = cells.key(bird.strip()), found["tag"].unique()
+    own = found["tag"].isin([
+        tag for tag in tags
+        if cells.key(tag) == asked
+        or (tag.endswith(hits.AMBIGUOUS) and asked in tag.removesuffix(hits.AMBIGUOUS).split(" or "))
+    ])  # fmt: skip
+    own = own if own.any() else found["other_tag"] == bird.strip()
+    if not own.any():
+        raise InputError(f"No tag {bird!r}. The tags are: {listed(tags, 12)}.")
+    return log.drop(found, ~own, "another tag")

@@ -1,0 +1,181 @@
+"""Giving each hit its antenna: a row of the station table, or failing that what the hit says itself."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, MissingTable
+from ...geo.projection import distance_m
+from ...observations.stations import BOUNDS, STATION_COLUMNS
+from ...support import limits
+from ...support.arrays import Array
+from ...support.wording import length_in_words, listed
+from ..parsing import cells
+from ..parsing.context import ReadLog
+
+Row = dict[str, Any]
+_DESCRIPTION = ["station", "port", "antenna", "receiver", *BOUNDS]
+SAME_PLACE_M = 200.0
+
+
+def match(hits: pd.DataFrame, table: pd.DataFrame | None, log: ReadLog) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The hits with their ``network_row``, and the station table with any antennas that it lacked."""
+    network = _Network(table)
+    hits = hits.assign(negative=hits["signal"] < 0)
+    time_s, rows = hits["time_s"].to_numpy(), np.full(len(hits), -1)
+    groups = hits.groupby([*_DESCRIPTION, "negative", "needs_table"], dropna=False, sort=True).ngroup().to_numpy()
+    order = np.argsort(groups, kind="stable")
+    if groups.max() >= limits.ANTENNAS:
+        raise InputError(f"The detections describe over {limits.ANTENNAS:,} different antennas. Check the columns.")
+    members = np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
+    for own, said in zip(members, hits.iloc[[own[0] for own in members]].to_dict("records"), strict=True):
+        rows[own] = network.rows_for(said, time_s[own])
+
+    unplaced = [*network.unknown, *(network.unplaced if (rows < 0).all() else [])]
+    if unplaced:
+        advice = (
+            "Add it to the station table."
+            if table is not None
+            else "The detections give no position, so add a station table: drop it on the page, or use --stations."
+        )
+        raise MissingTable(f"Unknown station {listed(unplaced)}. {advice}")
+    for sentence, names in network.remarks.items():
+        log.note(f"{sentence}: {listed(names)}.")
+    if network.outside_dates:
+        log.note_loss(f"Detections outside the station's dates were left out: {listed(network.outside_dates)}.")
+    if network.unplaced:
+        log.note_loss(
+            f"No position is known for these receivers, so their hits were left out: {listed(network.unplaced)}."
+        )
+    hits = log.drop(hits.assign(network_row=rows), rows < 0, "no station position for that time")
+    return hits, network.finish()
+
+
+def move_towers(table: pd.DataFrame, hits: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
+    """A built-in table, with its towers where the user's own file puts them."""
+    table, keys = table.copy(), table["station"].map(cells.key)
+    places = hits[["station", "lat", "lon"]].dropna().value_counts().reset_index().drop_duplicates("station")
+    for name, lat, lon, _ in places.itertuples(index=False):
+        own = keys == cells.key(name)
+        if own.any():
+            apart = float(distance_m(lat, lon, table["lat"][own], table["lon"][own]).max())
+            table.loc[own, ["lat", "lon"]] = lat, lon
+            if apart > SAME_PLACE_M:
+                log.note(
+                    f"The file puts {table['station'][own].iloc[0]} {length_in_words(apart)} from its place in "
+                    "the built-in table. The file's position was used."
+                )
+    return table
+
+
+def _is_blank(value: object) -> bool:
+    return value == "" or bool(pd.isna(value))
+
+
+class _Network:
+    def __init__(self, table: pd.DataFrame | None) -> None:
+        self.rows: list[Row] = [] if table is None else table.to_dict("records")
+        self.listed: dict[str, list[int]] = defaultdict(list)
+        for index in sorted(range(len(self.rows)), key=lambda index: -self.rows[index]["start"]):
+            self.listed[cells.key(self.rows[index]["station"])].append(index)
+        self.has_table = table is not None
+        self.added: dict[str, int] = {}
+        self.unknown: list[str] = []
+        self.unplaced: list[str] = []
+        self.outside_dates: list[str] = []
+        self.remarks: dict[str, list[str]] = defaultdict(list)
+
+    def rows_for(self, said: Row, time_s: Array) -> Array:
+        """The row for each of some hits that all describe their antenna alike, or -1."""
+        rows = np.full(len(time_s), -1)
+        site = self.listed.get(cells.key(said["station"]), [])
+        located = not (_is_blank(said["lat"]) or _is_blank(said["lon"]))
+        for index in self._same_port(site, said):
+            now = self._covered(index, time_s) & (rows < 0)
+            if now.any():
+                rows[now] = self._filled(index, said)
+        if (rows < 0).any() and said["port"].startswith("-"):
+            self.remarks["Hits on combined or unnumbered antennas were kept without direction"].append(said["station"])
+            said = {**said, "bearing_deg": np.nan}
+        for index in site:  # a port that the table lacks, on a tower that it has
+            now = self._covered(index, time_s) & (rows < 0)
+            if now.any():
+                tower = self.rows[index]
+                shared = {name: tower[name] for name in tower if name not in ("port", "antenna", "bearing_deg")}
+                rows[now] = self._add({**said, **shared}, said, time_s[now])
+                self.remarks["Ports that the station table lacks were kept"].append(self._label(rows[now][0]))
+        rest = rows < 0
+        if rest.any() and located:
+            rows[rest] = self._add(said, said, time_s[rest])
+            if self.has_table:
+                self.remarks["Not in the station table, so placed by the detections"].append(said["station"])
+        elif rest.any():
+            missing = self.unknown if said["needs_table"] else self.unplaced
+            names = self.outside_dates if site else missing
+            names.append(said["station"])
+        return rows
+
+    def finish(self) -> pd.DataFrame:
+        """Added antennas count as always in service, unless one port had several, each in its own time."""
+        stations = pd.DataFrame(self.rows, columns=STATION_COLUMNS)
+        alone = ~stations.duplicated(["station", "port"], keep=False) & stations.index.isin(self.added.values())
+        stations.loc[alone, ["start", "end"]] = -np.inf, np.inf
+        known = stations["receiver"][stations["receiver"] != ""]
+        at_tower = stations["station"].map(known.groupby(stations["station"]).first())
+        usual = known.mode()[0] if len(known) else "lotek"
+        stations["receiver"] = stations["receiver"].where(stations["receiver"] != "", at_tower).fillna(usual)
+        # Where a port's periods overlap, the later start wins. The earlier row must not count as a silent antenna.
+        later = (
+            stations.sort_values("start")
+            .groupby(["station", "port"])[["start", "end"]]
+            .shift(-1)
+            .reindex(stations.index)
+        )
+        replaced = (later["start"] < stations["end"]) & (later["end"] >= stations["end"])
+        stations.loc[replaced, "end"] = later["start"]
+        return stations.astype(
+            dict.fromkeys([*BOUNDS, "start", "end", "clock_offset_s"], float) | {"out_of_service": bool}
+        )
+
+    def _same_port(self, site: list[int], said: Row) -> list[int]:
+        """A Lotek with one antenna logs it as port 0, and metadata often calls that port 1."""
+        ports = {self.rows[index]["port"] for index in site}
+        if len(ports) == 1 and ports | {said["port"]} == {"0", "1"}:
+            self.remarks["Port 0 (AH0) and port 1 were taken as the tower's one antenna"].append(said["station"])
+            return site
+        return [index for index in site if self.rows[index]["port"] == said["port"]]
+
+    def _covered(self, index: int, time_s: Array) -> Array:
+        return (self.rows[index]["start"] <= time_s) & (time_s <= self.rows[index]["end"])
+
+    def _filled(self, index: int, said: Row) -> int:
+        """The table's values stand. Its blanks are filled from the hits."""
+        row = self.rows[index]
+        row.update({name: said[name] for name in _DESCRIPTION if _is_blank(row[name])})
+        if distance_m(row["lat"], row["lon"], said["lat"], said["lon"]) > SAME_PLACE_M:
+            self.remarks["The detections give another position; the station table's was used"].append(row["station"])
+        self._name_receiver(row, said)
+        return index
+
+    def _add(self, values: Row, said: Row, time_s: Array) -> int:
+        row = {name: values[name] for name in _DESCRIPTION}
+        row.update(clock_offset_s=values.get("clock_offset_s", 0.0), out_of_service=False)
+        self._name_receiver(row, said)
+        index = self.added.setdefault(repr(row), len(self.rows))
+        if index == len(self.rows):
+            self.rows.append({**row, "start": np.inf, "end": -np.inf})
+        row = self.rows[index]
+        row.update(start=min(row["start"], np.floor(time_s.min())), end=max(row["end"], np.ceil(time_s.max())))
+        return index
+
+    def _name_receiver(self, row: Row, said: Row) -> None:
+        if not row["receiver"]:
+            below_zero = "ctt" if row["port"].startswith("L") else "sensorgnome"
+            row["receiver"] = below_zero if said["negative"] else "lotek"
+            sign = "negative" if said["negative"] else "positive"
+            self.remarks[f"Receiver not stated; {sign} signals were read as {row['receiver']}"].append(row["station"])
+
+    def _label(self, index: int) -> str:
+        return f"{self.rows[index]['station']} port {self.rows[index]['port'] or '(none)'}"

@@ -1,0 +1,62 @@
+"""Giving each hit the name under which the station table knows its tower."""
+
+import numpy as np
+import pandas as pd
+
+from ..parsing import cells
+from ..tables import deployments
+from ..tables.hits import mapped
+
+GPS_JITTER_DEG = 0.0015
+MOST_PLACES = 50
+
+
+def named(hits: pd.DataFrame, table: pd.DataFrame | None) -> pd.DataFrame:
+    """By deployment where both have one, then by name, then by serial number, and last by position."""
+    station = hits["station"].where(hits["station"] != "", hits["serial"])
+    if table is not None:
+        known = set(table["station"].map(cells.key))
+
+        def unknown() -> pd.Series:
+            return ~mapped(station, cells.key).isin(known)
+
+        if "deployment" in table:
+            listed = table.dropna(subset="deployment").drop_duplicates("deployment").reset_index(drop=True)
+            station = hits["deployment"].map(listed.set_index("deployment")["station"]).fillna(station).astype("str")
+            for serial in (hits["serial"], station):
+                period = deployments.covering(
+                    mapped(serial, cells.key),
+                    hits["time_s"],
+                    listed.assign(serial=listed["serial"].map(cells.key)),
+                    "serial",
+                )
+                station = station.mask(unknown() & (period >= 0), listed["station"].reindex(period).to_numpy())
+        for other in (hits["serial"], hits["serial"].str.removeprefix("Lotek-"), station.str.lstrip("0")):
+            station = station.mask(unknown() & mapped(other, cells.key).isin(known), other)
+    nameless = (station == "") & hits["lat"].notna() & hits["lon"].notna()
+    if nameless.any():
+        station[nameless] = mapped(hits["lat"][nameless].round(3) + 1j * hits["lon"][nameless].round(3), _place_name)
+    station = station.mask((station == "") & (hits["deployment"] != ""), "deployment " + hits["deployment"])
+    return _steadied(hits.assign(station=cells.one_spelling(station)))
+
+
+def _place_name(place: complex) -> str:
+    return f"{abs(place.real):.3f}{'SN'[bool(place.real >= 0)]} {abs(place.imag):.3f}{'WE'[bool(place.imag >= 0)]}"
+
+
+def _steadied(hits: pd.DataFrame) -> pd.DataFrame:
+    """A receiver's GPS wanders by metres. Each such cloud of fixes becomes its commonest point."""
+    place = hits["lat"].to_numpy() + 1j * hits["lon"].to_numpy()
+    for rows in hits.groupby("station").indices.values():
+        rows = rows[np.isfinite(place[rows])]
+        points, back, counts = np.unique(place[rows], return_inverse=True, return_counts=True)
+        free = np.ones(len(points), bool)
+        for _ in range(MOST_PLACES):
+            if not free.any():
+                break
+            centre = points[np.argmax(counts * free)]
+            near = free & (np.abs(points - centre) < GPS_JITTER_DEG)
+            points[near], free[near] = centre, False
+        points[free] = points[free].round(3)  # a receiver on the move
+        place[rows] = points[back]
+    return hits.assign(lat=place.real, lon=place.imag)

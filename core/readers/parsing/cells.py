@@ -1,0 +1,94 @@
+"""Text and numbers as people type them."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...support.arrays import Array
+
+MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "<na>", "nat", "-", "\\n"}
+_CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\ufeff\u200b]")
+_NUMBER = re.compile(
+    r"(?P<open>\()?(?P<digits>[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)(?(open)\))(?P<minus>-)?"
+    r"\s*(?:dbm?|dbfs|m|mhz|°|deg|degrees|counts)?\s*(?P<side>[nsew])?"
+)
+
+
+def by_value(column: pd.Series, convert: Callable[[Any], Any], missing: Any) -> Array:
+    """Convert each distinct value once."""
+    codes, values = pd.factorize(column)
+    return np.array([*map(convert, values.tolist()), missing], dtype=object)[codes]
+
+
+def text(value: object) -> str:
+    """Trimmed text, empty if missing. Ids that a spreadsheet or R wrote as 12.0 or 1e+05 get their digits back."""
+    if isinstance(value, float | np.floating):
+        return f"{value:.0f}" if float(value).is_integer() else str(value)
+    cell = " ".join(unicodedata.normalize("NFC", _CONTROLS.sub("", str(value))).split())
+    if re.match(r"'[=+\-@]", cell):  # our own exports guard formulas so
+        cell = cell[1:]
+    if cell.casefold() in MISSING:
+        return ""
+    if re.fullmatch(r"-?\d+\.0+|\d(\.\d+)?e\+0\d", cell):
+        return text(float(cell))
+    return cell
+
+
+def key(name: str) -> str:
+    """What is compared when two names are matched."""
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
+def port(name: str) -> str:
+    """``A3`` and ``03`` are port 3, ``AH0`` is port 0, and ``A1+A2`` is Motus's -1: antennas combined."""
+    name = key(name).upper()
+    if "+" in name:
+        return "-1"
+    numbered = re.fullmatch(r"(?:AH?)?(\d{1,4})", name)
+    return str(int(numbered[1])) if numbered else name
+
+
+def number(value: object) -> float:
+    """NaN if missing, and infinite if unreadable. A comma is a decimal mark."""
+    cell = key(text(value)).replace("−", "-")
+    if not cell:
+        return np.nan
+    found = _NUMBER.fullmatch(cell)
+    if not found:
+        return np.inf
+    magnitude = float(found["digits"].replace(",", "."))
+    return -abs(magnitude) if found["open"] or found["minus"] or found["side"] in ("s", "w") else magnitude
+
+
+def plain_numbers(column: pd.Series) -> Array | None:
+    """The column as floats if it holds nothing but ordinary numbers and blanks."""
+    if pd.api.types.is_numeric_dtype(column):
+        return column.to_numpy(float, na_value=np.nan)
+    try:
+        cells = pa.array(column.mask(column.isin(["", "NA"])))
+        return cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    except (pa.ArrowException, TypeError):
+        return None
+
+
+def numbers(column: pd.Series) -> Array:
+    quick = plain_numbers(column)
+    return by_value(column, number, np.nan).astype(float) if quick is None else quick
+
+
+def could_be_thousands(column: pd.Series) -> str | None:
+    """A value such as ``1,250``, if no other comma in the column shows that it is a decimal mark."""
+    commas = [cell for cell in map(text, column.dropna().unique()) if "," in cell]
+    return commas[0] if commas and all(re.match(r"-?[1-9]\d{0,2},\d{3}(?!\d)", cell) for cell in commas) else None
+
+
+def one_spelling(names: pd.Series) -> pd.Series:
+    """Names that differ only in letter case or width, all in their commonest spelling."""
+    spellings: dict[str, str] = {}
+    chosen = {name: spellings.setdefault(key(name), name) for name in names.value_counts().index}
+    return names if len(spellings) == len(chosen) else names.map(chosen)

@@ -1,0 +1,70 @@
+"""What the user said about the files, and the running account of what was done with them."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ...support.arrays import Array
+from ...support.progress import Progress, unwatched
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """Answers to what a file cannot say for itself."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """Our name for a column, to the file's."""
+    date_order: str | None = None
+    """``dmy``, ``mdy`` or ``ymd``."""
+    time_zone: str | None = None
+    """For times that carry none."""
+    encoding: str | None = None
+    declination: float = 0.0
+    """Degrees east, added to Motus bearings that may be magnetic."""
+    tag: str | None = None
+    """Read only this bird."""
+    keep: tuple[str, ...] = ()
+    """Screens to undo."""
+
+
+@dataclass
+class ReadLog:
+    """The options of one call of ``load``, and its account of what was left out and assumed."""
+
+    options: ReadOptions = field(default_factory=ReadOptions)
+    progress: Progress = unwatched
+    dropped: Counter[str] = field(default_factory=Counter)
+    notices: list[str] = field(default_factory=list)
+    last_loss: str = ""
+    """The latest notice that explains why detections were left out."""
+    unpacked_bytes: int = 0
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notices:
+            self.notices.append(sentence)
+
+    def note_loss(self, sentence: str) -> None:
+        """A notice of why detections were left out. It is the cause to give if none remain."""
+        self.note(sentence)
+        self.last_loss = sentence
+
+    def declination(self, column: str) -> float:
+        """What to add to bearings that Motus documents as magnetic, but that are nearly always true."""
+        degrees = self.options.declination
+        self.note(
+            f"Bearings in {column} were turned by the declination of {degrees:+g}°."
+            if degrees
+            else f"Bearings in {column} were taken as true. If they are magnetic, give a declination."
+        )
+        return degrees
+
+    def drop(self, rows: pd.DataFrame, unwanted: Array | pd.Series, reason: str) -> pd.DataFrame:
+        """The other rows. Those left out are counted under the reason."""
+        count = int(np.count_nonzero(unwanted))
+        if not count:
+            return rows
+        self.dropped[reason] += count
+        return rows[~np.asarray(unwanted)]

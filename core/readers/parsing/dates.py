@@ -1,0 +1,154 @@
+"""Times as people write them. The order of day and month is worked out or asked for, never guessed."""
+
+import re
+from collections.abc import Callable
+from datetime import timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+import pandas as pd
+
+from ...errors import AmbiguousInput, InputError
+from ...support.arrays import Array
+from ...support.times import to_seconds
+from . import cells
+from .context import ReadOptions
+
+DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_MONTH = r"(?:" + "|".join(_MONTHS) + r")[a-z]*"
+_STAMP = (
+    r"(?i)^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    rf"(?P<a>\d{{1,4}}|{_MONTH})(?:st|nd|rd|th)?[-/., ]+(?P<b>\d{{1,2}}|{_MONTH})(?:st|nd|rd|th)?"
+    rf"[-/., ]+(?P<c>\d{{1,4}})"
+    r"(?:(?:T|[,_ ]+)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))? ?(?P<half>[ap]m)?)?"
+    r" ?(?P<utc>Z|UTC|GMT)? ?(?:(?P<sign>[-+])(?P<zone_h>\d\d?):?(?P<zone_m>\d\d)?)?$"
+)
+_ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?"
+_SPREADSHEET_EPOCH_DAYS = 25569
+
+
+def zone(name: str) -> tzinfo:
+    """From a name such as ``America/New_York``, or hours from UTC such as ``-4``."""
+    offset = re.fullmatch(r"(?:UTC|GMT)?([-+]?)(\d\d?)(?::?(\d\d))?", name.strip(), re.IGNORECASE)
+    try:
+        if offset:
+            return timezone(int(offset[1] + "1") * timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)))
+        return ZoneInfo(name.strip())
+    except (ValueError, ZoneInfoNotFoundError, OSError):
+        raise InputError(f"Unknown time zone {name!r}. Give a name such as America/New_York, or -4.") from None
+
+
+def seconds(column: pd.Series, options: ReadOptions, note: Callable[[str], None], where: str) -> Array:
+    """Seconds since 1970: NaN if missing, infinite if unreadable. ``where`` names the column in messages."""
+
+    def utc(clock_s: Array) -> Array:
+        note(f"{where} has times with no time zone. They were read as {options.time_zone or 'UTC'}.")
+        return _from_local(clock_s, options.time_zone, where) if options.time_zone else clock_s
+
+    plain = cells.plain_numbers(column)
+    if plain is not None:
+        return _from_numbers(plain, utc)
+    column = column.astype("str")
+    for suffix, convert in (("Z", np.asarray), ("", utc)):
+        if column.str.fullmatch(_ISO + suffix).all():
+            times = pd.to_datetime(column.str.removesuffix("Z"), format="ISO8601", errors="coerce")
+            return convert(np.nan_to_num(to_seconds(times.dt.tz_localize("UTC")), nan=np.inf))
+
+    codes, distinct = pd.factorize(column.fillna(""))
+    written = pd.Series([cells.key(cells.text(value)) for value in distinct], dtype=object)
+    written = written.str.replace(r"^(\d{4})(\d\d)(\d\d)[t _](\d\d)(\d\d)(\d\d)", r"\1-\2-\3 \4:\5:\6", regex=True)
+    parts = written.str.extract(_STAMP)
+    stamped = parts["a"].notna().to_numpy()
+    result = np.full(len(written), np.nan)
+    result[~stamped] = _from_numbers(cells.numbers(written[~stamped]), utc)
+    if stamped.any():
+        parts = parts[stamped]
+        clock = _days(parts, written, options.date_order, where) * 86400 + _clock(parts)
+        hours, minutes = (parts[name].astype(float).fillna(0).to_numpy() for name in ("zone_h", "zone_m"))
+        clock -= np.where(parts["sign"] == "-", -1, 1) * (hours * 3600 + minutes * 60)
+        local = (parts["utc"].isna() & parts["sign"].isna()).to_numpy()
+        if local.any():
+            clock[local] = utc(clock[local])
+        result[stamped] = np.nan_to_num(clock, nan=np.inf, posinf=np.inf)
+    return result[codes]
+
+
+def one_time(written: str, options: ReadOptions, where: str) -> float:
+    """A single time given by the user."""
+    value = seconds(pd.Series([written]), options, lambda _: None, where)[0]
+    if not np.isfinite(value):
+        raise InputError(f"{where}: {written!r} is not a time. Write it as 2016-07-08T21:17:00Z.")
+    return float(value)
+
+
+def _from_numbers(values: Array, utc: Callable[[Array], Array]) -> Array:
+    """Seconds or milliseconds since 1970, or a spreadsheet's day numbers: their ranges do not overlap."""
+    finite = values[np.isfinite(values)]
+    typical = np.median(finite) if len(finite) else 1e9
+    if 30_000 < typical < 70_000:
+        return utc(np.round((values - _SPREADSHEET_EPOCH_DAYS) * 86400, 3))
+    if 1e11 < typical < 1e13:
+        return values / 1000
+    return values if abs(typical) >= 1e8 and abs(typical) <= 1e11 else np.where(np.isnan(values), np.nan, np.inf)
+
+
+def _from_local(clock_s: Array, name: str, where: str) -> Array:
+    sound = np.abs(clock_s) < 1e10
+    local = pd.Series(pd.to_datetime(np.round(clock_s[sound] * 1e6).astype("int64"), unit="us"))
+    placed = local.dt.tz_localize(zone(name), ambiguous="NaT", nonexistent="NaT")
+    if placed.isna().any():
+        raise InputError(
+            f"{where}: {local[placed.isna()].iloc[0]} falls in a change of the clocks in {name}. "
+            "Give the time zone as fixed hours from UTC."
+        )
+    result = clock_s.copy()
+    result[sound] = to_seconds(placed)
+    return result
+
+
+def _clock(parts: pd.DataFrame) -> Array:
+    hour, minute, second = (
+        parts[name].fillna("0").str.replace(",", ".").astype(float).to_numpy() for name in ("hour", "minute", "second")
+    )
+    sound = (hour <= np.where(parts["half"].isna(), 24, 12)) & (minute < 60) & (second < 61)
+    hour = np.where(parts["half"].isna(), hour, hour % 12 + 12 * (parts["half"] == "pm"))
+    return np.where(sound, hour * 3600 + minute * 60 + second, np.nan)
+
+
+def _days(parts: pd.DataFrame, written: pd.Series, stated: str | None, where: str) -> Array:
+    """Days since 1970. Dates that do not show their own order share one, which must be the only one to fit."""
+    codes, dates = pd.MultiIndex.from_frame(parts[["a", "b", "c"]]).factorize()
+    readings = {order: np.array([_day(date, order) for date in dates]) for order in DATE_ORDERS}
+    if stated:
+        return readings[stated][codes]
+    if not any(len(date[2]) <= 2 and len(date[0]) == 2 and "-" in written[parts.index[0]][:3] for date in dates):
+        del readings["ymd"]  # a two-digit year comes first only in dates written with hyphens
+    fits = {order: np.isfinite(days).sum() for order, days in readings.items()}
+    best, *rivals = (readings[order] for order in fits if fits[order] == max(fits.values()))
+    for rival in rivals:
+        differ = ~np.isclose(best, rival, rtol=0, equal_nan=True)
+        if differ.any():
+            example = written[parts.index[np.argmax(differ[codes])]]
+            raise AmbiguousInput(
+                f"{where}: {example!r} could have the day or the month first.",
+                "Say which with --date-order dmy or mdy, or write dates as 2016-07-08.",
+                topic="date_order",
+            )
+    return best[codes]
+
+
+def _day(date: tuple[str, str, str], order: str) -> float:
+    if len(date[0]) == 4 and date[0].isdigit():
+        order = "ymd"
+    elif date[0].isalpha():
+        order = "mdy"
+    elif date[1].isalpha():
+        order = "dmy"
+    year, month, day = (date[order.index(letter)] for letter in "ymd")
+    try:
+        number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
+        century = {2: 2000 if int(year) < 69 else 1900, 4: 0}[len(year)]
+        return float(np.datetime64(f"{century + int(year):04}-{number:02}-{int(day):02}").astype(int))
+    except (ValueError, KeyError):
+        return np.nan

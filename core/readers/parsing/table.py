@@ -1,0 +1,153 @@
+"""A table from any format, read column by column under our own names."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...errors import AmbiguousInput, InputError
+from ...support.arrays import Array
+from ...support.wording import listed
+from . import cells, dates
+from .columns import ALIASES, KNOWN, plain
+from .context import ReadLog
+
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\x00-\x7f\xc0-\xffœŒšŠžŽ°’‘“”–—µ´·\xa0]")
+
+
+def wanted(header: str, log: ReadLog) -> bool:
+    """Whether a column could be of use. Readers of large files skip the others."""
+    return plain(header) in KNOWN or plain(header) in map(plain, log.options.columns.values())
+
+
+@dataclass
+class Table:
+    name: str
+    headers: list[str]
+    cells: pd.DataFrame
+    """Columns are positions in ``headers``, and may be only the wanted ones. The index is the row's number."""
+    log: ReadLog
+    guessed_encoding: bool = False
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def has(self, name: str) -> bool:
+        return self.header(name) is not None
+
+    def header(self, name: str) -> str | None:
+        """The file's own name for one of our columns."""
+        position = self._position(name)
+        return None if position is None else self.headers[position]
+
+    def require(self, names: list[str], kind: str) -> None:
+        missing = [name for name in names if not self.has(name)]
+        if missing:
+            raise AmbiguousInput(
+                f"{self.name} has no column {' or '.join(map(repr, missing))}, which a {kind} table needs. "
+                f"Its columns are: {listed(filter(None, self.headers), 14)}.",
+                f"If one of them is it, say so with --column {missing[0]}=NAME.",
+                topic="columns",
+                choices=tuple(filter(None, self.headers)),
+                roles=tuple(missing),
+            )
+
+    def raw(self, name: str) -> pd.Series:
+        position = self._position(name)
+        return pd.Series(np.nan, self.cells.index) if position is None else self.cells[position]
+
+    def text(self, name: str) -> pd.Series:
+        """Empty where missing."""
+        codes, distinct = pd.factorize(self.raw(name))
+        values = [*map(cells.text, distinct.tolist()), ""]
+        for value in values if self.guessed_encoding else ():
+            if _NOT_WESTERN.search(value):
+                raise AmbiguousInput(
+                    f"{self.name} is not UTF-8, and {value!r} does not read as Western text.",
+                    "Save it as UTF-8, or name its encoding, as in --encoding cp1251.",
+                    topic="encoding",
+                )
+            if not value.isascii():
+                self.log.note(f"{self.name} is not UTF-8. It was read as Windows-1252.")
+        return pd.Series(pd.array(values, dtype="str").take(codes), self.cells.index)
+
+    def numbers(self, name: str) -> Array:
+        """NaN where missing, and infinite where unreadable."""
+        doubt = name.endswith("_m") and cells.could_be_thousands(self.raw(name))
+        if doubt:
+            raise InputError(
+                f"{self._where(name)}: the comma in {doubt!r} could mark decimals or thousands. "
+                "Write it with a point, or with no mark."
+            )
+        return cells.numbers(self.raw(name))
+
+    def times(self, name: str) -> Array:
+        """Seconds since 1970, marked like ``numbers``. A separate date column is joined to the clock time."""
+        column = self.raw(name)
+        if name == "time" and self.has("date") and self.text("time").str.match(r"\d\d?:\d\d").any():
+            column = self.text("date").str.replace(r"[ T]00:00:00$", "", regex=True) + " " + self.text("time")
+        return dates.seconds(column, self.log.options, self.log.note, self._where(name))
+
+    def fault(self, name: str, bad: Array, expected: str) -> str:
+        """A sentence that points at the first bad cell."""
+        at = int(np.argmax(bad))
+        value = cells.text(self.raw(name).fillna("").iloc[at])[:40]
+        shown = repr(value) if value else "an empty cell"
+        return f"{self._where(name)}, row {self.cells.index[at]}: {shown} is not {expected}."
+
+    def refuse(self, name: str, bad: Array, expected: str) -> None:
+        if bad.any():
+            raise InputError(self.fault(name, bad, expected))
+
+    def bounded(self, name: str, low: float, high: float, required: bool = False) -> Array:
+        """Numbers that must all be sound."""
+        values = self.numbers(name)
+        bad = (values < low) | (values > high) | (np.isnan(values) & required)
+        self.refuse(name, bad, f"a number from {low:g} to {high:g}")
+        return values
+
+    def _where(self, name: str) -> str:
+        return f"{self.name}, column {self.header(name)!r}"
+
+    def _position(self, name: str) -> int | None:
+        chosen = {ours: plain(theirs) for ours, theirs in self.log.options.columns.items()}
+        headers = [plain(header) for header in self.headers]
+        aliases = [alias for alias in ALIASES[name] if alias not in chosen.values()]
+        for alias in [chosen[name], *aliases] if name in chosen else aliases:
+            found = [position for position, header in enumerate(headers) if header == alias]
+            if any(not self.cells[position].equals(self.cells[found[0]]) for position in found[1:]):
+                raise InputError(f"{self.name} has two columns named {self.headers[found[0]]!r}. Rename one.")
+            if found:
+                return found[0]
+        return None
+
+
+def header_row(rows: list[list[str]], log: ReadLog) -> tuple[int, tuple[int, int]]:
+    """Which of a file's first rows holds the column names, and how strong the case for it is."""
+    merits = [(sum(wanted(cell, log) for cell in row), sum(bool(cell.strip()) for cell in row)) for row in rows]
+    merits = [(known if known > 1 else 0, filled) for known, filled in merits]
+    return merits.index(max(merits)), max(merits)
+
+
+def tidy(table: Table) -> Table:
+    """Without its blank rows, and without a row of units or repeated column names, which are noted."""
+    frame = table.cells
+    blank, repeated = np.ones(len(frame), bool), np.ones(len(frame), bool)
+    for position in frame:
+        if not (blank.any() or repeated.any()):
+            break
+        written = frame[position].astype("str").fillna("").str.strip()
+        blank &= (written.isin(["", "```"])).to_numpy()
+        repeated &= (written.str.lstrip("\ufeff") == table.headers[position].strip()).to_numpy()
+    if len(frame.columns) and repeated.any():
+        table.log.note(f"{table.name} repeats its column names. Those rows were skipped.")
+    frame = frame[~(blank | repeated)] if len(frame.columns) else frame
+    measured = [p for p in frame if plain(table.headers[p]) in {*ALIASES["signal"], *ALIASES["lat"], *ALIASES["lon"]}]
+    if len(frame) > 1 and measured:
+        first = [cells.text(value) for value in frame.iloc[0].dropna()]
+        if not any(re.search(r"\d", cell) and not re.search(r"(?i)iso|wgs|255", cell) for cell in first):
+            table.log.note(f"{table.name}, row {frame.index[0]} has no numbers. It was skipped as a row of units.")
+            frame = frame.iloc[1:]
+    table.cells = frame
+    return table

@@ -1,0 +1,1 @@
+"""What each kind of table means: detections, stations, deployments and GPS fixes."""

@@ -1,0 +1,115 @@
+"""Tables of detections: the project's own, the plover file, and Motus's alltags under all its column names."""
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ...observations.screening import DOUBTFUL
+from ...observations.stations import BOUNDS
+from ...support.arrays import Array
+from ...support.wording import counted
+from ..parsing import cells
+from ..parsing.columns import plain
+from ..parsing.context import ReadLog
+from ..parsing.table import Table
+from . import hits
+from .station_table import receiver_kind
+
+MOST_UNREADABLE = 0.1
+"""With more than this share of a column unreadable, the column is at fault rather than the rows."""
+FALSE_HIT_FREQUENCY_SD = 0.1
+
+
+def read(table: Table) -> pd.DataFrame:
+    located = table.has("lat") or table.has("gps_lat")
+    stand_ins = {
+        "tag": table.has("tag_deployment"),
+        "time": table.has("corrected_time"),
+        "station": table.has("serial") or table.has("deployment") or located,
+        "port": table.has("site_port") or table.has("bearing_deg"),
+        "signal": False,
+    }
+    table.require([name for name, spared in stand_ins.items() if not spared], "detections")
+    if not len(table):
+        raise InputError(f"{table.name} has column names but no rows.")
+    geometry, serial, tag = _geometry(table), table.text("serial"), table.text("tag")
+    port = _ports(table, geometry["bearing_deg"])
+    stated = hits.mapped(table.text("receiver"), receiver_kind)
+    found = hits.frame(
+        tag=hits.animal(table.text("tag_deployment"), tag),
+        other_tag=tag,
+        time_s=_times(table),
+        signal=_mostly_sound(table, "signal", table.numbers("signal"), "a number"),
+        station=table.text("station"),
+        port=port,
+        antenna=hits.mapped(table.text("antenna"), cells.key),
+        receiver=stated.where(stated != "", hits.receiver_of(serial, port)),
+        **geometry,
+        serial=serial,
+        deployment=table.text("deployment"),
+        needs_table=not located,
+        hit=table.numbers("hit"),
+        ambiguous=np.isfinite(table.numbers("ambiguity")),
+    )
+    found.loc[hits.doubtful(table.numbers("filter"), table.numbers("run_length")), "flag"] = DOUBTFUL
+    if unsteady := int(np.sum(table.numbers("frequency_sd") > FALSE_HIT_FREQUENCY_SD)):
+        table.log.note(f"freqsd hints at a false hit in {counted(unsteady, 'row')}. That alone left none out.")
+    return sound_rows(found, table.log, table.name)
+
+
+def sound_rows(found: pd.DataFrame, log: ReadLog, name: str) -> pd.DataFrame:
+    for column, what in (("time_s", "time"), ("signal", "signal")):
+        found = log.drop(found, found[column].isna(), f"no {what}")
+        found = log.drop(found, np.isinf(found[column]), f"unreadable {what}")
+    found = log.drop(found, found["tag"] == "", "no tag")
+    if len(found) >= 10 and not (found["time_s"] % 60).any():
+        log.note(f"The times in {name} have no seconds. A spreadsheet may have cut them off.")
+    return found.assign(time_s=found["time_s"].round(4))  # formats differ in the digits beyond
+
+
+def _times(table: Table) -> Array:
+    """Motus's corrected time, wherever it has one."""
+    corrected = table.times("corrected_time")
+    if np.isfinite(corrected).all() or not table.has("time"):
+        return _mostly_sound(table, "corrected_time", corrected, "a time")
+    return np.where(np.isfinite(corrected), corrected, _mostly_sound(table, "time", table.times("time"), "a time"))
+
+
+def _geometry(table: Table) -> dict[str, Array]:
+    geometry = {name: _within(table, name, *bounds) for name, bounds in BOUNDS.items()}
+    unplaced = np.isnan(geometry["lat"] + geometry["lon"])
+    for name in ("lat", "lon"):
+        geometry[name] = np.where(unplaced, _within(table, f"gps_{name}", *BOUNDS[name]), geometry[name])
+    geometry["lat"][(geometry["lat"] == 0) & (geometry["lon"] == 0)] = np.nan  # a GPS with no fix
+    if plain(table.header("bearing_deg") or "") == "antbearing":
+        geometry["bearing_deg"] += table.log.declination("antBearing")
+    geometry["bearing_deg"] = (geometry["bearing_deg"] % 360).round(4)
+    return geometry
+
+
+def _ports(table: Table, bearing: Array) -> pd.Series:
+    if table.has("port"):
+        return hits.ports(table.text("port"))
+    if table.has("site_port"):
+        return hits.ports(table.text("site_port").str.replace(r"^.*?-(-?[^-]*)$", r"\1", regex=True))
+    table.log.note(f"{table.name} has no ports, so each antenna is named after its bearing.")
+    return hits.mapped(pd.Series(bearing, table.cells.index), "{:.0f}°".format)
+
+
+def _mostly_sound(table: Table, name: str, values: Array, expected: str) -> Array:
+    bad = np.isinf(values)
+    if bad.mean() > MOST_UNREADABLE:
+        raise InputError(table.fault(name, bad, expected))
+    if bad.any():
+        table.log.note_loss(f"{table.fault(name, bad, expected)} Such rows were left out: {bad.sum():,}.")
+    return values
+
+
+def _within(table: Table, name: str, low: float, high: float) -> Array:
+    """An antenna's figure, with impossible values treated as unknown."""
+    values = table.numbers(name)
+    bad = (values < low) | (values > high)
+    if bad.any():
+        fault = table.fault(name, bad, f"a number from {low:g} to {high:g}")
+        table.log.note(f"{fault} Such values were treated as unknown: {bad.sum():,}.")
+    return np.where(bad, np.nan, values)

@@ -1,0 +1,46 @@
+"""Changes typed into the station table."""
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ...observations.stations import BOUNDS, CLOCK_OFFSET_BOUNDS
+from ..parsing import cells
+
+NUMBERS = {name: BOUNDS[name] for name in ("bearing_deg", "height_m", "elevation_m", "frequency_mhz")}
+EDITABLE = [*NUMBERS, "antenna", "clock_offset_s", "out_of_service"]
+_OF_THE_WHOLE_MAST = ("elevation_m", "clock_offset_s")
+
+
+def edited(stations: pd.DataFrame, row: int, column: str, typed: object) -> pd.DataFrame:
+    """An elevation or a clock offset goes to all of the station's antennas in the same period."""
+    if column not in EDITABLE or row not in stations.index:
+        raise InputError("That cell cannot be edited.")
+    stations, own = stations.copy(), stations.loc[row]
+    rows = stations.index == row
+    if column in _OF_THE_WHOLE_MAST:
+        rows |= (
+            (stations["station"] == own["station"])
+            & (stations["start"] < own["end"])
+            & (stations["end"] > own["start"])
+        )
+    stations.loc[rows, column] = _value(column, "" if typed is None else typed)
+    return stations
+
+
+def turned(stations: pd.DataFrame, typed: object) -> pd.DataFrame:
+    degrees = cells.number(typed)
+    if not -180 <= degrees <= 180:
+        raise InputError("Give the declination in degrees from -180 to 180, east positive.")
+    return stations.assign(bearing_deg=((stations["bearing_deg"] + degrees) % 360).round(4))
+
+
+def _value(column: str, typed: object) -> object:
+    if column == "out_of_service":
+        return bool(typed)
+    if column == "antenna":
+        return cells.key(cells.text(typed))[:40]
+    (low, high), number = NUMBERS.get(column, CLOCK_OFFSET_BOUNDS), cells.number(typed)
+    if number < low or number > high:
+        raise InputError(f"{column} must be empty or a number from {low:g} to {high:g}, not {str(typed)[:40]!r}.")
+    return {"bearing_deg": number % 360, "clock_offset_s": np.nan_to_num(number)}.get(column, number)

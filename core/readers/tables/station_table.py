@@ -1,0 +1,60 @@
+"""The project's station table."""
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ...model.receiver import RECEIVERS
+from ...observations.stations import BOUNDS, CLOCK_OFFSET_BOUNDS, STATION_COLUMNS
+from ..parsing import cells
+from ..parsing.table import Table
+
+_YES_NO = dict.fromkeys(["", "no", "false", "0", "n"], False) | dict.fromkeys(["yes", "true", "1", "y", "x"], True)
+
+
+def receiver_kind(name: str) -> str:
+    """From a kind or a Motus serial number. Empty if it is neither."""
+    name = cells.key(name).replace(" ", "")
+    prefixes = {
+        "lotek": ("lotek", "srx"),
+        "sensorgnome": ("sensorgnome", "sg"),
+        "ctt": ("ctt", "sensorstation"),
+    }
+    return next((kind for kind, starts in prefixes.items() if name.startswith(starts)), "")
+
+
+def read(table: Table) -> pd.DataFrame:
+    """One bad cell here would bend every track, so it is refused rather than skipped."""
+    table.require(["station", "port", "lat", "lon", "bearing_deg"], "station")
+    if not len(table):
+        raise InputError(f"{table.name} has column names but no rows.")
+    stations = pd.DataFrame({name: table.text(name) for name in ("station", "port", "antenna", "receiver")})
+    table.refuse("station", (stations["station"] == "").to_numpy(), "a station name")
+    for name, (low, high) in BOUNDS.items():
+        stations[name] = table.bounded(name, low, high, required=name in ("lat", "lon"))
+    for name, open_end in (("start", -np.inf), ("end", np.inf)):
+        times = table.times(name)
+        table.refuse(name, np.isinf(times), "a time")
+        stations[name] = np.where(np.isnan(times), open_end, times)
+    table.refuse("end", (stations["end"] < stations["start"]).to_numpy(), "after the start")
+
+    stations["clock_offset_s"] = np.nan_to_num(table.bounded("clock_offset_s", *CLOCK_OFFSET_BOUNDS))
+    stations["out_of_service"] = table.text("out_of_service").map(lambda cell: _YES_NO.get(cells.key(cell)))
+    table.refuse("out_of_service", stations["out_of_service"].isna().to_numpy(), "yes or no")
+    kinds = stations["receiver"].map(receiver_kind)
+    table.refuse("receiver", ((kinds == "") & (stations["receiver"] != "")).to_numpy(), " or ".join(RECEIVERS))
+    stations = stations.assign(
+        station=cells.one_spelling(stations["station"]),
+        port=stations["port"].map(cells.port),
+        antenna=stations["antenna"].map(cells.key),
+        receiver=kinds,
+        out_of_service=stations["out_of_service"].astype(bool),
+        bearing_deg=stations["bearing_deg"] % 360,
+    )[STATION_COLUMNS].drop_duplicates()
+    clash = stations[stations.duplicated(["station", "port", "start"])]
+    if len(clash):
+        raise InputError(
+            f"{table.name}, row {clash.index[0]}: {clash['station'].iloc[0]} port {clash['port'].iloc[0]} is "
+            "listed twice with different values. Remove one, or give each a start and an end."
+        )
+    return stations.reset_index(drop=True)

@@ -1,0 +1,35 @@
+"""GPS fixes: the true path of a tag."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ...observations.stations import BOUNDS
+from ...support.wording import counted, listed
+from ..parsing.table import Table
+
+
+def read(table: Table) -> pd.DataFrame:
+    altitude = "elevation_m" if table.has("elevation_m") and not table.has("altitude_m") else "altitude_m"
+    table.require(["time", "lat", "lon", altitude], "GPS")
+    fixes = pd.DataFrame({"tag": table.text("tag"), "time_s": table.times("time")})
+    table.refuse("time", np.isinf(fixes["time_s"].to_numpy()), "a time")
+    for name, bounds in {"lat": BOUNDS["lat"], "lon": BOUNDS["lon"], "altitude_m": (-500, 20_000)}.items():
+        fixes[name] = table.bounded(altitude if name == "altitude_m" else name, *bounds)
+    whole = fixes.dropna()
+    if whole.empty:
+        raise InputError(f"{table.name} has no row with a time, a position and an altitude.")
+    if len(whole) < len(fixes):
+        table.log.note(f"{table.name}: {counted(len(fixes) - len(whole), 'GPS row')} with empty cells left out.")
+    return whole
+
+
+def assigned(fixes: pd.DataFrame | None, tags: Sequence[str]) -> pd.DataFrame | None:
+    """A GPS file that names no tag belongs to the only one there is."""
+    if fixes is None or (fixes["tag"] != "").all():
+        return fixes
+    if len(tags) > 1:
+        raise InputError(f"The GPS track names no tag, and there are several: {listed(tags)}. Choose with --tag.")
+    return fixes.assign(tag=fixes["tag"].mask(fixes["tag"] == "", tags[0]))

@@ -1,0 +1,127 @@
+"""Many flights at once: in this process, on several, or on a Dask cluster, with the same results."""
+
+import multiprocessing
+import os
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass, field, replace
+
+from ..compiled import CORES, one_core
+from ..errors import InputError
+from ..estimators import estimate
+from ..observations.flight import Flight
+from ..settings import Settings
+from ..support.progress import Progress, unwatched
+from ..tracks.areas import Area
+from ..tracks.outcome import Outcome, identity
+from ..tracks.track import Track
+
+WORTH_PROCESSES = 60
+"""With fewer flights, starting processes takes longer than they save."""
+CONNECT_S = 10
+
+
+@dataclass(frozen=True)
+class Task:
+    flight: Flight
+    settings: Settings
+    step_s: float | None = None
+    area: Area | None = None
+    """Only the smoother can answer for it, so with another method it is dropped."""
+    remarks: dict[str, str] = field(default_factory=dict)
+    """A reviewer's decision and note, to travel with the track."""
+
+    def __post_init__(self) -> None:
+        if self.settings.method != "smoother":
+            object.__setattr__(self, "area", None)
+
+    def track(self) -> Track:
+        return replace(estimate(self.flight, self.settings), review=self.remarks)
+
+
+def work(task: Task) -> Outcome:
+    """Never raises: one flight's failure must not cost the others."""
+    try:
+        return Outcome.of(task.track(), task.step_s, task.area)
+    except Exception as error:
+        return _failed(task, str(error) if isinstance(error, InputError) else f"An internal error: {error!r}.")
+
+
+def _failed(task: Task, why: str) -> Outcome:
+    return Outcome(identity(task.flight), dict(task.remarks), failure=why)
+
+
+def _work_on_one_core(task: Task) -> Outcome:
+    with one_core():
+        return work(task)
+
+
+def _packed(task: Task) -> Task:
+    """Without the rest of its data set."""
+    return replace(task, flight=replace(task.flight, dataset=None))
+
+
+def run(
+    tasks: Sequence[Task], jobs: int | None = None, scheduler: str | None = None, progress: Progress = unwatched
+) -> list[Outcome]:
+    """In the tasks' order. ``jobs`` is the number of cores to use: by default, all."""
+    if scheduler:
+        results = _on_cluster(tasks, scheduler)
+    elif jobs == 1 or len(tasks) < (2 if jobs else WORTH_PROCESSES):
+        results = enumerate(map(_work_on_one_core if jobs == 1 else work, tasks))
+    else:
+        results = _on_processes(tasks, min(jobs or CORES, len(tasks), 4 * CORES, 60))
+    outcomes: dict[int, Outcome] = {}
+    progress(0, "Estimating")
+    for number, outcome in results:
+        outcomes[number] = outcome
+        progress(len(outcomes) / len(tasks), f"Flight {len(outcomes):,} of {len(tasks):,}")
+    return [outcomes[number] for number in range(len(tasks))]
+
+
+def _on_processes(tasks: Sequence[Task], jobs: int) -> Iterator[tuple[int, Outcome]]:
+    """A process that dies breaks the whole pool. The unfinished flights then get a pool each, to find the culprit."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the children, whose idle threads would spin
+    waiting = set(range(len(tasks)))
+    while waiting:
+        yield from _in_pool(tasks, sorted(waiting), waiting, jobs)
+        for suspect in sorted(waiting)[: 2 * jobs]:
+            yield from _in_pool(tasks, [suspect], waiting, 1)
+            if suspect in waiting:
+                waiting.remove(suspect)
+                yield suspect, _failed(tasks[suspect], "Its process died, perhaps for want of memory.")
+
+
+def _in_pool(tasks: Sequence[Task], numbers: list[int], waiting: set[int], jobs: int) -> Iterator[tuple[int, Outcome]]:
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
+    try:
+        futures = {pool.submit(_work_on_one_core, _packed(tasks[number])): number for number in numbers}
+        for future in as_completed(futures):
+            if not future.exception():
+                waiting.remove(futures[future])
+                yield futures[future], future.result()
+    except BrokenProcessPool:
+        return
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _on_cluster(tasks: Sequence[Task], address: str) -> Iterator[tuple[int, Outcome]]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError('--scheduler needs Dask. Install it with: pip install ".[cluster]"') from None
+    try:
+        client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
+    with client:
+        futures = client.map(_work_on_one_core, [*map(_packed, tasks)], pure=False)
+        numbers = {future.key: number for number, future in enumerate(futures)}
+        for future in distributed.as_completed(futures, loop=client.loop):
+            number = numbers[future.key]
+            try:
+                yield number, future.result()
+            except Exception as error:
+                yield number, _failed(tasks[number], f"The cluster could not run it: {error!r}.")

@@ -1,0 +1,23 @@
+"""Writing files so that a crash never leaves half of one."""
+
+import os
+import secrets
+from pathlib import Path
+
+from ..errors import InputError
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    """Write beside the target, then rename: the old file stands until the new one is whole."""
+    draft = path.parent / f".{secrets.token_hex(8)}.part"
+    try:
+        with draft.open("xb") as stream:
+            stream.write(data)
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
+    finally:
+        if draft.exists():
+            draft.unlink()

@@ -1,0 +1,33 @@
+"""The sizes past which input is refused, each well above what field teams bring."""
+
+from ..errors import InputError
+
+GB = 1 << 30
+UPLOAD_BYTES = 1 * GB
+UNPACKED_BYTES = 2 * GB
+UNPACKED_IN_MEMORY_BYTES = GB // 2
+"""R files, workbooks and GPX, which their libraries hold whole or read slowly."""
+TEXT_BYTES = 8 * GB
+ROWS = 10_000_000
+ARCHIVE_MEMBERS = 2000
+ANTENNAS = 50_000
+DOCUMENT_BYTES = GB // 32
+"""Settings, calibrations and GeoJSON areas."""
+
+TOO_LARGE_TO_UPLOAD = f"Uploads are limited to {UPLOAD_BYTES // GB} GB. Open the file by path: yagitrack serve FILE"
+
+
+def check_rows(count: int, name: str) -> None:
+    if count > ROWS:
+        raise InputError(
+            f"{name} has over {ROWS:,} rows. Split it, or open one bird of a .motus by path: "
+            "yagitrack serve FILE --tag ID"
+        )
+
+
+def check_unpacked(size: int, most: int, name: str) -> None:
+    if size > most:
+        raise InputError(
+            f"{name} unpacks to over {most / GB:g} GB. Unpack it, or save it as CSV, and open that by path: "
+            "yagitrack serve FILE"
+        )

@@ -1,0 +1,1 @@
+"""What an estimator returns, and the questions that can be put to it."""

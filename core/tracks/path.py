@@ -1,0 +1,77 @@
+"""An estimate over time, on a flight's own plane."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.motion import Motion, X, Y
+from ..model.propagation import snr_at
+from ..model.receiver import decibels, signal_from_db
+from ..observations.flight import Flight
+from ..support.arrays import Array
+
+Z_90 = 1.6448536
+"""Standard deviations that hold 90% in one dimension."""
+CHI2_90 = 4.6051702
+"""The squared Mahalanobis distance that holds 90% in two."""
+FILL_STEP_S = 60.0
+
+
+def altitude_band(root: Array, sd: Array) -> tuple[Array, Array, Array]:
+    """The altitude and its 90% bounds, from a normal estimate of its square root."""
+    root = np.abs(root)
+    return root**2, np.maximum(root - Z_90 * sd, 0) ** 2, (root + Z_90 * sd) ** 2
+
+
+class Path(NamedTuple):
+    """An estimate on the flight's plane, at times close enough together to interpolate between."""
+
+    time_s: Array
+    x: Array
+    y: Array
+    vx: Array
+    vy: Array
+    altitude_m: Array
+    altitude_lo_m: Array
+    altitude_hi_m: Array
+    var_x: Array
+    var_y: Array
+    cov_xy: Array
+
+    def at(self, time_s: Array) -> "Path":
+        return Path(time_s, *(np.interp(time_s, self.time_s, column) for column in self[1:]))
+
+    def raised(self, metres: float) -> "Path":
+        names = ("altitude_m", "altitude_lo_m", "altitude_hi_m")
+        return self._replace(**{name: getattr(self, name) + metres for name in names})
+
+    def with_gaps_filled(self, detections_s: Array, motion: Motion) -> "Path":
+        """Straight lines across silences, with the spread that the movement model allows on the way."""
+        steps = np.arange(detections_s[0], detections_s[-1], FILL_STEP_S)
+        filled = self.at(np.unique(np.concatenate([self.time_s, detections_s, steps])))
+        since = filled.time_s - self.time_s[np.maximum(np.searchsorted(self.time_s, filled.time_s, "right") - 1, 0)]
+        until = (
+            self.time_s[np.minimum(np.searchsorted(self.time_s, filled.time_s), len(self.time_s) - 1)] - filled.time_s
+        )
+        spread = motion.process_noise(np.minimum(np.abs(since), np.abs(until)))
+        return filled._replace(var_x=filled.var_x + spread[:, X, X], var_y=filled.var_y + spread[:, Y, Y])
+
+    @property
+    def radius_90_m(self) -> Array:
+        """The radius of a circle as large as the 90% ellipse."""
+        return np.sqrt(CHI2_90 * np.sqrt(np.maximum(self.var_x * self.var_y - self.cov_xy**2, 0)))
+
+
+class Draws(NamedTuple):
+    """Whole tracks. Each of x, y and altitude has a row per track and a column per time."""
+
+    time_s: Array
+    x: Array
+    y: Array
+    altitude_m: Array
+
+
+def paper_signal(flight: Flight, path: Path) -> Array:
+    """Ẑ by the paper's radio model, for a path with altitudes above the reflecting surface."""
+    heard, antennas = path.at(flight.time_s), flight.antennas[flight.antenna]
+    return signal_from_db(antennas, decibels(snr_at(antennas, heard.x, heard.y, heard.altitude_m)))

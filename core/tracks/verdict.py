@@ -1,0 +1,79 @@
+"""How far to trust a track, in plain words.
+
+Each reason caps the grade. The stated uncertainty is only one of them, since it assumes that the
+model is right.
+"""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..support.wording import counted, length_in_words, span_in_words
+from .faults import Code
+
+if TYPE_CHECKING:
+    from .track import Track
+
+GRADES = WELL, ROUGH, ASSUMED = "well constrained", "rough", "mostly assumed"
+ROUGH_RADIUS_M, ASSUMED_RADIUS_M = 2_500.0, 8_000.0
+ROUGH_BAND, ASSUMED_BAND = 2.5, 8.0
+LONG_GAP_S = 1200.0
+FEW_DETECTIONS = 6
+
+
+class Verdict(NamedTuple):
+    grade: str
+    reason: str
+
+
+class Verdicts(NamedTuple):
+    position: Verdict
+    altitude: Verdict
+
+    def columns(self) -> dict[str, str]:
+        """As exports carry them."""
+        parts = {"verdict": 0, "reason": 1}
+        return {f"{name}_{part}": verdict[at] for name, verdict in self._asdict().items() for part, at in parts.items()}
+
+
+def _graded(doubts: list[tuple[bool, str, str]], otherwise: str) -> Verdict:
+    found = sorted(((grade, reason) for holds, grade, reason in doubts if holds), key=lambda d: -GRADES.index(d[0]))
+    return Verdict(found[0][0], "; ".join(reason for _, reason in found)) if found else Verdict(WELL, otherwise)
+
+
+def judge(track: "Track") -> Verdicts:
+    flight, summary, method = track.flight, track.summary, track.settings.method
+    rows = np.unique(flight.antenna[track.used])
+    antennas, stations = flight.antennas[rows], flight.stations.iloc[rows]
+    towers, used = len(np.unique(antennas["tower"])), int(track.used.sum())
+    gaps = np.diff(np.concatenate([flight.time_s[:1], flight.time_s[track.used], flight.time_s[-1:]]))
+    unheard_s, radius = gaps[gaps > LONG_GAP_S].sum(), summary.radius_90_m
+    within = f"within {length_in_words(radius)} when heard"
+    pressed = float(np.mean(np.hypot(track.path.vx, track.path.vy) > 0.93 * track.settings.v_max))
+    position = _graded([
+        (track.has(Code.DIVERGED, Code.MISFIT), ASSUMED, "the track does not explain the signals"),
+        (track.has(Code.POOR_TOWER), ROUGH, "a tower is poorly explained"),
+        (method == "smoother" and pressed > 0.3, ASSUMED if pressed > 0.5 else ROUGH, "v_max holds it back"),
+        (used < FEW_DETECTIONS, ASSUMED, f"only {counted(used, 'detection')}"),
+        (used > 0 and not antennas["length"].any(), ASSUMED if towers < 3 else ROUGH, "no antenna with a bearing"),
+        (towers == 1, ASSUMED if len(rows) == 1 else ROUGH, f"one {'antenna' if len(rows) == 1 else 'tower'} only"),
+        (unheard_s > 0, ASSUMED if unheard_s > 0.75 * flight.duration_s else ROUGH,
+         f"a long gap ({span_in_words(gaps.max())})"),
+        (bool(track.ensemble and len(track.ensemble.rivals.x)), ROUGH, "another route fits about as well"),
+        (radius > ROUGH_RADIUS_M, ASSUMED if radius > ASSUMED_RADIUS_M else ROUGH, within),
+        (method != "smoother", ROUGH, "this method's ellipses are not reliable"),
+    ], f"{towers} towers, {within}")  # fmt: skip
+
+    band = (summary.altitude_hi_m - flight.surface_m) / max(summary.altitude_lo_m - flight.surface_m, 0.1)
+    spans = f"the band spans a factor of {band:.{1 if band < 10 else 0}f}"
+    uncalibrated = not (antennas["calibrated"] & (antennas["gain_sd"] < 2)).all()
+    unsurveyed = bool((stations["elevation_m"].isna() & (antennas["height_sd"] > 0.15)).any())
+    altitude = _graded([
+        (method == "baseline", ASSUMED, "the baseline only repeats z0"),
+        (position.grade == ASSUMED, ASSUMED, "the position is mostly assumed"),
+        (uncalibrated, ASSUMED if unsurveyed or towers == 1 else ROUGH, "uncalibrated gain"),
+        (unsurveyed, ROUGH, "unknown mast elevation"),
+        (band > ROUGH_BAND, ASSUMED if band > ASSUMED_BAND else ROUGH, spans),
+        (method == "ekf", ROUGH, "this method's band is not reliable"),
+    ], f"calibrated antennas, and {spans}")  # fmt: skip
+    return Verdicts(position, altitude)
