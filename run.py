@@ -57,7 +57,7 @@ def check() -> int:
         options = ("--config-file", ROOT / "pyproject.toml", "--cache-dir", ROOT / ".mypy_cache")
         failed |= python("-m", "mypy", *options, "yagitrack", cwd=folder)
         layers = "from importlinter.cli import lint_imports_command as lint; lint()"
-        return failed | python("-c", layers, "--no-cache", "--no-logo", "--config", ROOT / "pyproject.toml", cwd=folder)
+        return failed | python("-c", layers, "--no-cache", "--no-logo", ROOT / "pyproject.toml", cwd=folder)
 
 
 def main(args: list[str]) -> int:

@@ -1,12 +1,14 @@
 """Compiling with numba, and sharing the work between cores.
 
 Numba's own cache notices a change only in the file that holds the function, not in the formulas it
-calls. So the cache folder is named after the source of every compiled module.
+calls or the constants that it imports. So each module's cache folder is named after its own source and that
+of everything it imports from this package.
 
 Kernels release the GIL and run on plain threads. Numba's ``parallel=True`` is avoided: its default
 threading layer aborts the process when two requests enter it at once.
 """
 
+import ast
 import hashlib
 import os
 import sys
@@ -29,6 +31,7 @@ R = TypeVar("R")
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp"}}
 """Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning."""
 CORES = os.cpu_count() or 1
+_folders: set[Path] = set()
 _alone = ContextVar("alone", default=False)
 
 
@@ -38,24 +41,43 @@ def cache_root() -> Path:
 
 
 @cache
-def _kernel_folder() -> Path:
-    core = Path(__file__).resolve().parent
-    digest = hashlib.sha256(f"{core} {sys.version} {numba.__version__}".encode())
-    for path in sorted(core.rglob("*.py")):
-        source = path.read_bytes()
-        if b"@kernel" in source or b"@formula" in source:
-            digest.update(source)
+def _imported(path: Path) -> list[Path]:
+    """The modules that one imports by relative names."""
+    found = []
+    for node in ast.parse(path.read_bytes()).body:
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            for name in node.names:
+                places = (
+                    file for at in (base / name.name, base) for file in (at.with_suffix(".py"), at / "__init__.py")
+                )
+                found.append(next(file for file in places if file.is_file()))
+    return found
+
+
+@cache
+def kernel_folder(module: Path) -> Path:
+    sources, waiting = set(), [module]
+    while waiting:
+        if (path := waiting.pop()) not in sources:
+            sources.add(path)
+            waiting += _imported(path)
+    digest = hashlib.sha256(f"{module} {sys.version} {numba.__version__}".encode())
+    for path in sorted(sources):
+        digest.update(path.read_bytes())
     return cache_root() / "kernels" / digest.hexdigest()[:16]
 
 
 def is_compiled() -> bool:
-    """Whether an earlier run has left compiled kernels on disk."""
-    return any(_kernel_folder().rglob("*.nbi"))
+    """Whether an earlier run has left every module's kernels on disk."""
+    return all(any(folder.rglob("*.nbi")) for folder in _folders)
 
 
 def kernel(function: F) -> F:
     """Compile a function on first use, and keep the result on disk."""
-    shared, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_kernel_folder())  # type: ignore[attr-defined]
+    folder = kernel_folder(Path(function.__code__.co_filename).resolve())
+    _folders.add(folder)
+    shared, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
     try:
         return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     finally:

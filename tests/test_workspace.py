@@ -63,7 +63,7 @@ def test_a_kill_in_mid_write_leaves_the_last_whole_state(restart, file, tmp_path
     key = opened(restart(), file)
     script = """if True:
         import sys, pathlib, time
-        from yagitrack.core.workspace import Workspace
+        from yagitrack.core.season.workspace import Workspace
         with Workspace(pathlib.Path(sys.argv[1])).transaction(write=True) as db:
             db.execute("UPDATE contents SET hits = zeroblob(20000000)")  # too large for the cache: it reaches the disk
             print("writing", flush=True)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solveh_banded
 
+from ..constants import USUAL_NOISE_DB, WEAKEST_SHARE
 from ..errors import InputError
 from ..estimators import estimate, smoother
 from ..model.receiver import db_from_signal, signal_from_db
@@ -91,7 +92,7 @@ def _predict(flight: Flight, settings: Settings) -> Array:
         expected = trust * fit.logged_db + (1 - trust) * np.median(hits.snr_db)
     else:
         fitted = db_from_signal(flight.antennas[flight.antenna], estimate(flight, settings).signal_predicted)
-        expected = smoother.given_detection(fitted, 3.0, np.quantile(hits.snr_db, 0.04))
+        expected = smoother.given_detection(fitted, USUAL_NOISE_DB, np.quantile(hits.snr_db, WEAKEST_SHARE))
     return np.array([expected, expected + _fading(flight, np.clip(flight.snr_db - expected, -8, 8))])
 
 

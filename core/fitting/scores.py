@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..constants import LONE_FREEDOM, TOLERANCE
 from ..estimators.smoother import Fit
-from ..estimators.smoother.evidence import LONE_FREEDOM
-from ..estimators.smoother.search import STAGES, TOLERANCE, Solution
+from ..estimators.smoother.search import STAGES, Solution
 from ..observations.flight import Flight
 from ..settings import Settings
 from ..support.arrays import Array
@@ -55,13 +55,13 @@ class Likelihood(_Followed):
         self.move_to(settings)
 
     def __call__(self, settings: Settings) -> float:
-        return self.refitted(settings).surprise
+        return self.refitted(settings).minus_log_evidence
 
     def _independence(self) -> float:
         """The share of cells that are in effect independent, from how alike each antenna's residuals run."""
         assert self.solution.work
         order = np.lexsort((self.heard["knot"], self.heard["antenna"]))
-        error = np.clip(self.solution.work.fit[:, 0] - self.heard["snr_db"], -8, 8)[order]
+        error = np.clip(self.solution.work.expected["snr_db"] - self.heard["snr_db"], -8, 8)[order]
         error -= error.mean()
         pairs = (np.diff(self.heard["antenna"][order]) == 0) & (np.diff(self.heard["knot"][order]) <= 2)
         alike = np.clip((error[1:] * error[:-1])[pairs].sum() / (pairs.sum() * error.var() + 1e-9), 0, 0.9)
@@ -83,7 +83,7 @@ class HeldOut:
     def __call__(self, settings: Settings) -> float:
         errors: list[Array] = []
         for fold, hidden in zip(self.folds, self.hidden, strict=True):
-            errors.append((fold.fit.expected(fold.refitted(settings).v)[2] - self.flight.snr_db)[hidden])
+            errors.append((fold.fit.expected(fold.refitted(settings).v).logged_db - self.flight.snr_db)[hidden])
         return float(self.worth * np.log(np.hypot(np.concatenate(errors), 0.5).mean()))
 
     def move_to(self, settings: Settings) -> None:

@@ -11,13 +11,11 @@ from typing import Any
 import numpy as np
 
 from ..compiled import formula
+from ..constants import BULGE, EFFECTIVE_EARTH_RADIUS_M, NEAREST_M, REFLECTION_LOSS
 from ..support.arrays import Array, Values
 from .antenna import ON_AXIS, pattern
 
 TABLE_STEPS = 160
-EFFECTIVE_EARTH_RADIUS_M = 4 / 3 * 6_371_000
-REFLECTION_LOSS = 0.02
-"""What is left at the bottom of a two-ray null, against 1 at a peak."""
 
 
 @lru_cache(maxsize=512)
@@ -49,9 +47,9 @@ def path_gain(k0: Values, height: Values, r2: Values, z: Values, blur: Values) -
     ``blur`` is the relative doubt in the phase u = k0 H z / R. The curve of the earth shrinks u as
     the range nears the radio horizon.
     """
-    R2 = r2 + (z - height) ** 2 + 100.0
+    R2 = r2 + (z - height) ** 2 + NEAREST_M**2
     root_z, root_h = np.sqrt(z), np.sqrt(height)
-    bulge = 0.75 * r2 / (EFFECTIVE_EARTH_RADIUS_M * (root_z + root_h) ** 2)
+    bulge = BULGE * r2 / (EFFECTIVE_EARTH_RADIUS_M * (root_z + root_h) ** 2)
     u = k0 * height * z / np.sqrt(R2) / (1 + bulge + bulge * bulge)
     spread = 2 * (blur * u) ** 2
     depth = 1 / (1 + spread + spread * spread / 2)

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..constants import ASSUMED_ELEVATION_M
 from ..geo.projection import Projection, distance_m
 from ..model.receiver import RECEIVERS, db_from_signal
 from ..support.arrays import Array, content_hash
 from ..support.times import in_words
 from .calibration import Calibration
-from .stations import ASSUMED_ELEVATION_M, antenna_records
+from .stations import antenna_records
 
 if TYPE_CHECKING:
     from .dataset import Dataset

@@ -11,6 +11,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from .. import constants as const
 from ..geo.projection import Projection
 from ..model import antenna as yagi
 from ..model.receiver import PAPER_B, PAPER_P0, RECEIVERS
@@ -32,14 +33,6 @@ BOUNDS = {
 }
 
 CLOCK_OFFSET_BOUNDS = (-7e8, 7e8)  # wide enough for a GPS week rollover
-
-ASSUMED_ELEVATION_M = 5.0
-ASSUMED_HEIGHT_M = 8.0
-ASSUMED_ELEMENTS = 6
-
-FILL_DB = -23.0
-GAIN_SD_DB = 2.0
-BEARING_SD_RAD = np.radians(4.0)
 
 ANTENNA = np.dtype([
     ("x", "f8"), ("y", "f8"),
@@ -90,11 +83,12 @@ def antenna_records(stations: pd.DataFrame, projection: Projection, surface_m: f
     bearing = stations["bearing_deg"].to_numpy(float)
     kinds, receivers = stations["antenna"].tolist(), stations["receiver"].tolist()
     omni = np.array([is_omni(kind) for kind in kinds], bool)
-    elements = [stated_elements(kind) or ASSUMED_ELEMENTS for kind in kinds]
+    elements = [stated_elements(kind) or const.ASSUMED_ELEMENTS for kind in kinds]
     directed = ~omni & np.isfinite(bearing)
     azimuth = np.radians(np.where(directed, bearing, 0.0)) + projection.true_north_rad(lat, lon)
-    # A Yagi that points nobody knows where is most often heard on the shoulders of its beam.
-    gain_db = np.where(omni, yagi.OMNI_GAIN_DB, [yagi.yagi_gain_db(n) for n in elements] - 4.0 * ~directed)
+    gain_db = np.where(
+        omni, yagi.OMNI_GAIN_DB, [yagi.yagi_gain_db(n) for n in elements] - const.BLIND_LOSS_DB * ~directed
+    )
 
     def known_or(column: str, assumed: object) -> Array:
         values = stations[column].to_numpy(float)
@@ -102,7 +96,9 @@ def antenna_records(stations: pd.DataFrame, projection: Projection, surface_m: f
 
     records = np.zeros(len(stations), ANTENNA)
     records["x"], records["y"] = projection.to_xy(lat, lon)
-    height = known_or("elevation_m", surface_m + ASSUMED_ELEVATION_M) + known_or("height_m", ASSUMED_HEIGHT_M)
+    height = known_or("elevation_m", surface_m + const.ASSUMED_ELEVATION_M) + known_or(
+        "height_m", const.ASSUMED_HEIGHT_M
+    )
     records["height"] = np.maximum(height - surface_m, 1.0)
     records["axis_x"], records["axis_y"] = np.sin(azimuth), np.cos(azimuth)
     records["length"] = directed * np.array([yagi.yagi_length(n) for n in elements])
@@ -111,10 +107,11 @@ def antenna_records(stations: pd.DataFrame, projection: Projection, surface_m: f
     records["counts"] = [receiver == "lotek" for receiver in receivers]
     records["b"] = np.where(records["counts"], PAPER_B, 1.0)
     records["reference_db"] = [RECEIVERS[receiver].reference_db for receiver in receivers]
-    records["fill_db"], records["blind"] = FILL_DB, ~omni & ~directed
-    records["gain_sd"], records["bearing_sd"] = np.where(directed, GAIN_SD_DB, 2 * GAIN_SD_DB), BEARING_SD_RAD
+    records["fill_db"], records["blind"] = const.FILL_DB, ~omni & ~directed
+    records["gain_sd"] = np.where(directed, const.GAIN_SD_DB, const.BLIND_GAIN_SD_DB)
+    records["bearing_sd"] = np.radians(const.BEARING_SD_DEG)
     unknown = np.isnan(stations[["elevation_m", "height_m"]].to_numpy(float))
-    records["height_sd"] = np.sqrt(0.05**2 + unknown @ np.square([0.5, 0.25]))
+    records["height_sd"] = np.sqrt(const.HEIGHT_SDS[0] ** 2 + unknown @ np.square(const.HEIGHT_SDS[1:]))
     records["tower"] = pd.factorize(pd.Series(zip(stations["station"], lat.round(3), lon.round(3), strict=True)))[0]
     return records
 
@@ -125,9 +122,9 @@ def assumptions(stations: pd.DataFrame) -> list[str]:
     untyped = stations["antenna"].map(stated_elements).isna()
     frequencies = " or ".join(f"{mhz:g}" for mhz in np.unique(usual_frequency_mhz(stations)))
     gaps = {
-        f"Ground elevation unknown, taken as {ASSUMED_ELEVATION_M:g} m": stations["elevation_m"].isna(),
-        f"Antenna height unknown, taken as {ASSUMED_HEIGHT_M:g} m": stations["height_m"].isna(),
-        f"Antenna type unknown, taken as a {ASSUMED_ELEMENTS}-element Yagi": ~omni & untyped,
+        f"Ground elevation unknown, taken as {const.ASSUMED_ELEVATION_M:g} m": stations["elevation_m"].isna(),
+        f"Antenna height unknown, taken as {const.ASSUMED_HEIGHT_M:g} m": stations["height_m"].isna(),
+        f"Antenna type unknown, taken as a {const.ASSUMED_ELEMENTS}-element Yagi": ~omni & untyped,
         "Bearing unknown, so used without direction": ~omni & stations["bearing_deg"].isna(),
         f"Frequency unknown, taken as {frequencies} MHz": stations["frequency_mhz"].isna(),
     }

@@ -8,25 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ... import constants as const
 from ...model.receiver import Z_MAX, db_from_signal
 from ...observations.flight import Flight, Hits
 from ...support.arrays import Array
 from . import rests
-
-KNOT_S, SILENT_KNOT_S, RESTING_KNOT_S = 30.0, 120.0, 600.0
-MOST_KNOTS = 2500
-USUAL_BURST_S = 5.3
-LONE_S = 100.0
-FREEDOM, LONE_FREEDOM = 8, 3
-EARSHOT_M = 70_000.0
-SLOW_SHARE = 0.4
-"""Of a reading's noise variance, the part that is slow fading and does not average away."""
-FADING_S = 150.0
-SILENCE_PER_MINUTE = 0.55
-"""What a minute of one scanned antenna's silence counts for, against a wholly independent trial."""
-
-CALIBRATED_PER_MINUTE = 0.6
-"""The same for a calibrated antenna, heard or not."""
 
 HEARD = np.dtype([
     ("antenna", "i8"), ("knot", "i8"),
@@ -57,11 +43,11 @@ class Evidence:
 
 def gather(flight: Flight, silence: float) -> Evidence:
     hits = flight.hits
-    lone = neighbours(hits.time_s, hits.antenna, LONE_S) == 0
-    lone &= neighbours(hits.time_s, flight.antennas["tower"][hits.antenna], LONE_S / 2) < 2
+    lone = neighbours(hits.time_s, hits.antenna, const.LONE_S) == 0
+    lone &= neighbours(hits.time_s, flight.antennas["tower"][hits.antenna], const.LONE_S / 2) < 2
     lone &= lone.mean() < 0.5
     trusted = Hits(*(column[~lone] for column in hits))
-    stays = rests.stays(trusted, rests.CERTAIN_STAY_S)
+    stays = rests.stays(trusted, const.CERTAIN_STAY_S)
     time_s, threshold = _knots(flight, stays), _thresholds(hits, flight.antennas)
     silent = _silent(flight, time_s, threshold, trusted)
     silent["weight"] *= silence
@@ -92,11 +78,16 @@ def neighbours(time_s: Array, group: Array, within_s: float) -> Array:
 
 def _knots(flight: Flight, stays: Array) -> Array:
     """Evenly spaced while the bird is heard, and sparser in silences and long stays."""
-    steps = max(1, int(np.ceil(flight.duration_s / KNOT_S)))
+    steps = max(1, int(np.ceil(flight.duration_s / const.KNOT_S)))
     time_s = flight.time_s[0] + np.linspace(0, max(flight.duration_s, 1.0), steps + 1)
-    near = np.searchsorted(flight.time_s, time_s + 90) > np.searchsorted(flight.time_s, time_s - 90)
-    every = np.where(rests.within(stays, time_s), RESTING_KNOT_S, np.where(near, KNOT_S, SILENT_KNOT_S)) // KNOT_S
-    every *= np.ceil((1 / every).sum() / MOST_KNOTS)
+    near = np.searchsorted(flight.time_s, time_s + const.HEARD_WITHIN_S) > np.searchsorted(
+        flight.time_s, time_s - const.HEARD_WITHIN_S
+    )
+    every = (
+        np.where(rests.within(stays, time_s), const.RESTING_KNOT_S, np.where(near, const.KNOT_S, const.SILENT_KNOT_S))
+        // const.KNOT_S
+    )
+    every *= np.ceil((1 / every).sum() / const.MOST_KNOTS)
     return np.append(time_s[:-1][(np.arange(steps + 1) % every == 0)[:-1]], time_s[-1])
 
 
@@ -104,12 +95,15 @@ def _thresholds(hits: Hits, antennas: Array) -> Array:
     """From each tower's weakest readings, lowered where it has few, and near those of the others."""
 
     def weakest(snr_db: Array) -> float:
-        return float(np.quantile(snr_db, 0.04) - 4 / len(snr_db) ** 0.7)
+        return float(
+            np.quantile(snr_db, const.WEAKEST_SHARE) - const.FEW_READINGS_DB / len(snr_db) ** const.FEW_READINGS_POWER
+        )
 
     tower, usual = antennas["tower"][hits.antenna], min(weakest(hits.snr_db), 0.0)
-    threshold = np.full(len(antennas), usual + 1)
+    threshold = np.full(len(antennas), usual + const.UNHEARD_THRESHOLD_DB)
+    low, high = usual + np.array(const.THRESHOLD_RANGE_DB)
     for own in np.unique(tower):
-        threshold[antennas["tower"] == own] = np.clip(weakest(hits.snr_db[tower == own]), usual - 3, usual + 8)
+        threshold[antennas["tower"] == own] = np.clip(weakest(hits.snr_db[tower == own]), low, high)
     return np.where(antennas["calibrated"], antennas["threshold_db"], threshold)
 
 
@@ -126,17 +120,21 @@ def _heard(flight: Flight, knots_s: Array, lone: Array) -> Array:
     heard["share"], heard["snr_db"] = mean(singles["share"]), mean(hits.snr_db)
     heard["rounding"] = mean(rounding_variance(heard_by, hits.signal))
     heard["saturated"] = mean(heard_by["counts"] * (hits.signal >= Z_MAX)) > 0.5
-    heard["fading"] = SLOW_SHARE + (1 - SLOW_SHARE) / count
-    company = neighbours(mean(hits.time_s - knots_s[0]), heard["antenna"], FADING_S)
+    heard["fading"] = const.SLOW_SHARE + (1 - const.SLOW_SHARE) / count
+    company = neighbours(mean(hits.time_s - knots_s[0]), heard["antenna"], const.FADING_S)
     alone = mean(lone) == 1
-    heard["weight"] = np.where(alone, 0.5, 1) / (1 + 1.2 * company * SLOW_SHARE / heard["fading"])
-    heard["freedom"] = np.where(alone, LONE_FREEDOM, FREEDOM)
+    heard["weight"] = np.where(alone, const.LONE_WEIGHT, 1) / (
+        1 + const.FADING_OVERLAP * company * const.SLOW_SHARE / heard["fading"]
+    )
+    heard["freedom"] = np.where(alone, const.LONE_FREEDOM, const.FREEDOM)
     # A calibrated antenna's readings and silences are weighed as the survey weighed them: burst for burst.
-    own, span_s = antennas[heard["antenna"]], np.minimum(np.diff(knots_s)[heard["knot"]], 120)
+    own, span_s = antennas[heard["antenna"]], np.minimum(np.diff(knots_s)[heard["knot"]], const.LONGEST_CELL_S)
     logged = np.minimum(count / (span_s * chances_per_s(flight)[heard["antenna"]]), 1)
     heard["weight"] = np.where(
         own["calibrated"],
-        np.minimum(heard["weight"], CALIBRATED_PER_MINUTE * logged * np.maximum(span_s, 40) / 60),
+        np.minimum(
+            heard["weight"], const.CALIBRATED_PER_MINUTE * logged * np.maximum(span_s, const.SHORTEST_CELL_S) / 60
+        ),
         heard["weight"],
     )
     return heard
@@ -148,10 +146,12 @@ def chances_per_s(flight: Flight) -> Array:
     tower = antennas["tower"][flight.antenna]
     order = np.lexsort((flight.time_s, tower))
     lapses = np.diff(flight.time_s[order])[np.diff(tower[order]) == 0]
-    bursts = lapses[lapses > 0.5]
-    burst_s = np.clip(np.quantile(bursts, 0.15), 1, 40) if len(bursts) >= 5 else USUAL_BURST_S
-    scanning = (antennas["counts"] > 0) & (np.sum(lapses == 0) <= 0.1 * len(lapses))
-    turn_s = np.bincount(antennas["tower"])[antennas["tower"]] * USUAL_BURST_S
+    bursts = lapses[lapses > const.SAME_BURST_S]
+    burst_s = const.USUAL_BURST_S
+    if len(bursts) >= const.FEWEST_LAPSES:
+        burst_s = np.clip(np.quantile(bursts, const.BURST_SHARE), *const.BURST_RANGE_S)
+    scanning = (antennas["counts"] > 0) & (np.sum(lapses == 0) <= const.TIED_SHARE * len(lapses))
+    turn_s = np.bincount(antennas["tower"])[antennas["tower"]] * const.USUAL_BURST_S
     return 1 / np.where(scanning, np.maximum(turn_s, burst_s), burst_s)
 
 
@@ -164,27 +164,35 @@ def _silent(flight: Flight, knots_s: Array, threshold: Array, trusted: Hits) -> 
     np.add.at(count, (np.searchsorted(edges[1:-1], flight.time_s), flight.antenna), 1)
     window_s, rate = np.diff(edges), chances_per_s(flight)
     missing = np.maximum(
-        1 - count / np.maximum(np.where(antennas["calibrated"], 1, 0.7) * window_s[:, None] * rate, 1), 0
+        1 - count / np.maximum(np.where(antennas["calibrated"], 1, const.USUALLY_LOGGED) * window_s[:, None] * rate, 1),
+        0,
     )
 
     x, y = (np.interp(time_s, trusted.time_s, antennas[axis][trusted.antenna])[:, None] for axis in "xy")
     start, end = (flight.stations[name].to_numpy() for name in ("start", "end"))
-    possible = (np.hypot(x - antennas["x"], y - antennas["y"]) < EARSHOT_M) & ~antennas["blind"] & ~antennas["dead"]
+    possible = (
+        (np.hypot(x - antennas["x"], y - antennas["y"]) < const.SILENCE_RANGE_M)
+        & ~antennas["blind"]
+        & ~antennas["dead"]
+    )
     possible &= (start <= time_s[:, None]) & (time_s[:, None] <= end)
     row, antenna = np.nonzero(possible & (missing > 0))
     silent = np.zeros(len(row), SILENT)
     silent["antenna"], silent["knot"] = antenna, knot[row]
     none = count[row, antenna] == 0
-    silent["threshold_db"] = threshold[antenna] - none * np.log(np.clip(window_s[row] * rate[antenna], 1, 12))
-    trials = np.minimum(window_s[row] / 60, 2) * np.minimum(30 * rate[antenna], 6) ** 0.7
-    silent["weight"] = SILENCE_PER_MINUTE * missing[row, antenna] * trials
-    silent["miss"] = np.where(none, 0.15, 0.3)
+    silent["threshold_db"] = threshold[antenna] - none * np.log(
+        np.clip(window_s[row] * rate[antenna], 1, const.MOST_BURSTS)
+    )
+    minutes = np.minimum(window_s[row], const.LONGEST_CELL_S) / 60
+    trials = minutes * np.minimum(const.TRIAL_S * rate[antenna], const.MOST_TRIALS) ** const.TRIALS_POWER
+    silent["weight"] = const.SILENCE_PER_MINUTE * missing[row, antenna] * trials
+    silent["miss"] = np.where(none, const.MISS_ALL, const.MISS_SOME)
     own = antennas[antenna]
     exact = own["calibrated"]
     unlogged = 1 - count[row, antenna] / np.maximum(window_s[row] * rate[antenna], 1)
-    silent["weight"][exact] = (CALIBRATED_PER_MINUTE * unlogged * np.minimum(window_s[row] / 60, 2))[exact]
+    silent["weight"][exact] = (const.CALIBRATED_PER_MINUTE * unlogged * minutes)[exact]
     silent["threshold_db"][exact], silent["miss"][exact] = (
         own["threshold_db"][exact],
-        1.02 - own["hears"][exact].clip(0.03),
+        1 + const.LEAST_MISS - own["hears"][exact].clip(const.LEAST_HEARS),
     )
     return silent[np.lexsort((antennas["tower"][antenna], row))]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ... import constants as const
 from ...model.antenna import ON_AXIS
 from ...model.propagation import static_range
 from ...model.receiver import DB
@@ -9,12 +10,7 @@ from ...observations.flight import Flight
 from ...settings import Settings
 from ...support.arrays import Array
 from . import rests
-from .evidence import KNOT_S, Evidence
-from .prior import RESTING_ALTITUDE_M
-
-GUESSES = [(150, 0), (600, 0), (40, 0), (80, 35), (80, -35), (300, 35), (300, -35)]
-"""Altitudes in metres, and degrees to one side of the beam."""
-BIN_S = 240.0
+from .evidence import Evidence
 
 
 def behaviours(flight: Flight, evidence: Evidence) -> list[Array]:
@@ -23,22 +19,24 @@ def behaviours(flight: Flight, evidence: Evidence) -> list[Array]:
     for spans in rests.proposals(evidence.trusted, flight.antennas):
         # A lone hit before the first trusted one, or after the last, belongs to the rest beside it.
         time_s = evidence.time_s.clip(*evidence.trusted.time_s[[0, -1]])
-        options.append(evidence.staying | rests.within(spans - np.array([KNOT_S, 0]), time_s))
+        options.append(evidence.staying | rests.within(spans - np.array([const.KNOT_S, 0]), time_s))
     return list({option.tobytes(): option for option in options}.values())
 
 
 def rough_track(flight: Flight, evidence: Evidence, settings: Settings, resting: Array, guess: int) -> Array:
     """Each detection's range from its strength, to one side of its beam, averaged over a few minutes."""
     hits, time_s = evidence.trusted, evidence.time_s
-    antennas, (altitude_m, side_deg) = flight.antennas[hits.antenna], GUESSES[guess]
-    z = np.where(resting, RESTING_ALTITUDE_M, altitude_m)
+    antennas, (altitude_m, side_deg) = flight.antennas[hits.antenna], const.GUESSES[guess]
+    z = np.where(resting, const.RESTING_ALTITUDE_M, altitude_m)
     xi = np.sqrt(antennas["p0"] * np.exp((hits.snr_db - settings.gain_db) / DB))
     r = static_range(xi, ON_AXIS, np.interp(hits.time_s, time_s, z), antennas["height"])
-    r = 0.7 * np.minimum(np.minimum(r, ON_AXIS / (antennas["k0"] * xi)), 40_000)
-    side = np.radians(np.where(antennas["length"] > 0, side_deg, 137.5 * guess))  # with no beam, any way round
+    r = const.ROUGH_RANGE_SHARE * np.minimum(np.minimum(r, ON_AXIS / (antennas["k0"] * xi)), const.ROUGH_RANGE_M)
+    side = np.radians(
+        np.where(antennas["length"] > 0, side_deg, const.GOLDEN_ANGLE_DEG * guess)
+    )  # with no beam, any way round
     points = antennas["x"] + 1j * antennas["y"] + r * (antennas["axis_x"] + 1j * antennas["axis_y"]) * np.exp(1j * side)
-    weight = np.exp(np.minimum(hits.snr_db, 25) / DB / 2)
-    bins = np.unique((hits.time_s - time_s[0]) // BIN_S, return_inverse=True)[1]
+    weight = np.exp(np.minimum(hits.snr_db, const.ROUGH_LOUDEST_DB) / DB / 2)
+    bins = np.unique((hits.time_s - time_s[0]) // const.ROUGH_BIN_S, return_inverse=True)[1]
     when, x, y = (
         np.bincount(bins, weight * v) / np.bincount(bins, weight) for v in (hits.time_s, points.real, points.imag)
     )
