@@ -40,6 +40,11 @@ def rows_of(path):
         return list(csv.DictReader(stream))
 
 
+def assert_same_places(written, expected):
+    """To the last digit written: about a tenth of a metre."""
+    assert np.all(np.abs(written - expected.to_numpy()) <= [1e-6, 1e-6, 0.06])
+
+
 def test_csv(folder, expected):
     rows = rows_of(export(folder, "out.csv"))
     assert {row["tag"] for row in rows} == {HOSTILE[0], "'=1+1"}
@@ -53,9 +58,7 @@ def test_movebank(folder, expected):
     times = [datetime.strptime(row["timestamp"], "%Y-%m-%d %H:%M:%S.%f").replace(tzinfo=UTC) for row in rows]
     assert times == expected["time"].dt.round("ms").tolist()
     columns = {"location-lat": "lat", "location-long": "lon", "height-above-msl": "altitude_m"}
-    assert pd.DataFrame(rows)[list(columns)].to_numpy(float) == pytest.approx(
-        expected[list(columns.values())].to_numpy(), rel=2e-3
-    )
+    assert_same_places(pd.DataFrame(rows)[list(columns)].to_numpy(float), expected[list(columns.values())])
     assert rows[0]["sensor-type"] == "radio-transmitter" and "well constrained" in rows[0]["comments"]
 
 
@@ -74,7 +77,7 @@ def test_kml(folder, expected):
     assert all("<img" not in mark.description and "well constrained" in mark.description for mark in marks)
     track = marks[0].kml_geometry
     assert track.altitude_mode.value == "absolute"
-    assert np.array(track.coords) == pytest.approx(expected[["lon", "lat", "altitude_m"]].to_numpy(), rel=2e-3)
+    assert_same_places(np.array(track.coords), expected[["lon", "lat", "altitude_m"]])
     assert [when.dt for when in track.whens] == expected["time"].dt.round("ms").tolist()
 
 
