@@ -4,16 +4,15 @@ import numpy as np
 from measure import row, table
 
 from yagitrack.core.estimators import ekf
-from yagitrack.core.settings import PRESETS
 from yagitrack.core.simulation import Radio
+from yagitrack.core.tracks.faults import Code
 from yagitrack.core.tracks.scoring import compare
 from yagitrack.data import demos
 
 SEEDS = 200
-PAPER = PRESETS["Paper: simulation"].updated({"method": "ekf"})
 RADIOS = {
-    "Scanned antennas": Radio(),
-    "Strongest beam each burst": Radio(listening="strongest"),
+    "Strongest beam each burst, as in the paper": Radio(listening="strongest"),
+    "Scanned antennas, as on a real Lotek": Radio(),
     "All antennas at once": Radio(listening="simultaneous"),
     "Scanned, with receiver noise": Radio(receiver_noise=True, threshold_db=5),
 }
@@ -23,14 +22,14 @@ def main() -> None:
     table("Mean error of a run", "10%", "Median", "90%", "Worst", "Under 1 km", "Said to diverge")
     for name, radio in RADIOS.items():
         flights = (demos.validation(seed, radio).flights()[0] for seed in range(SEEDS))
-        tracks = [ekf.estimate(flight, PAPER, demos.PAPER_START) for flight in flights]
+        tracks = [ekf.estimate(flight, demos.PAPER_VALIDATION) for flight in flights]
         km = np.array([compare(track)["error_m"].mean() for track in tracks]) / 1000
         spread = (f"{value:.2f} km" for value in np.quantile(km, [0.1, 0.5, 0.9, 1]))
         row(
             name,
             *spread,
             f"{np.mean(km < 1):.0%}",
-            f"{sum(bool(track.warnings) for track in tracks)} of {SEEDS}",
+            f"{sum(track.has(Code.DIVERGED) for track in tracks)} of {SEEDS}",
         )
     row("The paper's one run", "", "under 1 km", "", "", "", "")
 

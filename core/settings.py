@@ -104,6 +104,9 @@ class Settings:
         600, "Restart after", "s", 30, 86400, "A longer silence restarts the filter.", FILTER, log=True)
     starts: int = _setting(
         1000, "Starts tried", "", 1, 20000, "Raise it to search more starting pairs.", FILTER, whole=True)
+    known_start: int = _setting(
+        0, "Start from the truth", "", 0, 1,
+        "At 1, the filter starts from the GPS or simulated track, as in the paper's validation.", FILTER, whole=True)
     flight_gap_h: float = _setting(
         3, "New flight after", "h", 0.05, 48, "A longer silence ends the flight.", FLIGHTS)
     # fmt: on
@@ -168,6 +171,6 @@ def _paper(sigma: float, sigma_z: float, z0: float, xy: float, zx: float, zy: fl
 PRESETS: dict[str, Settings] = {
     "Migrating": Settings(),
     "Local movement": Settings(beta=1e-2, sigma=0.3, z0=5, v_max=15, beta_z=1e-3, sigma_z=0.5),
-    "Paper: simulation": _paper(sigma=0.25, sigma_z=0.02, z0=14.72, xy=0.25, zx=0.2, zy=0.4),
+    "Paper: simulation": replace(_paper(sigma=0.25, sigma_z=0.02, z0=14.72, xy=0.25, zx=0.2, zy=0.4), known_start=1),
     "Paper: plover": _paper(sigma=0.3, sigma_z=0.125, z0=60, xy=0.5, zx=0.5, zy=0.5),
 }

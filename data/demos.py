@@ -19,6 +19,7 @@ EVENING_S = pd.Timestamp("2016-07-08 22:00Z").timestamp()
 BURST_S = 5.3
 NOISY = Radio(fading_db=1.5)
 PAPER_START = np.array([200, 2 * np.sqrt(2), 200, 2 * np.sqrt(2), np.sqrt(14.72)])
+PAPER_VALIDATION = PRESETS["Paper: simulation"].updated({"method": "ekf"})
 
 
 def _along(waypoints: list[tuple[float, float, float, float]], projection: Projection) -> Bird:
@@ -56,10 +57,12 @@ def _monomoy() -> tuple[pd.DataFrame, Projection]:
 
 
 def validation(seed: int = 0, radio: Radio | None = None) -> Dataset:
-    """The paper's simulated flight: 20 minutes from 283 m north-east of the tower."""
+    """The paper's simulated flight: 20 minutes from 283 m north-east of the tower, on its strongest beam."""
     rng = np.random.default_rng(seed)
     bird = fly(PRESETS["Paper: simulation"].motion, PAPER_START, EVENING_S + np.arange(0, 1201, 6.0), rng)
-    return record("The paper's validation", {"simulated": bird}, *_monomoy(), radio or Radio(), rng)
+    return record(
+        "The paper's validation", {"simulated": bird}, *_monomoy(), radio or Radio(listening="strongest"), rng
+    )
 
 
 def kite_survey() -> Dataset:
@@ -72,7 +75,7 @@ def kite_survey() -> Dataset:
 
 DEMOS = {
     "departure": Demo("A plover departs", cache(departure), Settings()),
-    "validation": Demo("The paper's validation", cache(validation), PRESETS["Paper: simulation"]),
+    "validation": Demo("The paper's validation", cache(validation), PAPER_VALIDATION),
     "stopover": Demo("A stopover", cache(stopover), PRESETS["Local movement"]),
     "survey": Demo("A kite survey", cache(kite_survey), Settings(beta=3e-3, sigma=0.6, z0=45, v_max=15)),
 }

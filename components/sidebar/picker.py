@@ -41,13 +41,20 @@ def _bird_label(tag: str, flights: list[Flight]) -> str:
     return f"{tag} · {counted(count, 'flight')}, up to {counted(most, 'tower')}"
 
 
+def _for_another_dataset(settings: Settings, left: str, entered: str) -> Settings:
+    """A demo brings its own settings, unless the user has tuned something. A method that they chose stays."""
+    stock = [*PRESETS.values(), *(demo.settings for demo in DEMOS.values())]
+    if all(replace(other, method=settings.method) != settings for other in stock):
+        return settings
+    before, after = (DEMOS[key].settings if key in DEMOS else Settings() for key in (left, entered))
+    return after if settings.method == before.method else replace(after, method=settings.method)
+
+
 def _on_arrival(selection: Selection, shown: Selection | None, latest: Review, sliders: Settings) -> Settings:
     """The settings for a flight just turned to. Those saved with one flight do not follow on to the next."""
     general = settings_from(shown["general"]) if shown and "general" in shown else sliders
-    stock = [*PRESETS.values(), *(demo.settings for demo in DEMOS.values())]
-    if shown and shown["dataset"] != selection["dataset"] and replace(general, method=Settings().method) in stock:
-        demo = DEMOS.get(selection["dataset"])  # it brings its own, unless the user has tuned something
-        general = replace(demo.settings if demo else Settings(), method=general.method)
+    if shown and shown["dataset"] != selection["dataset"]:
+        general = _for_another_dataset(general, shown["dataset"], selection["dataset"])
     if not latest.settings:
         return general
     selection["general"] = general.as_dict()

@@ -22,6 +22,9 @@ from .ekf_kernel import Readings
 PAIR_LAPSE_S = 30.0
 """The two readings that give a starting velocity are at least one antenna scan apart, if they can be."""
 START_DIRECTIONS = 360
+RING_SD = 0.5
+"""The doubt in a ring's size, as a share of it. Range goes as √z, so this is a factor of e in altitude."""
+SOUND_VARIANCE = 1e14
 PLAUSIBLE_RANGE_M = 150_000.0
 PLAUSIBLE_ALTITUDE_M = 6_000.0
 PLAUSIBLE_SPEEDING = 3.0
@@ -29,20 +32,15 @@ LOST_DB, LOST_SHARE = 20.0, 0.2
 """The filter has lost the bird if it is 20 dB short on a fifth of the readings."""
 
 
-def estimate(flight: Flight, settings: Settings, start: Array | None = None) -> Track:
-    """Filter a flight from the starting pair with the least δZ, or from a known ``start`` state."""
+def estimate(flight: Flight, settings: Settings) -> Track:
+    """Filter a flight from the starting pair with the least δZ, or with ``known_start`` from the truth."""
     data, used = readings(flight, settings)
-    faults: list[Fault] = []
-    if start is None:
-        starts, admissible = starting_states(data, settings)
-        if not admissible:
-            slowest = "No starting pair satisfies v_max, so the slowest pairs were tried, held to v_max."
-            faults.append(Fault(Code.NO_ADMISSIBLE_START, slowest))
-        start = starts[np.argmin(search(data, starts))]
+    start, faults = _start(flight, data, settings)
     states, covariances = filter_from(data, start)
-    sound = np.isfinite(states).all(axis=1) & (np.abs(covariances).max(axis=(1, 2)) < 1e14)
+    sound = np.isfinite(states).all(axis=1) & (np.abs(covariances).max(axis=(1, 2)) < SOUND_VARIANCE)
     last_sound = np.maximum.accumulate(np.where(sound, np.arange(len(sound)), 0))
     states, covariances = states[last_sound], covariances[last_sound]
+    covariances += placing_doubt(data, states, covariances, any(fault.code is Code.KNOWN_START for fault in faults))
     faults += _divergence(data, states, sound)
 
     rank = observability_rank(settings.motion)
@@ -56,6 +54,65 @@ def estimate(flight: Flight, settings: Settings, start: Array | None = None) -> 
         short = f"The filter diverged: {lost:.0%} of the readings are far stronger than its track can explain."
         faults.append(Fault(Code.DIVERGED, short))
     return Track(flight, settings, path.raised(flight.surface_m), fitted, used, tuple(faults))
+
+
+def _start(flight: Flight, data: Readings, settings: Settings) -> tuple[Array, list[Fault]]:
+    faults = []
+    if settings.known_start:
+        if (known := true_state(flight, data.time_s[0])) is not None:
+            return known, [
+                Fault(Code.KNOWN_START, "The filter was given the true start, as in the paper's validation.")
+            ]
+        faults.append(Fault(Code.NO_KNOWN_START, "No GPS track gives this flight's start, so the filter searched."))
+    starts, admissible = starting_states(data, settings)
+    if not admissible:
+        slowest = "No starting pair satisfies v_max, so the slowest pairs were tried, held to v_max."
+        faults.append(Fault(Code.NO_ADMISSIBLE_START, slowest))
+    return starts[np.argmin(search(data, starts))], faults
+
+
+def true_state(flight: Flight, time_s: float) -> Array | None:
+    """From the two fixes around a time, if there are any."""
+    truth = flight.truth
+    if truth is None or len(truth := truth.drop_duplicates("time_s")) < 2:
+        return None
+    known_s = truth["time_s"].to_numpy()
+    if not known_s[0] <= time_s < known_s[-1]:
+        return None
+    after = np.searchsorted(known_s, time_s, "right")
+    x, y = flight.projection.to_xy(truth["lat"], truth["lon"])
+    vx, vy = ((part[after] - part[after - 1]) / (known_s[after] - known_s[after - 1]) for part in (x, y))
+    x, y, z = (np.interp(time_s, known_s, part) for part in (x, y, truth["altitude_m"] - flight.surface_m))
+    return np.array([x, vx, y, vy, np.sqrt(max(z, 1.0))])
+
+
+def placing_doubt(data: Readings, states: Array, covariances: Array, start_is_known: bool) -> Array:
+    """The covariance to add at each epoch, for the guess with which the filter last started or restarted.
+
+    The paper picks one place on a ring, and then claims to know it within metres. The error of that guess is
+    carried through the filter's own steps, so it widens the ellipses and does not move the track.
+    """
+    doubt = np.zeros(covariances.shape)
+    for epoch in np.flatnonzero(data.partner >= 0)[int(start_is_known) :]:
+        doubt[epoch] = _doubt_of_a_guess(data, epoch, states[epoch])
+    T, before = data.T[1:], covariances[:-1]
+    kept = covariances[1:] @ np.linalg.pinv(T @ before @ T.mT + data.Q[1:], hermitian=True) @ T  # (I - kH) T
+    for epoch in np.flatnonzero(data.partner < 0):
+        doubt[epoch] = np.clip(kept[epoch - 1] @ doubt[epoch - 1] @ kept[epoch - 1].T, -SOUND_VARIANCE, SOUND_VARIANCE)
+    return doubt
+
+
+def _doubt_of_a_guess(data: Readings, epoch: int, state: Array) -> Array:
+    """The mean square distance to the ring's other places, by the area that each stands for, and any velocity."""
+    points, antenna = np.empty((START_DIRECTIONS, 2)), data.antennas[data.antenna[data.first[epoch]]]
+    ekf_kernel.ring(data, epoch, max(state[XZ] ** 2, 1.0), points)
+    tower, away = np.array([antenna["x"], antenna["y"]]), points - state[[X, Y]]
+    area = ((points - tower) ** 2).sum(axis=1)
+    doubt = np.zeros((5, 5))
+    doubt[np.ix_([X, Y], [X, Y])] = (away.T * area) @ away / area.sum()
+    doubt[[X, Y], [X, Y]] += RING_SD**2 * max(np.average(area, weights=area), ((state[[X, Y]] - tower) ** 2).sum())
+    doubt[[VX, VY], [VX, VY]] = data.v_max**2 / 4 + state[[VX, VY]] ** 2  # even over the disc within v_max
+    return doubt
 
 
 def readings(flight: Flight, settings: Settings) -> tuple[Readings, Array]:

@@ -3,6 +3,8 @@
 Lengths are in wavelengths, and a length of 0 stands for an antenna with no direction.
 """
 
+from functools import cache
+
 import numpy as np
 
 from ..compiled import formula
@@ -12,6 +14,8 @@ SPEED_OF_LIGHT_M_S = 299_792_458.0
 PAPER_FREQUENCY_MHZ = 166.38
 PAPER_GAIN_DB = 11.1
 PAPER_LENGTH = 4.6 * PAPER_FREQUENCY_MHZ * 1e6 / SPEED_OF_LIGHT_M_S
+FIVE_GAIN_DB, FIVE_FRONT_TO_BACK_DB = 9.0, 17.0
+"""Of a five-element Yagi: the catalogue's gain, and the ratio that a free-space model gives."""
 OMNI_GAIN_DB = 2.15
 _PHASE = 2.94 / 2
 ON_AXIS = float(np.sin(_PHASE) / _PHASE)
@@ -23,14 +27,40 @@ def wavenumber(frequency_mhz: Values) -> Values:
     return 2e6 * np.pi * frequency_mhz / SPEED_OF_LIGHT_M_S
 
 
+def _from_five_to_nine(elements: int) -> float:
+    """0 at five elements and 1 at nine, linear in the logarithm of the count."""
+    return float(np.log(elements / 5) / np.log(9 / 5))
+
+
 def yagi_gain_db(elements: int) -> float:
-    """Through the catalogue gains of five and nine elements, linear in the logarithm of the count."""
-    return float(9.0 + (PAPER_GAIN_DB - 9.0) * np.log(elements / 5) / np.log(9 / 5))
+    """Through the catalogue gains of five and nine elements."""
+    return FIVE_GAIN_DB + (PAPER_GAIN_DB - FIVE_GAIN_DB) * _from_five_to_nine(elements)
 
 
+@cache
 def yagi_length(elements: int) -> float:
-    """The effective length: the paper's for nine elements, otherwise from the gain."""
-    return PAPER_LENGTH if elements == 9 else 10 ** (yagi_gain_db(elements) / 10) / 7.22
+    """The effective length: the paper's for nine elements, and otherwise near the one that the gain implies.
+
+    The paper's beam is narrower than its gain implies, and other Yagis share that stretch as they near nine elements.
+    A line source's back lobe vanishes every half wavelength of length, which a real Yagi's does not. So the length
+    is moved to the nearest that gives a sound front-to-back ratio.
+    """
+    if elements == 9:
+        return PAPER_LENGTH
+    from_gain, of_nine = (10 ** (yagi_gain_db(count) / 10) / 7.22 for count in (elements, 9))
+    implied = from_gain * (PAPER_LENGTH / of_nine) ** np.clip(_from_five_to_nine(elements), 0, 1)
+    wanted_db = FIVE_FRONT_TO_BACK_DB + _from_five_to_nine(elements) * (
+        front_to_back_db(PAPER_LENGTH) - FIVE_FRONT_TO_BACK_DB
+    )
+    lengths = implied + np.linspace(-0.3, 0.3, 601)
+    miss = np.abs(front_to_back_db(lengths) - wanted_db)
+    sound = lengths[1:-1][(miss[1:-1] <= miss[:-2]) & (miss[1:-1] <= miss[2:])]
+    sound = sound[sound > (yagi_length(elements - 1) if elements > 2 else 0)]
+    return float(sound[np.abs(sound - implied).argmin()])
+
+
+def front_to_back_db(length: Values) -> Values:
+    return 20 * np.log10(ON_AXIS / np.abs(pattern(-1.0, 0.0, length)[0]))
 
 
 @formula

@@ -12,8 +12,6 @@ from ..compiled import formula
 from ..support.arrays import Values
 from .antenna import pattern
 
-_FIRST_PEAK = 2.028757838110434  # where u sin u is largest in its first lobe
-
 
 @formula
 def field(antenna: Any, x: Values, y: Values, z: Values) -> tuple[Values, Values, Values, Values]:
@@ -45,6 +43,15 @@ def snr_at(antenna: Any, x: Values, y: Values, z: Values) -> Values:
 
 
 @formula
+def _peak(lobe: float) -> float:
+    """Where u |sin u| is largest in a lobe, counted from 0. That is past its middle, where tan u = -u."""
+    u = middle = np.pi * (lobe + 0.5)
+    for _ in range(3):
+        u -= (u - middle - np.arctan(1 / u)) / (1 + 1 / (1 + u * u))
+    return u
+
+
+@formula
 def slant_range(xi: float, g: float, z: float, height: float, k0: float) -> float:
     """The farthest R at which the pattern value g gives the field ξ: the paper's exact static model.
 
@@ -53,19 +60,20 @@ def slant_range(xi: float, g: float, z: float, height: float, k0: float) -> floa
     """
     scale = k0 * height * z
     c = abs(xi) * k0 * scale / max(abs(g), 1e-12)
-    if c <= _FIRST_PEAK * np.sin(_FIRST_PEAK):
-        low, high, u = 0.0, _FIRST_PEAK, np.sqrt(c)
-    else:
-        low = np.pi * max(1.0, np.ceil(c / np.pi - 0.5))
-        high = low + np.pi / 2
-        u = low + np.arcsin(c / high)
-    for _ in range(30):
-        sin, cos = np.sin(u - low), np.cos(u - low)
+    lobe = max(np.ceil(c / np.pi - 0.5) - 1, 0.0)
+    if c > _peak(lobe) * np.abs(np.sin(_peak(lobe))):
+        lobe += 1
+    zero = low = np.pi * lobe
+    high = _peak(lobe)
+    u = zero + np.arcsin(c / high) if lobe else np.sqrt(c)
+    for _ in range(60):
+        sin, cos = np.sin(u - zero), np.cos(u - zero)
+        low, high = (u, high) if u * sin < c else (low, u)
         step = (u * sin - c) / max(sin + u * cos, 1e-9)
-        u = min(max(u - step, low + 1e-12), high)
-        if abs(step) < 1e-7 * (u - low):
+        u = u - step if low <= u - step <= high else (low + high) / 2
+        if abs(step) <= 1e-7 * (u - zero):
             break
-    return scale / u
+    return scale / max(u, 1e-12)
 
 
 def static_range(xi: Values, g: Values, z: Values, height: Values) -> Values:

@@ -72,22 +72,3 @@ def db_from_signal(antennas: Any, signal: Values) -> Array:
 def power_variance(snr: Values) -> Values:
     """The variance of instantaneous power, 4ξ²P0 + 2P0², in units of P0²."""
     return 4 * snr + 2
-
-
-def fit_curve(xi: Array, count: Array) -> tuple[float, float]:
-    """Least-squares b and P0 from counts at known fields. Saturated counts say nothing and are skipped."""
-    from scipy.optimize import minimize_scalar  # slow to import, and not needed to serve the page
-
-    xi, count = xi[count < Z_MAX], count[count < Z_MAX]
-    limited = np.arctanh(count / Z_MAX)
-
-    def slope_and_error(log_p0: float) -> tuple[float, float]:
-        level = np.log1p(xi**2 / np.exp(log_p0))
-        b = limited @ level / (level @ level)
-        return float(b), float(((limited - b * level) ** 2).sum())
-
-    middle = np.log(np.median(xi**2))
-    best = minimize_scalar(
-        lambda value: slope_and_error(value)[1], bounds=(middle - 20, middle + 10), options={"xatol": 1e-9}
-    )
-    return slope_and_error(best.x)[0], float(np.exp(best.x))

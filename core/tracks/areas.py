@@ -82,7 +82,7 @@ class Area:
 
     @classmethod
     def read(cls, path: Path, band_m: Sequence[float]) -> "Area":
-        low_m, high_m = band_m
+        low_m, high_m = map(float, band_m)
         return replace(cls.of(documents.read(path), path.name), low_m=low_m, high_m=high_m)
 
     @cached_property

@@ -49,7 +49,9 @@ def judge(track: "Track") -> Verdicts:
     gaps = np.diff(np.concatenate([flight.time_s[:1], flight.time_s[track.used], flight.time_s[-1:]]))
     unheard_s, radius = gaps[gaps > LONG_GAP_S].sum(), summary.radius_90_m
     within = f"within {length_in_words(radius)} when heard"
-    pressed = float(np.mean(np.hypot(track.path.vx, track.path.vy) > 0.93 * track.settings.v_max))
+    steps_m = np.hypot(np.diff(track.path.x), np.diff(track.path.y))  # by distance, so that a rest cannot hide it
+    at_the_limit = steps_m > 0.9 * track.settings.v_max * np.diff(track.path.time_s)
+    pressed = steps_m[at_the_limit].sum() / max(steps_m.sum(), 1)
     position = _graded([
         (track.has(Code.DIVERGED, Code.MISFIT), ASSUMED, "the track does not explain the signals"),
         (track.has(Code.POOR_TOWER), ROUGH, "a tower is poorly explained"),
