@@ -2,24 +2,25 @@
 
 import numpy as np
 from measure import plover_485, report, seconds, targets
-from peer_ekf import filterpy_states
+from peer_ekf import filterpy_run, linearised
 
 from yagitrack.core import compiled
 from yagitrack.core.estimators import ekf
-from yagitrack.core.estimators.ekf_kernel import linearise
-from yagitrack.core.settings import PRESETS, Settings
+from yagitrack.core.settings import Settings
+from yagitrack.core.simulation import Radio
 from yagitrack.data import demos
 
 
 def main() -> None:
     targets()
-    data, _ = ekf.readings(demos.validation().flights()[0], PRESETS["Paper: simulation"])
+    paper, scanned = demos.PAPER_VALIDATION, demos.validation(radio=Radio()).flights()[0]
+    data, _ = ekf.readings(scanned, paper)
     start, steps = demos.PAPER_START, len(data.time_s)
-    ours, theirs = ekf.filter_from(data, start)[0], filterpy_states(data, start)
+    ours, theirs = ekf.filter_from(data, start)[0], filterpy_run(scanned, paper.motion, start)[0]
     with compiled.one_core():
         step = seconds(lambda: ekf.search(data, np.tile(start, (200, 1)))) / 200 / steps
-    peer = seconds(lambda: filterpy_states(data, start)) / steps
-    model = seconds(lambda: [linearise(data.antennas[0], state) for state in ours]) / steps
+    peer = seconds(lambda: filterpy_run(scanned, paper.motion, start)) / steps
+    model = seconds(lambda: [linearised(data.antennas[0], state) for state in ours]) / steps
     beside = f"{step * 1e9:.0f} ns against {peer * 1e6:.0f} µs, of which {model * 1e6:.0f} µs is the model in NumPy"
     report("EKF step on one core, times filterpy's speed", peer / step, "×", beside, least=100)
     report("Largest difference from filterpy", np.abs(ours - theirs).max(), "m", f"over {steps} steps", most=1e-3)

@@ -13,16 +13,18 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
-@pytest.fixture(scope="session")
-def skip_unless_ci():
-    """Skip for want of something outside the project. In CI that is a failure."""
-    return pytest.fail if os.environ.get("CI") else pytest.skip
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"chromium", "server", "shared_data"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")
-def shared_data(skip_unless_ci):
+def shared_data():
+    """The only reason to skip is that the whole folder is absent. A set that is missing from it is a failure."""
     if not (SHARED / "data").is_dir():
-        skip_unless_ci("the public data sets are not in ../shared/data")
+        pytest.skip("the public data sets are not in ../shared/data: docs/accuracy.md says where they come from")
     return SHARED / "data"
 
 
@@ -37,9 +39,11 @@ def no_password(monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def chromium(skip_unless_ci):
+def chromium():
     if not find_chrome():
-        skip_unless_ci("no Chrome or Chromium was found: set YAGITRACK_CHROME to one")
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(
+            "no Chrome or Chromium was found: set YAGITRACK_CHROME to one"
+        )
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=find_chrome(), args=FLAGS)
 

@@ -1,4 +1,4 @@
-"""The accuracy targets, on the public data."""
+"""Accuracy, on flights simulated here and on the public data."""
 
 import json
 import subprocess
@@ -6,18 +6,38 @@ import sys
 
 import numpy as np
 import pytest
+import scenarios
 
 from yagitrack import Settings, estimate, load
 from yagitrack.cli import main
 from yagitrack.core.fitting.cross_validation import Errors, cross_validate
 from yagitrack.core.geo.projection import distance_m
+from yagitrack.core.tracks.scoring import score
 
+pytestmark = pytest.mark.slow
+OWN_TARGETS = {
+    "coast": (1300, 4400, 1.8),
+    "grid": (1550, 4200, 1.2),
+    "sparse": (500, 2500, 1.5),
+    "single": (1500, 4200, 1.4),
+}
+"""The median and 90th percentile in metres, and the altitude's factor: each about 15% over what is measured."""
 TARGETS = {
     "ideal": (600, 2000, 1.2),
     "field": (1000, 3000, 1.35),
     "departure": (700, 2500, 1.4),
     "sensorgnome": (900, 3500, 1.35),
 }
+
+
+@pytest.mark.parametrize("name", OWN_TARGETS)
+def test_flights_simulated_here(name):
+    flights = scenarios.SCENARIOS[name](count=30).flights()
+    ours, baseline = (score([estimate(f, Settings(method=way)) for f in flights]) for way in ("smoother", "baseline"))
+    assert np.all(np.array([ours["median_m"], ours["p90_m"], ours["altitude_factor"]]) <= OWN_TARGETS[name]), ours
+    assert ours["median_m"] < 0.7 * baseline["median_m"]
+    assert 0.8 <= ours["inside_90"] <= 0.97 and 0.85 <= ours["altitude_inside_90"] <= 0.98, ours
+    assert ours["radius_90_m"] <= 3 * ours["median_m"]
 
 
 @pytest.mark.parametrize("name", TARGETS)

@@ -10,6 +10,8 @@ from yagitrack import InputError, Settings
 from yagitrack.core.season import batch
 from yagitrack.core.writers import csv_table
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def tasks():

@@ -27,6 +27,7 @@ def faulty():
     return dataset, antennas, calibrate(dataset).calibration
 
 
+@pytest.mark.slow
 def test_the_curve_gains_and_bearings_are_recovered():
     surveys = (scenarios.kite_survey(seed) for seed in range(5))
     errors = np.array([scenarios.survey_errors(calibrate(data).calibration, data, built) for data, built in surveys])
@@ -66,6 +67,7 @@ def test_what_the_survey_missed_is_said_and_stays_doubtful():
     ("ahead_s", "named"),
     [(120, "clock offset.*2 min ahead"), (-4 * 3600, "clock offset.*4.0 h behind"), (9e5, "Too little overlap")],
 )
+@pytest.mark.slow
 def test_clock_trouble_is_said(faulty, ahead_s, named):
     dataset, _, calibration = faulty
     shifted = replace(dataset, truth=dataset.truth.assign(time_s=dataset.truth["time_s"] + ahead_s))

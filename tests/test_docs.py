@@ -1,11 +1,13 @@
 """The docs agree with the code. Run this file to print the settings tables afresh."""
 
+import inspect
 import re
 from itertools import groupby
 from pathlib import Path
 
 from samples import departure_csv, write
 
+import yagitrack
 from yagitrack.core.settings import SPECS, Settings
 
 ROOT = Path(__file__).parent.parent
@@ -32,11 +34,18 @@ def test_links_lead_somewhere():
 
 
 def test_the_guides_python_runs(tmp_path, monkeypatch):
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "guide.md").read_text("utf-8"), re.DOTALL)
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text("utf-8"), re.DOTALL)
     write(tmp_path, "detections.csv", departure_csv())
     monkeypatch.chdir(tmp_path)
     exec(code, names := {})
     assert len(names["table"]) > 80 and names["draws"]["draw"].nunique() == 100
+
+
+def test_the_python_page_gives_every_public_function_with_its_arguments():
+    page = (ROOT / "docs" / "python.md").read_text("utf-8")
+    for name in set(yagitrack.__all__) - {"InputError", "Settings"}:
+        (written,) = re.findall(rf"^\| `{name}\((.*?)\)` \|", page, re.MULTILINE)
+        assert [word for word in inspect.signature(getattr(yagitrack, name)).parameters if word not in written] == []
 
 
 if __name__ == "__main__":

@@ -3,36 +3,53 @@ from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
-from peer_ekf import filterpy_states
+import scenarios
+from peer_ekf import filterpy_run, power
 
-from yagitrack import InputError, Settings
+from yagitrack import InputError, Settings, estimate
 from yagitrack.core.estimators import ekf
 from yagitrack.core.model.motion import Motion
 from yagitrack.core.model.propagation import snr_at
-from yagitrack.core.settings import PRESETS
 from yagitrack.core.simulation import Radio
+from yagitrack.core.tracks.faults import Code
 from yagitrack.core.tracks.scoring import compare
 from yagitrack.data import demos
 
-PAPER = replace(PRESETS["Paper: simulation"], method="ekf")
+KNOWN = demos.PAPER_VALIDATION
+PAPER = replace(KNOWN, known_start=0)
 
 
 @pytest.fixture(scope="module")
 def flight():
-    return demos.validation().flights()[0]
+    return demos.validation(radio=Radio()).flights()[0]
 
 
 def test_filter_equals_filterpy(flight):
     data, _ = ekf.readings(flight, PAPER)
-    ours = ekf.filter_from(data, demos.PAPER_START)[0]
-    assert ours == pytest.approx(filterpy_states(data, demos.PAPER_START), abs=1e-3)
+    ours, theirs = ekf.filter_from(data, demos.PAPER_START), filterpy_run(flight, PAPER.motion, demos.PAPER_START)
+    assert ours[0] == pytest.approx(theirs[0], abs=1e-3)
+    assert ours[1] == pytest.approx(theirs[1], rel=1e-4, abs=1e-6)
 
 
-def test_the_papers_validation_holds_for_the_median_seed():
-    flights = (demos.validation(seed).flights()[0] for seed in range(200))
-    errors = [compare(ekf.estimate(flight, PAPER, demos.PAPER_START))["error_m"].mean() for flight in flights]
-    assert np.median(errors) < 1000
+@pytest.mark.parametrize(("listening", "most_m"), [("strongest", 1700), ("scanning", 1000)])
+@pytest.mark.slow
+def test_the_median_error_of_the_papers_validation(listening, most_m):
+    """The paper takes the strongest beam, where its one run, under 1 km, is better than most."""
+    flights = (demos.validation(seed, Radio(listening=listening)).flights()[0] for seed in range(200))
+    assert np.median([compare(ekf.estimate(flight, KNOWN))["error_m"].mean() for flight in flights]) < most_m
+
+
+def test_the_demo_is_the_papers_run_and_says_that_it_was_given_its_start():
+    demo = demos.DEMOS["validation"]
+    (flight,) = demo.dataset().flights()
+    track = estimate(flight, demo.settings)
+    assert len(np.unique(flight.time_s)) == len(flight) and np.diff(flight.time_s[:10]).tolist() == [6] * 9
+    assert ekf.true_state(flight, flight.time_s[0]) == pytest.approx(demos.PAPER_START, abs=1)
+    assert compare(track)["error_m"][0] < 0.01 and track.has(Code.KNOWN_START)
+    unknown = estimate(replace(flight, truth=None), demo.settings)
+    assert unknown.has(Code.NO_KNOWN_START) and unknown.path.x.tolist() == estimate(flight, PAPER).path.x.tolist()
 
 
 def test_counts_below_22_are_left_out_but_get_a_position(flight):
@@ -57,9 +74,10 @@ def test_starts_explain_the_first_reading_within_v_max_and_the_best_is_taken(fli
 
 def test_delta_z_is_the_papers_integral(flight):
     data, used = ekf.readings(flight, PAPER)
-    misfit = (ekf.estimate(flight, PAPER, demos.PAPER_START).signal_predicted - flight.signal)[used]
+    start = ekf.true_state(flight, data.time_s[0])
+    misfit = (ekf.estimate(flight, KNOWN).signal_predicted - flight.signal)[used]
     integral = np.trapezoid(misfit**2, data.time_s) / np.ptp(data.time_s)
-    assert ekf.search(data, demos.PAPER_START[None])[0] == pytest.approx(np.sqrt(integral), rel=1e-3)
+    assert ekf.search(data, start[None])[0] == pytest.approx(np.sqrt(integral), rel=1e-3)
 
 
 def test_an_impossible_v_max_is_said():
@@ -79,6 +97,45 @@ def test_a_long_gap_restarts_within_reach_at_the_same_altitude(flight):
     assert np.hypot(*(after - before)[[0, 2]]) <= PAPER.v_max * np.diff(data.time_s)[restart - 1]
     snr = snr_at(gapped.antennas[data.antenna[restart]], after[0], after[2], after[4] ** 2)
     assert snr == pytest.approx(data.snr[restart], rel=1e-3)
+
+
+def ring_by_search(antenna, snr, z):
+    """The farthest place that explains a reading, in each of the restart's directions."""
+    turn = (antenna["axis_x"] + 1j * antenna["axis_y"]) * np.exp(1j * np.radians(np.arange(5, 360, 10)))
+    places = antenna["x"] + 1j * antenna["y"] + turn[:, None] * np.geomspace(1e5, 1, 40_000)
+    loud = power(antenna, (places.real, 0, places.imag, 0, np.sqrt(z))) >= snr
+    return places[np.arange(36), loud.argmax(axis=1)][loud.any(axis=1)]
+
+
+@pytest.mark.parametrize("v_max", [6, 30])
+def test_a_restart_takes_the_farthest_place_in_reach_and_the_velocity_that_changes_least(flight, v_max):
+    gapped = replace(flight, time_s=flight.time_s + 700 * (np.arange(len(flight)) >= 20))
+    data, _ = ekf.readings(gapped, replace(PAPER, v_max=v_max))
+    states = ekf.filter_from(data, demos.PAPER_START)[0]
+    (was, went), (place, velocity) = states[19:21, [0, 1]] + 1j * states[19:21, [2, 3]]
+    later = np.searchsorted(data.time_s, data.time_s[20] + 30)
+    ring, next_ring = (
+        ring_by_search(data.antennas[data.antenna[n]], data.snr[n], states[19, 4] ** 2) for n in (20, later)
+    )
+    reachable = ring[np.abs(ring - was) <= v_max * (data.time_s[20] - data.time_s[19])]
+    assert place == pytest.approx(reachable[np.abs(reachable - was).argmax()], abs=3)
+    options = (next_ring - place) / (data.time_s[later] - data.time_s[20])
+    least = options[np.abs(options - went).argmin()]
+    assert velocity == pytest.approx(least * min(1, v_max / abs(least)), abs=0.2)
+    assert abs(velocity - went) > 1
+
+
+def test_starts_and_restarts_state_ellipses_as_large_as_their_errors():
+    rows = []
+    for flight in scenarios.single(count=20).flights():
+        since = flight.time_s - flight.time_s[0]
+        gapped = flight.part((since < 200) | (since > 900))
+        data, _ = ekf.readings(gapped, Settings())
+        guessed = np.isin(gapped.time_s, data.time_s[data.partner >= 0])
+        rows.append(compare(estimate(gapped, Settings(method="ekf")))[guessed])
+    rows = pd.concat(rows)
+    assert len(rows) >= 35 and rows["inside"].mean() >= 0.8
+    assert rows["radius_m"].median() < 4 * rows["error_m"].median()
 
 
 def test_simultaneous_readings_are_averaged():

@@ -13,6 +13,7 @@ import pytest
 from browser import serving
 from samples import departure_csv, write
 
+pytestmark = pytest.mark.slow
 ROOT = Path(__file__).resolve().parents[1]
 
 

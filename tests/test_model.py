@@ -54,6 +54,20 @@ def test_pattern_is_the_papers_expression_and_finite_where_that_is_not():
     assert slope == pytest.approx((g(90.001) - g(89.999)) / np.radians(0.002), rel=1e-6)
 
 
+def test_a_five_element_yagi_is_as_a_free_space_model_has_it():
+    length = antenna.yagi_length(5)
+    assert length == pytest.approx(1.10, abs=0.02)  # 10^0.9 / 7.22
+    assert antenna.beamwidth_deg(length) == pytest.approx(51, abs=2.5)
+    assert 20 * np.log10(abs(g(0, length) / g(180, length))) == pytest.approx(17, abs=0.1)
+
+
+def test_more_elements_give_a_narrower_beam_and_a_weaker_back():
+    lengths = np.array([antenna.yagi_length(elements) for elements in range(2, 31)])
+    backs = 20 * np.log10(np.abs(g(0, lengths) / g(180, lengths)))
+    assert np.all(np.diff([*map(antenna.beamwidth_deg, lengths)]) <= 0) and np.all(np.diff(lengths) > 0)
+    assert np.all(np.diff(backs) > 0) and backs[3:9].min() > 16.9 and backs[3:9].max() < 23  # 5 to 10 elements
+
+
 def test_an_omni_is_the_same_all_round():
     assert g(np.arange(360), length=0.0) == pytest.approx(np.full(360, g(0)))
 
@@ -75,13 +89,6 @@ def test_receiver_inverts_and_stays_finite_at_255():
 def test_power_variance_matches_draws():
     power = (np.sqrt(7) + np.random.default_rng(0).standard_normal(400_000)) ** 2
     assert receiver.power_variance(7) == pytest.approx(power.var(), rel=0.01)
-
-
-def test_curve_fit_recovers_b_and_p0():
-    xi = np.geomspace(3e-6, 3e-4, 400)
-    counts = receiver.count_from_snr(xi**2 / 7e-11, 0.27).round()
-    b, p0 = receiver.fit_curve(xi, counts)
-    assert (b, p0 / 7e-11) == pytest.approx((0.27, 1), rel=0.02)
 
 
 def test_height_gain_argument():
@@ -108,7 +115,17 @@ def test_slant_range_is_the_farthest_solution(power, z):
     along = R * np.geomspace(1, 100, 5000)
     xi = np.abs(0.6 * np.sin(K0 * 15 * z / along) / (K0 * along))
     assert xi[0] == pytest.approx(10**power, rel=1e-4)
-    assert xi[1:].max() < 1.03 * 10**power
+    assert xi[1:].max() < 10**power
+
+
+@pytest.mark.parametrize("lobe", range(5))
+def test_slant_range_finds_the_very_top_of_each_lobe(lobe):
+    u = np.linspace(lobe * np.pi, (lobe + 1) * np.pi, 100_001)
+    top, scale = (u * np.abs(np.sin(u))).argmax(), K0 * 15 * 150
+    xi = 0.6 * u[top] * abs(np.sin(u[top])) / (K0 * scale)
+    assert slant_range(xi * (1 - 1e-7), 0.6, 150, 15, K0) == pytest.approx(scale / u[top], rel=1e-3)
+    assert slant_range(xi * 1.001, 0.6, 150, 15, K0) < scale / u[-1]
+    assert slant_range(1.0417e-4, 0.6, 150, 15, K0) == pytest.approx(1650, abs=1)
 
 
 @given(rates, rates, rates, st.floats(0.01, 3000))

@@ -48,9 +48,12 @@ def test_presets_and_demos(tab):
     with tab.redrawing():
         tab.choose("preset", "Paper: plover")
     tab.wait_for_text("sigma-value", "0.3 ")
+    tab.choose("dataset", "The paper's validation")
+    tab.wait_for_text("warnings", "given the true start")
     with tab.redrawing():
         tab.choose("dataset", "A stopover")
     tab.wait_for_text("preset", "Local movement")
+    assert tab.page.locator("#method input:checked").get_attribute("value") == "smoother"
 
 
 def test_two_tabs_keep_their_own_settings(tab, open_tab, server):

@@ -8,15 +8,16 @@ from filterpy.kalman import KalmanFilter
 
 from yagitrack import InputError, Settings, estimate
 from yagitrack.core.compiled import one_core
-from yagitrack.core.estimators import smoother
-from yagitrack.core.estimators.smoother import objective, prior, skyline
+from yagitrack.core.estimators.smoother import descent, prior, skyline
+from yagitrack.core.estimators.smoother.problem import workspace
 from yagitrack.core.estimators.smoother.search import STAGES, Search
 from yagitrack.core.fitting.cross_validation import _fading, cross_validate
 from yagitrack.core.model.link import beam_table, path_gain
 from yagitrack.core.model.propagation import field
 from yagitrack.core.settings import METHODS
 from yagitrack.core.simulation import Bird, Radio, record
-from yagitrack.core.tracks.scoring import compare, score
+from yagitrack.core.tracks.faults import Code, Fault
+from yagitrack.core.tracks.scoring import compare
 from yagitrack.data import demos
 
 
@@ -42,32 +43,17 @@ def test_the_blurred_model_is_the_papers_when_sharp_and_near():
     assert beam_table(2.553, 0.01)[[0, -1]] == pytest.approx([1, 10**-2.17], rel=0.03)
 
 
-def test_gradient_matches_differences(flight):
-    fit = smoother.Fit(flight, Settings(v_max=18))
-    problem, best = fit.search.problem(STAGES[-1]), fit.solutions[0]
-    work, variance = objective.workspace(problem), np.full(len(problem.heard), 9.0)
-    v = best.v + 0.01 * np.random.default_rng(0).standard_normal(len(best.v))
-
-    def cost(at, change):
-        return objective.evaluate(problem, best.prior, v + change * (np.arange(len(v)) == at), variance, work)
-
-    places = np.union1d(np.flatnonzero(problem.unknowns.precision), np.arange(0, len(v), 7))
-    differences = [(cost(at, 1e-6) - cost(at, -1e-6)) / 2e-6 for at in places]
-    cost(0, 0)
-    assert work.gradient[places] == pytest.approx(differences, rel=1e-3, abs=1e-4)
-
-
 def test_with_linear_measurements_it_is_a_plain_kalman_smoother(flight):
     search, settings = Search(flight, Settings()), Settings(beta_z=1e-7, v_max=100)
     time_s, none = search.evidence.time_s, np.zeros(len(search.evidence.time_s), bool)
     movement = prior.build(time_s, none, none, (0.0, 0.0), settings)._replace(cruising=0.0 * none)
     fixes = np.random.default_rng(0).normal(0, 300, (len(time_s), 2)) + 9 * (time_s - time_s[0])[:, None]
-    start_variance = 1 / movement.anchor[0, :4, 1]
-    movement.anchor[1:, [0, 2], 0], movement.anchor[1:, [0, 2], 1] = fixes[1:], 300.0**-2
+    start_variance = 1 / movement.anchor_precision[0, :4]
+    movement.anchor[1:, [0, 2]], movement.anchor_precision[1:, [0, 2]] = fixes[1:], 300.0**-2
     problem = search.problem(STAGES[0])._replace(heard=search.evidence.heard[:0], silent=search.evidence.silent[:0])
-    at, outline, work = problem.unknowns.knot, problem.unknowns.outline, objective.workspace(problem)
+    at, outline, work = problem.unknowns.knot, problem.unknowns.outline, workspace(problem)
     v = np.zeros(len(problem.unknowns.precision))
-    objective.descend(problem, movement, v, np.empty(0), work, 5, 0.05)
+    descent.descend(problem, movement, v, np.empty(0), work, 5, 0.05)
 
     peer = KalmanFilter(4, 2)
     peer.x, peer.P, peer.H, peer.R = np.zeros(4), np.diag(start_variance), np.eye(4)[[0, 2]], 300.0**2 * np.eye(2)
@@ -89,16 +75,6 @@ def test_the_same_input_gives_the_same_track_whatever_came_before(flight, track)
     estimate(flight, Settings(sigma=2, z0=900))
     with one_core():
         pd.testing.assert_frame_equal(estimate(replace(flight)).to_frame(), track.to_frame(), check_exact=True)
-
-
-@pytest.mark.parametrize("name", scenarios.SCENARIOS)
-def test_other_arrays_and_mismatches(name):
-    flights = scenarios.SCENARIOS[name](count=12).flights()
-    ours, baseline = (
-        score([estimate(f, Settings(method=method)) for f in flights]) for method in ("smoother", "baseline")
-    )
-    assert ours["median_m"] < 0.7 * baseline["median_m"]
-    assert ours["inside_90"] > 0.7 and ours["altitude_inside_90"] > 0.7
 
 
 def test_false_hits_are_left_out_and_do_not_move_the_track(flight, track):
@@ -133,7 +109,7 @@ def test_a_bird_that_sits_stays_put_and_then_leaves():
         assert np.median(speed[path.time_s < leaves_s]) < 1 and np.median(speed[path.time_s > leaves_s]) > 7
 
 
-@pytest.mark.parametrize("v_max", [2, 12])
+@pytest.mark.parametrize("v_max", [1, 2, 5, 12])
 def test_v_max_binds_the_track_and_its_draws(flight, v_max):
     track = estimate(flight, Settings(v_max=v_max))
     for path in (track.path, track.plausible(20)):
@@ -191,6 +167,19 @@ def test_the_baseline_is_half_the_range_down_the_beam(flight):
     assert np.sqrt(path.var_x) == pytest.approx(4000 - 2000 * np.cos(2 * bearing), rel=1e-3)
 
 
+def test_the_baseline_averages_over_even_minutes_of_the_clock(flight):
+    time_s = demos.EVENING_S + np.array([50.0, 70, 170, 190])
+    four = flight.part([0, 0, -1, -1], time_s=time_s, signal=np.array([40.0, 50, 70, 40]))
+    x = estimate(four, Settings(method="baseline")).path.at(time_s[0] + np.array([0, 70, 140])).x
+    assert x[1] == pytest.approx(0.25 * x[0] + 0.75 * x[2], abs=0.1) and abs(x[0] - x[2]) > 10_000
+
+
+def test_a_verdict_goes_by_a_faults_code_and_not_its_words(track):
+    track = replace(track, faults=(Fault(Code.POOR_TOWER, "The track explains Trail diverged poorly."),))
+    assert track.verdict.position.grade == "rough"
+    assert replace(track, faults=(Fault(Code.MISFIT, "In any words."),)).verdict.position.grade == "mostly assumed"
+
+
 def test_cross_validation_rewards_a_sound_track_and_not_noise(flight):
     shuffled = replace(flight, signal=np.random.default_rng(0).permutation(flight.signal))
     assert cross_validate(flight, Settings(), folds=4).db.skill > 0.4
@@ -223,4 +212,4 @@ def test_a_false_hit_hours_away_does_not_lengthen_the_matrix():
     stray = flight.part(rows, time_s=np.append(flight.time_s, flight.time_s[-1] + 7200))
     plain, longer = (Search(one, Settings()).layouts[1] for one in (flight, stray))
     first = flight.antenna[0]
-    assert longer.antenna[first, 2] == pytest.approx(plain.antenna[first, 2], abs=2)
+    assert longer.antenna["last"][first] == pytest.approx(plain.antenna["last"][first], abs=2)

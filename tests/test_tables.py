@@ -126,6 +126,14 @@ def test_rows_left_out_are_counted(read):
     assert dropped == {"no time": 1, "no signal": 1, "signal outside the receiver's range": 1, "duplicate": 1}
 
 
+def test_when_no_row_is_left_the_cause_is_named_whatever_the_stations_are_called(read):
+    text = "tag,time,station,port,signal\n007,2016-07-18T22:07:00Z,left out,7,\n"
+    with pytest.raises(InputError, match=r"no signal \(1\)\.$"):
+        read(text, STATIONS.replace("Höhe", "left out"))
+    with pytest.raises(InputError, match="such as 300 on a lotek"):
+        read(text.replace("7,\n", "7,300\n"), STATIONS.replace("Höhe", "left out"))
+
+
 def test_columns_can_be_named(read):
     assert plain(read(DETECTIONS.replace("signal", "Pwr"), columns={"signal": "Pwr"})) == plain(read())
 

@@ -27,6 +27,7 @@ def test_differences_recover_a_quadratic():
     assert (here, gradient, curvature) == (pytest.approx(8), pytest.approx(A.sum(axis=1) + b), pytest.approx(A))
 
 
+@pytest.mark.slow
 def test_known_parameters_are_recovered_from_pooled_flights():
     true = Settings(beta=2e-3, sigma=0.6, sigma_z=0.1, noise_db=2.5, v_max=45)
     result = tune(scenarios.of_the_model(true, true.noise_db, seed=0, count=6).flights(), Settings(v_max=45))
@@ -52,6 +53,7 @@ def test_a_fit_can_be_cancelled_and_needs_data(flight):
         tune([replace(flight, excluded=np.arange(len(flight)) > 9)], Settings())
 
 
+@pytest.mark.slow
 def test_the_surface_peaks_near_the_fit_and_a_tight_v_max_moves_the_track(flight):
     scores = sensitivity.surface(flight, Settings())
     best_sigma = sensitivity.across("sigma", sensitivity.GRID)[scores.max(axis=1).argmax()]

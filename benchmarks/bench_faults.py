@@ -1,0 +1,49 @@
+"""Whether the tests bite: each deliberate fault is put into a copy of the code, and must fail its tests."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from measure import ROOT, row, table
+
+FILTER, SMOOTHER = ("test_model.py", "test_ekf.py"), ("test_factors.py", "test_smoother.py")
+KERNEL, FACTORS = "estimators/ekf_kernel.py", "estimators/smoother/factors.py"
+FAULTS = {
+    "No 2 in the altitude Jacobian": (FILTER, KERNEL, "d_z * 2 * p[4]", "d_z * p[4]"),
+    "Restarting at the nearest place": (FILTER, KERNEL, "away if away <= reach else -away", "-away"),
+    "No restart velocity": (FILTER, KERNEL, "if lapse > 0:", "if lapse < 0:"),
+    "2.0 for 7.22 in a Yagi's length": (FILTER, "model/antenna.py", "/ 7.22", "/ 2.0"),
+    "Readings with the wrong tails": (SMOOTHER, FACTORS, "(nu + 1)", "(nu + 3)"),
+    "Saturation read as a value": (SMOOTHER, FACTORS, 'cell["saturated"] and error > 0', "False"),
+    "No dead towers": (SMOOTHER, FACTORS, 'links[a]["tower_dead"]', "0.0"),
+    "No silences": (SMOOTHER, FACTORS, " + silences(*given)", ""),
+    "Half the noise in log altitude": (SMOOTHER, "estimators/smoother/prior.py", "4 / const.TYP", "2 / const.TYP"),
+    "Ellipses without the slow error": (SMOOTHER, "estimators/smoother/posterior.py", "self.drift_m**2", "0"),
+}
+
+
+def caught_by(tests: tuple[str, ...], file: str, right: str, wrong: str) -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        copy = shutil.copytree(ROOT, Path(folder, "yagitrack"), ignore=shutil.ignore_patterns(".*", "__pycache__"))
+        source = (copy / "core" / file).read_text("utf-8")
+        assert right in source, f"{file} no longer has {right}"
+        (copy / "core" / file).write_text(source.replace(right, wrong), "utf-8")
+        environment = os.environ | {"PYTHONPATH": folder, "YAGITRACK_CACHE": folder}
+        said = subprocess.run(
+            [sys.executable, "-P", "-m", "pytest", "-qx", "--tb=no", "-m", "not slow", *(f"tests/{t}" for t in tests)],
+            cwd=copy, env=environment, capture_output=True, text=True,
+        ).stdout  # fmt: skip
+    return next((line.split("::")[1].split()[0] for line in said.splitlines() if line.startswith("FAILED")), "")
+
+
+if __name__ == "__main__":
+    table("Fault", "Caught by")
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        catchers = list(pool.map(lambda fault: caught_by(*fault), FAULTS.values()))
+    for name, catcher in zip(FAULTS, catchers, strict=True):
+        row(name, catcher or "nothing")
+    sys.exit(not all(catchers))
