@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 import scenarios
 
@@ -12,13 +13,13 @@ from yagitrack import Settings, estimate, load
 from yagitrack.cli import main
 from yagitrack.core.fitting.cross_validation import Errors, cross_validate
 from yagitrack.core.geo.projection import distance_m
-from yagitrack.core.tracks.scoring import score
+from yagitrack.core.tracks.scoring import compare, score
 
 pytestmark = pytest.mark.slow
 OWN_TARGETS = {
     "coast": (1300, 4400, 1.8),
     "grid": (1550, 4200, 1.2),
-    "sparse": (500, 2500, 1.5),
+    "sparse": (275, 2050, 1.5),
     "single": (1500, 4200, 1.4),
 }
 """The median and 90th percentile in metres, and the altitude's factor: each about 15% over what is measured."""
@@ -33,7 +34,10 @@ TARGETS = {
 @pytest.mark.parametrize("name", OWN_TARGETS)
 def test_flights_simulated_here(name):
     flights = scenarios.SCENARIOS[name](count=30).flights()
-    ours, baseline = (score([estimate(f, Settings(method=way)) for f in flights]) for way in ("smoother", "baseline"))
+    tracks = [*map(estimate, flights)]
+    ours, baseline = score(tracks), score([estimate(flight, Settings(method="baseline")) for flight in flights])
+    rows = pd.concat(map(compare, tracks))
+    ours["altitude_factor"] = np.exp(rows["log_ratio"][rows["altitude_m"] > 5].median())  # a perch is not measured
     assert np.all(np.array([ours["median_m"], ours["p90_m"], ours["altitude_factor"]]) <= OWN_TARGETS[name]), ours
     assert ours["median_m"] < 0.7 * baseline["median_m"]
     assert 0.8 <= ours["inside_90"] <= 0.97 and 0.85 <= ours["altitude_inside_90"] <= 0.98, ours

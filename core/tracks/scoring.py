@@ -13,7 +13,7 @@ def compare(track: Track) -> pd.DataFrame:
     if truth is None:
         raise ValueError(f"{flight!r} has no truth")
     known_s = truth["time_s"].to_numpy()
-    path = track.path.at(flight.time_s[(flight.time_s >= known_s[0]) & (flight.time_s <= known_s[-1])])
+    path = track.at(flight.time_s[(flight.time_s >= known_s[0]) & (flight.time_s <= known_s[-1])])
     columns = (*flight.projection.to_xy(truth["lat"], truth["lon"]), truth["altitude_m"])
     x, y, altitude = (np.interp(path.time_s, known_s, column) for column in columns)
     dx, dy = x - path.x, y - path.y
@@ -23,6 +23,7 @@ def compare(track: Track) -> pd.DataFrame:
         "error_m": np.hypot(dx, dy),
         "inside": spread <= CHI2_90 * (path.var_x * path.var_y - path.cov_xy**2),
         "radius_m": path.radius_90_m,
+        "altitude_m": altitude,
         "log_ratio": np.abs(np.log(np.maximum(path.altitude_m, 1) / np.maximum(altitude, 1))),
         "in_band": (path.altitude_lo_m <= altitude) & (altitude <= path.altitude_hi_m),
     })  # fmt: skip
