@@ -1,6 +1,6 @@
 """Flight tracks from radio-tower detections. The names in ``__all__`` are the whole public API."""
 
-from .api import calibrate, crossings, reviewed, tune, write
+from .api import calibrate, crossings, events, exposure, reviewed, tune, write
 from .core.errors import InputError
 from .core.estimators import estimate
 from .core.readers import load
@@ -8,4 +8,16 @@ from .core.settings import Settings
 from .core.support.version import VERSION
 
 __version__ = VERSION
-__all__ = ["InputError", "Settings", "calibrate", "crossings", "estimate", "load", "reviewed", "tune", "write"]
+__all__ = [
+    "InputError",
+    "Settings",
+    "calibrate",
+    "crossings",
+    "estimate",
+    "events",
+    "exposure",
+    "load",
+    "reviewed",
+    "tune",
+    "write",
+]

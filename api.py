@@ -2,17 +2,20 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from .core import documents
 from .core.errors import InputError
+from .core.estimators import estimate
 from .core.fitting import survey, tuning
 from .core.fitting.scores import CRITERIA
 from .core.observations.calibration import Calibration
 from .core.observations.dataset import Dataset
 from .core.observations.flight import Flight
 from .core.readers import FilePath
+from .core.season import events as season_events
 from .core.season import exports
 from .core.season.batch import Task
 from .core.season.catalog import Catalog
@@ -20,7 +23,7 @@ from .core.season.workspace import Workspace
 from .core.settings import Settings
 from .core.support.files import write_atomically
 from .core.support.progress import Progress, unwatched
-from .core.tracks.areas import USUAL_BAND_M, Area
+from .core.tracks.areas import USUAL_BAND_M, WHOLE, Area, figures
 from .core.tracks.outcome import Outcome
 from .core.tracks.track import Track
 
@@ -34,9 +37,7 @@ def tune(
     """
     if by not in CRITERIA:
         raise InputError(f"Unknown criterion {by!r}. Choose from: {', '.join(CRITERIA)}.")
-    if isinstance(flights, Dataset):
-        flights = flights.flights(settings)
-    return tuning.tune([flights] if isinstance(flights, Flight) else list(flights), settings or Settings(), by)
+    return tuning.tune(_each(flights, settings), settings or Settings(), by)
 
 
 def calibrate(dataset: Dataset, gps_offset_s: float | None = None) -> Calibration:
@@ -56,46 +57,86 @@ def reviewed(workspace: FilePath, dataset: str | None = None, settings: Settings
     return [task.track() for task in catalog.reviewed(catalog.named(dataset), settings or Settings())]
 
 
+def events(
+    source: Dataset | Flight | Track | Iterable[Flight | Track], settings: Settings | None = None
+) -> pd.DataFrame:
+    """Each bird's stays, departures, passes and arrivals. Any flights are first estimated with ``settings``."""
+    tracks = (one if isinstance(one, Track) else estimate(one, settings) for one in _each(source, settings))
+    return season_events.table([Outcome.of(_by_the_smoother(track))._replace(table=None) for track in tracks])
+
+
 def crossings(
     tracks: Track | Iterable[Track], area: FilePath, band_m: tuple[float, float] = USUAL_BAND_M
 ) -> pd.DataFrame:
     """Each flight's chance of crossing an area, and of doing so within a band of metres above sea level."""
     where = Area.read(Path(area), band_m)
     return pd.DataFrame(
-        {"tag": track.flight.tag, "flight": track.flight.number} | where.facts(track) for track in _listed(tracks)
+        {"tag": track.flight.tag, "flight": track.flight.number}
+        | figures(where.visited_by(track)[WHOLE], track.verdict)
+        for track in _listed(tracks)
     )
+
+
+def exposure(
+    tracks: Track | Iterable[Track], area: FilePath, band_m: tuple[float, float] = USUAL_BAND_M
+) -> pd.DataFrame:
+    """The same for each named polygon, by flight, by bird and for the season, with 90% intervals."""
+    return exports.exposure_table(*_worked(tracks, None, area, band_m))
 
 
 def write(
     result: Track | Iterable[Track] | Settings | tuning.Tuning | Calibration,
     path: FilePath,
     *,
+    table: str = exports.TRACKS,
     step_s: float | None = None,
     area: FilePath | None = None,
     band_m: tuple[float, float] = USUAL_BAND_M,
 ) -> None:
     """Save tracks in the format that the path's ending names, or settings or a calibration as JSON.
 
-    For tracks, ``step_s`` gives a row per time step, and ``area`` adds the figures of ``crossings``.
+    For tracks, ``step_s`` gives a row per time step, and ``area`` adds the figures of ``crossings``. A
+    ``table`` of ``"flights"``, ``"events"`` or ``"exposure"`` writes that in their place, as CSV.
     """
     if isinstance(result, Settings | tuning.Tuning | Calibration):
         document = documents.settings_document(result) if isinstance(result, Settings) else result.document()
         return write_atomically(Path(path), documents.dumps(document))
-    tracks = _listed(result)
-    where = None if area is None else Area.read(Path(area), band_m)
-    tasks = [Task(track.flight, track.settings, step_s, where, track.review) for track in tracks]
-    return write_tracks(Path(path), tasks, [Outcome.of(track, step_s, where) for track in tracks])
+    exports.ending_of(Path(path), table)
+    return write_tracks(Path(path), table, *_worked(result, step_s, area, band_m))
 
 
 def write_tracks(
-    path: Path, tasks: Sequence[Task], outcomes: Sequence[Outcome], progress: Progress = unwatched
+    path: Path, table: str, tasks: Sequence[Task], outcomes: Sequence[Outcome], progress: Progress = unwatched
 ) -> None:
     def report() -> bytes:
         from .components import report  # brings Dash and Plotly, which the other formats are spared
 
         return report.write(tasks, outcomes, progress)
 
-    write_atomically(path, exports.rendered(exports.ending_of(path), outcomes, report))
+    write_atomically(path, exports.rendered(table, exports.ending_of(path, table), tasks, outcomes, report))
+
+
+def _worked(
+    tracks: Track | Iterable[Track], step_s: float | None, area: FilePath | None, band_m: tuple[float, float]
+) -> tuple[list[Task], list[Outcome]]:
+    where, found = None if area is None else Area.read(Path(area), band_m), _listed(tracks)
+    tasks = [Task(track.flight, track.settings, step_s, where, track.review) for track in found]
+    return tasks, [Outcome.of(track, step_s, where) for track in found]
+
+
+def _each(source: Any, settings: Settings | None) -> list[Any]:
+    if isinstance(source, Dataset):
+        return source.flights(settings)
+    found = list(source) if isinstance(source, Iterable) else [source]
+    if not all(isinstance(one, Flight | Track) for one in found):
+        raise InputError("Give a data set, as load returns it, or its flights.")
+    return found
+
+
+def _by_the_smoother(track: Track) -> Track:
+    if track.ensemble is None:
+        raise InputError(exports.EVENTS_NEED_THE_SMOOTHER)
+    return track
 
 
 def _listed(tracks: Track | Iterable[Track]) -> list[Track]:

@@ -12,6 +12,7 @@ from .core.errors import InputError
 from .core.fitting.scores import CRITERIA
 from .core.observations.screening import SCREENS
 from .core.readers.parsing import dates
+from .core.season.exports import TABLES
 from .core.settings import METHODS, Settings
 from .core.support.version import VERSION
 from .terminal import say
@@ -66,10 +67,13 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
     add("--calibration", type=Path, metavar="JSON", help="made by yagitrack calibrate")
 
 
-def _add_workspace(parser: argparse.ArgumentParser) -> None:
+def _add_season(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--workspace", type=Path, metavar="DIR", help="in place of files: a season as edited and reviewed in the page")
     add("--dataset", metavar="TITLE", help="which of the workspace's data sets, if it has several")
+    add("--accepted", action="store_true", help="only the workspace's flights that a reviewer accepted")
+    add("--jobs", type=_count, metavar="N", help="cores to use (default: all)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -96,15 +100,19 @@ def _parser() -> argparse.ArgumentParser:
     inspect.add_argument("--json", action="store_true", help="print JSON")
 
     track = command("track", "estimate every flight and write the tracks", "*")
-    _add_workspace(track)
+    _add_season(track)
     _add_window(track, "ending in .csv, .movebank.csv, .geojson, .kml or .html")
     _add_settings(track)
     track.add_argument("--method", choices=METHODS, help=f"default {Settings().method}")
     track.add_argument("--step", type=_positive, metavar="SECONDS", help="a row per time step, not per detection")
     track.add_argument("--area", type=Path, metavar="GEOJSON", help="add each flight's chance of crossing it")
     track.add_argument("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="in metres above sea level")
-    track.add_argument("--jobs", type=_count, metavar="N", help="cores to use (default: all)")
-    track.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    track.add_argument("--table", choices=TABLES, default=TABLES[0], help="what to write; default %(default)s")
+
+    events = command("events", "list each bird's stays, departures, passes and arrivals", "*")
+    _add_season(events)
+    _add_window(events, "the CSV to write")
+    _add_settings(events)
 
     tune = command("tune", "fit the movement and noise parameters, pooled over the flights")
     _add_window(tune, "the settings file to write")

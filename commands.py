@@ -17,9 +17,8 @@ from .core.observations.dataset import Dataset
 from .core.readers import Contents
 from .core.readers.parsing import dates
 from .core.readers.parsing.context import ReadOptions
-from .core.season import batch
+from .core.season import batch, exports
 from .core.season.catalog import Catalog
-from .core.season.exports import ending_of
 from .core.season.workspace import Workspace, default_folder
 from .core.settings import Settings
 from .core.support.times import in_words
@@ -133,20 +132,28 @@ def _season(args: argparse.Namespace, settings: Settings) -> tuple[Dataset, list
 
 
 def track(args: argparse.Namespace) -> None:
-    ending_of(args.output)
+    exports.ending_of(args.output, args.table)
     _check_output(args)
     settings = _settings(args)
     area, (dataset, tasks) = _area(args, settings), _season(args, settings)
+    tasks = batch.accepted(tasks) if args.accepted else tasks
+    if args.table == exports.EXPOSURE and not (area or any(task.area for task in tasks)):
+        raise InputError("Exposure needs an --area.")
     tasks = [replace(task, step_s=args.step, area=area or task.area) for task in tasks]
     with progress_bar() as progress:
         outcomes = batch.run(tasks, args.jobs, args.scheduler, progress)
-        api.write_tracks(args.output, tasks, outcomes, progress)
+        api.write_tracks(args.output, args.table, tasks, outcomes, progress)
     say(*dataset.remarks())
     for outcome in outcomes:
         say(*(f"{outcome.name}: {warning}" for warning in outcome.warnings))
         say(*[f"{outcome.name} has no track. {outcome.failure}"] * bool(outcome.failure))
     failed = sum(bool(outcome.failure) for outcome in outcomes)
-    say(f"Wrote {counted(len(outcomes) - failed, 'flight')} to {args.output}." + f" Failed: {failed:,}." * bool(failed))
+    what = f"the {args.table} table of " * (args.table != exports.TRACKS) + counted(len(outcomes) - failed, "flight")
+    say(f"Wrote {what} to {args.output}." + f" Failed: {failed:,}." * bool(failed))
+
+
+def events(args: argparse.Namespace) -> None:
+    track(argparse.Namespace(**vars(args), table=exports.EVENTS, step=None, area=None, band=None))
 
 
 def tune(args: argparse.Namespace) -> None:

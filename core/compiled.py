@@ -108,7 +108,8 @@ def thread_count() -> int:
 
 def map_on_cores(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """Apply a GIL-releasing function to each item, keeping their order."""
-    if thread_count() == 1:
+    items = list(items)
+    if thread_count() == 1 or len(items) < 2:
         return [work(item) for item in items]
     with ThreadPoolExecutor(thread_count()) as pool:
         return list(pool.map(work, items))

@@ -1,8 +1,9 @@
 """Every number that shapes the smoother's results and is not a setting.
 
 Each is followed by its meaning, its unit in brackets, and its source: physics, mathematics, a publication, a
-script in benchmarks/, or a guess. "A tuned guess" was also moved by hand until the simulated sets of
-benchmarks/bench_accuracy.py scored well, so those sets say little for it. tests/test_constants.py holds the form.
+script in benchmarks/, or a guess. "A tuned guess" was also moved by hand until the sets of
+benchmarks/bench_accuracy.py and bench_stays.py scored well, so those sets flatter it.
+tests/test_constants.py holds the form.
 """
 
 # Antennas and masts that have not been measured
@@ -37,6 +38,8 @@ DECIBEL_POWER_DOUBT = 0.5
 """Added to the doubt in tag power for receivers in dB, since the paper calibrated a Lotek [share]. A guess."""
 DEAD_ANTENNA, DEAD_TOWER = 0.05, 0.25
 """The chance that one which never heard the bird was not working [probability]. A guess."""
+OUTAGE_S, LEAST_DEAD = 3 * 86400.0, 0.005
+"""A tower that logged anything is known to work for about this long [s], bar this chance [probability]. A guess."""
 SHARED_MARGIN_S = 600.0
 """A tower's or antenna's own errors apply this long before and after its detections [s]. A guess."""
 STRAY_S = 1800.0
@@ -90,6 +93,8 @@ BLIND_VARIANCE = 36.0
 """Added for a Yagi of unknown bearing [dB²]. A guess."""
 OUTLIER_SDS = 3.5
 """A reading farther out than this is marked as not used [standard deviations]. A guess."""
+LOOSE_END_S = 120.0
+"""A flight is fitted afresh if rejected hits stretch it by more than this [s]. A guess."""
 POOR_SHARE = 0.2
 """With more of its detections unused than this, a track does not fit [share]. A guess."""
 POOR_DB, POOR_COUNT = 6.0, 10
@@ -153,18 +158,14 @@ FASTEST_CRUISE = 0.8
 """The typical speed is no more than this [share of v_max]. A guess."""
 SPEED_WALL_AT, SPEED_WALL = 0.95, 10.0
 """Where the wall at v_max begins [share of v_max], and its stiffness [per s]. A guess."""
-RESTING_MOTION = (1 / 20, 1 / 20, 1 / 600, 0.1, 0.1, 0.03)
-"""β [1/s] and σ [m/s¹·⁵; log per √s] of a sitting bird: some 120 m of wandering in an hour. A guess.
-
-The height's changes stand for posture and cover too."""
 RESTING_ALTITUDE_M, RESTING_LOG_SD = 2.0, 0.7
 """A sitting bird's height above the reflecting surface [m], and its doubt [log]. A guess."""
 IDLE_MOTION = (1 / 300, 1 / 300, 1 / 1800, 0.5, 0.5, 0.4)
 """β [1/s] and σ [m/s¹·⁵; √(m/s)] of an unheard bird that got nowhere. A guess.
 
 It may have landed or circled. Made to keep flying, it would draw loops."""
-TAKE_OFF_COST, TAKE_OFF_VARIANCE = 3.0, 1.0
-"""The prior's charge for taking off or landing [nats], and the freedom that it gives the height [log²]. A guess."""
+TAKE_OFF_VARIANCE = 1.0
+"""The freedom that taking off or landing gives the height [log²]. A guess."""
 CLIMB_FACTOR, CLIMB_S = 5.0, 300.0
 """How much faster the altitude may change near a take-off or landing [ratio], and for how long [s]. A guess."""
 CLIMBED_S = 600.0
@@ -177,36 +178,119 @@ benchmarks/bench_calibration.py."""
 AIRCRAFT_FAVOUR = 3.5
 """Offsets a stiff track's advantage where signals are too noisy to show the turns [nats per dB of noise]. A
 guess, made on the aircraft of benchmarks/bench_calibration.py."""
-
-# Rests worth trying
-
-CERTAIN_STAY_S, LIKELY_STAY_S = 4 * 3600.0, 3600.0
-"""One antenna hearing the bird for this long makes a stay certain, and worth trying [s]. A guess."""
-STAY_MARGIN, STAY_GAP, STAY_HEARD = 0.2, 0.25, 0.5
-"""Of that time: what arriving and leaving take, the longest silence, and the least heard [share]. A guess."""
-STAY_SLOT_S, OPENING_S = 600.0, 300.0
-"""Hearing is counted in slots this long, and a rest that starts this soon opens the flight [s]. A guess."""
 IDLE_GAP_S, IDLE_SPEED_M_S, IDLE_REACH_M = 1200.0, 10.0, 15_000.0
 """A silence this long [s] is idle if this speed [m/s] would overshoot the next tower by this [m]. A guess."""
-SHORTEST_REST_MIN, STEADY_HEARD, STEADY_FLOOR = 10, 0.2, 0.02
-"""A steady stretch's least length [minutes] and share heard, and the quantile that is its zero [share]. A guess."""
-STEADY_JITTER, STEADY_MEMORY_MIN = 4.0, 30
-"""The first guess at a steady signal's jitter [dB²], and how long its mean remembers [minutes]. A guess."""
-STEADY_CAPS, STEADY_SLACK, STEADY_DEBT = (150.0, 60.0), (3.0, 2.0), 400.0
-"""Caps on a minute's drift and step, the drift allowed per jitter and besides, and when to stop [dB²]. A guess."""
+
+# On the ground or in the air
+
+STEP_S = 60.0
+"""The ground model's time step. Its chances below are for one step [s]. A guess."""
+GROUND_MESH = (22.0, 8000.0, 24, 30)
+"""Where a bird can sit and be heard: from and to these ranges [m], in so many rings and sectors [count]. A guess."""
+AIR_EDGES_KM, AIR_SECTORS = (0, 0.7, 1.4, 2.2, 3.2, 4.4, 6, 8.2, 11, 15, 21, 29, 40), 18
+"""The rings [km] and sectors [count] on which a flying bird is followed. A guess."""
+AIR_HEIGHTS_M, HEADINGS = (20.0, 70.0, 250.0, 900.0), 8
+"""Its possible heights [m] and headings [count]. A guess."""
+CLIMB_CHANCE, TURN_CHANCES = 0.12, (0.04, 0.08, 0.16, 0.32)
+"""Of moving to the next height, and to the next heading, of which β picks one [probability]. A guess."""
+SPEED_SPREAD = 0.4
+"""A flying bird's speed is within this of the typical one [share]. A guess."""
+SITTING_HEIGHT_M, SITTING_BAND_M = 1.1, (0.1, 10.0)
+"""A sitting bird's tag above the reflecting surface, and its 90% band [m]. A tuned guess."""
+COVER_DB = (-36.0, -26.0, -19.0, -12.0, -6.0, 0.0)
+"""What cover and posture can take from its signal [dB]. A guess."""
+COVER_SHARES = (0.2, 0.1, 0.1, 0.1, 0.13, 0.33)
+"""The chance of each, when it changes freely [probability]. A guess."""
+CLUTTER_DB, CLUTTER_SHARE = (0.0, -16.0), 0.02
+"""Two more levels [dB], at which reflections make nonsense of the beams, and the chance of each [probability]. A
+guess."""
+CLUTTER_SD_DB = 11.0
+"""The scatter then [dB]. A guess, from the warblers of benchmarks/bench_stays.py."""
+COVER_CHANGES = (0.05, 0.03)
+"""Its chances of moving to the next level, and to any level [probability]. A tuned guess."""
+WALK_M = 7.0
+"""How far it walks in a step, each way [m, standard deviation]. A guess."""
+HOP_CHANCE, TAKE_OFF_CHANCE = 1 / 180, 1 / 360
+"""It hops to another place nearby every 3 hours, and sets off every 6 [probability]. A tuned guess."""
+HOP_GOES_ON, HOP_SETS_OFF = 0.3, 0.05
+"""A hop lasts another step, or turns into a journey [probability]. A guess."""
+LANDING_CHANCES, HOP_REACH_M = (0.05, 0.02, 0.0, 0.0), 3200.0
+"""Of landing from each height [probability]. Within this range the bird lands by the tower [m]. A guess."""
+RETURN_CHANCE = 0.01
+"""That a bird beyond the mesh, or sitting unheard, comes back into it [probability]. A guess."""
+HOP_DB, HOP_SD_DB, HOP_RANGE_M = 14.0, 14.0, 600.0
+"""A hop's signal [dB over noise], its scatter [dB] and its typical range [m]. A guess, from the plovers' hops."""
+FAR_DB, FAR_SD_DB, FAR_FROM_M = 2.0, 8.0, 25_000.0
+"""What towers this far off [m] hear of a bird beyond the mesh [dB over noise], and its scatter [dB]. A guess."""
+UNHEARD_DB = -70.0
+"""Stands for no signal at all [dB over noise]. A guess."""
+SEAT_RANGE_M, SEAT_LOG_SD = 800.0, 1.1
+"""A bird that sits by a tower is typically this far from it [m], give or take this [log]. A guess."""
+SHORE_M, OFFSHORE_M = 300.0, 1500.0
+"""Water this near to land is shore, and a tower this far from land says that the map is no guide [m]. A guess."""
+RELEASE_SD_M, RELEASE_SHARE = 500.0, 0.5
+"""A bird near its release site is within about this of it [m], with this chance [probability]. A guess."""
+SITS_FIRST, RESIDENT_SITS_FIRST = 0.5, 0.95
+"""That a bird is local when first heard: as a rule, and if it was also there before or after [probability]. A guess."""
+STRANGER_SITS_FIRST, MIGRANT_SITS_FIRST = 0.1, 0.02
+"""The same if it was last known elsewhere, and so would have had to arrive unheard; and if the season has it flying
+directly from or to somewhere else [probability]. A guess."""
+HOPS_FIRST = 0.25
+"""That a local bird is first heard in mid-hop [probability]. A guess."""
+LEAST_AUDIBLE = 0.01
+"""Bounds how far a behaviour that is seldom heard is favoured for having been [probability]. A guess."""
+RESIDENT_WITHIN_M = 8000.0
+"""A bird is a resident if it was released, or was last or is next heard, this near [m]. A guess."""
+SITTING_SD_DB, FLYING_SD_DB = 3.5, 2.5
+"""The scatter of an antenna's mean reading in one step, with what is not known of its gain [dB]. A tuned guess."""
+SITTING_FILL_DB, FLYING_FILL_DB = -15.0, -19.0
+"""How full the pattern's nulls are for a bird in the clutter of the ground, and above it [dB]. A guess."""
+MESH_BLURS = (10.0, 0.6)
+"""The beam [degrees] and the two-ray phase [ratio] are blurred by these, as the mesh is coarse. A guess."""
+CELL_DB, MOST_CELL_DB = 25.0, 12.0
+"""The signal varies across a cell by this times its size over its range, up to this [dB]. A guess."""
+STEP_FREEDOM = 7
+"""Of a step's Student-t errors, which count for half since fading lasts [degrees of freedom]. A guess."""
+LEAST_STEP_MISS = 0.2
+"""The least chance that an antenna logs nothing of a strong signal in a step [probability]. A guess."""
+POWER_TRIALS_DB, POWER_STEPS, POWER_NATS = (0, -10, 10, -20, 20, -30, 30), 12, 3.0
+"""The tag powers that are tried [dB], on at most so many steps [count], in each of which one must gain
+this [nats]. A guess."""
+OUTDONE_STEPS = 3
+"""A bird is not sitting by a site while another is louder for this long [count]. A guess."""
+DOUBT_POWER = 4
+"""A step's silence counts as the chance that its antenna was working, to this power [ratio]. A guess."""
+SEAT_RANGE_SDS, CROSSED_SHARE = (0.32, 0.15), 0.1
+"""The error in range that a whole stay shares [log]: from one tower, and from several that each have this much of the
+readings [share]. A tuned guess. Range goes as the root of height, so the first allows for tags 0.4 to 3 m up."""
+SETTLING_STEPS, LASTING_STEPS = 40, 6
+"""A stay's bearing is judged on at most so many steps, which together count as this many [count]. A tuned guess."""
+SEAT_SD_M = 5.0
+"""An error besides those of range and bearing [m]. A guess."""
+SAME_SITE_M, ELSEWHERE_M = 2000.0, 15_000.0
+"""Towers this near are one site, and a bird heard this far off has left it [m]. A guess."""
+VISIT_GAP_S, SHORTEST_VISIT_S = 1200.0, 300.0
+"""A visit ends after this long if the bird is heard elsewhere, and a stranger's shorter one is a pass [s]. A guess."""
+DIRECT_SHARE, DIRECT_SLACK_S = 0.55, 1200.0
+"""A bird flew directly if this much [share] of the typical speed covers the way, with this to spare [s]. A guess."""
+TRAVEL_ODDS, SHORTEST_TRIP_S = 0.75, 240.0
+"""A flight is drawn only where it is this likely [probability], and lasts this long [s]. A guess."""
+LAST_HEARD_LOCAL, LONG_VISIT_S = 0.001, 1800.0
+"""That a bird which is not next heard at a site was local to the last, against flying off [ratio], after a visit this
+long [s]. A guess."""
+STAY_DRAWS, SETTLE_S = 96, 900.0
+"""Whole histories drawn for each visit [count], and the time over which their places are smoothed [s]. A guess."""
 
 # The search
 
-KNOT_S, SILENT_KNOT_S, RESTING_KNOT_S = 30.0, 120.0, 600.0
-"""Between knots: while the bird is heard, in silences, and in certain stays [s]. A guess."""
+KNOT_S, SILENT_KNOT_S = 30.0, 120.0
+"""Between knots: while the bird is heard, and in silences [s]. A guess."""
 HEARD_WITHIN_S = 90.0
 """A knot this near to a detection is not in a silence [s]. A guess."""
 MOST_KNOTS = 2500
 """Longer flights get wider knots, which bounds the cost [count]. A guess."""
 GUESSES = ((150, 0), (600, 0), (40, 0), (80, 35), (80, -35), (300, 35), (300, -35))
 """The rough tracks' altitudes [m], and their places to one side of the beam [degrees]. A tuned guess."""
-GUESSES_PER_REST = 3
-"""How many of those each pattern of rests gets [count]. A guess."""
 GOLDEN_ANGLE_DEG = 137.5
 """Spreads the guesses evenly round an antenna with no direction [degrees]. Mathematics."""
 ROUGH_RANGE_SHARE, ROUGH_RANGE_M = 0.7, 40_000.0
@@ -244,12 +328,12 @@ WIDENING_BY_NOISE = ((1.0, 3.0, 4.0, 5.5), (0.72, 0.86, 1.12, 1.65))
 tuned guess."""
 ALTITUDE_WIDENING_BY_NOISE = ((1.0, 2.5), (0.8, 0.95))
 """The same for the altitude band [dB, ratio]. A tuned guess."""
-RANGE_ERROR_FLYING, RANGE_ERROR_RESTING, RESTING_ERROR_M = 0.02, 0.25, 50.0
-"""A slow error is added: in flight and at rest [share of the range], and at rest besides [m]. A tuned guess."""
+RANGE_ERROR = 0.02
+"""A slow error of this size is added [share of the range]. A tuned guess."""
 DRIFT_S = 1200.0
 """How slowly that error changes [s]. A guess."""
-LEVEL_SHARE, RESTING_LEVEL_SD = 0.7, 0.3
-"""How much of the masts' doubt in height the altitude takes on [share], and more at rest [log]. A tuned guess."""
+LEVEL_SHARE = 0.7
+"""How much of the masts' doubt in height the altitude takes on [share]. A tuned guess."""
 RIPPLE_DROWNED_DB, RIPPLE_LOST_BLUR = (5.5, 7.0), 0.3
 """The scatter [dB] over which, and the blur [ratio] at which, the ripple stops showing the altitude. A guess,
 made on the aircraft of benchmarks/bench_calibration.py."""

@@ -6,8 +6,10 @@ The sliders, the folded panel, ``--set`` and docs/settings.md (by tests/test_doc
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
+from .constants import DIRECT_SHARE, DIRECT_SLACK_S, FASTEST_CRUISE
 from .errors import InputError
 from .model.motion import Motion
 from .support.wording import span_in_words
@@ -85,6 +87,9 @@ class Settings:
         0, "σzx / σzz", "", -2, 2, "Raise it and the bird climbs when it speeds up eastward. Filter only.", MOVEMENT)
     sigma_zy_ratio: float = _setting(
         0, "σzy / σzz", "", -2, 2, "Raise it and the bird climbs when it speeds up northward. Filter only.", MOVEMENT)
+    on_water: float = _setting(
+        0.05, "Sits on water", "", 0, 1,
+        "How likely a sitting bird is on open water, against land or shore. Use 1 for ducks and seabirds.", MOVEMENT)
     noise_db: float = _setting(
         0, "Signal noise", "dB", 0, 20,
         "The scatter of one reading. At 0 it is estimated from the flight. Raise it and the track is smoother.", RADIO)
@@ -127,6 +132,15 @@ class Settings:
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)
+
+    @cached_property
+    def cruising_speed_m_s(self) -> float:
+        """The typical speed, kept clear of v_max."""
+        return min(self.motion.typical_speed_m_s, FASTEST_CRUISE * self.v_max)
+
+    def implies_direct_flight(self, distance_m: float, lapse_s: float) -> bool:
+        """Whether a bird that covered this distance in this time had little of it to spare."""
+        return distance_m / (DIRECT_SHARE * self.cruising_speed_m_s) + DIRECT_SLACK_S > lapse_s
 
     @property
     def motion(self) -> Motion:

@@ -12,7 +12,8 @@ from yagitrack.core.geo.projection import Projection
 from yagitrack.core.model.receiver import PAPER_P0
 from yagitrack.core.observations.stations import antenna_records
 from yagitrack.core.simulation import Bird, Radio, circling_kite, flawed, fly, record
-from yagitrack.core.tracks.areas import Area
+from yagitrack.core.support.times import to_seconds
+from yagitrack.core.tracks.areas import WHOLE, Area, figures
 from yagitrack.core.tracks.path import Draws
 
 PLANE = Projection(54.0, 8.0)
@@ -114,6 +115,47 @@ def single(seed=4, count=20):
     )
 
 
+def stopover(seed=5, count=8, hours=8):
+    """Birds that walk, hide and hop by the first of four Loteks. All but every fourth then leave past the others.
+
+    Returns the data set, and for each bird that leaves the time and heading.
+    """
+    rng, burst_s, birds, departures = np.random.default_rng(seed), 5.3, {}, {}
+    stations = towers([(0, 0), (14, -16), (-15, -18), (0, -36)], 6, "yagi-9", "lotek", rng)
+    for number in range(count):
+        steps = int(hours * 3600 / burst_s)
+        hop = np.convolve(rng.random(steps) < burst_s / 10_000, np.ones(12))[:steps] > 0
+        seats = rng.lognormal(6.1, 0.5, steps) * np.exp(2j * np.pi * rng.random(steps))
+        place = (
+            seats[np.cumsum(np.diff(hop, prepend=False) & hop)] + (rng.normal(0, 1.5, (steps, 2)) @ [1, 1j]).cumsum()
+        )
+        place = np.convolve(np.pad(place, (11, 0), "edge"), np.ones(12) / 12, "valid")
+        hidden = np.cumsum(rng.random(steps) < burst_s / 900) % 2
+        altitude = np.where(hop, 8, rng.uniform(0.5, 2) * np.where(hidden, 0.03, 1))
+        start_s = START_S + number * 86400
+        if number % 4:
+            flown = bird(
+                rng, (place[-1].real / 1e3, place[-1].imag / 1e3), rng.uniform(140, 220), 45, 0.1, burst_s=burst_s
+            )
+            ten = int(600 / burst_s)
+            heading = np.degrees(np.arctan2(flown.x[ten] - flown.x[0], flown.y[ten] - flown.y[0]))
+            departures[str(number)] = start_s + steps * burst_s, heading
+            place, altitude = np.append(place, flown.x + 1j * flown.y), np.append(altitude, flown.altitude_m)
+        birds[str(number)] = Bird(start_s + burst_s * np.arange(len(place)), place.real, place.imag, altitude)
+    radio = replace(FIELD, false_hits=0.002)
+    return record("stopover", birds, stations, PLANE, radio, rng, as_built(stations, rng, length=0.8)), departures
+
+
+def departure_errors(events, departures):
+    """Seconds and degrees for each true departure that was found, and the count of other departures."""
+    found, errors = events[events["kind"] == "departure"], []
+    for tag, (time_s, heading) in departures.items():
+        own = found[found["tag"] == tag]
+        late_s, turn = to_seconds(own["start"]) - time_s, (own["heading_deg"].to_numpy() - heading + 180) % 360 - 180
+        errors += sorted(zip(np.abs(late_s), np.abs(turn), strict=True))[:1]
+    return np.reshape(errors, (-1, 2)), len(found) - len(errors)
+
+
 SURVEY = Radio(threshold_db=-4, fading_db=1.5, scatter_db=-22, missed=0.1, false_hits=0.005)
 
 
@@ -166,6 +208,12 @@ def area_of(shape, low_m, high_m, plane=PLANE):
     return Area("area", shapely.to_geojson(in_degrees), low_m, high_m)
 
 
+def times_inside(area, draws, plane=PLANE):
+    """Each track's seconds in the area, and in the band there."""
+    times = area.visits(draws, plane, np.ones(len(draws.time_s) - 1, bool))[WHOLE]
+    return times["heard"], times["heard_in_band"]
+
+
 def crossings(flights, rng, each):
     """Estimated and true crossings of 4 km squares dropped near each flight, where the answer is in doubt."""
     rows = []
@@ -177,14 +225,14 @@ def crossings(flights, rng, each):
             at = rng.integers(len(track.path.x))
             centre = shapely.Point(np.array([track.path.x[at], track.path.y[at]]) + rng.normal(0, 3000, 2))
             area = area_of(centre.buffer(2000, cap_style="square"), 25, 250, plane)
-            (inside_s,), (in_band_s,) = area.times_inside(flown, plane)
+            (inside_s,), (in_band_s,) = times_inside(area, flown, plane)
             true = {
                 "crossed": inside_s > 0,
                 "crossed_in_band": in_band_s > 0,
                 "true_s": inside_s,
                 "true_band_s": in_band_s,
             }
-            rows.append(area.crossing(track)._asdict() | true)
+            rows.append(figures(area.visited_by(track)[WHOLE], track.verdict) | true)
     return pd.DataFrame(rows)
 
 

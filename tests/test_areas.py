@@ -15,7 +15,7 @@ def test_times_are_exact_for_a_climb_across_an_area_with_a_hole():
     area = scenarios.area_of(ring, 50, 120)
     x, y = np.array([[-1000.0, 2000], [-1000, 2000], [500, 500]]), np.array([[0.0, 0], [900, 900], [0, 0]])
     draws = Draws(np.array([0, 300.0]), x, y, np.array([[0.0, 300], [60, 60], [60, 60]]))
-    inside_s, in_band_s = area.times_inside(draws, PLANE)
+    inside_s, in_band_s = scenarios.times_inside(area, draws)
     assert inside_s == pytest.approx([80, 0, 300], abs=0.1)
     assert in_band_s == pytest.approx([10, 0, 300], abs=0.1)
 
@@ -26,7 +26,7 @@ def test_times_match_fine_sampling_on_wandering_tracks():
     time_s, disc = 30.0 * np.arange(20), shapely.Point(500, 0).buffer(900)
     fine = [np.array([np.interp(np.arange(0.01, 570, 0.02), time_s, row) for row in values]) for values in (x, y, z)]
     within = shapely.contains_xy(disc, *fine[:2])
-    inside_s, in_band_s = scenarios.area_of(disc, 0, 80).times_inside(Draws(time_s, x, y, z), PLANE)
+    inside_s, in_band_s = scenarios.times_inside(scenarios.area_of(disc, 0, 80), Draws(time_s, x, y, z))
     assert inside_s == pytest.approx(0.02 * within.sum(axis=1), abs=0.3)
     assert in_band_s == pytest.approx(0.02 * (within & (fine[2] > 0) & (fine[2] < 80)).sum(axis=1), abs=0.3)
 

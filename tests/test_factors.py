@@ -87,7 +87,8 @@ def test_readings_are_student_t_and_saturated_ones_only_a_lower_bound(point):
 
 
 def test_a_silence_is_a_weak_signal_a_miss_a_dead_antenna_or_a_dead_tower(point):
-    problem, silent = point.problem, point.problem.silent
+    problem, silent = point.problem._replace(links=point.problem.links.copy()), point.problem.silent
+    problem.links["dead"], problem.links["tower_dead"] = 0.05, 0.25
     cells = np.zeros(len(silent), problem.heard.dtype)
     cells["antenna"], cells["knot"], cells["freedom"] = silent["antenna"], silent["knot"], 1
     level = point.cost(factors.readings, problem=problem._replace(heard=cells), variance=np.ones(len(cells)))[
@@ -100,7 +101,7 @@ def test_a_silence_is_a_weak_signal_a_miss_a_dead_antenna_or_a_dead_tower(point)
         own, links = np.flatnonzero(problem.antennas["tower"] == tower), problem.links
         each = [links["dead"][a] + (1 - links["dead"][a]) * unheard[silent["antenna"] == a].prod() for a in own]
         chance *= links["tower_dead"][own[0]] + (1 - links["tower_dead"][own[0]]) * np.prod(each)
-    assert point.cost(factors.silences)[0] == pytest.approx(-np.log(chance), rel=0.02)
+    assert point.cost(factors.silences, problem=problem)[0] == pytest.approx(-np.log(chance), rel=0.02)
 
 
 def test_movement_is_the_papers_across_and_a_walk_in_log_altitude(point):

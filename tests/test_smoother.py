@@ -8,6 +8,7 @@ from filterpy.kalman import KalmanFilter
 
 from yagitrack import InputError, Settings, estimate
 from yagitrack.core.compiled import one_core
+from yagitrack.core.estimators import ground
 from yagitrack.core.estimators.smoother import descent, prior, skyline
 from yagitrack.core.estimators.smoother.problem import workspace
 from yagitrack.core.estimators.smoother.search import STAGES, Search
@@ -44,9 +45,9 @@ def test_the_blurred_model_is_the_papers_when_sharp_and_near():
 
 
 def test_with_linear_measurements_it_is_a_plain_kalman_smoother(flight):
-    search, settings = Search(flight, Settings()), Settings(beta_z=1e-7, v_max=100)
+    search, settings = Search(flight, Settings(), ground.infer(flight, Settings())), Settings(beta_z=1e-7, v_max=100)
     time_s, none = search.evidence.time_s, np.zeros(len(search.evidence.time_s), bool)
-    movement = prior.build(time_s, none, none, (0.0, 0.0), settings)._replace(cruising=0.0 * none)
+    movement = prior.build(time_s, none, none, search.seats, (0.0, 0.0), settings)._replace(cruising=0.0 * none)
     fixes = np.random.default_rng(0).normal(0, 300, (len(time_s), 2)) + 9 * (time_s - time_s[0])[:, None]
     start_variance = 1 / movement.anchor_precision[0, :4]
     movement.anchor[1:, [0, 2]], movement.anchor_precision[1:, [0, 2]] = fixes[1:], 300.0**-2
@@ -133,6 +134,14 @@ def test_draws_have_the_stated_spread(track):
         estimate(track.flight, Settings(method="baseline")).draws()
 
 
+def test_a_slow_error_that_grows_with_range_is_in_both_the_ellipses_and_the_draws(track):
+    posterior = track.ensemble.air
+    wide = replace(posterior, drift_m=posterior.drift_m + 2000)
+    path, draws = wide.path(), wide.draws(1500, np.random.default_rng(0))
+    assert path.var_x - posterior.path().var_x == pytest.approx(wide.drift_m**2 - posterior.drift_m**2)
+    assert np.median(np.mean((draws.x - path.x) ** 2, axis=0) / path.var_x) == pytest.approx(1, abs=0.15)
+
+
 def test_uncertainty_swells_in_a_gap_and_the_verdict_says_so(flight, track):
     since = flight.time_s - flight.time_s[0]
     gapped = estimate(flight.part((since < 1200) | (since > 3600)), Settings(silence=0))
@@ -210,6 +219,6 @@ def test_a_false_hit_hours_away_does_not_lengthen_the_matrix():
     flight = demos.departure().flights()[0]
     rows = np.append(np.arange(len(flight)), 0)
     stray = flight.part(rows, time_s=np.append(flight.time_s, flight.time_s[-1] + 7200))
-    plain, longer = (Search(one, Settings()).layouts[1] for one in (flight, stray))
+    plain, longer = (Search(one, Settings(), ground.infer(one, Settings())).layouts[1] for one in (flight, stray))
     first = flight.antenna[0]
     assert longer.antenna["last"][first] == pytest.approx(plain.antenna["last"][first], abs=2)

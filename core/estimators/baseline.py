@@ -35,6 +35,6 @@ def estimate(flight: Flight, settings: Settings) -> Track:
     var_x, var_y = binned(RANGE_M / 3 - lean) ** 2, binned(RANGE_M / 3 + lean) ** 2
     vx, vy = (np.gradient(values, time_s) if len(time_s) > 1 else 0 * values for values in (x, y))
     z = np.full(len(x), settings.z0)
-    path = Path(time_s, x, y, vx, vy, z, z / ALTITUDE_FACTOR, z * ALTITUDE_FACTOR, var_x, var_y, 0 * x)
+    path = Path(time_s, x, y, vx, vy, z, z / ALTITUDE_FACTOR, z * ALTITUDE_FACTOR, var_x, var_y, 0 * x, 0 * x + 1)
     path = path.with_gaps_filled(flight.time_s, settings.motion)
     return Track(flight, settings, path.raised(flight.surface_m), paper_signal(flight, path), flight.included)

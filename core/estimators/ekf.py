@@ -82,8 +82,8 @@ def true_state(flight: Flight, time_s: float) -> Array | None:
     after = np.searchsorted(known_s, time_s, "right")
     x, y = flight.projection.to_xy(truth["lat"], truth["lon"])
     vx, vy = ((part[after] - part[after - 1]) / (known_s[after] - known_s[after - 1]) for part in (x, y))
-    x, y, z = (np.interp(time_s, known_s, part) for part in (x, y, truth["altitude_m"] - flight.surface_m))
-    return np.array([x, vx, y, vy, np.sqrt(max(z, 1.0))])
+    east, north, z = (np.interp(time_s, known_s, part) for part in (x, y, truth["altitude_m"] - flight.surface_m))
+    return np.array([east, vx, north, vy, np.sqrt(max(z, 1.0))])
 
 
 def placing_doubt(data: Readings, states: Array, covariances: Array, start_is_known: bool) -> Array:
@@ -212,4 +212,4 @@ def _divergence(data: Readings, states: Array, sound: Array) -> list[Fault]:
 def _path(time_s: Array, states: Array, P: Array) -> Path:
     var_x, var_y, var_z = (np.maximum(P[:, axis, axis], 1e-9) for axis in (X, Y, XZ))
     altitudes = altitude_band(states[:, XZ], np.sqrt(var_z))
-    return Path(time_s, *states[:, [X, Y, VX, VY]].T, *altitudes, var_x, var_y, P[:, X, Y])  # type: ignore[call-arg]
+    return Path(time_s, *states[:, [X, Y, VX, VY]].T, *altitudes, var_x, var_y, P[:, X, Y], np.ones(len(P)))  # type: ignore[call-arg]

@@ -14,6 +14,7 @@ from scipy.linalg import solveh_banded
 from ..constants import USUAL_NOISE_DB, WEAKEST_SHARE
 from ..errors import InputError
 from ..estimators import estimate, smoother
+from ..estimators.listening import given_detection
 from ..model.receiver import db_from_signal, signal_from_db
 from ..observations.flight import Flight
 from ..settings import Settings
@@ -87,12 +88,12 @@ def _predict(flight: Flight, settings: Settings) -> Array:
     """Every detection's dB from the included ones: a row from the track alone, and a row with fading."""
     hits = flight.hits
     if settings.method == "smoother":
-        fit = smoother.Fit(flight, settings)
+        fit = smoother.Explanation(flight, settings)
         trust = SIGNAL_VARIANCE / (SIGNAL_VARIANCE + fit.model_variance())
         expected = trust * fit.logged_db + (1 - trust) * np.median(hits.snr_db)
     else:
         fitted = db_from_signal(flight.antennas[flight.antenna], estimate(flight, settings).signal_predicted)
-        expected = smoother.given_detection(fitted, USUAL_NOISE_DB, np.quantile(hits.snr_db, WEAKEST_SHARE))
+        expected = given_detection(fitted, USUAL_NOISE_DB, np.quantile(hits.snr_db, WEAKEST_SHARE))
     return np.array([expected, expected + _fading(flight, np.clip(flight.snr_db - expected, -8, 8))])
 
 

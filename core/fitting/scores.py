@@ -33,7 +33,7 @@ class _Followed:
     def refitted(self, settings: Settings) -> Solution:
         search = self.search
         search.noise_db = settings.noise_db or self.noise_db
-        movement = search.movement(self.solution.resting, settings)
+        movement = search.movement(settings)
         movement = movement._replace(cruising=self.cruising * movement.cruising)
         problem = search.problem(STAGES[-1])._replace(heard=self.heard)
         return search.improve(problem, STAGES[-1], replace(self.solution, prior=movement), OCCAM, TOLERANCE)
@@ -83,8 +83,10 @@ class HeldOut:
     def __call__(self, settings: Settings) -> float:
         errors: list[Array] = []
         for fold, hidden in zip(self.folds, self.hidden, strict=True):
-            errors.append((fold.fit.expected(fold.refitted(settings).v).logged_db - self.flight.snr_db)[hidden])
-        return float(self.worth * np.log(np.hypot(np.concatenate(errors), 0.5).mean()))
+            errors.append(
+                (fold.fit.expected(fold.refitted(settings).v).logged_db - self.flight.snr_db)[hidden & fold.fit.flown]
+            )
+        return float(self.worth * np.log(np.hypot(np.concatenate([[0], *errors]), 0.5).mean()))
 
     def move_to(self, settings: Settings) -> None:
         for fold in self.folds:

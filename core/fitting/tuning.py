@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from .. import documents
 from ..compiled import map_on_cores
 from ..errors import InputError
+from ..estimators import ground
 from ..observations.flight import Flight
 from ..settings import SPECS, Settings
 from ..support.arrays import Array
@@ -47,17 +48,24 @@ class Tuning(NamedTuple):
 
     def scope(self) -> str:
         flights = "one flight" if self.offered == 1 else f"{self.flights} of {self.offered} flights"
-        chosen = f", the best heard of those with {FEWEST_DETECTIONS} detections" * (self.flights < self.offered)
+        chosen = f", the best heard of those with {FEWEST_DETECTIONS} detections in the air" * (
+            self.flights < self.offered
+        )
         return f"Fitted by {self.criterion} on {flights}{chosen}."
 
 
 def tune(
     flights: Sequence[Flight], settings: Settings, criterion: str = "likelihood", progress: Progress = unwatched
 ) -> Tuning:
-    usable = [flight for flight in flights if flight.included.sum() >= FEWEST_DETECTIONS]
-    usable = sorted(usable, key=lambda flight: (-len(flight.towers), -len(flight)))[:MOST_FLIGHTS]
+    def flew(flight: Flight) -> bool:
+        progress(0, "Finding the flights")
+        histories = ground.infer(flight, settings)
+        return (flight.included & ~histories.staying[histories.step]).sum() >= FEWEST_DETECTIONS
+
+    heard = (flight for flight in flights if flight.included.sum() >= FEWEST_DETECTIONS)
+    usable = list(islice(filter(flew, sorted(heard, key=lambda f: (-len(f.towers), -len(f)))), MOST_FLIGHTS))
     if not usable:
-        raise InputError(f"A fit needs a flight with at least {FEWEST_DETECTIONS} detections.")
+        raise InputError(f"A fit needs a flight with at least {FEWEST_DETECTIONS} detections in the air.")
     settings = replace(settings, method="smoother")
     scores: list[Likelihood | HeldOut] = []
     for flight in usable:

@@ -5,6 +5,7 @@ Coarser levels lose the islands that towers stand on, so they only fill the dist
 
 import math
 import threading
+from collections.abc import Callable
 from functools import cache, lru_cache
 from importlib.resources import files
 from typing import NamedTuple
@@ -13,9 +14,11 @@ import numpy as np
 import shapely
 
 from ..compiled import cache_root
-from ..support.arrays import Array
+from ..support.arrays import Array, Values
 from ..support.files import write_atomically
+from .projection import Projection
 
+DEGREE_M = 111_200.0
 _building = threading.Lock()
 
 
@@ -71,20 +74,46 @@ def _clip(region: Region, resolution: str, tolerance_deg: float) -> shapely.Geom
     return land.difference(lakes).union(islands.difference(ponds))
 
 
+def _kept(name: str, region: Region, make: Callable[[], shapely.Geometry]) -> shapely.Geometry:
+    """Kept on disk once made."""
+    path = cache_root() / "coast" / f"{name}{'_'.join(map(str, region))}.wkb"
+    with _building:
+        if not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(path, shapely.to_wkb(make()))
+        return shapely.from_wkb(path.read_bytes())
+
+
+@lru_cache(maxsize=32)
+def _detailed_land(region: Region) -> shapely.Geometry:
+    return _kept("land_", region, lambda: _clip(region, "f", 2e-4))
+
+
+def near_land(projection: Projection, places: Array, within_m: Values) -> Array:
+    """Whether each of some nearby places, as x + iy, is on land or within so many metres of it."""
+    lat, lon = projection.to_lat_lon(places.real, places.imag)
+    stretch, reach = np.cos(np.radians(lat.mean())), np.asarray(within_m) / DEGREE_M
+    margin = reach.max() / stretch
+    box = lon.min() - margin, lat.min() - margin, lon.max() + margin, lat.max() + margin
+    whole = _detailed_land(Region(*map(math.floor, box[:2]), *map(math.ceil, box[2:])).widened(0))
+    with _building:  # GEOS fills in a shared geometry's envelope on first use
+        clipped = shapely.clip_by_rect(whole, *box)
+    near = shapely.transform(clipped, lambda points: points * [stretch, 1])
+    shapely.prepare(near)
+    return shapely.dwithin(near, shapely.points(lon * stretch, lat), reach)
+
+
 @lru_cache(maxsize=8)
 def land(region: Region) -> shapely.Geometry:
-    """Detailed inside the region and coarse for a long way round it. Kept on disk once made."""
-    path = cache_root() / "coast" / ("_".join(map(str, region)) + ".wkb")
-    with _building:
-        if path.exists():
-            return shapely.from_wkb(path.read_bytes())
+    """Detailed inside the region and coarse for a long way round it."""
+
+    def make() -> shapely.Geometry:
         tolerance = max(region.span, 5) * 6e-5
         shape = _clip(region, "f" if region.span <= 10 else "h", tolerance)
         far = _clip(region.widened(6 + min(region.span, 10)), "h", max(tolerance * 4, 0.015))
-        shape = shapely.set_precision(shape.union(far.difference(shapely.box(*region))), 1e-4)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(path, shapely.to_wkb(shape))
-        return shape
+        return shapely.set_precision(shape.union(far.difference(shapely.box(*region))), 1e-4)
+
+    return _kept("", region, make)
 
 
 @lru_cache(maxsize=8)

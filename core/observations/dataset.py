@@ -13,6 +13,7 @@ from ..support.arrays import content_hash
 from ..support.times import in_words
 from ..support.wording import counted, listed
 from .calibration import Calibration
+from .context import TRAITS, Bird, Context, Sighting, active_hours
 from .flight import Flight
 from .stations import assumptions
 
@@ -43,6 +44,10 @@ class Dataset:
     calibration: Calibration | None = None
     keep: tuple[str, ...] = ()
     """The screens that were undone."""
+    birds: pd.DataFrame | None = None
+    """``tag`` and ``context.TRAITS``."""
+    activity: pd.DataFrame | None = None
+    """``context.active_hours`` beyond those of these detections: from other tags, or a receiver's own log."""
 
     def __repr__(self) -> str:
         return f"<Dataset {self.name}: {len(self.detections)} detections>"
@@ -50,7 +55,11 @@ class Dataset:
     @cached_property
     def key(self) -> str:
         """A hash of the content."""
-        tables = [table for table in (self.detections, self.stations, self.truth) if table is not None]
+        tables = [
+            table
+            for table in (self.detections, self.stations, self.truth, self.birds, self._active)
+            if table is not None
+        ]
         hashes = (pd.util.hash_pandas_object(table, index=False).to_numpy() for table in tables)
         return content_hash(self.name, self.calibration, *hashes)
 
@@ -87,7 +96,7 @@ class Dataset:
         if within.empty:
             first, last = in_words(rows["time_s"].min()), in_words(rows["time_s"].max())
             raise InputError(f"No detections between those times. They run from {first} to {last} UTC.")
-        return replace(self, detections=within.reset_index(drop=True))
+        return replace(self, detections=within.reset_index(drop=True), activity=self._active)
 
     def calibrated(self, calibration: Calibration | None) -> "Dataset":
         """With a calibration for its antennas, and a notice of how many that covers."""
@@ -103,6 +112,11 @@ class Dataset:
         notice = f"A calibration covers {covered} of the {counted(len(heard), 'antenna')} that heard a bird."
         return replace(self, calibration=calibration, notices=(*self.notices, notice))
 
+    @cached_property
+    def _active(self) -> pd.DataFrame:
+        own = active_hours(self.stations["station"].array[self.detections["network_row"]], self.detections["time_s"])
+        return pd.concat([own, self.activity]).drop_duplicates().sort_values(["station", "hour"], ignore_index=True)
+
     def flights(self, settings: Settings | None = None) -> list[Flight]:
         """Each tag's detections, cut wherever it was silent for longer than ``flight_gap_h``."""
         gap_s = (settings or Settings()).flight_gap_h * 3600
@@ -110,15 +124,29 @@ class Dataset:
         ids = self.detections.get("id", self.detections.index).to_numpy()
         truths = {} if self.truth is None else dict(list(self.truth.groupby("tag")))
         by_tag = self.detections.groupby("tag").indices
+        hours = {str(station): own.to_numpy() for station, own in self._active.groupby("station")["hour"]}
+        birds = (
+            {} if self.birds is None else {row[0]: Bird(*row[1:]) for row in self.birds[["tag", *TRAITS]].to_numpy()}
+        )
+        places = self.stations[["lat", "lon"]].to_numpy()
+
+        def sighting(detection: int) -> Sighting:
+            return Sighting(float(time_s[detection]), *places[rows[detection]].tolist())
+
         flights = []
         for tag in sorted(by_tag, key=lambda tag: (len(tag), tag)):
             own = by_tag[tag]
             own = own[np.lexsort((signal[own], rows[own], time_s[own]))]
-            for number, part in enumerate(np.split(own, np.flatnonzero(np.diff(time_s[own]) > gap_s) + 1), 1):
+            parts = np.split(own, np.flatnonzero(np.diff(time_s[own]) > gap_s) + 1)
+            for number, part in enumerate(parts, 1):
+                before = sighting(parts[number - 2][-1]) if number > 1 else Sighting()
+                after = sighting(parts[number][0]) if number < len(parts) else Sighting()
+                context = Context(birds.get(tag, Bird()), before, after, hours)
                 truth = _during(truths.get(tag), time_s[part[0]], time_s[part[-1]])
                 flights.append(
                     Flight(tag, number, time_s[part], rows[part].astype("int64"), signal[part].astype(float),
-                           self.stations, ids[part], truth, self.simulated, calibration=self.calibration, dataset=self)
+                           self.stations, ids[part], truth, self.simulated, calibration=self.calibration,
+                           context=context, dataset=self)
                 )  # fmt: skip
         return flights
 

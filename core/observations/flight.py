@@ -7,17 +7,19 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..constants import ASSUMED_ELEVATION_M
+from ..constants import ASSUMED_ELEVATION_M, DEAD_TOWER, LEAST_DEAD, OUTAGE_S
 from ..geo.projection import Projection, distance_m
 from ..model.receiver import RECEIVERS, db_from_signal
 from ..support.arrays import Array, content_hash
 from ..support.times import in_words
 from .calibration import Calibration
+from .context import ALONE, Context
 from .stations import antenna_records
 
 if TYPE_CHECKING:
     from .dataset import Dataset
 
+NOWHERE = complex(np.nan, np.nan)
 INLAND_M = 60.0
 """Towers that all stand higher than this are taken to be inland, and not on a bluff above the sea."""
 NEIGHBOURHOOD_M = 60_000.0
@@ -55,6 +57,7 @@ class Flight:
     calibration: Calibration | None = None
     is_departure: bool = False
     """Whether this is only the end of the flight with its number."""
+    context: Context = ALONE
     dataset: "Dataset | None" = None
     """Where it came from, for reports. No estimate depends on it."""
 
@@ -72,9 +75,11 @@ class Flight:
         columns.update({"excluded": None, **changes})
         return replace(self, **columns)
 
-    def within(self, rows: Array) -> "Flight":
-        """A part that keeps its exclusions."""
-        return self.part(rows, excluded=None if self.excluded is None else self.excluded[rows])
+    def within(self, rows: Array | slice) -> "Flight":
+        """A part that keeps its exclusions, and the whole flight's plane."""
+        part = self.part(rows, excluded=None if self.excluded is None else self.excluded[rows])
+        vars(part).update(projection=self.projection, surface_m=self.surface_m)
+        return part
 
     @property
     def duration_s(self) -> float:
@@ -131,12 +136,29 @@ class Flight:
         return db_from_signal(self.antennas[self.antenna], self.signal)
 
     @cached_property
+    def tower_dead(self) -> Array:
+        """For each antenna, the chance that its tower was not working, given what it logged of any tag and when."""
+        names, back = np.unique(self.stations["station"].to_numpy(str), return_inverse=True)
+        idle_s = np.array([self.context.idle_s(name, self.time_s[0], self.time_s[-1]) for name in names])
+        dead = np.maximum(DEAD_TOWER * np.prod(-np.expm1(-idle_s / OUTAGE_S), axis=1), LEAST_DEAD)
+        return dead[back] * ~np.isin(self.antennas["tower"], self.antennas["tower"][self.antenna])
+
+    @cached_property
+    def release(self) -> complex:
+        """Where the bird was released, as x + iy. NaN if that is not known."""
+        return self.on_the_plane(self.context.bird.release_lat, self.context.bird.release_lon)
+
+    def on_the_plane(self, lat: float, lon: float) -> complex:
+        """As x + iy."""
+        return NOWHERE if np.isnan(lat + lon) else complex(*self.projection.to_xy(lat, lon))
+
+    @cached_property
     def key(self) -> str:
         """A hash of everything that an estimate depends on."""
         table = (self.stations[column].to_numpy() for column in self.stations)
-        return content_hash(
-            self.tag, self.number, self.time_s, self.antenna, self.signal, self.included, self.calibration, *table
-        )
+        heard = self.time_s, self.antenna, self.signal, self.included
+        around = self.tower_dead, self.release, self.context.before, self.context.after
+        return content_hash(self.tag, self.number, *heard, *around, self.calibration, *table)
 
     @cached_property
     def _places_heard(self) -> Array:

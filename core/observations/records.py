@@ -30,11 +30,22 @@ class Records:
     keep: tuple[str, ...] = ()
     """The screens that are undone."""
     calibration: Calibration | None = None
+    birds: pd.DataFrame | None = None
+    activity: pd.DataFrame | None = None
+    """These two are as in ``Dataset``."""
 
     @classmethod
     def of(cls, dataset: Dataset) -> "Records":
         hits = dataset.detections.assign(flag="")[HIT_COLUMNS]
-        return cls(dataset.name, hits, dataset.stations, dataset.truth, simulated=dataset.simulated)
+        return cls(
+            dataset.name,
+            hits,
+            dataset.stations,
+            dataset.truth,
+            simulated=dataset.simulated,
+            birds=dataset.birds,
+            activity=dataset.activity,
+        )
 
     def screened(self) -> Dataset:
         for name in set(self.keep) - set(SCREENS):
@@ -75,4 +86,6 @@ class Records:
             self.simulated,
             self.sources,
             keep=self.keep,
+            birds=self.birds,
+            activity=self.activity,
         ).calibrated(self.calibration)

@@ -25,7 +25,7 @@ from .parsing import cells, dates
 from .parsing.columns import ALIASES
 from .parsing.context import ReadLog, ReadOptions
 from .parsing.table import Table
-from .tables import deployments, detections, station_table, truth
+from .tables import birds, deployments, detections, station_table, truth
 
 FilePath = str | os.PathLike[str]
 ATLANTIC = "atlantic"
@@ -33,6 +33,7 @@ _READERS = {
     "detections": detections.read,
     "stations": station_table.read,
     "truth": truth.read,
+    "birds": birds.read,
     "receivers": deployments.receivers,
     "antennas": deployments.antennas,
 }
@@ -128,6 +129,14 @@ class Contents:
     def truth(self) -> pd.DataFrame | None:
         return pd.concat(self.found["truth"], ignore_index=True) if self.found["truth"] else None
 
+    def birds(self, records: Records) -> pd.DataFrame | None:
+        """Those of earlier records, with what these files say in place of what was known."""
+        new = birds.merged(self.found["birds"], records.hits["tag"].unique(), self.log)
+        if new is None or records.birds is None:
+            return records.birds if new is None else new
+        both = new.set_index("tag").replace("", None).combine_first(records.birds.set_index("tag"))
+        return both.fillna(dict.fromkeys(birds.TEXT, "")).reset_index()
+
     def records(self) -> Records:
         if not self.found["detections"]:
             given = listed(source.name for source in self.sources) or "an empty list of files"
@@ -142,6 +151,7 @@ class Contents:
                 if table is None
                 else pd.concat([table, built_in[~built_in["station"].isin(table["station"].str.upper())]])
             )
+        self.log.birds += self.found["birds"]
         records = assembly.assemble(listed(self.names, 2), hits, table, self.log)
         return replace(records, truth=truth.assigned(self.truth(), records.hits["tag"].unique()), sources=self.sources)
 
@@ -167,6 +177,8 @@ def _question(table: Table) -> InputError:
 
 
 def _kind(table: Table) -> str:
+    if birds.is_table(table):
+        return "birds"
     timed = table.has("time") or table.has("corrected_time")
     if table.has("signal") or (timed and (table.has("station") or table.has("bearing_deg") or not table.has("lat"))):
         return "detections"

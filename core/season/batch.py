@@ -40,6 +40,13 @@ class Task:
         return replace(estimate(self.flight, self.settings), review=self.remarks)
 
 
+def accepted(tasks: Sequence[Task]) -> list[Task]:
+    kept = [task for task in tasks if task.remarks.get("decision") == "accepted"]
+    if not kept:
+        raise InputError("No flight has been accepted. Reviews are made in the page, and kept in its workspace.")
+    return kept
+
+
 def work(task: Task) -> Outcome:
     """Never raises: one flight's failure must not cost the others."""
     try:
@@ -49,7 +56,7 @@ def work(task: Task) -> Outcome:
 
 
 def _failed(task: Task, why: str) -> Outcome:
-    return Outcome(identity(task.flight), dict(task.remarks), failure=why)
+    return Outcome(identity(task.flight), dict(task.remarks), failure=why, bird=task.flight.context.bird.facts())
 
 
 def _work_on_one_core(task: Task) -> Outcome:

@@ -60,6 +60,8 @@ class Catalog:
         key = content_hash(marks, [str(file) for file in stations if file not in sources], options)
         if self.workspace.revision(key) is None:
             self.add(key, Contents(files, stations, options, progress).records())
+        elif self.workspace.lacks_context(key):
+            self.workspace.add_context(key, Contents(files, stations, options, progress).records())
         return key
 
     def add(self, key: str, records: Records) -> str:

@@ -3,9 +3,13 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import pandas as pd
+
 from ..errors import InputError
 from ..tracks.outcome import Outcome
 from ..writers import csv_table, geojson, kml, movebank
+from . import events, exposure
+from .batch import Task
 
 REPORT = ".html"
 ENDINGS = {
@@ -16,18 +20,49 @@ ENDINGS = {
     REPORT: "Report (HTML)",
 }
 _WRITERS = {".movebank.csv": movebank, ".csv": csv_table, ".geojson": geojson, ".kml": kml}
+TRACKS, FLIGHTS, EVENTS, EXPOSURE = TABLES = "tracks", "flights", "events", "exposure"
+"""What there is to export. All but the tracks come only as CSV."""
+EVENTS_NEED_THE_SMOOTHER = "Only the smoother can tell a stay from a flight. Switch the method to it."
 
 
-def ending_of(path: Path) -> str:
+def ending_of(path: Path, table: str = TRACKS) -> str:
+    if table not in TABLES:
+        raise InputError(f"Unknown table {table!r}. Choose from: {', '.join(TABLES)}.")
+    if table != TRACKS and path.suffix.lower() != ".csv":
+        raise InputError(f"The {table} are written as CSV, so end {path.name} in .csv.")
     ending = next((ending for ending in ENDINGS if path.name.lower().endswith(ending)), None)
     if ending is None:
         raise InputError(f"Cannot tell the format from {path.name}. End it in one of: {', '.join(ENDINGS)}.")
     return ending
 
 
-def rendered(ending: str, outcomes: Sequence[Outcome], report: Callable[[], bytes]) -> bytes:
+def flights_table(outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    """A row for each flight, those with no track too."""
+    return pd.DataFrame(
+        outcome.facts | outcome.judgement | outcome.bird | {"failure": outcome.failure} for outcome in outcomes
+    )
+
+
+def exposure_table(tasks: Sequence[Task], outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    first = next((task for task in tasks if task.area), None)
+    if first is None or first.area is None:
+        raise InputError("Exposure needs an area, and the smoother's tracks.")
+    return exposure.table(outcomes, first.area, first.settings)
+
+
+def rendered(
+    table: str, ending: str, tasks: Sequence[Task], outcomes: Sequence[Outcome], report: Callable[[], bytes]
+) -> bytes:
     """The caller supplies the ``report``, whose figures need Plotly."""
     tracked = [outcome for outcome in outcomes if not outcome.failure]
     if not tracked:
-        raise InputError(f"No flight gave a track. {outcomes[0].failure}" if outcomes else "There is no flight.")
-    return report() if ending == REPORT else _WRITERS[ending].write(tracked)
+        raise InputError(
+            f"No flight gave a track. {outcomes[0].failure}" if outcomes else "There is no flight to write."
+        )
+    if table == TRACKS:
+        return report() if ending == REPORT else _WRITERS[ending].write(tracked)
+    if table == EVENTS and any(task.settings.method != "smoother" for task in tasks):
+        raise InputError(EVENTS_NEED_THE_SMOOTHER)
+    if table == EXPOSURE:
+        return csv_table.csv_bytes(exposure_table(tasks, outcomes))
+    return csv_table.csv_bytes(events.table(outcomes) if table == EVENTS else flights_table(outcomes))

@@ -34,6 +34,7 @@ _MIGRATIONS = [
         "CREATE TABLE reviews (dataset TEXT NOT NULL REFERENCES datasets ON DELETE CASCADE, anchor INTEGER NOT NULL,"
         " version INTEGER NOT NULL, review TEXT NOT NULL, PRIMARY KEY (dataset, anchor, version))",
     ],
+    ["ALTER TABLE contents ADD COLUMN birds BLOB", "ALTER TABLE contents ADD COLUMN activity BLOB"],
 ]
 """The statements that take each format version to the next. Add to it, and never change what is there."""
 VERSION = len(_MIGRATIONS)
@@ -105,11 +106,25 @@ class Workspace:
 
     def add(self, key: str, records: Records) -> None:
         """A data set that is already here keeps its edits."""
-        hits, truth, stations = map(_packed, (records.hits, records.truth, records.stations))
+        tables = records.hits, records.truth, records.stations, records.birds, records.activity
+        hits, truth, stations, birds, activity = map(_packed, tables)
         with self.transaction(write=True) as db:
             row = [key, records.name, _about(records), stations]
             if db.execute("INSERT OR IGNORE INTO datasets VALUES (?, ?, abs(random() >> 16), ?, ?)", row).rowcount:
-                db.execute("INSERT INTO contents VALUES (?, ?, ?, ?)", [key, hits, truth, stations])
+                db.execute(
+                    "INSERT INTO contents VALUES (?, ?, ?, ?, ?, ?)", [key, hits, truth, stations, birds, activity]
+                )
+
+    def lacks_context(self, key: str) -> bool:
+        """Whether it was stored by version 1, which did not read who the birds are or when the towers worked."""
+        with self.transaction() as db:
+            return self._row(db, "activity IS NULL", key)[0]
+
+    def add_context(self, key: str, records: Records) -> None:
+        with self.transaction(write=True) as db:
+            tables = _packed(records.birds), _packed(records.activity)
+            db.execute("UPDATE contents SET birds = ?, activity = ? WHERE id = ?", [*tables, key])
+            db.execute("UPDATE datasets SET revision = revision + 1 WHERE id = ?", [key])
 
     def records(self, key: str) -> Records:
         with self.transaction() as db:
@@ -149,10 +164,11 @@ class Workspace:
         return row
 
     def _records(self, db: sqlite3.Connection, key: str) -> Records:
-        name, about, stations, hits, truth = self._row(db, "name, about, stations, hits, truth", key)
+        name, about, stations, hits, *more = self._row(db, "name, about, stations, hits, truth, birds, activity", key)
+        truth, birds, activity = (_unpacked(data) if data else None for data in more)
         about = json.loads(about)
         return Records(
-            name, _unpacked(hits), _unpacked(stations), _unpacked(truth) if truth else None,
+            name, _unpacked(hits), _unpacked(stations), truth, birds=birds, activity=activity,
             dropped=about["dropped"], notices=tuple(about["notices"]), simulated=about["simulated"],
             sources=tuple(Source(*source) for source in about["sources"]), keep=tuple(about["keep"]),
             calibration=about["calibration"] and Calibration.of(about["calibration"], name),

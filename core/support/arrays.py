@@ -1,10 +1,10 @@
-"""The array type used in annotations, and a content hash for cache keys."""
+"""The array type used in annotations, a content hash for cache keys, and runs of marks."""
 
 import hashlib
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 Values = Any
@@ -20,3 +20,14 @@ def content_hash(*parts: object) -> str:
         data = np.ascontiguousarray(part).tobytes() if is_numeric else repr(plain).encode()
         digest.update(len(data).to_bytes(8, "little") + data)
     return digest.hexdigest()[:32]
+
+
+def runs(marks: Array) -> Array:
+    """A row for each unbroken run of marks: its start, and one past its end."""
+    return np.flatnonzero(np.diff(marks, prepend=False, append=False)).reshape(-1, 2)
+
+
+def during(spans: ArrayLike, time_s: Array) -> Array:
+    """Whether each time lies in any of some spans, given as rows of start and end."""
+    starts, ends = np.sort(np.reshape(spans, (-1, 2)), axis=0).T
+    return np.searchsorted(starts, time_s, "right") > np.searchsorted(ends, time_s)

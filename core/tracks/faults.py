@@ -10,6 +10,8 @@ class Code(Enum):
     MISFIT = auto()
     """Many of the detections do not fit the track."""
     POOR_TOWER = auto()
+    LOOSE_END = auto()
+    """Rejected hits lie before the track's start or after its end."""
     NO_ADMISSIBLE_START = auto()
     LOW_OBSERVABILITY = auto()
     KNOWN_START = auto()

@@ -1,13 +1,20 @@
 """A track as plain tables: what batches pass between processes, and what writers write."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from ..observations.flight import Flight
+from ..support.arrays import Array
 from ..support.times import to_iso
+from . import areas, events
 from .areas import Area
+from .events import Event
 from .track import Track
+
+FLIGHT = "flight"
 
 
 class Outcome(NamedTuple):
@@ -20,13 +27,26 @@ class Outcome(NamedTuple):
     table: pd.DataFrame | None = None
     warnings: tuple[str, ...] = ()
     failure: str = ""
+    bird: dict[str, Any] = {}  # noqa: RUF012
+    """Its species, sex, age and release site, as far as they are known."""
+    events: tuple[Event, ...] = ()
+    ends: pd.DataFrame | None = None
+    """The track's first and last positions."""
+    visits: dict[str, Array] | None = None
+    """As ``Area.visits`` gives them."""
 
     @classmethod
     def of(cls, track: Track, step_s: float | None = None, area: Area | None = None) -> "Outcome":
         figures = {name: round(value, 1) for name, value in track.summary._asdict().items()}
-        judgement = track.verdict.columns() | (area.facts(track) if area else {}) | track.review
+        visits = area.visited_by(track) if area else None
+        crossing = areas.figures(visits[areas.WHOLE], track.verdict) if visits else {}
+        judgement = track.verdict.columns() | crossing | track.review
         judgement |= {"simulated": True} if track.flight.simulated else {}
-        return cls(identity(track.flight) | figures, judgement, track.to_frame(step_s), track.warnings)
+        return cls(
+            identity(track.flight) | figures | {"kind": FLIGHT if track.flew else events.STAY}, judgement,
+            track.to_frame(step_s), track.warnings, bird=track.flight.context.bird.facts(),
+            events=events.of_track(track), ends=track.positions(track.path.time_s[[0, -1]]), visits=visits,
+        )  # fmt: skip
 
     @property
     def name(self) -> str:
@@ -43,3 +63,12 @@ def identity(flight: Flight) -> dict[str, Any]:
         "towers": len(flight.towers),
         "detections": len(flight),
     }
+
+
+def by_bird(outcomes: Iterable[Outcome]) -> dict[str, list[Outcome]]:
+    """Each bird's tracks in order of time, without any that failed or that a reviewer rejected."""
+    birds = defaultdict(list)
+    for outcome in outcomes:
+        if not outcome.failure and outcome.judgement.get("decision") != "rejected":
+            birds[outcome.facts["tag"]].append(outcome)
+    return {tag: sorted(own, key=lambda outcome: outcome.facts["start"]) for tag, own in birds.items()}

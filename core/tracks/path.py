@@ -37,9 +37,14 @@ class Path(NamedTuple):
     var_x: Array
     var_y: Array
     cov_xy: Array
+    p_flying: Array
+    """The paper's filter and the baseline know only flight, and give 1."""
 
     def at(self, time_s: Array) -> "Path":
         return Path(time_s, *(np.interp(time_s, self.time_s, column) for column in self[1:]))
+
+    def between(self, start_s: float, end_s: float) -> "Path":
+        return self.at(np.unique(np.clip(self.time_s, start_s, end_s)))
 
     def raised(self, metres: float) -> "Path":
         names = ("altitude_m", "altitude_lo_m", "altitude_hi_m")
@@ -69,6 +74,11 @@ class Draws(NamedTuple):
     x: Array
     y: Array
     altitude_m: Array
+
+    def at(self, time_s: Array) -> "Draws":
+        place = np.interp(time_s, self.time_s, np.arange(len(self.time_s)))
+        before, after, share = np.floor(place).astype(int), np.ceil(place).astype(int), place % 1
+        return Draws(time_s, *((1 - share) * rows[:, before] + share * rows[:, after] for rows in self[1:]))
 
 
 def paper_signal(flight: Flight, path: Path) -> Array:

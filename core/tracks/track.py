@@ -7,17 +7,21 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
+from .. import constants as const
 from ..errors import InputError
 from ..model.receiver import db_from_signal
 from ..observations.flight import Flight
 from ..settings import Settings
-from ..support.arrays import Array
+from ..support.arrays import Array, during
 from ..support.times import to_datetimes
 from .faults import Code, Fault
 from .path import Draws, Path
+from .stay import Stay
 from .verdict import Verdicts, judge
 
 MAX_STEPS = 2_000_000
+SILENCE_S = 180.0
+"""With no detection used for longer than this, a part of the track is unheard."""
 
 TRACK_COLUMNS = [
     "tag", "flight", "time", "lat", "lon", "altitude_m", "altitude_lo_m", "altitude_hi_m",
@@ -31,6 +35,9 @@ class Ensemble(Protocol):
 
     def draws(self, count: int, rng: np.random.Generator) -> Draws: ...
 
+    def flown(self, count: int, rng: np.random.Generator) -> Draws:
+        """Those in which the bird sets off and lands when the best one does."""
+
     @property
     def rivals(self) -> Draws:
         """Clearly different solutions that are about as good."""
@@ -40,7 +47,7 @@ class Summary(NamedTuple):
     """A track's headline figures.
 
     Altitudes and the radius are medians over the distance flown while heard. Over detections, a day on
-    the ground would hide the flight that ended it.
+    the ground would hide the flight that ended it. Distance, speed and heading leave out the stays.
     """
 
     distance_m: float
@@ -65,6 +72,7 @@ class Track:
     """Whether each detection shaped the track."""
     faults: tuple[Fault, ...] = ()
     ensemble: Ensemble | None = None
+    stays: tuple[Stay, ...] = ()
     review: dict[str, str] = field(default_factory=dict)
     """A reviewer's decision and note, which travel with the track into exports."""
 
@@ -81,6 +89,27 @@ class Track:
     def verdict(self) -> Verdicts:
         """How far to trust the ``position`` and the ``altitude``, each with a ``grade`` and a ``reason``."""
         return judge(self)
+
+    def at(self, time_s: Array) -> Path:
+        """Beyond its ends the track stays put, and its ellipse grows by as far as the bird might have gone."""
+        path = self.path.at(time_s)
+        beyond_s = np.abs(time_s - np.clip(time_s, *self.path.time_s[[0, -1]]))
+        spread = (beyond_s * np.maximum(np.hypot(path.vx, path.vy), const.WALK_M / const.STEP_S)) ** 2 / 2
+        return path._replace(var_x=path.var_x + spread, var_y=path.var_y + spread)
+
+    @property
+    def flew(self) -> bool:
+        """Whether any of it is a flight, and not a stay."""
+        return not self.staying(self.path.time_s).all()
+
+    def heard(self, time_s: Array) -> Array:
+        """Whether each time lies outside the silences between the detections that were used."""
+        used_s = np.concatenate([[-np.inf], self.flight.time_s[self.used], [np.inf]])
+        after = np.searchsorted(used_s, time_s)
+        return (used_s[after] - used_s[after - 1] <= SILENCE_S) | (used_s[after] == time_s)
+
+    def staying(self, time_s: Array) -> Array:
+        return during([(stay.start_s, stay.end_s) for stay in self.stays], time_s)
 
     def plausible(self, count: int, seed: int = 0) -> Draws:
         if self.ensemble is None:
@@ -104,7 +133,10 @@ class Track:
     @cached_property
     def summary(self) -> Summary:
         path, heard = self.path, self.path.at(self.flight.time_s)
-        distance, duration = float(np.hypot(np.diff(path.x), np.diff(path.y)).sum()), self.flight.duration_s
+        travelling = ~self.staying((path.time_s[1:] + path.time_s[:-1]) / 2)
+        steps = np.diff(path.x + 1j * path.y)[travelling]
+        distance, duration = float(np.abs(steps).sum()), float(np.ptp(path.time_s))
+        travel_s = float(np.diff(path.time_s)[travelling].sum())
         misfit = (self.flight.signal - self.signal_predicted)[self.used if self.used.any() else slice(None)]
         flown = (np.diff(heard.time_s, prepend=heard.time_s[0]).clip(0, 120) + 0.1) * (
             np.hypot(heard.vx, heard.vy) + 0.01
@@ -116,8 +148,8 @@ class Track:
         return Summary(
             distance_m=distance,
             duration_s=duration,
-            speed_m_s=distance / duration if duration else 0.0,
-            heading_deg=float(np.degrees(np.arctan2(path.x[-1] - path.x[0], path.y[-1] - path.y[0])) % 360),
+            speed_m_s=distance / travel_s if travel_s else 0.0,
+            heading_deg=float(np.degrees(np.arctan2(steps.sum().real, steps.sum().imag)) % 360),
             altitude_m=altitude,
             altitude_lo_m=low,
             altitude_hi_m=high,
@@ -129,25 +161,26 @@ class Track:
         """The track table: a row per detection, or with ``step_s`` a row per time step."""
         flight = self.flight
         if step_s is not None:
-            return self._positions(self._steps(step_s)).reindex(columns=TRACK_COLUMNS)
-        return self._positions(flight.time_s).assign(
+            return self.positions(self._steps(step_s)).reindex(columns=[*TRACK_COLUMNS, "p_flying"])
+        return self.positions(flight.time_s).assign(
             station=flight.stations["station"].to_numpy()[flight.antenna],
             port=flight.stations["port"].to_numpy()[flight.antenna],
             signal=flight.signal,
             signal_predicted=self.signal_predicted,
             used=self.used,
-        )[TRACK_COLUMNS]
+        )[[*TRACK_COLUMNS, "p_flying"]]
 
     def _steps(self, step_s: float) -> Array:
         if not 0 < step_s < np.inf:
             raise InputError(f"The step must be a positive number of seconds, not {step_s:g}.")
-        if self.flight.duration_s / step_s > MAX_STEPS:
+        start_s, duration_s = self.path.time_s[0], np.ptp(self.path.time_s)
+        if duration_s / step_s > MAX_STEPS:
             raise InputError(f"A step of {step_s:g} s gives over {MAX_STEPS:,} rows for one flight. Lengthen it.")
-        return self.flight.time_s[0] + step_s * np.arange(int(self.flight.duration_s / step_s) + 1)
+        return start_s + step_s * np.arange(int(duration_s / step_s) + 1)
 
-    def _positions(self, time_s: Array) -> pd.DataFrame:
+    def positions(self, time_s: Array) -> pd.DataFrame:
         """The path in geographic terms, with directions turned from the plane's north to true north."""
-        path, projection = self.path.at(time_s), self.flight.projection
+        path, projection = self.at(time_s), self.flight.projection
         lat, lon = projection.to_lat_lon(path.x, path.y)
         north = projection.true_north_rad(lat, lon)
         cos, sin = np.cos(north), np.sin(north)
@@ -169,4 +202,5 @@ class Track:
             "corr_en": np.clip(covariance / (sd_east * sd_north), -0.9999, 0.9999),
             "speed_m_s": np.hypot(path.vx, path.vy),
             "heading_deg": np.degrees(np.arctan2(path.vx, path.vy) - north) % 360,
+            "p_flying": path.p_flying,
         })  # fmt: skip

@@ -46,7 +46,13 @@ def judge(track: "Track") -> Verdicts:
     rows = np.unique(flight.antenna[track.used])
     antennas, stations = flight.antennas[rows], flight.stations.iloc[rows]
     towers, used = len(np.unique(antennas["tower"])), int(track.used.sum())
-    gaps = np.diff(np.concatenate([flight.time_s[:1], flight.time_s[track.used], flight.time_s[-1:]]))
+    start_s, end_s = track.path.time_s[[0, -1]]
+    marks_s = np.sort(
+        [start_s, end_s, *flight.time_s[track.used], *(s for stay in track.stays for s in (stay.start_s, stay.end_s))]
+    )
+    travelling = ~track.staying((marks_s[1:] + marks_s[:-1]) / 2)  # a sitting bird goes unheard as a matter of course
+    gaps, travel_s = np.diff(marks_s) * travelling, np.diff(marks_s) @ travelling
+    surest_stay = max((stay.chance for stay in track.stays), default=1)
     unheard_s, radius = gaps[gaps > LONG_GAP_S].sum(), summary.radius_90_m
     within = f"within {length_in_words(radius)} when heard"
     steps_m = np.hypot(np.diff(track.path.x), np.diff(track.path.y))  # by distance, so that a rest cannot hide it
@@ -59,8 +65,9 @@ def judge(track: "Track") -> Verdicts:
         (used < FEW_DETECTIONS, ASSUMED, f"only {counted(used, 'detection')}"),
         (used > 0 and not antennas["length"].any(), ASSUMED if towers < 3 else ROUGH, "no antenna with a bearing"),
         (towers == 1, ASSUMED if len(rows) == 1 else ROUGH, f"one {'antenna' if len(rows) == 1 else 'tower'} only"),
-        (unheard_s > 0, ASSUMED if unheard_s > 0.75 * flight.duration_s else ROUGH,
+        (unheard_s > 0, ASSUMED if unheard_s > 0.75 * travel_s else ROUGH,
          f"a long gap ({span_in_words(gaps.max())})"),
+        (surest_stay < 0.98 and not track.flew, ASSUMED, "it may have been flying by"),
         (bool(track.ensemble and len(track.ensemble.rivals.x)), ROUGH, "another route fits about as well"),
         (radius > ROUGH_RADIUS_M, ASSUMED if radius > ASSUMED_RADIUS_M else ROUGH, within),
         (method != "smoother", ROUGH, "this method's ellipses are not reliable"),
@@ -72,6 +79,7 @@ def judge(track: "Track") -> Verdicts:
     unsurveyed = bool((stations["elevation_m"].isna() & (antennas["height_sd"] > 0.15)).any())
     altitude = _graded([
         (method == "baseline", ASSUMED, "the baseline only repeats z0"),
+        (not track.flew, ASSUMED, "a sitting bird's height is not measured"),
         (position.grade == ASSUMED, ASSUMED, "the position is mostly assumed"),
         (uncalibrated, ASSUMED if unsurveyed or towers == 1 else ROUGH, "uncalibrated gain"),
         (unsurveyed, ROUGH, "unknown mast elevation"),

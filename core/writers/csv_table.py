@@ -4,18 +4,21 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from ..observations.context import TRAITS
 from ..support.times import to_iso, to_seconds
 from ..tracks.outcome import Outcome
 
 DECIMALS = {
     "lat": 6, "lon": 6, "altitude_m": 1, "altitude_lo_m": 1, "altitude_hi_m": 1, "sd_east_m": 1,
-    "sd_north_m": 1, "corr_en": 4, "speed_m_s": 2, "heading_deg": 1, "signal_predicted": 2,
+    "sd_north_m": 1, "corr_en": 4, "speed_m_s": 2, "heading_deg": 1, "signal_predicted": 2, "p_flying": 2,
 }  # fmt: skip
+LAST_COLUMNS = ["p_flying", "p_crossed_heard", "p_crossed_unheard", *TRAITS]
+"""These follow the verdicts, so that programs which count columns find the others where they expect them."""
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    table = table.copy()
+    table = table.assign(**{name: to_iso(to_seconds(table[name])) for name in table.select_dtypes("datetimetz")})
     for name in table.select_dtypes(["object", "str"]):
         cells = table[name].astype("str")
         formula = cells.str.match(r"\s*[=+\-@]") & ~cells.str.fullmatch(r"[-+]?\d+(\.\d+)?")
@@ -30,6 +33,7 @@ def rounded(outcome: Outcome) -> pd.DataFrame:
 
 
 def write(outcomes: Sequence[Outcome]) -> bytes:
-    judgements = pd.DataFrame([outcome.judgement for outcome in outcomes])
-    table = pd.concat(map(rounded, outcomes), keys=range(len(outcomes))).droplevel(1)
-    return csv_bytes(table.join(judgements))
+    judgements = pd.DataFrame([outcome.judgement | outcome.bird for outcome in outcomes])
+    table = pd.concat(map(rounded, outcomes), keys=range(len(outcomes))).droplevel(1).join(judgements)
+    last = [name for name in LAST_COLUMNS if name in table]
+    return csv_bytes(table[[*table.columns.drop(last), *last]])

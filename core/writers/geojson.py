@@ -7,7 +7,7 @@ import orjson
 from ..tracks.outcome import Outcome
 from .csv_table import rounded
 
-SERIES = ["time", "altitude_m", "altitude_lo_m", "altitude_hi_m", "sd_east_m", "sd_north_m", "corr_en"]
+SERIES = ["time", "altitude_m", "altitude_lo_m", "altitude_hi_m", "sd_east_m", "sd_north_m", "corr_en", "p_flying"]
 
 
 def write(outcomes: Sequence[Outcome]) -> bytes:
@@ -22,6 +22,10 @@ def write(outcomes: Sequence[Outcome]) -> bytes:
         )
         series = {"times" if name == "time" else f"{name}_by_point": table[name].tolist() for name in SERIES}
         features.append(
-            {"type": "Feature", "geometry": geometry, "properties": outcome.facts | outcome.judgement | series}
+            {
+                "type": "Feature",
+                "geometry": geometry,
+                "properties": outcome.facts | outcome.judgement | outcome.bird | series,
+            }
         )
     return orjson.dumps({"type": "FeatureCollection", "features": features}, option=orjson.OPT_APPEND_NEWLINE)

@@ -30,7 +30,7 @@ def write(outcomes: Sequence[Outcome]) -> bytes:
     # A balloon is HTML. So it shows only the description, which is escaped for that, and not the name or data.
     _add(_add(style, "BalloonStyle"), "text", "$[description]")
     for outcome in outcomes:
-        table, facts = rounded(outcome).drop_duplicates("time"), outcome.facts | outcome.judgement
+        table, facts = rounded(outcome).drop_duplicates("time"), outcome.facts | outcome.judgement | outcome.bird
         mark = _add(document, "Placemark")
         _add(mark, "name", outcome.name)
         _add(mark, "description", "<br>".join(html.escape(f"{name}: {value}") for name, value in facts.items()))

@@ -15,7 +15,7 @@ def write(outcomes: Sequence[Outcome]) -> bytes:
     parts = []
     for outcome in outcomes:
         table = rounded(outcome).drop_duplicates("time")
-        said = (f"{name}: {value}" for name, value in outcome.judgement.items() if value != "")
+        said = (f"{name}: {value}" for name, value in (outcome.judgement | outcome.bird).items() if value != "")
         parts.append(pd.DataFrame({
             "timestamp": table["time"].str.replace("T", " ").str.removesuffix("Z"),
             "location-long": table["lon"],

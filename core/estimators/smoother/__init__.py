@@ -1,15 +1,14 @@
 """The default estimator: an iterated smoother over the whole flight, with the errors that detections share.
 
-``evidence`` gathers detections and silences, ``prior`` says how birds move, ``factors`` score a track against
-both, ``search`` finds the best few, and ``posterior`` turns those into an uncertainty. The numbers that shape
-them are in ``core.constants``.
+The ``ground`` model first finds the stays. For the rest, ``evidence`` gathers detections and silences, ``prior``
+says how birds move, ``factors`` score a track against both, ``search`` finds the best few, and ``posterior`` turns
+those into an uncertainty. ``whole`` joins the two parts. The numbers that shape them are in ``core.constants``.
 docs/smoother.md explains the whole.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from ... import constants as const
 from ...model.receiver import Z_MAX, signal_from_db
@@ -19,18 +18,16 @@ from ...support.arrays import Array
 from ...support.wording import listed
 from ...tracks.faults import Code, Fault
 from ...tracks.track import Track
+from .. import ground
+from ..ground import Histories
+from ..listening import given_detection, thresholds
 from . import evidence, factors
 from .posterior import Posterior
 from .problem import workspace
 from .search import STAGES, Search
+from .whole import Whole
 
 DOUBT_DRAWS = 16
-
-
-def given_detection(mean_db: Array, sd_db: Array | float, threshold_db: Array) -> Array:
-    """The median reading, given that it was strong enough to be logged."""
-    mean_db = np.maximum(mean_db, threshold_db - 3 * sd_db)
-    return mean_db - sd_db * ndtri(ndtr((mean_db - threshold_db) / sd_db) / 2)
 
 
 class Expectation(NamedTuple):
@@ -43,15 +40,16 @@ class Expectation(NamedTuple):
 
 
 class Fit:
-    """A flight's solutions, and what they expect of each detection, excluded ones too."""
+    """The solutions for the parts of a flight that were flown, and what they expect of each detection."""
 
-    def __init__(self, flight: Flight, settings: Settings) -> None:
-        self.search = search = Search(flight, settings)
+    def __init__(self, flight: Flight, settings: Settings, histories: Histories | None = None) -> None:
+        histories = histories or ground.infer(flight, settings)
+        self.flown = ~histories.staying[histories.step]
+        self.search = search = Search(flight, settings, histories)
         self.solutions = search.run()
         self.posterior = Posterior.of(search, self.solutions)
         cells = evidence.single_cells(search.evidence.time_s, flight.time_s, flight.antenna)
         self._problem = search.problem(STAGES[-1])._replace(heard=cells, silent=search.evidence.silent[:0])
-        self.model_db, self.sd_db, self.logged_db = self.expected(self.solutions[0].v)
 
     def expected(self, v: Array) -> Expectation:
         expected, cells = self._expect(v), self._problem.heard
@@ -79,31 +77,65 @@ class Fit:
         return work.expected
 
 
+class Explanation:
+    """A whole flight, with what is expected of each detection, excluded ones too."""
+
+    def __init__(self, flight: Flight, settings: Settings) -> None:
+        self.ground = histories = ground.infer(flight, settings)
+        self.staying = histories.staying[histories.step]
+        self.air = None if histories.staying[1:].all() else Fit(flight, settings, histories)
+        threshold_db = thresholds(flight.hits, flight.antennas)[flight.antenna]
+        sitting = (
+            histories.model_db,
+            histories.sd_db,
+            given_detection(histories.model_db, histories.sd_db, threshold_db),
+        )
+        flying = self.air.expected(self.air.solutions[0].v) if self.air else sitting
+        self.model_db, self.sd_db, self.logged_db = np.where(self.staying, sitting, flying)
+
+        antennas, error = flight.antennas[flight.antenna], flight.snr_db - self.model_db
+        error[(antennas["counts"] > 0) & (flight.signal >= Z_MAX) & (error < 0)] = 0
+        variance = self.sd_db**2 + evidence.rounding_variance(antennas, flight.signal)
+        self.fits = error**2 < const.OUTLIER_SDS**2 * variance
+
+    def model_variance(self) -> Array:
+        """How much ``model_db`` varies among the plausible tracks."""
+        sitting = np.maximum(self.ground.sd_db**2 - const.SITTING_SD_DB**2, 0)
+        return np.where(self.staying, sitting, self.air.model_variance() if self.air else 0)
+
+
 def estimate(flight: Flight, settings: Settings) -> Track:
-    fit, antennas = Fit(flight, settings), flight.antennas[flight.antenna]
-    error = flight.snr_db - fit.model_db
-    error[(antennas["counts"] > 0) & (flight.signal >= Z_MAX) & (error < 0)] = 0
-    fits = error**2 < const.OUTLIER_SDS**2 * (fit.sd_db**2 + evidence.rounding_variance(antennas, flight.signal))
-    fitted = signal_from_db(antennas, fit.logged_db)
+    """Hits that are rejected at either end have still stretched the fit, so it is then made again without them."""
+    kept, part = slice(0, len(flight)), flight
+    while True:
+        found = Explanation(part, settings)
+        used = found.fits & part.included
+        first, last = np.flatnonzero(used if used.any() else part.included)[[0, -1]]
+        span_s = part.time_s[first], part.time_s[last]
+        if part is not flight or part.duration_s - np.ptp(span_s) <= const.LOOSE_END_S:
+            break
+        kept = slice(first, last + 1)
+        part = flight.within(kept)
+
+    whole = Whole(found.ground, found.air.posterior if found.air else None, span_s, settings.v_max, part.surface_m)
+    accepted, fits = np.zeros((2, len(flight)), bool)
+    logged_db = thresholds(flight.hits, flight.antennas)[flight.antenna]
+    accepted[kept], fits[kept], logged_db[kept] = used, found.fits, found.logged_db
+    flown = np.ones(len(flight), bool)
+    flown[kept] = ~found.staying
+    stays = tuple(stay for stay in found.ground.stays if stay.end_s >= span_s[0] and stay.start_s <= span_s[1])
+    fitted = signal_from_db(flight.antennas[flight.antenna], logged_db)
     return Track(
-        flight,
-        settings,
-        fit.posterior.path(),
-        fitted,
-        fits & flight.included,
-        _faults(flight, fits, fit.logged_db),
-        fit.posterior,
+        flight, settings, whole.path(), fitted, accepted, _faults(flight, fits, flown, logged_db), whole, stays
     )
 
 
-def _faults(flight: Flight, fits: Array, logged_db: Array) -> tuple[Fault, ...]:
+def _faults(flight: Flight, fits: Array, flown: Array, logged_db: Array) -> tuple[Fault, ...]:
     if (share := np.mean(~fits[flight.included])) > const.POOR_SHARE:
         misfits = f"{share:.0%} of the detections do not fit this track. Check v_max, the bearings and the clocks."
         return (Fault(Code.MISFIT, misfits),)
-    tower, misfit = (
-        flight.stations["station"].to_numpy()[flight.hits.antenna],
-        (flight.snr_db - logged_db)[flight.included],
-    )
+    rows = flight.included & flown
+    tower, misfit = flight.stations["station"].to_numpy()[flight.antenna[rows]], (flight.snr_db - logged_db)[rows]
     poor = [
         name
         for name in flight.towers

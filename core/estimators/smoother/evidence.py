@@ -4,6 +4,7 @@ Readings of one antenna between two knots become one *cell*, so the cost follows
 not the number of detections.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +12,9 @@ import numpy as np
 from ... import constants as const
 from ...model.receiver import Z_MAX, db_from_signal
 from ...observations.flight import Flight, Hits
-from ...support.arrays import Array
-from . import rests
+from ...support.arrays import Array, during, runs
+from ...tracks.stay import Stay
+from ..listening import chances_per_s, lone, neighbours, thresholds
 
 HEARD = np.dtype([
     ("antenna", "i8"), ("knot", "i8"),
@@ -37,22 +39,33 @@ class Evidence:
     """For each antenna, the weakest signal that it logs."""
     trusted: Hits
     """Without the lone hits, unless those are most of the flight."""
-    staying: Array
-    """The knots at which the bird was certainly not travelling."""
+    resting: Array
+    """Marks the knots at each end of a stay. It has none between, and its readings are left to the ground model."""
+    idle: Array
+    """Marks those in long silences, after which the bird was heard too near to have been travelling all the while."""
 
 
-def gather(flight: Flight, silence: float) -> Evidence:
-    hits = flight.hits
-    lone = neighbours(hits.time_s, hits.antenna, const.LONE_S) == 0
-    lone &= neighbours(hits.time_s, flight.antennas["tower"][hits.antenna], const.LONE_S / 2) < 2
-    lone &= lone.mean() < 0.5
-    trusted = Hits(*(column[~lone] for column in hits))
-    stays = rests.stays(trusted, const.CERTAIN_STAY_S)
-    time_s, threshold = _knots(flight, stays), _thresholds(hits, flight.antennas)
+def gather(flight: Flight, silence: float, stays: Sequence[Stay]) -> Evidence:
+    spans, threshold = [(stay.start_s, stay.end_s) for stay in stays], thresholds(flight.hits, flight.antennas)
+    doubtful = lone(flight.hits, flight.antennas)
+    sure, flown = np.flatnonzero(~doubtful), ~during(spans, flight.hits.time_s)
+    for first, last in runs(~flown[sure]):  # a stay keeps its first and last hit, so that every leg has two ends
+        flown[sure[[first, last - 1]]] = True
+    hits, trusted = (Hits(*(column[own] for column in flight.hits)) for own in (flown, flown & ~doubtful))
+    time_s = _knots(flight, spans)
+    resting = during(spans, time_s)
     silent = _silent(flight, time_s, threshold, trusted)
-    silent["weight"] *= silence
-    heard = _heard(flight, time_s, lone)
-    return Evidence(time_s, heard, silent[silent["weight"] > 0], threshold, trusted, rests.within(stays, time_s))
+    silent["weight"] *= silence * ~resting[silent["knot"]]
+    heard, idle = _heard(flight, hits, time_s, doubtful[flown]), during(idle_gaps(trusted, flight.antennas), time_s)
+    return Evidence(time_s, heard, silent[silent["weight"] > 0], threshold, trusted, resting, idle & ~resting)
+
+
+def idle_gaps(hits: Hits, antennas: Array) -> Array:
+    gap_s, heard_by = np.diff(hits.time_s), antennas[hits.antenna]
+    moved_m = np.hypot(np.diff(heard_by["x"]), np.diff(heard_by["y"]))
+    near = moved_m + const.IDLE_REACH_M * (moved_m > 0) < const.IDLE_SPEED_M_S * gap_s
+    idle = np.flatnonzero((gap_s > const.IDLE_GAP_S) & near)
+    return np.column_stack([hits.time_s[idle] + 1, hits.time_s[idle + 1] - 1])
 
 
 def single_cells(knots_s: Array, time_s: Array, antenna: Array) -> Array:
@@ -69,46 +82,23 @@ def rounding_variance(antennas: Array, signal: Array) -> Array:
     return ((db_from_signal(antennas, signal + 1) - db_from_signal(antennas, signal - 1)) * antennas["counts"]) ** 2
 
 
-def neighbours(time_s: Array, group: Array, within_s: float) -> Array:
-    """How many others of its own group lie near each time."""
-    line = time_s - time_s.min() + group * (np.ptp(time_s) + 3 * within_s)
-    ordered = np.sort(line)
-    return np.searchsorted(ordered, line + within_s) - np.searchsorted(ordered, line - within_s) - 1
-
-
-def _knots(flight: Flight, stays: Array) -> Array:
-    """Evenly spaced while the bird is heard, and sparser in silences and long stays."""
+def _knots(flight: Flight, spans: list[tuple[float, float]]) -> Array:
+    """Evenly spaced while the bird is heard, sparser in silences, and none inside a stay."""
     steps = max(1, int(np.ceil(flight.duration_s / const.KNOT_S)))
     time_s = flight.time_s[0] + np.linspace(0, max(flight.duration_s, 1.0), steps + 1)
     near = np.searchsorted(flight.time_s, time_s + const.HEARD_WITHIN_S) > np.searchsorted(
         flight.time_s, time_s - const.HEARD_WITHIN_S
     )
-    every = (
-        np.where(rests.within(stays, time_s), const.RESTING_KNOT_S, np.where(near, const.KNOT_S, const.SILENT_KNOT_S))
-        // const.KNOT_S
-    )
-    every *= np.ceil((1 / every).sum() / const.MOST_KNOTS)
-    return np.append(time_s[:-1][(np.arange(steps + 1) % every == 0)[:-1]], time_s[-1])
+    resting = np.pad(during(spans, time_s), 1)
+    inside, ends = resting[:-2] & resting[1:-1] & resting[2:], resting[1:-1] | resting[:-2] | resting[2:]
+    every = np.where(near, const.KNOT_S, const.SILENT_KNOT_S) // const.KNOT_S
+    every *= max(np.ceil((~inside / every).sum() / const.MOST_KNOTS), 1)
+    kept = ((np.arange(steps + 1) % every == 0) | ends) & ~inside
+    return np.append(time_s[:-1][kept[:-1]], time_s[-1])
 
 
-def _thresholds(hits: Hits, antennas: Array) -> Array:
-    """From each tower's weakest readings, lowered where it has few, and near those of the others."""
-
-    def weakest(snr_db: Array) -> float:
-        return float(
-            np.quantile(snr_db, const.WEAKEST_SHARE) - const.FEW_READINGS_DB / len(snr_db) ** const.FEW_READINGS_POWER
-        )
-
-    tower, usual = antennas["tower"][hits.antenna], min(weakest(hits.snr_db), 0.0)
-    threshold = np.full(len(antennas), usual + const.UNHEARD_THRESHOLD_DB)
-    low, high = usual + np.array(const.THRESHOLD_RANGE_DB)
-    for own in np.unique(tower):
-        threshold[antennas["tower"] == own] = np.clip(weakest(hits.snr_db[tower == own]), low, high)
-    return np.where(antennas["calibrated"], antennas["threshold_db"], threshold)
-
-
-def _heard(flight: Flight, knots_s: Array, lone: Array) -> Array:
-    hits, antennas = flight.hits, flight.antennas
+def _heard(flight: Flight, hits: Hits, knots_s: Array, doubtful: Array) -> Array:
+    antennas = flight.antennas
     singles, heard_by = single_cells(knots_s, hits.time_s, hits.antenna), antennas[hits.antenna]
     keys = singles["knot"] * len(antennas) + hits.antenna
     _, first, cell, count = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
@@ -122,7 +112,7 @@ def _heard(flight: Flight, knots_s: Array, lone: Array) -> Array:
     heard["saturated"] = mean(heard_by["counts"] * (hits.signal >= Z_MAX)) > 0.5
     heard["fading"] = const.SLOW_SHARE + (1 - const.SLOW_SHARE) / count
     company = neighbours(mean(hits.time_s - knots_s[0]), heard["antenna"], const.FADING_S)
-    alone = mean(lone) == 1
+    alone = mean(doubtful) == 1
     heard["weight"] = np.where(alone, const.LONE_WEIGHT, 1) / (
         1 + const.FADING_OVERLAP * company * const.SLOW_SHARE / heard["fading"]
     )
@@ -138,21 +128,6 @@ def _heard(flight: Flight, knots_s: Array, lone: Array) -> Array:
         heard["weight"],
     )
     return heard
-
-
-def chances_per_s(flight: Flight) -> Array:
-    """How often each antenna could hear the tag. A Lotek listens to its antennas in turn."""
-    antennas = flight.antennas
-    tower = antennas["tower"][flight.antenna]
-    order = np.lexsort((flight.time_s, tower))
-    lapses = np.diff(flight.time_s[order])[np.diff(tower[order]) == 0]
-    bursts = lapses[lapses > const.SAME_BURST_S]
-    burst_s = const.USUAL_BURST_S
-    if len(bursts) >= const.FEWEST_LAPSES:
-        burst_s = np.clip(np.quantile(bursts, const.BURST_SHARE), *const.BURST_RANGE_S)
-    scanning = (antennas["counts"] > 0) & (np.sum(lapses == 0) <= const.TIED_SHARE * len(lapses))
-    turn_s = np.bincount(antennas["tower"])[antennas["tower"]] * const.USUAL_BURST_S
-    return 1 / np.where(scanning, np.maximum(turn_s, burst_s), burst_s)
 
 
 def _silent(flight: Flight, knots_s: Array, threshold: Array, trusted: Hits) -> Array:

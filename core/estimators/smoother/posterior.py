@@ -13,9 +13,10 @@ import numpy as np
 
 from ... import constants as const
 from ...model.motion import VX, VY, XZ, X, Y
-from ...support.arrays import Array
+from ...support.arrays import Array, runs
 from ...tracks.path import CHI2_90, Z_90, Draws, Path
 from . import skyline
+from .evidence import Evidence
 from .problem import PLACE
 from .search import Search, Solution
 
@@ -48,8 +49,9 @@ class Posterior:
     widening: Array
     """For x, y and log z."""
     drift_m: Array
-    level_sd: Array
-    """The error in log z that comes from all masts being higher or lower than assumed, too few towers, or cover."""
+    level_sd: float
+    """The error in log z that comes from all masts being higher or lower than assumed, or too few towers."""
+    p_flying: Array
     v_max: float
     surface_m: float
 
@@ -81,12 +83,9 @@ class Posterior:
             time_s=search.evidence.time_s,
             modes=modes,
             widening=understated * np.array([np.interp(search.scatter_db, *table) for table in tables]),
-            drift_m=np.where(
-                best.resting,
-                const.RANGE_ERROR_RESTING * nearest + const.RESTING_ERROR_M,
-                const.RANGE_ERROR_FLYING * nearest,
-            ),
-            level_sd=np.hypot(level_sd, const.RESTING_LEVEL_SD * best.resting),
+            drift_m=const.RANGE_ERROR * nearest,
+            level_sd=float(level_sd),
+            p_flying=_p_flying(search.evidence, best),
             v_max=search.settings.v_max,
             surface_m=search.flight.surface_m,
         )
@@ -113,7 +112,9 @@ class Posterior:
         _, (x,), (y,), (altitude,) = self._tracks(best[None, :, PLACE])
         vx, vy = best[:, [VX, VY]].T * self.v_max / np.maximum(np.hypot(best[:, VX], best[:, VY]), self.v_max)
         low, high = (self._altitude(best[:, XZ] + side * Z_90 * np.sqrt(spread.var_log_z)) for side in (-1, 1))
-        return Path(self.time_s, x, y, vx, vy, altitude, low, high, spread.var_x, spread.var_y, spread.cov_xy)
+        return Path(
+            self.time_s, x, y, vx, vy, altitude, low, high, spread.var_x, spread.var_y, spread.cov_xy, self.p_flying
+        )
 
     @property
     def rivals(self) -> Draws:
@@ -149,11 +150,25 @@ class Posterior:
 
     def _tracks(self, places: Array) -> Draws:
         """From rows of x, y and log z. The fit's wall at v_max is stiff but not hard, so it is made hard here."""
-        point, reach = places[:, :, 0] + 1j * places[:, :, 1], 0.998 * self.v_max * np.diff(self.time_s)
-        if (np.abs(np.diff(point)) > reach).any():
-            # Held back going forwards, and again going backwards: the mean of the two also keeps the limit.
-            point = (_held(point, reach) + _held(point[:, ::-1], reach[::-1])[:, ::-1]) / 2
+        point = within_v_max(places[:, :, 0] + 1j * places[:, :, 1], self.time_s, self.v_max)
         return Draws(self.time_s, point.real, point.imag, self._altitude(places[:, :, 2]))
+
+
+def _p_flying(evidence: Evidence, best: Solution) -> Array:
+    """In an idle silence, the share of the time that it would take to fly from one end to the other."""
+    chance, place = np.ones(len(evidence.time_s)), best.states[:, X] + 1j * best.states[:, Y]
+    for start, end in runs(evidence.idle):
+        ends = [max(start - 1, 0), min(end, len(chance) - 1)]
+        chance[start:end] = min(np.abs(np.diff(place[ends]))[0] / best.prior.speed / np.ptp(evidence.time_s[ends]), 1)
+    return chance
+
+
+def within_v_max(point: Array, time_s: Array, v_max: float) -> Array:
+    """Rows of x + iy, held back going forwards and again going backwards: the mean of the two also keeps the limit."""
+    reach = 0.998 * v_max * np.diff(time_s)
+    if not (np.abs(np.diff(point)) > reach).any():
+        return point
+    return (_held(point, reach) + _held(point[:, ::-1], reach[::-1])[:, ::-1]) / 2
 
 
 def _held(point: Array, reach: Array) -> Array:

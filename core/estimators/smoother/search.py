@@ -18,7 +18,8 @@ from ...model.receiver import DB
 from ...observations.flight import Flight
 from ...settings import Settings
 from ...support.arrays import Array
-from . import descent, evidence, prior, rests, starts
+from ..ground import Histories
+from . import descent, evidence, prior, starts
 from .problem import EXPECTED, LINK, PLACE, STATE, Prior, Problem, Unknowns, Work, workspace
 from .unknowns import lay_out
 
@@ -53,9 +54,10 @@ class Solution:
 
 
 class Search:
-    def __init__(self, flight: Flight, settings: Settings) -> None:
+    def __init__(self, flight: Flight, settings: Settings, ground: Histories) -> None:
         self.flight, self.settings = flight, settings
-        self.evidence = evidence.gather(flight, settings.silence)
+        self.evidence = evidence.gather(flight, settings.silence, ground.stays)
+        self.seats = ground.at(self.evidence.time_s[self.evidence.resting])
         self.layouts = [lay_out(flight, self.evidence, settings, detailed) for detailed in (False, True)]
         self.noise_db = self.scatter_db = settings.noise_db or const.USUAL_NOISE_DB
         self.misfit = 1.0
@@ -63,16 +65,14 @@ class Search:
 
     def run(self) -> list[Solution]:
         """The solutions, best first."""
-        solutions, behaviours = [], starts.behaviours(self.flight, self.evidence)
-        ways = [(resting, self.movement(resting, self.settings)) for resting in behaviours]
+        ways = [self.movement(self.settings)]
         if self.settings.v_max > const.FASTEST_BIRD_M_S:
-            aircraft = self.movement(behaviours[0], prior.as_an_aircraft(self.settings))
+            aircraft = self.movement(prior.as_an_aircraft(self.settings))
             favour = const.AIRCRAFT_FAVOUR * float(self._noise_by_antenna()[self.flight.hits.antenna].mean())
-            ways.append((behaviours[0], aircraft._replace(log_norm=aircraft.log_norm - favour / const.OCCAM)))
-        for resting, movement in ways:
-            for guess in range(len(const.GUESSES) if resting is behaviours[0] else const.GUESSES_PER_REST):
-                states = starts.rough_track(self.flight, self.evidence, self.settings, resting, guess)
-                solutions.append(Solution(resting, movement, _vector(self.layouts[0], states), self.layouts[0]))
+            ways.append(aircraft._replace(log_norm=aircraft.log_norm - favour / const.OCCAM))
+        given, layout = (self.flight, self.evidence, self.settings, self.seats), self.layouts[0]
+        guesses = [_vector(layout, starts.rough_track(*given, guess)) for guess in range(len(const.GUESSES))]
+        solutions = [Solution(self.evidence.resting, movement, v, layout) for movement in ways for v in guesses]
         for stage in STAGES:
             problem = self.problem(stage)
             solutions += [_rescaled(solutions[0], factor) for factor in stage.altitude_factors]
@@ -82,20 +82,17 @@ class Search:
                 self.noise_db = self.settings.noise_db or float(np.clip(self.scatter_db, *const.NOISE_RANGE_DB))
         return solutions
 
-    def movement(self, resting: Array, settings: Settings) -> Prior:
-        time_s, trusted = self.evidence.time_s, self.evidence.trusted
-        idle = rests.within(rests.idle_gaps(trusted, self.flight.antennas), time_s)
-        first = self.flight.antennas[trusted.antenna[0]]
-        return prior.build(time_s, resting, idle, (first["x"], first["y"]), settings)
+    def movement(self, settings: Settings) -> Prior:
+        known, first = self.evidence, self.flight.antennas[self.evidence.trusted.antenna[0]]
+        return prior.build(known.time_s, known.resting, known.idle, self.seats, (first["x"], first["y"]), settings)
 
     def problem(self, stage: Stage) -> Problem:
         antennas = self.flight.antennas
         heard = np.isin(np.arange(len(antennas)), self.flight.antenna)
-        tower_heard = np.isin(antennas["tower"], antennas["tower"][heard])
         gain_db = self.settings.gain_db - DB * np.log(antennas["p0"])
         links = np.zeros(len(antennas), LINK)
         links["gain"], links["fill"] = np.exp(gain_db / DB), np.exp(antennas["fill_db"] / DB)
-        links["dead"], links["tower_dead"] = const.DEAD_ANTENNA * ~heard, const.DEAD_TOWER * ~tower_heard
+        links["dead"], links["tower_dead"] = const.DEAD_ANTENNA * ~heard, self.flight.tower_dead
         noise_db = np.maximum(self._noise_by_antenna(), const.LEAST_SILENCE_NOISE_DB)
         links["silence_db"] = const.SILENCE_PER_NOISE * np.hypot(noise_db, stage.extra_noise_db)
         return Problem(
@@ -173,7 +170,7 @@ def _rescaled(solution: Solution, factor: float) -> Solution:
 
 
 def _survivors(solutions: list[Solution], stage: Stage) -> list[Solution]:
-    """The best that differ. While the model is coarse, each behaviour keeps at least its best."""
+    """The best that differ. While the model is coarse, each way of moving keeps at least its best."""
     kept: list[Solution] = []
     for solution in sorted(solutions, key=lambda solution: solution.minus_log_evidence):
         leads = not stage.detailed and all(solution.prior is not other.prior for other in kept)

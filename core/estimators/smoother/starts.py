@@ -9,25 +9,15 @@ from ...model.receiver import DB
 from ...observations.flight import Flight
 from ...settings import Settings
 from ...support.arrays import Array
-from . import rests
+from ...tracks.path import Path
 from .evidence import Evidence
 
 
-def behaviours(flight: Flight, evidence: Evidence) -> list[Array]:
-    """The different ways worth trying to mark the knots as resting."""
-    options = []
-    for spans in rests.proposals(evidence.trusted, flight.antennas):
-        # A lone hit before the first trusted one, or after the last, belongs to the rest beside it.
-        time_s = evidence.time_s.clip(*evidence.trusted.time_s[[0, -1]])
-        options.append(evidence.staying | rests.within(spans - np.array([const.KNOT_S, 0]), time_s))
-    return list({option.tobytes(): option for option in options}.values())
-
-
-def rough_track(flight: Flight, evidence: Evidence, settings: Settings, resting: Array, guess: int) -> Array:
+def rough_track(flight: Flight, evidence: Evidence, settings: Settings, seats: Path, guess: int) -> Array:
     """Each detection's range from its strength, to one side of its beam, averaged over a few minutes."""
     hits, time_s = evidence.trusted, evidence.time_s
     antennas, (altitude_m, side_deg) = flight.antennas[hits.antenna], const.GUESSES[guess]
-    z = np.where(resting, const.RESTING_ALTITUDE_M, altitude_m)
+    z = np.where(evidence.resting, const.RESTING_ALTITUDE_M, altitude_m)
     xi = np.sqrt(antennas["p0"] * np.exp((hits.snr_db - settings.gain_db) / DB))
     r = static_range(xi, ON_AXIS, np.interp(hits.time_s, time_s, z), antennas["height"])
     r = const.ROUGH_RANGE_SHARE * np.minimum(np.minimum(r, ON_AXIS / (antennas["k0"] * xi)), const.ROUGH_RANGE_M)
@@ -40,5 +30,8 @@ def rough_track(flight: Flight, evidence: Evidence, settings: Settings, resting:
     when, x, y = (
         np.bincount(bins, weight * v) / np.bincount(bins, weight) for v in (hits.time_s, points.real, points.imag)
     )
-    x, y = np.interp(time_s, when, x), np.interp(time_s, when, y)
+    when, x, y = (np.append(flown, sat) for flown, sat in ((when, seats.time_s), (x, seats.x), (y, seats.y)))
+    order = np.argsort(when, kind="stable")
+    x, y = (np.interp(time_s, when[order], part[order]) for part in (x, y))
+    x[evidence.resting], y[evidence.resting] = seats.x, seats.y
     return np.column_stack([x, np.gradient(x, time_s), y, np.gradient(y, time_s), np.log(z)])

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import expit
 
 from ...errors import InputError
-from ...estimators.smoother import given_detection
+from ...estimators.listening import given_detection
 from ...model.antenna import beamwidth_deg
 from ...model.receiver import DB, PAPER_P0
 from ...observations.calibration import Antenna, Calibration, Curve, Measured

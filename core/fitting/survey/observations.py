@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...estimators.smoother.evidence import chances_per_s, neighbours
+from ...estimators.listening import chances_per_s, neighbours
 from ...model.receiver import Z_MAX
 from ...observations.flight import Flight
 from ...support.arrays import Array

@@ -11,6 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from ...errors import InputError
+from ...observations.context import HOUR_S, active_hours
 from ...observations.screening import DEPRECATED, DOUBTFUL
 from ...support import limits
 from ..parsing import cells
@@ -19,10 +20,14 @@ from ..tables import deployments, detections, hits
 from ..tables.hits import AMBIGUOUS
 
 _CANDIDATES = [f"motusTagID{number}" for number in range(1, 7)]
-_TEXT = {"port", "antenna", "station", "serial", "deployment"}
+_TEXT = {"port", "antenna", "station", "serial", "deployment", "other_tag", "species", "sex", "age"}
 _RUNS = {"run": "runID", "tag": "motusTagID", "port": "ant", "length": "len", "filter": "motusFilter"}
 _HITS = {"hit": "hitID", "run": "runID", "batch": "batchID", "time_s": "ts", "signal": "sig"}
 _TAGS = {"tag": "tagID", "deployment": "deployID", "start": "tsStart", "end": "tsEnd"}
+_BIRDS = {
+    "deployment": "deployID", "other_tag": "tagID", "kind": "speciesID", "sex": "sex", "age": "age",
+    "release_lat": "latitude", "release_lon": "longitude",
+}  # fmt: skip
 _RECEIVERS = {
     "deployment": "deployID", "device": "deviceID", "serial": "serno", "station": "name", "lat": "latitude",
     "lon": "longitude", "elevation_m": "elevation", "start": "tsStart", "end": "tsEnd", "offset_h": "utcOffset",
@@ -117,6 +122,8 @@ def _read(database: _Database, name: str, log: ReadLog) -> tuple[pd.DataFrame, p
     at = receivers.reindex(deployments.covering(found["device"], found["time_s"], receivers, "device")).set_axis(
         found.index
     )
+    log.birds.append(_who(database))
+    log.activity.append(_activity(database, receivers))
     # Hits are matched to periods by corrected time, so the periods are corrected too.
     offset_s = 3600 * receivers["offset_h"].fillna(0)
     receivers = receivers.assign(start=receivers["start"] - offset_s, end=receivers["end"] - offset_s)
@@ -140,6 +147,23 @@ def _read(database: _Database, name: str, log: ReadLog) -> tuple[pd.DataFrame, p
     if result["tag"].str.endswith(AMBIGUOUS).any():
         log.note(f"Some hits in {name} could belong to more than one tag. They stand apart, marked ambiguous.")
     return detections.sound_rows(result, log, name), deployments.joined(receivers, antennas)
+
+
+def _who(database: _Database) -> pd.DataFrame:
+    names = database.read("species", {"kind": "id", "species": "english"}).dropna().drop_duplicates("kind")
+    return database.read("tagDeps", _BIRDS).merge(names, "left", "kind").rename(columns={"deployment": "tag"})
+
+
+def _activity(database: _Database, receivers: pd.DataFrame) -> pd.DataFrame:
+    """The hours of each receiver's own log and of its runs, whichever tags are being read."""
+    hourly = {"batch": "batchID", "hour": "hourBin"}
+    logged = pd.concat(database.read(table, hourly) for table in ("activity", "activityAll"))
+    runs = database.read("runs", {"batch": "batchIDbegin", "time_s": "tsBegin"})
+    found = pd.concat([logged, runs.assign(hour=runs.pop("time_s") // HOUR_S)]).dropna().drop_duplicates()
+    found = found.merge(database.read("batches", {"batch": "batchID", "device": "motusDeviceID"}), on="batch")
+    time_s = (found["hour"] + 0.5) * HOUR_S
+    at = receivers.reindex(deployments.covering(found["device"], time_s, receivers, "device")).set_axis(found.index)
+    return active_hours(at["station"], time_s - HOUR_S * at["offset_h"].fillna(0))
 
 
 def _check_size(database: _Database, name: str) -> None:

@@ -8,13 +8,14 @@ import pandas as pd
 from ...errors import InputError
 from ...geo.projection import earth_centred_m
 from ...model.receiver import Z_MAX
+from ...observations.context import active_hours
 from ...observations.flight import NEIGHBOURHOOD_M
 from ...observations.records import HIT_COLUMNS, Records
 from ...observations.stations import BOUNDS
 from ...support.wording import listed
 from ..parsing import cells
 from ..parsing.context import ReadLog
-from ..tables import deployments, hits
+from ..tables import birds, deployments, hits
 from . import matching, naming, repeats
 
 DECIBEL_RANGE = (-160.0, 20.0)
@@ -34,10 +35,18 @@ def assemble(name: str, found: pd.DataFrame, table: pd.DataFrame | None, log: Re
     found = not_empty(_with_possible_signals(found, stations, log), log)
     found = repeats.with_ambiguity_named(repeats.without_repeats(found, stations, log), log)
     found, stations = _pruned(found, stations)
+    activity = pd.concat(
+        [active_hours(stations["station"].array[found["network_row"]], found["time_s"]), *log.activity]
+    )
+    activity = activity[activity["station"].isin(stations["station"])].drop_duplicates(ignore_index=True)
     if log.options.tag is not None:
         found = _of_one_bird(found, log.options.tag, log)
     rows = found[HIT_COLUMNS].reset_index(drop=True)
-    return Records(name, rows, stations, None, dict(log.dropped), tuple(log.notices), keep=tuple(log.options.keep))
+    described = birds.merged(log.birds, rows["tag"].unique(), log)
+    return Records(
+        name, rows, stations, None, dict(log.dropped), tuple(log.notices), keep=tuple(log.options.keep),
+        birds=described, activity=activity,
+    )  # fmt: skip
 
 
 def with_station_table(records: Records, table: pd.DataFrame, name: str) -> Records:

@@ -37,6 +37,13 @@ _ALIASES = {
     "filter": "motusFilter",
     "run_length": "runLen",
     "frequency_sd": "freqsd",
+    # Of the bird
+    "species": "species speciesEN speciesName english spp speciesSci",
+    "sex": "sex",
+    "age": "age",
+    "release_site": "release_site depLoc",
+    "release_lat": "release_lat tagDepLat tagDeployLat depLat",
+    "release_lon": "release_lon tagDepLon tagDeployLon depLon",
 }
 
 

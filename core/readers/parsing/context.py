@@ -41,6 +41,9 @@ class ReadLog:
     last_loss: str = ""
     """The latest notice that explains why detections were left out."""
     unpacked_bytes: int = 0
+    birds: list[pd.DataFrame] = field(default_factory=list)
+    activity: list[pd.DataFrame] = field(default_factory=list)
+    """What the files say besides their detections: who the birds are, and when the receivers were working."""
 
     def note(self, sentence: str) -> None:
         if sentence not in self.notices:

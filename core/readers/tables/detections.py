@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
+from ...observations.context import TRAITS
 from ...observations.screening import DOUBTFUL
 from ...observations.stations import BOUNDS
 from ...support.arrays import Array
@@ -12,7 +13,7 @@ from ..parsing import cells
 from ..parsing.columns import plain
 from ..parsing.context import ReadLog
 from ..parsing.table import Table
-from . import hits
+from . import birds, hits
 from .station_table import receiver_kind
 
 MOST_UNREADABLE = 0.1
@@ -51,6 +52,8 @@ def read(table: Table) -> pd.DataFrame:
         hit=table.numbers("hit"),
         ambiguous=np.isfinite(table.numbers("ambiguity")),
     )
+    if any(map(table.has, TRAITS)):
+        table.log.birds.append(birds.beside(table, found["tag"].set_axis(tag.index)))
     found.loc[hits.doubtful(table.numbers("filter"), table.numbers("run_length")), "flag"] = DOUBTFUL
     if unsteady := int(np.sum(table.numbers("frequency_sd") > FALSE_HIT_FREQUENCY_SD)):
         table.log.note(f"freqsd hints at a false hit in {counted(unsteady, 'row')}. That alone left none out.")

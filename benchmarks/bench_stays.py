@@ -1,0 +1,75 @@
+"""Sitting birds: on the real sets, and against simulated truth."""
+
+import numpy as np
+import pandas as pd
+import scenarios
+from measure import row, shared, table
+from real_stays import best_heard, farthest_m, on_the_beach, p_crossed
+
+import yagitrack
+from yagitrack import estimate, load
+from yagitrack.core.tracks.path import CHI2_90
+from yagitrack.core.tracks.scoring import compare, score
+from yagitrack.core.tracks.track import Track
+
+REAL = {"Plovers": "plovers/*.csv", "Ontario warblers": "ontario/*.RDS", "James Bay shorebirds": "james-bay/*.rds"}
+
+
+def from_release(track: Track) -> tuple[float, float]:
+    """The median distance from the release site, and the share of detections whose ellipse holds it."""
+    path = track.at(track.flight.time_s)
+    dx, dy = track.flight.release.real - path.x, track.flight.release.imag - path.y
+    spread = path.var_y * dx**2 - 2 * path.cov_xy * dx * dy + path.var_x * dy**2
+    return np.median(np.hypot(dx, dy)), np.mean(spread <= CHI2_90 * (path.var_x * path.var_y - path.cov_xy**2))
+
+
+def real() -> None:
+    table("Spells of over an hour at one tower", "Spells", "Drawn with a flight", "Over 10 km out", "Farthest km")
+    for name, pattern in REAL.items():
+        flights = load(*shared(pattern)).flights()
+        tracks = [estimate(flight) for flight in flights if len(flight.towers) == 1 and flight.duration_s > 3600]
+        far_m = np.array([*map(farthest_m, tracks)])
+        row(name, len(tracks), sum(track.flew for track in tracks), (far_m > 10_000).sum(), f"{far_m.max() / 1000:.1f}")
+
+    flights = load(*shared(REAL["Plovers"])).flights()
+    beach = [*map(estimate, on_the_beach(flights))]
+    away_m, inside = np.array([*map(from_release, beach)]).T
+    left = ", ".join(f"{tag}: {p_crossed(estimate(best_heard(flights, tag))):.0%}" for tag in ("485", "54"))
+    print(
+        f"\nOf {len(beach)} spells at TRUS, the farthest goes {max(map(farthest_m, beach)) / 1000:.1f} km, and the "
+        f"likeliest crossing is {max(map(p_crossed, beach)):.1%} ({left}). They lie a median {np.median(away_m):.0f} m "
+        f"from the release site, which {inside.mean():.0%} of their ellipses hold.\n"
+    )
+
+
+def simulated() -> None:
+    (left,) = map(pd.read_csv, shared("seasons/stopover/departures.csv"))
+    files = (file for name in ("detections", "stations", "truth") for file in shared(f"seasons/stopover/{name}.csv"))
+    sets = {
+        "stopover": (
+            load(*files),
+            {r.tag: (pd.Timestamp(r.time).timestamp(), r.heading_deg) for r in left.itertuples()},
+        ),
+        "tests/scenarios.py, fresh seed": scenarios.stopover(seed=100, count=24),
+    }
+    table(
+        "Set",
+        "Median m",
+        "In ellipse",
+        "Radius m",
+        "Worst of a bird that stays, m",
+        "Departures within 3 min and 25°",
+        "False",
+    )
+    for name, (dataset, departures) in sets.items():
+        tracks = [*map(estimate, dataset.flights())]
+        figures, (errors, false) = score(tracks), scenarios.departure_errors(yagitrack.events(tracks), departures)
+        worst_m = max(compare(track)["error_m"].max() for track in tracks if track.flight.tag not in departures)
+        found = f"{np.all(errors <= [180, 25], axis=1).sum()} of {len(departures)}"
+        sizes = f"{figures['median_m']:.0f}", f"{figures['inside_90']:.0%}", f"{figures['radius_90_m']:.0f}"
+        row(name, *sizes, f"{worst_m:,.0f}", found, false)
+
+
+if __name__ == "__main__":
+    real()
+    simulated()

@@ -1,0 +1,188 @@
+"""A hidden Markov chain with thousands of states: filter forwards, then draw whole histories backwards.
+
+A step is two sparse matrices in turn, which is far cheaper than their product. Only a block of steps is held at
+once. Earlier blocks are filtered again from a checkpoint, so that memory does not grow with the duration.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...compiled import formula, kernel
+from ...support.arrays import Array
+
+BLOCK = 600
+NEGLIGIBLE = 1e-25
+"""Smaller chances are dropped, since subnormal numbers are very slow."""
+
+
+STRIPE = np.dtype([("to", "u8"), ("source", "u8"), ("length", "u8"), ("chance", "f4")])
+
+
+class Sparse(NamedTuple):
+    """Row j holds the chances of coming to state j from each ``source``."""
+
+    first: Array
+    source: Array
+    chance: Array
+
+    def stripes(self) -> Array:
+        """The matrix as runs of one chance along its diagonals. Where those are long, this is far quicker to apply."""
+        to = np.repeat(np.arange(len(self.first) - 1), np.diff(self.first.astype(int)))
+        order = np.lexsort((to, to - self.source))
+        to, source, chance = to[order], self.source[order].astype(int), self.chance[order]
+        starts = np.flatnonzero(np.append(True, (np.diff(to) != 1) | (np.diff(source) != 1) | (np.diff(chance) != 0)))
+        return np.rec.fromarrays(
+            [to[starts], source[starts], np.diff(starts, append=len(to)), chance[starts]], STRIPE
+        ).view(np.ndarray)
+
+
+class Step(NamedTuple):
+    move: Sparse
+    mix: Sparse
+    mix_stripes: Array
+
+
+class Likelihood(NamedTuple):
+    """Of each step's readings and silences. States that look alike to the towers share a view."""
+
+    view_of: Array
+    all_silent: Array
+    """For each view."""
+    silent: Array
+    """For each antenna and view, its part in that."""
+    mean_db: Array
+    sharpness: Array
+    peak: Array
+    """A reading's likelihood is peak / (1 + sharpness error²)²."""
+    first: Array
+    """Each step's first cell, and then the count of cells."""
+    cells: Array
+    """``antenna``, ``snr_db`` and ``trust``: 2 in full, 1 for half, and 0 where it only shows there was no silence."""
+    barred: Array
+    """For each step, whether the views from ``first_barred`` on are impossible."""
+    first_barred: int
+
+
+@formula
+def _apply(matrix: Sparse, before: Array, after: Array) -> None:
+    first, source, chance = matrix
+    for j in range(len(after)):
+        total = np.float32(0)
+        for n in range(first[j], first[j + 1]):
+            total += chance[n] * before[source[n]]
+        after[j] = total
+
+
+@formula
+def _apply_stripes(stripes: Array, before: Array, after: Array) -> None:
+    for j in range(len(after)):
+        after[j] = 0
+    for k in range(len(stripes)):
+        to, source, chance = stripes[k]["to"], stripes[k]["source"], stripes[k]["chance"]
+        for n in range(stripes[k]["length"]):
+            after[to + n] += chance * before[source + n]
+
+
+@kernel
+def weigh(seen: Likelihood, step: int, weight: Array) -> None:
+    """Fill ``weight`` with a step's likelihood for each view."""
+    for i in range(len(weight)):
+        weight[i] = seen.all_silent[i]
+    for cell in seen.cells[seen.first[step] : seen.first[step + 1]]:
+        a, snr_db, trust = cell["antenna"], cell["snr_db"], cell["trust"]
+        silent, mean_db, sharpness, peak = seen.silent[a], seen.mean_db[a], seen.sharpness[a], seen.peak[a]
+        if trust == 2:
+            for i in range(len(weight)):
+                spread = np.float32(1) + sharpness[i] * (snr_db - mean_db[i]) * (snr_db - mean_db[i])
+                weight[i] *= peak[i] / (spread * spread * silent[i])
+        else:
+            for i in range(len(weight)):
+                spread = np.float32(1) + sharpness[i] * (snr_db - mean_db[i]) * (snr_db - mean_db[i])
+                weight[i] *= (np.sqrt(peak[i]) / spread if trust else np.float32(1)) / silent[i]
+    if seen.barred[step]:
+        for i in range(seen.first_barred, len(weight)):
+            weight[i] *= NEGLIGIBLE
+
+
+@kernel
+def _filter(transition: Step, seen: Likelihood, start: int, chances: Array, halfway: Array) -> None:
+    """From ``chances[0]``, the step before ``start``, fill the rest. The first step of all has no transition."""
+    weight, view = np.empty(len(seen.all_silent)), seen.view_of
+    for row in range(1, len(chances)):
+        now, step = chances[row], start + row - 1
+        if step:
+            _apply(transition.move, chances[row - 1], halfway[row])
+            _apply_stripes(transition.mix_stripes, halfway[row], now)
+        else:
+            for j in range(len(now)):
+                now[j] = chances[0, j]
+        weigh(seen, step, weight)
+        total = 1e-300
+        for j in range(len(now)):
+            total += now[j] * weight[view[j]]
+        scale = 1 / total
+        for j in range(len(now)):
+            chance = now[j] * weight[view[j]] * scale
+            now[j] = chance if chance > NEGLIGIBLE else 0.0
+
+
+@formula
+def _source(matrix: Sparse, state: int, before: Array, total: float, uniform: float) -> int:
+    """Draw where a state was reached from. A ``total`` of 0 stands for one that is not yet known."""
+    start, end = matrix.first[state], matrix.first[state + 1]
+    if total == 0:
+        for n in range(start, end):
+            total += matrix.chance[n] * before[matrix.source[n]]
+    left, chosen = uniform * total, state
+    for n in range(start, end):
+        share = matrix.chance[n] * before[matrix.source[n]]
+        if share > 0:
+            left, chosen = left - share, int(matrix.source[n])
+            if left <= 0:
+                break
+    return chosen
+
+
+@kernel
+def _draw_back(move: Sparse, mix: Sparse, chances: Array, halfway: Array, uniforms: Array, states: Array) -> None:
+    """From the last row of ``states``, fill those before it. Its rows line up with those of ``chances``."""
+    for row in range(len(states) - 1, 0, -1):
+        before, between = chances[row - 1], halfway[row]
+        for draw in range(states.shape[1]):
+            via = _source(mix, int(states[row, draw]), between, 0.0, uniforms[row, draw, 0])
+            states[row - 1, draw] = _source(move, via, before, np.float64(between[via]), uniforms[row, draw, 1])
+
+
+def histories(
+    transition: Step, prior: Array, ending: Array, seen: Likelihood, count: int, rng: np.random.Generator
+) -> Array:
+    """Draws from the posterior: a row for each step, and a column for each history.
+
+    ``prior`` is over the first step's states, and ``ending`` is the likelihood of what came after the last.
+    """
+    steps = len(seen.barred)
+    chances, halfway = np.empty((2, min(steps, BLOCK) + 1, len(prior)), np.float32)
+    starts = [0, *range(steps % BLOCK or BLOCK, steps, BLOCK)]
+    blocks, checkpoints = list(zip(starts, np.diff([*starts, steps]) + 1, strict=True)), [prior]
+    for start, rows in blocks:
+        chances[0] = checkpoints[-1]
+        _filter(transition, seen, start, chances[:rows], halfway)
+        checkpoints.append(chances[rows - 1].astype(float))
+    states, last = np.zeros((steps + 1, count), np.int16), checkpoints.pop() * ending
+    states[-1] = rng.choice(len(prior), count, p=last / last.sum())
+    for start, rows in reversed(blocks):
+        chances[0] = checkpoints.pop()
+        if start != starts[-1]:
+            _filter(transition, seen, start, chances[:rows], halfway)
+        own = slice(int(start == 0), rows)
+        uniforms = rng.random((rows, count, 2))
+        _draw_back(
+            transition.move,
+            transition.mix,
+            chances[own],
+            halfway[own],
+            uniforms[own],
+            states[start : start + rows][own],
+        )
+    return states[1:]

@@ -1,0 +1,71 @@
+"""Where near a site a bird is likely to sit."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from ... import constants as const
+from ...geo import coast
+from ...observations.flight import Flight
+from ...settings import Settings
+from ...support.arrays import Array
+from .chain import Likelihood, weigh
+from .mesh import COVER_SHARES, FIRST_SEATED_VIEW, GROUND, shares
+
+
+def chances(flight: Flight, centre: complex, settings: Settings) -> Array:
+    """For each place of the ground mesh: likelier on land or shore, and near where the bird was released."""
+    places, size_m = centre + GROUND.places, GROUND.depth_m
+    usual = np.exp(-0.5 * (np.log(np.abs(GROUND.places) / const.SEAT_RANGE_M) / const.SEAT_LOG_SD) ** 2)
+    if settings.on_water < 1 and coast.near_land(flight.projection, np.array([centre]), const.OFFSHORE_M)[0]:
+        usual *= np.where(coast.near_land(flight.projection, places, const.SHORE_M + size_m / 2), 1, settings.on_water)
+    if not abs(flight.release - centre) < GROUND.edges_m[-1]:
+        return shares(usual)
+    variance = const.RELEASE_SD_M**2 + size_m**2 / 4
+    near_release = np.exp(-(np.abs(places - flight.release) ** 2) / (2 * variance)) * size_m * GROUND.width_m / variance
+    return (1 - const.RELEASE_SHARE) * shares(usual) + const.RELEASE_SHARE * shares(near_release)
+
+
+def settled(
+    place: Array, heard: Array, seen: Likelihood, where: Array, range_sd: float, rng: np.random.Generator
+) -> Array:
+    """Histories with the errors that a whole stay shares. ``heard`` marks the seats that count.
+
+    The chain takes each step's errors as fresh, so hours of one steady signal would make it certain. But a tag
+    that is weak or low all the while looks just like one farther off, and an antenna's own error never averages
+    away. So each history is scaled and turned about the site, in the light of the whole stay.
+    """
+    steps = np.flatnonzero(heard.any(axis=1))
+    steps = steps[:: 1 + len(steps) // const.SETTLING_STEPS]
+    count = place.shape[1]
+    far, round_about, aim, east, north = (rng.permuted(np.tile(np.arange(count), (5, 1)), axis=1) + 0.5) / count
+    turn = _drawn(_turns(place[steps], heard[steps], seen, steps), round_about) * 2 * np.pi / GROUND.sectors
+    place = place * np.exp(1j * (turn + np.radians(const.BEARING_SD_DEG) * ndtri(aim)))
+
+    sds = np.linspace(-3, 3, 25)
+    cells = GROUND.cell(place[steps] * np.exp(range_sd * sds)[:, None, None])
+    fit = (np.where(cells >= 0, where[cells], 0) * heard[steps]).sum(axis=1) + 1e-12
+    scale = np.exp(range_sd * sds[_drawn(fit * np.exp(-(sds**2) / 2)[:, None], far)])
+    return place * scale + const.SEAT_SD_M * (ndtri(east) + 1j * ndtri(north))
+
+
+def _turns(place: Array, heard: Array, seen: Likelihood, steps: Array) -> Array:
+    """For each turn by whole sectors and each history, how well it explains a few steps like its average one."""
+    weight, total = np.empty(len(seen.all_silent)), np.zeros((GROUND.sectors, place.shape[1]))
+    ring, sector = np.divmod(GROUND.cell(place), GROUND.sectors)
+    for row, step in enumerate(steps):
+        weigh(seen, step, weight)
+        by_seat = np.einsum(
+            "c,crs", COVER_SHARES, weight[FIRST_SEATED_VIEW:].reshape(len(COVER_SHARES), -1, GROUND.sectors)
+        )
+        turned = (sector[row] + np.arange(GROUND.sectors)[:, None]) % GROUND.sectors
+        total += np.log(by_seat[ring[row], turned] + 1e-300) * heard[row]
+    total *= const.LASTING_STEPS / np.maximum(heard.sum(axis=0), 1)
+    # Where few steps were heard the chain was not too sure, and a history that was never seated has nothing to turn.
+    total[1:, heard.sum(axis=0) <= const.LASTING_STEPS] = -np.inf
+    return np.exp(total - total.max(axis=0))
+
+
+def _drawn(weights: Array, uniform: Array) -> Array:
+    """A row for each column."""
+    reached = np.cumsum(weights, axis=0)
+    return (reached < uniform * reached[-1]).sum(axis=0)

@@ -1,0 +1,91 @@
+"""Each bird's events over its whole season, in which one stay may span many flights."""
+
+from collections.abc import Sequence
+from datetime import UTC
+
+import numpy as np
+import pandas as pd
+
+from ..constants import RESIDENT_WITHIN_M
+from ..geo.daylight import hours_after_sunset, local_time
+from ..geo.projection import distance_m
+from ..support.times import to_datetimes
+from ..support.wording import span_in_words
+from ..tracks.events import DEPARTURE, PASS, STAY, Event
+from ..tracks.outcome import Outcome, by_bird
+
+LONGEST_ABSENCE_S = 2 * 86400.0
+"""Unheard for longer than this, a bird that turns up in the same place starts a new stay."""
+COLUMNS = [
+    "tag", "kind", "start", "end", "lat", "lon", "heading_deg", "flight", "station", "duration_s", "chance",
+    "start_earliest", "start_latest", "end_earliest", "end_latest", "radius_90_m", "heading_90_deg",
+    "start_local", "hours_after_sunset", "position_verdict",
+]  # fmt: skip
+
+
+def of_bird(outcomes: Sequence[Outcome]) -> list[Event]:
+    """Stays in one place are one stay, with any trips between them that no other place heard."""
+    events: list[Event] = []
+    last_stay = None
+    for event in (event for outcome in outcomes for event in outcome.events):
+        before = None if last_stay is None else events[last_stay]
+        if before and event.kind == STAY and _goes_on(before, event):
+            events[last_stay:] = [_joined(before, event)]
+            continue
+        if event.kind == STAY:
+            last_stay = len(events)
+        elif before and event.kind == PASS and event.station != before.station:
+            last_stay = None
+        events.append(event)
+    return events
+
+
+def _goes_on(before: Event, after: Event) -> bool:
+    near = (
+        before.station == after.station
+        or distance_m(before.lat, before.lon, after.lat, after.lon) < RESIDENT_WITHIN_M / 2
+    )
+    return bool(near and after.start_s - before.end_s <= LONGEST_ABSENCE_S)
+
+
+def _joined(before: Event, after: Event) -> Event:
+    """The place and the flight are those of the longer part."""
+    longer = max(before, after, key=lambda stay: stay.end_s - stay.start_s)
+    began = {name: getattr(before, name) for name in ("start_s", "began_s")}
+    return longer._replace(end_s=after.end_s, ended_s=after.ended_s, chance=max(before.chance, after.chance), **began)
+
+
+def table(outcomes: Sequence[Outcome]) -> pd.DataFrame:
+    rows = []
+    for tag, own in by_bird(outcomes).items():
+        verdicts = {outcome.facts["flight"]: outcome.judgement["position_verdict"] for outcome in own}
+        for event in of_bird(own):
+            there = event.start_s, event.lat, event.lon
+            rows.append(event._asdict() | own[0].bird | {
+                "tag": tag, "start": event.start_s, "end": event.end_s, "duration_s": event.end_s - event.start_s,
+                "start_earliest": event.began_s[0], "start_latest": event.began_s[1],
+                "end_earliest": event.ended_s[0], "end_latest": event.ended_s[1],
+                "start_local": local_time(*there).isoformat(), "hours_after_sunset": hours_after_sunset(*there),
+                "position_verdict": verdicts[event.flight],
+            })  # fmt: skip
+    traits = dict.fromkeys(name for outcome in outcomes for name in outcome.bird)
+    found = pd.DataFrame(rows, columns=[*COLUMNS, *traits])
+    times = ("start", "end", "start_earliest", "start_latest", "end_earliest", "end_latest")
+    digits = {"lat": 5, "lon": 5, "chance": 2, "hours_after_sunset": 2}
+    digits |= dict.fromkeys(("heading_deg", "duration_s", "radius_90_m", "heading_90_deg"), 0)
+    return found.assign(**{name: to_datetimes(found[name].to_numpy(float)) for name in times}).round(digits)
+
+
+def in_words(event: Event) -> str:
+    if event.kind == STAY:
+        return f"Stayed by {event.station} for {span_in_words(event.end_s - event.start_s)}"
+    heading = "" if np.isnan(event.heading_deg) else f", heading {event.heading_deg:.0f}°"
+    heading += "" if np.isnan(event.heading_90_deg) else f" ± {event.heading_90_deg:.0f}°"
+    if event.kind == PASS:
+        return f"Passed {event.station}{heading}"
+    there = event.start_s, event.lat, event.lon
+    hours, doubt = hours_after_sunset(*there), span_in_words(np.ptp(event.began_s) / 2)
+    sun = "" if np.isnan(hours) else f", {abs(hours):.1f} h {'after' if hours >= 0 else 'before'} sunset"
+    did = "Took off" if event.kind == DEPARTURE else "Landed"
+    local = local_time(*there)
+    return f"{did} at {local.astimezone(UTC):%H:%M} UTC ± {doubt} ({local:%H:%M} local{sun}){heading}"
