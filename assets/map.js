@@ -1,12 +1,11 @@
-// The map's scale bar, and access to the MapLibre map inside a Plotly graph.
+// The maps' scale bars, and access to the MapLibre map inside a Plotly graph.
 window.yagitrack = window.yagitrack || {};
 (() => {
   const plot = (id) => document.querySelector(`#${id} .js-plotly-plot`);
   const mapOf = (id) => plot(id)?._fullLayout?.map?._subplot?.map;
   Object.assign(window.yagitrack, { plot, mapOf });
 
-  function drawScale(map) {
-    const bar = document.getElementById("scale-bar");
+  function drawScale(map, bar) {
     const metresPerPixel = (40075017 * Math.cos((map.getCenter().lat * Math.PI) / 180)) / 512 / 2 ** map.getZoom();
     const decade = 10 ** Math.floor(Math.log10(120 * metresPerPixel));
     const metres = [5, 2, 1].map((step) => step * decade).find((length) => length <= 120 * metresPerPixel);
@@ -15,13 +14,15 @@ window.yagitrack = window.yagitrack || {};
   }
 
   // Plotly makes its map late, and may replace it.
-  let watched;
+  const watched = new WeakSet();
   setInterval(() => {
-    const map = mapOf("map");
-    if (!map || map === watched) return;
-    watched = map;
-    map.on("move", () => drawScale(map));
-    drawScale(map);
+    for (const bar of document.querySelectorAll(".scale-bar")) {
+      const map = mapOf(bar.dataset.map);
+      if (!map || watched.has(map)) continue;
+      watched.add(map);
+      map.on("move", () => drawScale(map, bar));
+      drawScale(map, bar);
+    }
   }, 250);
 
   // Dash gives a slider's thumb no name for screen readers.

@@ -16,7 +16,7 @@
     if (menu?.open && (!menu.contains(event.target) || event.target.closest("button"))) menu.open = false;
   });
 
-  let marked;
+  let marked, restored;
   window.dash_clientside = {
     ...window.dash_clientside,
 
@@ -33,15 +33,28 @@
         setTimeout(() => window.dash_clientside.set_props("season-again", { data: stamp }));
       },
 
-      // Marks the flight on view, and gives the order in which the rows are shown.
-      follow(rows, current) {
-        if (!rows?.length) return null;
+      // Marks the flight on view, keeps the filters and the sorting for a reload, and gives the rows that they leave.
+      follow(rows, current, allRows, selection, order) {
+        const unchanged = window.dash_clientside.no_update;
+        if (!allRows?.length || !rows) return unchanged;
         const api = window.dash_ag_grid.getApi("season-grid");
+        const place = `season-table ${selection.dataset}`;
+        if (restored !== place) {
+          restored = place;
+          const { filters = null, sorts = [] } = JSON.parse(sessionStorage.getItem(place) ?? "{}");
+          api.setFilterModel(filters);
+          api.applyColumnState({ state: sorts, defaultState: { sort: null } });
+        } else {
+          const sorts = api.getColumnState().filter((c) => c.sort).map(({ colId, sort, sortIndex }) => ({ colId, sort, sortIndex }));
+          sessionStorage.setItem(place, JSON.stringify({ filters: api.getFilterModel(), sorts }));
+        }
         const node = api.getRowNode(current);
         node?.setSelected(true);
         if (node?.displayed && marked !== current) api.ensureNodeVisible(node);
         marked = current;
-        return rows.map((row) => row.id);
+        const shown = { dataset: selection.dataset, ids: [] };
+        api.forEachNodeAfterFilterAndSort((row) => shown.ids.push(row.id));
+        return JSON.stringify(shown) === JSON.stringify(order) ? unchanged : shown;
       },
     },
   };

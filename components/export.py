@@ -1,45 +1,72 @@
-"""Downloads of the flight on view, or of the whole season."""
+"""Downloads of the flight on view, or of some or all of the season."""
 
 from typing import Any
 
 from dash import ALL, Dash, Input, State, ctx, html
 
+from ..core.errors import InputError
 from ..core.season import batch
-from ..core.season.exports import ENDINGS, rendered
+from ..core.season.batch import Task
+from ..core.season.exports import ENDINGS, EVENTS, TABLES, TRACKS, rendered
 from ..core.support.progress import Progress
 from ..core.support.wording import listed
 from ..core.tracks.outcome import Outcome
 from . import messages, report
 from .server import jobs
 from .server.services import Services
+from .sidebar import review
 from .state import SELECTION, SETTINGS, Selection
 from .widgets import download, switch
 
 SCOPE = "export-scope"
+SCOPES = {"flight": "This flight", "shown": "Shown in Season", "accepted": "Accepted only", "all": "All flights"}
 
 
 def layout() -> html.Details:
-    buttons = [
-        html.Button(label, {"export": ending.replace(".", "-")})
+    tracks = [
+        html.Button(label, {"export": TRACKS, "as": ending.replace(".", "-")})
         for ending, label in sorted(ENDINGS.items(), key=lambda item: item[1])
     ]
-    choices = html.Div([switch(SCOPE, {"flight": "This flight", "all": "All flights"}), *buttons], className="popup")
-    return html.Details([html.Summary("Export"), choices], id="export")
+    tables = [html.Button(f"Table of {table}", {"export": table, "as": "-csv"}) for table in TABLES if table != TRACKS]
+    choices = [switch(SCOPE, SCOPES), html.H3("Tracks"), *tracks, html.H3("As CSV"), *tables]
+    return html.Details([html.Summary("Export"), html.Div(choices, className="popup")], id="export")
+
+
+def _chosen(season: list[Task], scope: str, table: str, shown: list[str] | None) -> list[Task]:
+    if scope == "accepted":
+        return batch.accepted(season)
+    if scope == "all":
+        return season
+    tasks = [task for task in season if review.flight_id(task.flight.tag, task.flight.number) in (shown or ())]
+    if not tasks:
+        raise InputError("The Season tab's table shows no flight. Open it, and set its filters.")
+    birds = {task.flight.tag for task in tasks}  # a stay spans many flights, most of which the table hides
+    return [task for task in season if task.flight.tag in birds] if table == EVENTS else tasks
 
 
 def register(app: Dash, services: Services) -> None:
     @app.callback(
-        Input({"export": ALL}, "n_clicks"), State(SCOPE, "value"), State(SELECTION, "data"), State(SETTINGS, "data"),
-        State(jobs.CURRENT, "data"), prevent_initial_call=True,
+        Input({"export": ALL, "as": ALL}, "n_clicks"), State(SCOPE, "value"), State(SELECTION, "data"),
+        State(SETTINGS, "data"), State(review.ORDER, "data"), State(jobs.CURRENT, "data"), prevent_initial_call=True,
     )  # fmt: skip
-    def export(_: list[int], scope: str, selection: Selection, stored: dict[str, Any], running: str | None) -> None:
-        ending = (ctx.triggered_id or {})["export"].replace("-", ".")
-        tasks = services.season(selection, stored) if scope == "all" else [services.task(selection, stored)]
-        name = "tracks" if scope == "all" else f"track_{tasks[0].flight.tag}_{tasks[0].flight.number}"
+    def export(
+        _: list[int], scope: str, selection: Selection, stored: dict[str, Any], order: review.Order | None,
+        running: str | None,
+    ) -> None:  # fmt: skip
+        button = ctx.triggered_id or {}
+        name = table = button["export"]
+        ending = button["as"].replace("-", ".")
+        if scope == "flight":
+            tasks = [services.task(selection, stored)]
+            name = f"{table.removesuffix('s')}_{tasks[0].flight.tag}_{tasks[0].flight.number}"
+        else:
+            tasks = _chosen(services.season(selection, stored), scope, table, review.ids_in(order, selection))
 
         def work(progress: Progress) -> tuple[bytes, list[Outcome]]:
-            outcomes = batch.run(tasks, 1, progress=progress)
-            data = rendered(ending, outcomes, lambda: report.write(tasks, outcomes, progress))
+            cached = services.sketched(selection["dataset"], tasks) if table != TRACKS else []
+            whole = len(cached) == len(tasks)
+            outcomes = [outcome for _, outcome in cached] if whole else batch.run(tasks, 1, progress=progress)
+            data = rendered(table, ending, tasks, outcomes, lambda: report.write(tasks, outcomes, progress))
             return data, [outcome for outcome in outcomes if outcome.failure]
 
         def done(result: tuple[bytes, list[Outcome]]) -> None:

@@ -29,8 +29,8 @@ def switch(id: str, labels: dict[str, str]) -> dcc.RadioItems:
     return dcc.RadioItems(options(labels), next(iter(labels)), id=id, inline=True, className="switch")
 
 
-def ticks(id: str, labels: dict[str, str], ticked: tuple[str, ...] = ()) -> dcc.Checklist:
-    return dcc.Checklist(options(labels), list(ticked), id=id, inline=True, className="switch ticks")
+def ticks(id: str, labels: dict[str, str]) -> dcc.Checklist:
+    return dcc.Checklist(options(labels), [], id=id, inline=True, className="switch ticks")
 
 
 def card(title: Any, *children: Any, tools: Any = None, wide: bool = False, **more: Any) -> html.Section:
@@ -46,6 +46,13 @@ def graph(id: str, text: str = "", **changes: Any) -> dcc.Graph:
 
 def plot(id: str, text: str = "") -> html.Div:
     return html.Div(graph(id, text), className="plot")
+
+
+def map_plot(id: str, text: str = "") -> html.Div:
+    """assets/map.js draws the scale bar."""
+    of_map: dict[str, Any] = {"data-map": id}
+    scale = html.Div(id="scale-bar" if id == "map" else f"{id}-scale", className="scale-bar", **of_map)
+    return html.Div([graph(id, text), scale, html.Div("Coast: GSHHG", className="credit")], className="plot")
 
 
 def grid(id: str, columns: list[dict[str, Any]], **more: Any) -> html.Div:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .scene import Scene
-from .style import ACCENT, AREA, RIVAL, Figure, Trace, axis, broken, faded, layout, safe, time_axis, time_values
+from .style import ACCENT, AREA, GROUND, RIVAL, Figure, Trace, axis, broken, faded, layout, safe, time_axis, time_values
 
 
 def figure(scene: Scene) -> Figure:
@@ -39,7 +39,7 @@ def figure(scene: Scene) -> Figure:
     axes = {"xaxis": time_axis(scene.flight), "yaxis": axis("m above sea", **_scale(scene))}
     return {
         "data": [band, *others, estimate],
-        "layout": layout(scene.revision, hovermode="x", shapes=_band(scene), **axes),
+        "layout": layout(scene.revision, hovermode="x", shapes=_band(scene) + _stays(scene), **axes),
     }
 
 
@@ -57,6 +57,13 @@ def _band(scene: Scene) -> list[dict[str, Any]]:
     return [
         {**across, "layer": "below", "fillcolor": faded(AREA, 0.1), "line": {"color": AREA, "width": 1, "dash": "dot"}}
     ]
+
+
+def _stays(scene: Scene) -> list[dict[str, Any]]:
+    shade = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "fillcolor": faded(GROUND, 0.25)}
+    label = {"text": "staying", "textposition": "top center", "font": {"size": 10}}
+    spans = (time_values(np.array([stay.start_s, stay.end_s])) for stay in scene.track.stays)
+    return [{**shade, "x0": start, "x1": end, "line": {"width": 0}, "label": label} for start, end in spans]
 
 
 def _scale(scene: Scene) -> dict[str, Any]:

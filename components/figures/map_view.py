@@ -14,7 +14,7 @@ from .style import INK, MUTED, RIVAL, TIME_SCALE, TRACK, Figure, Trace, broken, 
 
 _HALF = np.radians(np.concatenate([np.arange(0, 69, 3.0), np.arange(70, 181, 10.0)]))
 _PSI = np.concatenate([-_HALF[::-1], _HALF])
-DASHES = 130
+DASHES, SEAT = 130, "#4f7a1e"
 LEGEND = "Track (dashed where not heard)"
 
 
@@ -105,11 +105,12 @@ def _doubt(scene: Scene) -> list[Trace]:
 
 
 def _track(scene: Scene) -> list[Trace]:
-    path, heard, projection = scene.path, scene.heard, scene.flight.projection
+    path, projection, staying = scene.path, scene.flight.projection, scene.track.staying(scene.path.time_s)
+    heard = scene.heard & ~staying
     lat, lon = projection.to_lat_lon(path.x, path.y)
     flown = np.append(0, np.hypot(np.diff(path.x), np.diff(path.y)).cumsum())
     along = (np.arange(DASHES)[:, None] + [0, 0.55]) * flown[-1] / DASHES
-    along = along[np.interp(along[:, 0], flown, heard) < 1]
+    along = along[np.interp(along[:, 0], flown, heard | staying) < 1]
     dashes = (broken(np.interp(along, flown, values)) for values in (lat, lon))
     start, end = path.time_s[[0, -1]]
     key = {
@@ -120,11 +121,28 @@ def _track(scene: Scene) -> list[Trace]:
     share = ((path.time_s - start) / max(end - start, 1)).round(3)
     marker = {"size": 6, "color": share[heard], "colorscale": TIME_SCALE, "cmin": 0, "cmax": 1, "colorbar": key}
     altitude, km = path.altitude_m, path.radius_90_m / 1000
+    seats = staying & scene.heard if (staying & scene.heard).any() else staying
     hover = [f"{scene.clock[i]} UTC<br>{altitude[i]:.0f} m up, within {km[i]:.1f} km" for i in np.flatnonzero(heard)]
     return [
         map_trace(*dashes, line={"color": "#7b2a7d", "width": 2}),
-        map_trace(np.where(heard, lat, np.nan), lon, line={"color": TRACK, "width": 3}, name=LEGEND, showlegend=True),
+        map_trace(
+            np.where(heard, lat, np.nan),
+            lon,
+            line={"color": TRACK, "width": 3},
+            name=LEGEND,
+            showlegend=scene.track.flew,
+        ),
         map_trace(lat[heard], lon[heard], mode="markers", hoverinfo="text", hovertext=hover, marker=marker),
+        map_trace(
+            lat[seats],
+            lon[seats],
+            mode="markers",
+            name="Staying",
+            showlegend=bool(seats.any()),
+            hoverinfo="text",
+            hovertext=[f"{scene.clock[i]} UTC<br>within {km[i]:.1f} km" for i in np.flatnonzero(seats)],
+            marker={"size": 8, "color": SEAT},
+        ),
     ]
 
 

@@ -15,8 +15,6 @@ from ...core.tracks.path import Draws, Path
 from ...core.tracks.track import Track
 from .style import OVERLAY_COLOURS, TRUTH, thinned, tower_colours
 
-SILENCE_S = 180.0
-"""Where no detection is used for longer than this, the track is drawn dashed."""
 PATH_POINTS = 700
 
 
@@ -79,9 +77,7 @@ class Scene:
     @cached_property
     def heard(self) -> Array:
         """For each point of ``path``, whether it lies outside the silences."""
-        used_s = np.concatenate([[-np.inf], self.flight.time_s[self.track.used], [np.inf]])
-        after = np.searchsorted(used_s, self.path.time_s)
-        return (used_s[after] - used_s[after - 1] <= SILENCE_S) | (used_s[after] == self.path.time_s)
+        return self.track.heard(self.path.time_s)
 
     @cached_property
     def clock(self) -> list[str]:

@@ -18,6 +18,7 @@ Trace = dict[str, Any]
 INK, MUTED, GRID, ACCENT, WARNING = "#1d2a36", "#5d6b78", "#e6ebef", "#0b6e99", "#b3401e"
 WATER, LAND, SHORE = "#e3eef5", "#f8f6ef", "#9fb2bf"
 TRUTH, AREA, TRACK, RIVAL = "#111111", "#1c7046", "#b73779", "#e07b00"
+GROUND = "#a9c47f"
 TIME_SCALE = [[0, "#30186b"], [0.35, "#8c2981"], [0.7, "#de4968"], [1, "#fca636"]]
 TOWER_COLOURS = [  # Okabe and Ito's palette, then Paul Tol's: both hold up under colour blindness
     "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9",

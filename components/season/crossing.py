@@ -21,9 +21,11 @@ def _chance(p: float) -> str:
 
 def crossing_in_words(area: Area, facts: dict[str, Any]) -> str:
     there = span_in_words(facts["time_in_area_s"])
+    legs = f" ({_chance(facts['p_crossed_heard'])} while heard, {_chance(facts['p_crossed_unheard'])} unheard)"
+    legs *= facts["p_crossed"] >= 0.01
     caveat = f"; {facts['area_caveat']}" if facts["area_caveat"] else ""
     return (
-        f"Crossed {area.name}: {_chance(facts['p_crossed'])}, for an expected {there}. "
+        f"Crossed {area.name}: {_chance(facts['p_crossed'])}{legs}, for an expected {there}. "
         f"At {area.low_m:g} to {area.high_m:g} m: {_chance(facts['p_crossed_in_band'])}, "
         f"for {span_in_words(facts['time_in_band_s'])}{caveat}."
     )

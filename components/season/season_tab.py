@@ -1,163 +1,159 @@
-"""The Season tab: every flight in a table and on one map. It fills in as the flights are estimated."""
+"""The Season tab: every flight in a table and on one map, with their events, their exposure and each bird's journey.
+
+It fills in as the flights are estimated. The rows that the table's filters leave are the ones that the map draws,
+the review keys step through, and Export can save.
+"""
 
 import time
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 from dash import ClientsideFunction, Dash, Input, Output, State, ctx, dcc, html, no_update
+from dash.exceptions import PreventUpdate
 
-from ...core.season import batch
+from ...core.season import events, exports, exposure
 from ...core.season.batch import Task
+from ...core.tracks.events import STAY
 from ...core.tracks.outcome import Outcome
 from .. import tabs
 from ..figures import season_map
-from ..figures.style import thinned
 from ..server.services import Services
 from ..sidebar import review
 from ..state import SELECTION, SETTINGS, Selection, go_to, settings_from
-from ..widgets import card, grid, plot
-from . import crossing
+from ..widgets import card, grid, map_plot, options, switch
+from . import crossing, journey, tables
 
-MAP, GRID, COUNT, MORE, AGAIN = (f"season-{part}" for part in ("map", "grid", "count", "more", "again"))
+MAP, GRID, COUNT, MORE, AGAIN, DONE, VIEW, STAYS, EVENTS, EXPOSURE, TOTAL = (
+    f"season-{part}"
+    for part in ("map", "grid", "count", "more", "again", "done", "view", "stays", "events", "exposure", "total")
+)
+VIEWS = {"flights": "Flights", "events": "Events", "exposure": "Exposure", "journey": "This bird's journey"}
 FIRST_BUDGET_S, BUDGET_S = 1.5, 3.0
-MAP_POINTS = 12_000
-COLUMNS = {  # header and width
-    "tag": ("Bird", 85),
-    "decision": ("Review", 88),
-    "start": ("Start, UTC", 128),
-    "towers": ("Towers", 74),
-    "km": ("km", 62),
-    "heading_deg": ("Heading", 80),
-    "speed_m_s": ("m/s", 60),
-    "altitude_m": ("Altitude m", 90),
-    "position_verdict": ("Position is", 122),
-    "altitude_verdict": ("Altitude is", 122),
-    "p_crossed": ("Crossed %", 92),
-    "p_crossed_in_band": ("In band %", 88),
-    "minutes": ("Min there", 86),
-    "band_minutes": ("Min in band", 98),
-    "reviewer": ("By", 80),
-    "note": ("Note", 170),
-}
-OF_THE_AREA = ("p_crossed", "p_crossed_in_band", "minutes", "band_minutes")
-GRADE_CLASSES = {
-    name: f"params.value && params.value.endsWith('{name}')" for name in ("constrained", "rough", "assumed")
-}
-
-
-def _columns(with_area: bool) -> list[dict[str, Any]]:
-    columns = []
-    for name, (header, width) in COLUMNS.items():
-        column: dict[str, Any] = {
-            "field": name,
-            "headerName": header,
-            "width": width,
-            "hide": name in OF_THE_AREA and not with_area,
-        }
-        if name.endswith("_verdict"):
-            column |= {"cellClassRules": GRADE_CLASSES, "tooltipField": name.replace("verdict", "reason")}
-        if name in ("p_crossed_in_band", "band_minutes"):
-            column |= {"cellClassRules": {"assumed": "params.data.area_caveat"}, "tooltipField": "area_caveat"}
-        columns.append(column | {"filter": name in ("tag", "decision")})
-    return [*columns[:-1], columns[-1] | {"flex": 1, "minWidth": 120, "tooltipField": "note"}]
+HINT = "Double-click to open. Filters set the map, the order of N and P, and Export. * rests on an assumption."
 
 
 def layout() -> html.Div:
     choice = {"mode": "singleRow", "checkboxes": False, "enableClickSelection": False}
-    flights = grid(GRID, _columns(False), rowSelection=choice, tooltipShowDelay=300)
-    hint = html.Span("Click to select, double-click to open. N and P step in this order.", className="hint")
+    stays = dcc.Checklist(
+        options({"stays": "Stays too"}),
+        [],
+        id=STAYS,
+        className="plain-ticks",
+        persistence=True,
+        persistence_type="session",
+    )
+    bodies: dict[str, list[Any]] = {
+        "flights": [
+            html.Div([stays, html.Span(HINT, className="hint")], className="row padded"),
+            grid(GRID, tables.flight_columns([]), rowSelection=choice, tooltipShowDelay=300),
+        ],
+        "events": [grid(EVENTS, tables.definitions(tables.EVENTS))],
+        "exposure": [html.P(id=TOTAL, className="padded"), grid(EXPOSURE, tables.definitions(tables.EXPOSURE))],
+        "journey": [journey.layout()],
+    }
+    views = (
+        html.Div(body, f"{VIEW}-{name}", className="view", hidden=name != "flights") for name, body in bodies.items()
+    )
     return tabs.pane(tabs.SEASON, html.Div([
-        card("All tracks, by their verdict on position", plot(MAP), tools=crossing.layout()),
-        card(html.Span("Flights", COUNT), flights, tools=hint),
-        dcc.Store(MORE), dcc.Store(AGAIN),
+        card("Map", map_plot(MAP), tools=crossing.layout()),
+        card(html.Span("Flights", COUNT), *views, tools=switch(VIEW, VIEWS)),
+        dcc.Store(MORE), dcc.Store(AGAIN), dcc.Store(DONE),
     ], id="season-layout", className="grid"))  # fmt: skip
 
 
-def _sketch(task: Task) -> Outcome:
-    """An outcome small enough to keep for every flight."""
-    outcome = batch.work(replace(task, step_s=max(task.flight.duration_s / 80, 1), remarks={}))
-    return outcome if outcome.table is None else outcome._replace(table=outcome.table[["lat", "lon"]])
-
-
-def _row(task: Task, outcome: Outcome) -> dict[str, Any]:
-    row = outcome.facts | outcome.judgement
-    row |= {
-        "id": review.flight_id(row["tag"], row["flight"]),
-        "time_s": task.flight.time_s[0],
-        "start": row["start"][:16].replace("T", " "),
-    }
-    if outcome.failure:
-        return row | {"position_verdict": "no track", "position_reason": outcome.failure}
-    row |= {"km": round(row["distance_m"] / 1000, 1)} | {
-        name: round(row[name]) for name in ("heading_deg", "altitude_m")
-    }
-    if task.area:
-        row |= {name: round(100 * row[name]) for name in OF_THE_AREA[:2]}
-        row |= {"minutes": round(row["time_in_area_s"] / 60, 1), "band_minutes": round(row["time_in_band_s"] / 60, 1)}
-    return row
+def _count(tasks: list[Task], done: int, shown: list[dict[str, Any]]) -> str:
+    if done < len(tasks):
+        return f"Estimating: {done:,} of {len(tasks):,} flights…"
+    decided, hidden = sum(bool(row["decision"]) for row in shown), done - len(shown)
+    what = "Flights and stays" if any(row.get("kind") == STAY for row in shown) else "Flights"
+    return f"{what}: {len(shown):,}, of which {decided:,} reviewed" + f". Stays not shown: {hidden:,}" * bool(hidden)
 
 
 def register(app: Dash, services: Services) -> None:
-    catalog = services.catalog
+    catalog, shown_now = (
+        services.catalog,
+        (State(SELECTION, "data"), State(SETTINGS, "data"), State(tabs.TABS, "value")),
+    )
+
+    def so_far(selection: Selection, stored: dict[str, Any], pane: str) -> list[tuple[Task, Outcome]]:
+        tabs.only_on(tabs.SEASON, pane)
+        return services.sketched(selection["dataset"], services.season(selection, stored))
 
     @app.callback(
-        Output(GRID, "rowData"),
-        Output(GRID, "columnDefs"),
-        Output(MAP, "figure"),
-        Output(COUNT, "children"),
-        Output(MORE, "data"),
-        Input(SELECTION, "data"),
-        Input(SETTINGS, "data"),
-        Input(tabs.TABS, "value"),
-        Input(AGAIN, "data"),
-        prevent_initial_call=True,
-    )
-    def fill(selection: Selection, stored: dict[str, Any], pane: str, _: Any) -> tuple[Any, ...]:
+        Output(GRID, "rowData"), Output(GRID, "columnDefs"), Output(COUNT, "children"), Output(MORE, "data"),
+        Output(DONE, "data"), Input(SELECTION, "data"), Input(SETTINGS, "data"), Input(tabs.TABS, "value"),
+        Input(STAYS, "value"), Input(AGAIN, "data"), prevent_initial_call=True,
+    )  # fmt: skip
+    def fill(selection: Selection, stored: dict[str, Any], pane: str, stays: list[str], _: Any) -> tuple[Any, ...]:
         """Works for a moment, shows what there is, and asks to be called again if that is not all."""
         tabs.only_on(tabs.SEASON, pane)
         tasks = sorted(services.season(selection, stored), key=lambda task: -len(task.flight.towers))
-        dataset, shown = catalog.dataset(selection["dataset"]), services.flight(selection, settings_from(stored))
-        first = ctx.triggered_id != AGAIN  # the map is costly to draw, so only at the start and the end
-        done, until_s = [], time.monotonic() + (FIRST_BUDGET_S if first else BUDGET_S)
-        for task in tasks:
-            flight = task.flight  # named by what it is a part of, since hashing hundreds of flights is slow
-            inputs = dataset.key, flight.ids, flight.included, flight.number, task.settings, task.area
-            outcome = services.sketches.peek(*inputs)
-            if outcome is None and time.monotonic() < until_s:
-                outcome = services.sketches.cached(partial(_sketch, task), *inputs)
-            if outcome is not None:
-                done.append((task, outcome._replace(judgement=outcome.judgement | task.remarks)))
+        first = ctx.triggered_id != AGAIN
+        done = services.sketched(selection["dataset"], tasks, FIRST_BUDGET_S if first else BUDGET_S)
+        every = [tables.flight_row(*pair) for pair in done]
+        rows = [row for row in every if stays or row.get("kind") != STAY] or every
+        finished, stamp = len(done) == len(tasks), time.monotonic()
+        return (
+            rows, tables.flight_columns(rows), _count(tasks, len(done), rows), no_update if finished else stamp,
+            stamp if finished or first else no_update,  # the rest is costly, so only at the start and the end
+        )  # fmt: skip
 
-        each = max(MAP_POINTS // len(tasks), 4)
-        lines = [o if o.table is None else o._replace(table=o.table.iloc[thinned(len(o.table), each)]) for _, o in done]
-        current = [line for line in lines if (line.facts["tag"], line.facts["flight"]) == (shown.tag, shown.number)]
+    @app.callback(
+        Output(MAP, "figure"), Input(DONE, "data"), Input(review.ORDER, "data"), Input(VIEW, "value"), *shown_now,
+        prevent_initial_call=True,
+    )  # fmt: skip
+    def draw(
+        _: float, order: review.Order | None, view: str, selection: Selection, stored: dict[str, Any], pane: str
+    ) -> Any:
+        outcomes = [outcome for _, outcome in so_far(selection, stored, pane)]
+        dataset, area = catalog.dataset(selection["dataset"]), catalog.workspace.area(selection["dataset"])
         towers = dataset.stations.iloc[np.unique(dataset.detections["network_row"])].drop_duplicates("station")
-        area, decided = (
-            catalog.workspace.area(selection["dataset"]),
-            sum(bool(task.remarks["decision"]) for task in tasks),
-        )
-        finished = len(done) == len(tasks)
-        count = (
-            f"Flights: {len(tasks):,}, of which {decided:,} reviewed"
-            if finished
-            else f"Estimating: {len(done):,} of {len(tasks):,} flights…"
-        )
-        figure = (
-            season_map.figure(selection["dataset"], lines, current, towers, area) if finished or first else no_update
-        )
-        return [_row(*pair) for pair in done], _columns(bool(area)), figure, count, no_update if finished else until_s
+        settings = settings_from(stored)
+        if view == "journey":
+            return journey.on_the_map(outcomes, selection["tag"], settings, towers, area)
+        ids, on_view = review.ids_in(order, selection), services.flight(selection, settings)
+        if ids is None:
+            raise PreventUpdate  # the table is about to say
+        by_id = {review.flight_id(outcome.facts["tag"], outcome.facts["flight"]): outcome for outcome in outcomes}
+        current = by_id.get(review.flight_id(on_view.tag, on_view.number))
+        return season_map.figure([by_id[id] for id in sorted(ids) if id in by_id], current, towers, area)
 
+    @app.callback(
+        Output(EVENTS, "rowData"), Output(EXPOSURE, "rowData"), Output(TOTAL, "children"),
+        Input(DONE, "data"), Input(VIEW, "value"), *shown_now, prevent_initial_call=True,
+    )  # fmt: skip
+    def tabulate(_: float, view: str, selection: Selection, stored: dict[str, Any], pane: str) -> tuple[Any, ...]:
+        if view not in ("events", "exposure") or not (done := so_far(selection, stored, pane)):
+            raise PreventUpdate
+        tasks, outcomes = zip(*done, strict=True)
+        if view == "events":
+            return tables.event_rows(events.table(outcomes)), no_update, no_update
+        area = next((task.area for task in tasks if task.area), None)
+        if area is None:
+            return no_update, [], "Open an area, above, to see who crossed it. This needs the smoother."
+        if len(done) < len(catalog.whole_flights(selection["dataset"], settings_from(stored))):
+            return no_update, [], "The totals follow once every flight is estimated."
+        rows = exports.exposure_table(tasks, outcomes)
+        return no_update, tables.exposure_rows(rows), exposure.in_words(rows, area)
+
+    @app.callback(*journey.OUTPUTS, Input(DONE, "data"), Input(VIEW, "value"), *shown_now, prevent_initial_call=True)
+    def follow_the_bird(
+        _: float, view: str, selection: Selection, stored: dict[str, Any], pane: str
+    ) -> tuple[Any, Any]:
+        tabs.only_on(tabs.SEASON, pane if view == "journey" else "")
+        own = [task for task in services.season(selection, stored) if task.flight.tag == selection["tag"]]
+        return journey.described(services.sketched(selection["dataset"], own, np.inf), settings_from(stored))
+
+    hidden = [Output(f"{VIEW}-{name}", "hidden") for name in VIEWS]
+    app.clientside_callback(f"shown => {list(VIEWS)}.map(name => name !== shown)", *hidden, Input(VIEW, "value"))
     app.clientside_callback(ClientsideFunction("season", "again"), Input(MORE, "data"), prevent_initial_call=True)
     app.clientside_callback(
         ClientsideFunction("season", "follow"), Output(review.ORDER, "data"), Input(GRID, "virtualRowData"),
-        Input(review.CURRENT, "data"), prevent_initial_call=True,
+        Input(review.CURRENT, "data"), State(GRID, "rowData"), State(SELECTION, "data"), State(review.ORDER, "data"),
+        prevent_initial_call=True,
     )  # fmt: skip
 
-    @app.callback(
-        Input(GRID, "cellClicked"), State(SELECTION, "data"), State(SETTINGS, "data"), prevent_initial_call=True
-    )
+    @app.callback(Input(GRID, "cellClicked"), *shown_now[:2], prevent_initial_call=True)
     def select(cell: dict[str, Any], selection: Selection, stored: dict[str, Any]) -> None:
         for flight in catalog.whole_flights(selection["dataset"], settings_from(stored)):
             if review.flight_id(flight.tag, flight.number) == cell["rowId"]:

@@ -2,7 +2,7 @@
 
 import getpass
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypedDict
 
 from dash import Dash, Input, Output, State, ctx, dcc, html, no_update
 from flask import request
@@ -25,6 +25,17 @@ CURRENT = "review-current"
 """The ``flight_id`` of the flight on view."""
 CONTEXT = State(SELECTION, "data"), State(SETTINGS, "data"), State(WHO, "value")
 """What ``save`` needs from a callback."""
+
+
+class Order(TypedDict):
+    """The rows that the Season table shows, as sorted and filtered. It outlasts a reload."""
+
+    dataset: str
+    ids: list[str]
+
+
+def ids_in(order: Order | None, selection: Selection) -> list[str] | None:
+    return order["ids"] if order and order["dataset"] == selection["dataset"] else None
 
 
 def _button(label: str, id: str, key: str, does: str) -> html.Button:
@@ -60,7 +71,7 @@ def layout() -> html.Div:
             ),
             html.Div(id=STATUS, className="hint", role="status"),
             dcc.Store(NOTE_OF),
-            dcc.Store(ORDER),
+            dcc.Store(ORDER, storage_type="session"),
             dcc.Store(CURRENT),
         ],
         "review",
@@ -143,15 +154,15 @@ def register(app: Dash, services: Services) -> None:
     @app.callback(
         Input(BACK, "n_clicks"), Input(NEXT, "n_clicks"), State(ORDER, "data"), *CONTEXT[:2], prevent_initial_call=True
     )
-    def step(_: int, __: int, order: list[str] | None, selection: Selection, stored: dict[str, Any]) -> None:
+    def step(_: int, __: int, order: Order | None, selection: Selection, stored: dict[str, Any]) -> None:
         """In the order of the Season table, where that has been sorted or filtered."""
         shown, settings = services.chosen(selection, stored)
         flights = {
             flight_id(f.tag, f.number): f for f in services.catalog.whole_flights(selection["dataset"], settings)
         }
         here = flight_id(shown.tag, shown.number)
-        ids = [id for id in order if id in flights] if order and here in order else list(flights)
-        place = ids.index(here) + (1 if ctx.triggered_id == NEXT else -1)
+        ids = [id for id in ids_in(order, selection) or () if id in flights] or list(flights)
+        place = ids.index(here) + (1 if ctx.triggered_id == NEXT else -1) if here in ids else 0
         if not 0 <= place < len(ids):
             raise InputError(f"This is the {'last' if place > 0 else 'first'} flight.")
         flight = flights[ids[place]]

@@ -83,14 +83,14 @@ def _options(answers: dict[str, Any]) -> ReadOptions:
 
 
 def _added_to(catalog: Catalog, key: str, files: list[Path], options: ReadOptions) -> str:
-    """A station table or GPS track on its own makes a new version of the data set on view."""
+    """A station table, GPS track or table of birds on its own makes a new version of the data set on view."""
     contents, records = Contents(files, [], options), catalog.records(key)
     table, fixes = contents.station_table(), truth.assigned(contents.truth(), records.hits["tag"].unique())
     if table is not None:
         records = assembly.with_station_table(records, table, files[0].name)
     records = replace(
         records, name=f"{records.name} + {files[0].name}", sources=records.sources + contents.sources,
-        truth=records.truth if fixes is None else fixes,
+        truth=records.truth if fixes is None else fixes, birds=contents.birds(records),
     )  # fmt: skip
     return catalog.add(content_hash(key, catalog.workspace.revision(key), contents.sources), records)
 

@@ -7,7 +7,9 @@ from dash import Dash, Input, Output, State, html
 
 from ...core.errors import InputError
 from ...core.fitting.cross_validation import cross_validate
+from ...core.season.events import in_words
 from ...core.support.wording import length_in_words, span_in_words
+from ...core.tracks import events
 from ...core.tracks.track import Track
 from ..server.services import Services
 from ..state import PINS, SELECTION, SETTINGS, TAB, Selection, settings_from
@@ -15,6 +17,7 @@ from ..state import PINS, SELECTION, SETTINGS, TAB, Selection, settings_from
 FIGURES, WARNINGS = "headline", "warnings"
 HELD_OUT, HELD_OUT_DETAIL = "held-out", "held-out-detail"
 VALIDATION = "cross-validation"
+MOST_EVENTS = 3
 
 
 def layout() -> html.Div:
@@ -34,11 +37,12 @@ def tile(label: str, value: Any, detail: Any, hint: str) -> html.Div:
 def figures(track: Track) -> list[html.Div]:
     summary = track.summary
     band = f"90%: {summary.altitude_lo_m:.0f} to {summary.altitude_hi_m:.0f} m"
+    heading = f"heading {summary.heading_deg:.0f}°" if track.flew else "it stayed put"
     used = f"{track.used.sum():,} of {len(track.used):,} hits used"
     return [
-        tile("Distance", length_in_words(summary.distance_m), f"heading {summary.heading_deg:.0f}°", "As flown."),
-        tile("Duration", span_in_words(summary.duration_s), used, "From the first detection to the last."),
-        tile("Speed", f"{summary.speed_m_s:.1f} m/s", f"{summary.speed_m_s * 3.6:.0f} km/h", "Mean ground speed."),
+        tile("Distance", length_in_words(summary.distance_m), heading, "As flown, leaving out the stays."),
+        tile("Duration", span_in_words(summary.duration_s), used, "From the first used hit to the last."),
+        tile("Speed", f"{summary.speed_m_s:.1f} m/s", f"{summary.speed_m_s * 3.6:.0f} km/h", "Over the ground."),
         tile("Altitude", f"{summary.altitude_m:.0f} m", band, "The median in flight, above sea level."),
         tile(
             "Uncertainty", f"± {length_in_words(summary.radius_90_m)}", "90% radius",
@@ -60,6 +64,10 @@ def warnings(track: Track) -> list[html.P]:
     for name, verdict in track.verdict._asdict().items():
         words = [html.Strong(f"{name.capitalize()} {verdict.grade}: "), verdict.reason]
         lines.append(html.P(words, className=verdict.grade.split()[-1]))
+    if track.stays:
+        happened = [in_words(event) for event in events.of_track(track) if event.kind != events.PASS]
+        more = [f"And {len(happened) - MOST_EVENTS} more, on the Season tab"] * (len(happened) > MOST_EVENTS)
+        lines.append(html.P(". ".join([*happened[:MOST_EVENTS], *more]) + ".", id="events"))
     return lines + [html.P(warning, className="warning") for warning in track.warnings]
 
 

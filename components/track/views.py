@@ -10,13 +10,14 @@ from dash import Dash, Input, Output, State, dcc, html
 from ...core.compiled import is_compiled
 from ...core.errors import InputError
 from ...core.settings import METHODS
+from ...core.tracks.areas import WHOLE, figures
 from ...core.tracks.track import Track
 from ..figures import VIEWS, Scene, four_views, signal_view
 from ..figures.scene import Opening
 from ..season.crossing import crossing_in_words
 from ..server.services import Services
 from ..state import PINS, SELECTION, SETTINGS, Selection
-from ..widgets import busy, card, graph, plot, switch, ticks
+from ..widgets import busy, card, map_plot, plot, switch, ticks
 from . import editing, headline, pins, playback
 from .editing import SIGNAL_VIEW
 
@@ -26,8 +27,7 @@ COMPILING = "Compiling the estimators. This happens once, and takes under a minu
 
 
 def layout() -> html.Div:
-    furniture = html.Div(id="scale-bar"), html.Div("Coast: GSHHG", className="credit")
-    chart = html.Div([graph("map", "Estimating…" if is_compiled() else COMPILING), *furniture], className="plot")
+    chart = map_plot("map", "Estimating…" if is_compiled() else COMPILING)
     extras = ticks(EXTRAS, {"plausible": "Plausible tracks", "methods": "Other methods"})
     return html.Div([
         card("Map", chart, playback.layout(), tools=extras, id="map-card"),
@@ -70,8 +70,10 @@ def register(app: Dash, services: Services) -> None:
         if area:
             answer = f"Only the smoother can say whether it crossed {area.name}."
             if track.ensemble:
-                facts = services.results.cached(partial(area.facts, track), area, track.flight.key, track.settings)
-                answer = crossing_in_words(area, facts)
+                visits = services.results.cached(
+                    partial(area.visited_by, track), area, track.flight.key, track.settings
+                )
+                answer = crossing_in_words(area, figures(visits[WHOLE], track.verdict))
             lines.append(html.P(answer, id="crossing"))
         scene = Scene(track, tuple(others), view, PLAUSIBLE_TRACKS * ("plausible" in extras), opened, area)
         return *four_views(scene).values(), headline.figures(track), lines, playback.describe(scene), scene.opening
