@@ -195,7 +195,7 @@ CLIMB_CHANCE, TURN_CHANCES = 0.12, (0.04, 0.08, 0.16, 0.32)
 """Of moving to the next height, and to the next heading, of which β picks one [probability]. A guess."""
 SPEED_SPREAD = 0.4
 """A flying bird's speed is within this of the typical one [share]. A guess."""
-SITTING_HEIGHT_M, SITTING_BAND_M = 1.1, (0.1, 10.0)
+SITTING_HEIGHT_M, SITTING_BAND_M = 0.9, (0.1, 10.0)
 """A sitting bird's tag above the reflecting surface, and its 90% band [m]. A tuned guess."""
 COVER_DB = (-36.0, -26.0, -19.0, -12.0, -6.0, 0.0)
 """What cover and posture can take from its signal [dB]. A guess."""
@@ -226,8 +226,9 @@ UNHEARD_DB = -70.0
 """Stands for no signal at all [dB over noise]. A guess."""
 SEAT_RANGE_M, SEAT_LOG_SD = 800.0, 1.1
 """A bird that sits by a tower is typically this far from it [m], give or take this [log]. A guess."""
-SHORE_M, OFFSHORE_M = 300.0, 1500.0
-"""Water this near to land is shore, and a tower this far from land says that the map is no guide [m]. A guess."""
+SHORE_M, OFFSHORE_M = 50.0, 1500.0
+"""A bird is half as likely this far out from the shore, and a tower this far out says that the map is no guide [m]. A
+tuned guess."""
 RELEASE_SD_M, RELEASE_SHARE = 500.0, 0.5
 """A bird near its release site is within about this of it [m], with this chance [probability]. A guess."""
 SITS_FIRST, RESIDENT_SITS_FIRST = 0.5, 0.95
@@ -260,9 +261,11 @@ OUTDONE_STEPS = 3
 """A bird is not sitting by a site while another is louder for this long [count]. A guess."""
 DOUBT_POWER = 4
 """A step's silence counts as the chance that its antenna was working, to this power [ratio]. A guess."""
-SEAT_RANGE_SDS, CROSSED_SHARE = (0.32, 0.15), 0.1
+SEAT_RANGE_SDS, CROSSED_SHARE = (0.25, 0.15), 0.1
 """The error in range that a whole stay shares [log]: from one tower, and from several that each have this much of the
-readings [share]. A tuned guess. Range goes as the root of height, so the first allows for tags 0.4 to 3 m up."""
+readings [share]. A tuned guess. Range goes as the root of height, so the first allows for tags 0.4 to 2 m up."""
+ODD_PERCH = (0.15, 3.0)
+"""In this many stays [share] that error is this many times larger [ratio]. A guess: a tag on a plover is 0.1 m up."""
 SETTLING_STEPS, LASTING_STEPS = 40, 6
 """A stay's bearing is judged on at most so many steps, which together count as this many [count]. A tuned guess."""
 SEAT_SD_M = 5.0
@@ -275,9 +278,9 @@ DIRECT_SHARE, DIRECT_SLACK_S = 0.55, 1200.0
 """A bird flew directly if this much [share] of the typical speed covers the way, with this to spare [s]. A guess."""
 TRAVEL_ODDS, SHORTEST_TRIP_S = 0.75, 240.0
 """A flight is drawn only where it is this likely [probability], and lasts this long [s]. A guess."""
-LAST_HEARD_LOCAL, LONG_VISIT_S = 0.001, 1800.0
+LAST_HEARD_LOCAL, LONG_VISIT_S, FADED_STEPS = 0.005, 1800.0, 3
 """That a bird which is not next heard at a site was local to the last, against flying off [ratio], after a visit this
-long [s]. A guess."""
+long [s]; and the silent steps that are then weighed too [count]. A tuned guess."""
 STAY_DRAWS, SETTLE_S = 96, 900.0
 """Whole histories drawn for each visit [count], and the time over which their places are smoothed [s]. A guess."""
 

@@ -88,7 +88,7 @@ class Settings:
     sigma_zy_ratio: float = _setting(
         0, "σzy / σzz", "", -2, 2, "Raise it and the bird climbs when it speeds up northward. Filter only.", MOVEMENT)
     on_water: float = _setting(
-        0.05, "Sits on water", "", 0, 1,
+        0.01, "Sits on water", "", 0, 1,
         "How likely a sitting bird is on open water, against land or shore. Use 1 for ducks and seabirds.", MOVEMENT)
     noise_db: float = _setting(
         0, "Signal noise", "dB", 0, 20,

@@ -62,6 +62,7 @@ def test_no_bird_is_lost_in_a_step_and_a_flying_one_covers_its_speed():
     move, mix, stripes = mesh.step(16.0, 0.04, np.full(mesh.SEATS, 1 / mesh.SEATS))
     step, (before, after) = matrix(mix) @ matrix(move), np.random.default_rng(0).random((2, mesh.STATES))
     chain._apply_stripes(stripes, before, after)
+    assert mix.backwards(before) == pytest.approx(matrix(mix).T @ before)
     assert after == pytest.approx(matrix(mix) @ before)
     assert step.sum(axis=0)[: mesh.LAUNCHING.start] == pytest.approx(1, abs=1e-4)
     assert not step[mesh.LAUNCHING].nnz
@@ -124,13 +125,18 @@ def test_birds_sit_on_land_and_near_their_release_unless_told_otherwise():
     trus = flight.antennas[flight.stations["station"] == "TRUS"][0]
     centre, places = trus["x"] + 1j * trus["y"], mesh.GROUND.places
     at_sea = (places.imag < -2500) & (np.abs(places.real) < 2000)
-    assert not coast.near_land(flight.projection, centre + places[at_sea], 500).any()
-    usual, duck = (seats.chances(flight, centre, Settings(on_water=odds)) for odds in (0.05, 1))
-    assert usual.sum() == pytest.approx(1) and 10 < duck[at_sea].sum() / usual[at_sea].sum() < 20
+    assert coast.from_land_m(flight.projection, centre + np.array([1000j, -1600j]), 9000) == pytest.approx(
+        [0, 900], abs=100
+    )
+    usual, duck = (seats.chances(flight, centre, Settings(on_water=odds)) for odds in (0.01, 1))
+    assert usual.sum() == pytest.approx(1) and 40 < duck[at_sea].sum() / usual[at_sea].sum() < 100
     lat, lon = map(float, flight.projection.to_lat_lon(centre.real + 2000, centre.imag + 500))
     released = replace(flight, context=replace(flight.context, bird=Bird(release_lat=lat, release_lon=lon)))
     near = np.abs(places - 2000 - 500j) < 1000
     assert usual[near].sum() < 0.1 < 0.4 < seats.chances(released, centre, Settings())[near].sum()
+    lat, lon = map(float, flight.projection.to_lat_lon(centre.real, centre.imag - 600))
+    on_the_beach = replace(flight, context=replace(flight.context, bird=Bird(release_lat=lat, release_lon=lon)))
+    assert seats.chances(on_the_beach, centre, Settings())[at_sea].sum() < 0.01
 
 
 def test_a_tower_that_logs_other_tags_is_known_to_be_working(tmp_path):

@@ -14,15 +14,17 @@ def season(folder):
     flown = pd.read_csv(io.StringIO(departure_csv()))
     start = pd.to_datetime(flown["time"]).min()
 
-    def sits(tag, hours, station):
-        times = start + pd.Timedelta(hours=hours) + pd.to_timedelta(range(0, 5400, 40), "s")
-        return pd.DataFrame({"tag": tag, "time": times, "station": station, "port": 1, "signal": 60})
+    def sits(tag, hours, station, seconds=5400):
+        times = start + pd.Timedelta(hours=hours) + pd.to_timedelta(range(0, seconds, 40), "s")
+        return pd.DataFrame(
+            {"tag": tag, "time": times, "station": station, "port": 1 + 4 * (station == "SHNJ"), "signal": 60}
+        )
 
     parts = [
         flown.assign(tag="a"),
         flown.assign(tag="b"),
         sits("a", -9, "SACH"),
-        sits("b", 5, "SHNJ"),
+        sits("b", 5, "SHNJ", 4 * 3600),
         sits("c", 0, "TRUS"),
     ]
     table = pd.concat(parts)

@@ -45,3 +45,15 @@ def test_version_1_workspace(tmp_path):
     )
     assert (review.decision, review.note, review.settings["z0"]) == ("flagged", "Check the clock", 300)
     assert review.excluded == (flight.ids[1],)
+
+
+def test_version_2_workspace(tmp_path):
+    shutil.copy(V1.with_name("v2") / FILE_NAME, tmp_path)
+    catalog = Catalog(Workspace(tmp_path))
+    (task,) = catalog.reviewed(catalog.named(None), Settings())
+    assert len(task.flight) == 40 and task.remarks["decision"] == "accepted"
+    assert task.flight.context.bird == ("Piping Plover", "F", "AHY", "", 43.01, -80.02)
+    assert {name: hours.tolist() for name, hours in task.flight.context.hours.items()} == {
+        "North": [452777],
+        "South": [452778],
+    }

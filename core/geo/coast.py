@@ -14,7 +14,7 @@ import numpy as np
 import shapely
 
 from ..compiled import cache_root
-from ..support.arrays import Array, Values
+from ..support.arrays import Array
 from ..support.files import write_atomically
 from .projection import Projection
 
@@ -89,18 +89,17 @@ def _detailed_land(region: Region) -> shapely.Geometry:
     return _kept("land_", region, lambda: _clip(region, "f", 2e-4))
 
 
-def near_land(projection: Projection, places: Array, within_m: Values) -> Array:
-    """Whether each of some nearby places, as x + iy, is on land or within so many metres of it."""
+def from_land_m(projection: Projection, places: Array, most_m: float) -> Array:
+    """How far out on the water each of some nearby places is, given as x + iy. At most ``most_m``."""
     lat, lon = projection.to_lat_lon(places.real, places.imag)
-    stretch, reach = np.cos(np.radians(lat.mean())), np.asarray(within_m) / DEGREE_M
-    margin = reach.max() / stretch
+    stretch = np.cos(np.radians(lat.mean()))
+    margin = most_m / DEGREE_M / stretch
     box = lon.min() - margin, lat.min() - margin, lon.max() + margin, lat.max() + margin
     whole = _detailed_land(Region(*map(math.floor, box[:2]), *map(math.ceil, box[2:])).widened(0))
     with _building:  # GEOS fills in a shared geometry's envelope on first use
         clipped = shapely.clip_by_rect(whole, *box)
     near = shapely.transform(clipped, lambda points: points * [stretch, 1])
-    shapely.prepare(near)
-    return shapely.dwithin(near, shapely.points(lon * stretch, lat), reach)
+    return np.fmin(DEGREE_M * shapely.distance(near, shapely.points(lon * stretch, lat)), most_m)
 
 
 @lru_cache(maxsize=8)

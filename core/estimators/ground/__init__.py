@@ -54,7 +54,10 @@ def _follow(hearing: Hearing, speed_m_s: float, visit: Visit) -> _Followed:
     turn_chance = min(const.TURN_CHANCES, key=lambda chance: abs(chance - settings.beta * const.STEP_S))
     prior = _first_step(visit, where, 1 - seen.all_silent[mesh.VIEW])
     ending = np.where((mesh.VIEW >= mesh.FIRST_SEATED_VIEW) | (mesh.VIEW == mesh.HOP), visit.ends_local, 1)
-    states = chain.histories(mesh.step(speed_m_s, turn_chance, where), prior, ending, seen, const.STAY_DRAWS, rng)
+    transition = mesh.step(speed_m_s, turn_chance, where)
+    for _ in range(const.FADED_STEPS * (visit.ends_local < 1)):  # a bird that flies off is not cut short while loud
+        ending = transition.move.backwards(transition.mix.backwards(ending * seen.all_silent[mesh.VIEW]))
+    states = chain.histories(transition, prior, ending, seen, const.STAY_DRAWS, rng)
     view = mesh.VIEW[states]
     doing = _behaviour(view)
     place = _places(view, doing, seen, flight.antennas[antennas], visit.centre, where, rng)

@@ -26,6 +26,11 @@ class Sparse(NamedTuple):
     source: Array
     chance: Array
 
+    def backwards(self, after: Array) -> Array:
+        """The likelihood of each state before, from that of each state after."""
+        to = np.repeat(after, np.diff(self.first.astype(int)))
+        return np.bincount(self.source, self.chance * to, len(after))
+
     def stripes(self) -> Array:
         """The matrix as runs of one chance along its diagonals. Where those are long, this is far quicker to apply."""
         to = np.repeat(np.arange(len(self.first) - 1), np.diff(self.first.astype(int)))

@@ -15,14 +15,16 @@ from .mesh import COVER_SHARES, FIRST_SEATED_VIEW, GROUND, shares
 def chances(flight: Flight, centre: complex, settings: Settings) -> Array:
     """For each place of the ground mesh: likelier on land or shore, and near where the bird was released."""
     places, size_m = centre + GROUND.places, GROUND.depth_m
-    usual = np.exp(-0.5 * (np.log(np.abs(GROUND.places) / const.SEAT_RANGE_M) / const.SEAT_LOG_SD) ** 2)
-    if settings.on_water < 1 and coast.near_land(flight.projection, np.array([centre]), const.OFFSHORE_M)[0]:
-        usual *= np.where(coast.near_land(flight.projection, places, const.SHORE_M + size_m / 2), 1, settings.on_water)
-    if not abs(flight.release - centre) < GROUND.edges_m[-1]:
-        return shares(usual)
-    variance = const.RELEASE_SD_M**2 + size_m**2 / 4
-    near_release = np.exp(-(np.abs(places - flight.release) ** 2) / (2 * variance)) * size_m * GROUND.width_m / variance
-    return (1 - const.RELEASE_SHARE) * shares(usual) + const.RELEASE_SHARE * shares(near_release)
+    usual = shares(np.exp(-0.5 * (np.log(np.abs(GROUND.places) / const.SEAT_RANGE_M) / const.SEAT_LOG_SD) ** 2))
+    if abs(flight.release - centre) < GROUND.edges_m[-1]:
+        variance = const.RELEASE_SD_M**2 + size_m**2 / 4
+        near = np.exp(-(np.abs(places - flight.release) ** 2) / (2 * variance)) * size_m * GROUND.width_m / variance
+        usual += const.RELEASE_SHARE * (shares(near) - usual)
+    out_m = coast.from_land_m(flight.projection, np.append(places, centre), const.OFFSHORE_M)
+    if out_m[-1] < const.OFFSHORE_M:
+        ashore = 1 / (1 + (np.maximum(out_m[:-1] - size_m / 4, 0) / const.SHORE_M) ** 2)
+        usual *= settings.on_water + (1 - settings.on_water) * ashore
+    return shares(usual)
 
 
 def settled(
@@ -41,10 +43,13 @@ def settled(
     turn = _drawn(_turns(place[steps], heard[steps], seen, steps), round_about) * 2 * np.pi / GROUND.sectors
     place = place * np.exp(1j * (turn + np.radians(const.BEARING_SD_DEG) * ndtri(aim)))
 
-    sds = np.linspace(-3, 3, 25)
-    cells = GROUND.cell(place[steps] * np.exp(range_sd * sds)[:, None, None])
-    fit = (np.where(cells >= 0, where[cells], 0) * heard[steps]).sum(axis=1) + 1e-12
-    scale = np.exp(range_sd * sds[_drawn(fit * np.exp(-(sds**2) / 2)[:, None], far)])
+    (odd_share, odd_sd), logs = const.ODD_PERCH, np.linspace(-1.8, 1.8, 37)
+    usual = (1 - odd_share) * shares(np.exp(-0.5 * (logs / range_sd) ** 2))
+    usual += odd_share * shares(np.exp(-0.5 * (logs / (odd_sd * range_sd)) ** 2))
+    cells = GROUND.cell(place[steps] * np.exp(logs)[:, None, None])
+    fit = np.log(np.where(cells >= 0, where[cells], 0) + 1e-12) * heard[steps]
+    fit = np.exp(fit.sum(axis=1) / np.maximum(heard[steps].sum(axis=0), 1))
+    scale = np.exp(logs[_drawn(fit * usual[:, None], far)])
     return place * scale + const.SEAT_SD_M * (ndtri(east) + 1j * ndtri(north))
 
 
