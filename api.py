@@ -15,8 +15,8 @@ from .core.observations.calibration import Calibration
 from .core.observations.dataset import Dataset
 from .core.observations.flight import Flight
 from .core.readers import FilePath
+from .core.season import corrections, exports
 from .core.season import events as season_events
-from .core.season import exports
 from .core.season.batch import Task
 from .core.season.catalog import Catalog
 from .core.season.workspace import Workspace
@@ -46,6 +46,16 @@ def calibrate(dataset: Dataset, gps_offset_s: float | None = None) -> Calibratio
     ``gps_offset_s`` is how far the GPS clock is ahead. Give the result to ``load`` as ``calibration``.
     """
     return survey.calibrate(dataset, gps_offset_s).calibration
+
+
+def learn(dataset: Dataset, trusted: Sequence[str] | str = ()) -> Calibration:
+    """Learn the clocks, bearings and gains from the birds alone, on top of any survey that the data set uses.
+
+    ``trusted`` names stations whose clocks are known to be right. Give the result to ``load`` as ``calibration``.
+    """
+    if not isinstance(dataset, Dataset):
+        raise InputError("Give a data set, as load returns it.")
+    return corrections.calibration(dataset, [trusted] if isinstance(trusted, str) else trusted)
 
 
 def reviewed(workspace: FilePath, dataset: str | None = None, settings: Settings | None = None) -> list[Track]:

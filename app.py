@@ -24,6 +24,7 @@ from .components import messages, page
 from .components.figures.basemap import COAST_ROUTE
 from .components.server import guard
 from .components.server.jobs import Jobs
+from .components.server.learner import Learner
 from .components.server.results import Results
 from .components.server.services import Services
 from .components.track.views import COMPILING
@@ -39,7 +40,7 @@ from .data import demos
 THREADS = 24
 
 
-def create_app(catalog: Catalog, jobs: Jobs, host: str) -> Dash:
+def create_app(catalog: Catalog, jobs: Jobs, host: str, learner: Learner | None = None) -> Dash:
     server = Flask(__name__, static_folder=None)
     guard.protect(server, host)
     app = Dash(
@@ -53,7 +54,9 @@ def create_app(catalog: Catalog, jobs: Jobs, host: str) -> Dash:
         add_log_handler=False,
     )
     app.layout = page.layout
-    page.register(app, Services(catalog, Results(server, 64), Results(server, 20_000), jobs))
+    page.register(
+        app, Services(catalog, Results(server, 64), Results(server, 20_000), jobs, learner or Learner(catalog))
+    )
 
     @server.get(COAST_ROUTE.format(*(f"<int(signed=True):{side}>" for side in coast.Region._fields)))
     def land(**sides: int) -> Response:
@@ -76,10 +79,10 @@ def warm_up(announce: bool = False) -> None:
         print("Compiled.", flush=True)
 
 
-def serve(catalog: Catalog, host: str, port: int, open_browser: bool) -> None:
+def serve(catalog: Catalog, host: str, port: int, open_browser: bool, learn: bool = True) -> None:
     """Serve until interrupted."""
-    jobs = Jobs()
-    application = create_app(catalog, jobs, host).server
+    jobs, learner = Jobs(), Learner(catalog, learn)
+    application = create_app(catalog, jobs, host, learner).server
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     try:
         server = waitress.create_server(
@@ -104,3 +107,4 @@ def serve(catalog: Catalog, host: str, port: int, open_browser: bool) -> None:
         server.run()
     finally:
         jobs.close()
+        learner.close()

@@ -64,7 +64,7 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--settings", type=Path, metavar="JSON", help="saved from the page, or by yagitrack tune")
     add("--set", type=_pair, action="append", default=[], metavar="NAME=VALUE", help="such as z0=300; may be repeated")
-    add("--calibration", type=Path, metavar="JSON", help="made by yagitrack calibrate")
+    add("--calibration", type=Path, metavar="JSON", help="made by yagitrack calibrate or learn")
 
 
 def _add_season(parser: argparse.ArgumentParser) -> None:
@@ -72,6 +72,13 @@ def _add_season(parser: argparse.ArgumentParser) -> None:
     add("--workspace", type=Path, metavar="DIR", help="in place of files: a season as edited and reviewed in the page")
     add("--dataset", metavar="TITLE", help="which of the workspace's data sets, if it has several")
     add("--accepted", action="store_true", help="only the workspace's flights that a reviewer accepted")
+    add("--no-learn", action="store_true", help="take the array as listed, with no corrections from the birds")
+    _add_learning(parser)
+
+
+def _add_learning(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--trust", action="append", default=[], metavar="STATION", help="one whose clock is right; may be repeated")
     add("--jobs", type=_count, metavar="N", help="cores to use (default: all)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
@@ -94,6 +101,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     serve.add_argument("--no-browser", action="store_true", help="do not open a browser")
     serve.add_argument("--workspace", type=Path, metavar="DIR", help="where uploads and edits are kept")
+    serve.add_argument("--no-learn", action="store_true", help="learn an array only when asked to")
     serve.add_argument("--calibration", type=Path, metavar="JSON", help="to use for these files")
 
     inspect = command("inspect", "account for every row, and list what is assumed")
@@ -118,6 +126,12 @@ def _parser() -> argparse.ArgumentParser:
     _add_window(tune, "the settings file to write")
     _add_settings(tune)
     tune.add_argument("--by", choices=CRITERIA, default="likelihood", help="default %(default)s")
+
+    learn = command("learn", "learn the clocks, bearings and gains from the birds alone")
+    _add_window(learn, "the calibration file to write")
+    _add_learning(learn)
+    learn.add_argument("--calibration", type=Path, metavar="JSON", help="a GPS survey to build on")
+    learn.add_argument("--report", type=Path, metavar="CSV", help="also write a row for each port")
 
     calibrate = command("calibrate", "measure the antennas from a test tag with a GPS track")
     _add_window(calibrate, "the calibration file to write")

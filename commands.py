@@ -2,6 +2,7 @@
 
 import argparse
 import json
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,20 +11,25 @@ import pandas as pd
 
 from . import api
 from .core import documents
+from .core.compiled import one_core
 from .core.errors import InputError
 from .core.fitting import survey, tuning
+from .core.fitting.learning import TooFewFlights
+from .core.observations import health
 from .core.observations.calibration import Calibration
 from .core.observations.dataset import Dataset
 from .core.readers import Contents
 from .core.readers.parsing import dates
 from .core.readers.parsing.context import ReadOptions
-from .core.season import batch, exports
+from .core.season import batch, corrections, exports
 from .core.season.catalog import Catalog
 from .core.season.workspace import Workspace, default_folder
 from .core.settings import Settings
+from .core.support.files import write_atomically
 from .core.support.times import in_words
 from .core.support.wording import counted
 from .core.tracks.areas import USUAL_BAND_M, Area
+from .core.writers.csv_table import csv_bytes
 from .terminal import progress_bar, say
 
 
@@ -49,7 +55,31 @@ def _load(args: argparse.Namespace, *more_files: Path) -> Dataset:
     options, window, calibration = _options(args), _window(args), Calibration.read(getattr(args, "calibration", None))
     with progress_bar() as progress:
         dataset = Contents([*args.files, *more_files], args.stations, options, progress).records().screened()
-    return dataset.select(None, *window).calibrated(calibration)
+    if calibration is None and not getattr(args, "no_learn", True):
+        calibration, dataset = _learned_if_possible(args, dataset)
+    return dataset.calibrated(calibration).select(None, *window)
+
+
+def _learned(args: argparse.Namespace, dataset: Dataset) -> Calibration:
+    with progress_bar() as progress, one_core() if args.jobs == 1 else nullcontext():
+        return corrections.calibration(dataset, args.trust, progress, args.scheduler)
+
+
+def _learned_if_possible(args: argparse.Namespace, dataset: Dataset) -> tuple[Calibration | None, Dataset]:
+    """From all the birds in the files, even if one was asked for. The data set is told why if that cannot be done."""
+    calibration: Calibration | None
+    teachers = dataset
+    if args.tag is not None:
+        with progress_bar() as progress:
+            contents = Contents(args.files, args.stations, replace(_options(args), tag=None), progress, sample=True)
+            teachers = contents.records().screened()
+    try:
+        calibration, notices = _learned(args, teachers), []
+    except TooFewFlights as few:
+        calibration, notices = Calibration.combined(None, few.suspicions), [few.plainly]
+    if calibration and calibration.learned and not any(calibration.learned.rows(dataset.stations)):
+        calibration, notices = None, ["Nothing could be learned of the towers that heard this bird."]
+    return calibration, replace(dataset, notices=(*dataset.notices, *notices))
 
 
 def _check_output(args: argparse.Namespace) -> None:
@@ -73,7 +103,7 @@ def serve(args: argparse.Namespace) -> None:
             catalog.opening = catalog.open(args.files, args.stations, _options(args), progress)
     if calibration := Calibration.read(args.calibration):
         catalog.edit(catalog.opening, lambda records: replace(records, calibration=calibration))
-    app.serve(catalog, args.host, args.port, not args.no_browser)
+    app.serve(catalog, args.host, args.port, not args.no_browser, not args.no_learn)
 
 
 def inspect(args: argparse.Namespace) -> None:
@@ -168,6 +198,20 @@ def tune(args: argparse.Namespace) -> None:
     for name, found in result.estimates.items():
         doubt = "" if found.pinned_down else ", which the data cannot pin down"
         print(f"{name} = {found.value:g} (90%: {found.low:g} to {found.high:g}){doubt}")
+
+
+def learn(args: argparse.Namespace) -> None:
+    _check_output(args)
+    if args.report:
+        _check_output(argparse.Namespace(**vars(args) | {"output": args.report}))
+    dataset = _load(args).unlearned()
+    calibration = _learned(args, dataset)
+    assert calibration.learned
+    api.write(calibration, args.output)
+    if args.report:
+        write_atomically(args.report, csv_bytes(health.table(calibration.learned)))
+    say(*dataset.remarks())
+    print(*health.findings(calibration.learned), sep="\n")
 
 
 def calibrate(args: argparse.Namespace) -> None:

@@ -19,7 +19,7 @@ def main() -> None:
         runs = ((plovers, 1), (tenfold, 1), (tenfold, 2))
         outputs = [Path(folder, f"{number}.csv") for number in range(len(runs))]
         once, one, two = (
-            cost(*YAGITRACK, "track", file, "--jobs", jobs, "-o", out)[0]
+            cost(*YAGITRACK, "track", file, "--no-learn", "--jobs", jobs, "-o", out)[0]
             for (file, jobs), out in zip(runs, outputs, strict=True)
         )
         assert outputs[1].read_bytes() == outputs[2].read_bytes()

@@ -40,7 +40,15 @@ def main() -> None:
     one_flight("Plover 485", plover_485(), 150)
     one_flight("North-sea bird", max(load(*shared("north-sea/motusData.csv")).flights(), key=len), 1000)
     with tempfile.TemporaryDirectory() as folder:
-        command = [*YAGITRACK, "track", *shared("plovers/*.csv"), "-o", Path(folder, "out.csv"), "--method"]
+        command = [
+            *YAGITRACK,
+            "track",
+            *shared("plovers/*.csv"),
+            "-o",
+            Path(folder, "out.csv"),
+            "--no-learn",
+            "--method",
+        ]
         (time_s, gb), (ekf_s, ekf_gb) = cost(*command, "smoother"), cost(*command, "ekf")
     report("The whole plover file", time_s, "s", f"{ekf_s:.1f} s for the filter", most=60)
     report("Its peak memory", gb, "GB", f"{ekf_gb:.2f} GB for the filter", most=1)

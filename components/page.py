@@ -3,7 +3,7 @@
 from dash import Dash, dcc, html
 
 from . import export, messages, state, tabs
-from .calibrate import calibrate_tab
+from .calibrate import calibrate_tab, health_report
 from .data import data_tab
 from .season import season_tab
 from .server import jobs
@@ -26,7 +26,7 @@ def layout() -> html.Div:
     sidebar = html.Aside([upload.layout(), picker.layout(), controls.layout(), review.layout(), data_tab.link()])
     track = tabs.pane(tabs.TRACK, headline.layout(), views.layout(), pins.layout())
     main = html.Main([track, *(pane.layout() for pane in (season_tab, tune_tab, calibrate_tab, data_tab))])
-    toasts = html.Div([messages.layout(), jobs.layout()], className="toasts")
+    toasts = html.Div([messages.layout(), jobs.layout(), health_report.toast()], className="toasts")
     return html.Div([header, sidebar, main, toasts, dcc.Download(DOWNLOAD), *state.stores()], id="page")
 
 
@@ -46,6 +46,7 @@ def register(app: Dash, services: Services) -> None:
         season_tab,
         tune_tab,
         calibrate_tab,
+        health_report,
         data_tab,
     ):
         panel.register(app, services)

@@ -36,6 +36,10 @@ COARSE_SLOPE_SHARE = 0.02
 """What is left of the scale's doubt while the search is coarse [share]. A guess."""
 DECIBEL_POWER_DOUBT = 0.5
 """Added to the doubt in tag power for receivers in dB, since the paper calibrated a Lotek [share]. A guess."""
+LEARNED_SDS = (1.5, 3.0)
+"""What is added to the doubts in a gain and a bearing that were learned from the birds [dB, degrees]. A guess."""
+DOUBTFUL_CLOCK_S = 180.0
+"""With more doubt than this in a learned clock, a track is rough at best [s]. A guess."""
 DEAD_ANTENNA, DEAD_TOWER = 0.05, 0.25
 """The chance that one which never heard the bird was not working [probability]. A guess."""
 OUTAGE_S, LEAST_DEAD = 3 * 86400.0, 0.005

@@ -57,3 +57,11 @@ def test_version_2_workspace(tmp_path):
         "North": [452777],
         "South": [452778],
     }
+
+
+def test_version_2_calibration():
+    document = documents.read(V1.with_name("v2") / "calibration.json")
+    calibration = Calibration.of(document, "calibration.json")
+    assert calibration.document() == document and len(calibration.table()) == 30
+    ahead_s = {mast.station: mast.clocks[0].ahead_s for mast in calibration.learned.masts}
+    assert abs(ahead_s["T1"] - 700) < 100 and ahead_s["T0"] == 0

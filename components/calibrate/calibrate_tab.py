@@ -1,14 +1,16 @@
-"""The Calibrate tab: measuring the antennas from a survey, and putting the result to use."""
+"""The Calibrate tab. Beside the health report, it measures the antennas from a survey and puts the result to use."""
 
 from dataclasses import replace
 from typing import Any
 
 from dash import Dash, Input, Output, State, dcc, html, set_props
+from dash.exceptions import PreventUpdate
 
 from ...core import documents
 from ...core.errors import InputError
 from ...core.fitting import survey
 from ...core.observations.calibration import Calibration
+from ...core.observations.records import Records
 from ...core.readers.parsing import cells
 from ...core.support.progress import Progress, unwatched
 from .. import messages, tabs
@@ -17,7 +19,8 @@ from ..figures.style import blank
 from ..server import jobs
 from ..server.services import Services
 from ..state import SELECTION, Selection, go_to
-from ..widgets import card, download, grid, menu, options, plot
+from ..widgets import card, download, grid, menu, options, plot, switch
+from . import health_report
 
 RUN, OFFSET, DONE, STATUS, FINDINGS, TABLE, ANTENNA, RANGE, POLAR, SAVE, USE, TARGET, REMOVE = (
     f"calibrate-{part}"
@@ -37,6 +40,7 @@ RUN, OFFSET, DONE, STATUS, FINDINGS, TABLE, ANTENNA, RANGE, POLAR, SAVE, USE, TA
         "remove",
     )
 )
+VIEW, VIEWS, VIEW_OF = "calibrate-view", {"birds": "From the birds", "survey": "From a GPS survey"}, "calibrate-view-of"
 HEADERS = {
     "station": "Station",
     "port": "Port",
@@ -70,26 +74,21 @@ def layout() -> html.Div:
             html.Button("Use it for", USE, disabled=True), html.Div(menu(TARGET), className="grow"),
             html.Button("Download", SAVE, disabled=True), html.Button("Stop using", REMOVE),
         ], className="row"),
-        dcc.Store(DONE),
+        dcc.Store(DONE), dcc.Store(VIEW_OF),
     ], className="scroll padded stack")  # fmt: skip
-    return tabs.pane(
-        tabs.CALIBRATE,
-        html.Div(
-            [
-                card("Measure the antennas from a test tag with a GPS track", start),
-                card("Findings", html.Div(id=FINDINGS, className="scroll padded", tabIndex=0)),
-                card("Antennas", grid(TABLE, columns), wide=True),
-                card(
-                    "By range",
-                    plot(RANGE, NOT_YET),
-                    tools=html.Div(menu(ANTENNA, placeholder="Antenna"), className="menu-small"),
-                ),
-                card("By direction", plot(POLAR)),
-            ],
-            id="calibrate-grid",
-            className="grid",
-        ),
+    antenna = html.Div(menu(ANTENNA, placeholder="Antenna"), className="menu-small")
+    surveyed = html.Div([
+        card("Measure the antennas from a test tag with a GPS track", start),
+        card("Findings", html.Div(id=FINDINGS, className="scroll padded", tabIndex=0)),
+        card("Antennas", grid(TABLE, columns), wide=True),
+        card("By range", plot(RANGE, NOT_YET), tools=antenna),
+        card("By direction", plot(POLAR)),
+    ], id="calibrate-grid", className="grid")  # fmt: skip
+    views = (
+        html.Div(body, f"{VIEW}-{name}", className="view", hidden=name != "birds")
+        for name, body in zip(VIEWS, (health_report.layout(), surveyed), strict=True)
     )
+    return tabs.pane(tabs.CALIBRATE, html.Div(switch(VIEW, VIEWS), className="row"), *views)
 
 
 def _findings(calibration: Calibration) -> list[Any]:
@@ -116,7 +115,34 @@ def register(app: Dash, services: Services) -> None:
     def on_view(selection: Selection, done: dict[str, Any] | None) -> tuple[Calibration | None, survey.Result | None]:
         """The survey just run on this data set, or else the calibration that it is using."""
         fresh = result(done) if done and done["dataset"] == selection["dataset"] else None
-        return fresh.calibration if fresh else catalog.dataset(selection["dataset"]).calibration, fresh
+        return fresh.calibration if fresh else surveyed(selection), fresh
+
+    def surveyed(selection: Selection) -> Calibration | None:
+        calibration = catalog.dataset(selection["dataset"]).calibration
+        return calibration.survey if calibration else None
+
+    def put_to_use(key: str, survey: Calibration | None) -> None:
+        """What was learned from the birds stays."""
+
+        def change(records: Records) -> Records:
+            learned = records.calibration.learned if records.calibration else None
+            return replace(records, calibration=Calibration.combined(survey, learned))
+
+        catalog.edit(key, change)
+
+    @app.callback(
+        Output(VIEW, "value"), Output(VIEW_OF, "data"), Input(SELECTION, "data"), State(VIEW_OF, "data"),
+        prevent_initial_call=True,
+    )  # fmt: skip
+    def choose_view(selection: Selection | None, before: str | None) -> tuple[str, str]:
+        """One tag with a GPS track is a survey."""
+        if not selection or selection["dataset"] == before:
+            raise PreventUpdate
+        truth = catalog.dataset(selection["dataset"]).truth
+        return "survey" if truth is not None and truth["tag"].nunique() == 1 else "birds", selection["dataset"]
+
+    hidden = [Output(f"{VIEW}-{name}", "hidden") for name in VIEWS]
+    app.clientside_callback(f"shown => {list(VIEWS)}.map(name => name !== shown)", *hidden, Input(VIEW, "value"))
 
     @app.callback(
         Input(RUN, "n_clicks"),
@@ -143,7 +169,7 @@ def register(app: Dash, services: Services) -> None:
         status = (
             "This data set has a GPS track, so it can serve as a survey. " if dataset.truth is not None
             else "This data set has no GPS track. Open one (CSV or GPX), or pick the demo “A kite survey”. "
-        ) + ("Its tracks use a calibration." if dataset.calibration else "Its tracks use no calibration.")  # fmt: skip
+        ) + (f"Its tracks use {'a' if surveyed(selection) else 'no'} calibration from a survey.")  # fmt: skip
         rows = (
             calibration.table().assign(id=lambda table: table.index.astype(str)).to_dict("records")
             if calibration
@@ -157,7 +183,7 @@ def register(app: Dash, services: Services) -> None:
             status, _findings(calibration) if calibration else None, rows,
             options({row["id"]: f"{row['station']} port {row['port']}" for row in plotted}), first.get("id"),
             options(catalog.titles()), selection["dataset"],
-            dataset.truth is None, not calibration, not calibration, not dataset.calibration,
+            dataset.truth is None, not calibration, not calibration, not surveyed(selection),
         )  # fmt: skip
 
     @app.callback(
@@ -190,13 +216,12 @@ def register(app: Dash, services: Services) -> None:
 
     @app.callback(Input(USE, "n_clicks"), State(TARGET, "value"), *both, prevent_initial_call=True)
     def use(_: int, target: str, selection: Selection, done: dict[str, Any] | None) -> None:
-        calibration = chosen(selection, done)
-        catalog.edit(target, lambda records: replace(records, calibration=calibration))
+        put_to_use(target, chosen(selection, done))
         if target != selection["dataset"]:
             messages.show(f"{catalog.titles()[target]} now uses this calibration.", "note")
         go_to(selection)
 
     @app.callback(Input(REMOVE, "n_clicks"), State(SELECTION, "data"), prevent_initial_call=True)
     def remove(_: int, selection: Selection) -> None:
-        catalog.edit(selection["dataset"], lambda records: replace(records, calibration=None))
+        put_to_use(selection["dataset"], None)
         go_to(selection)

@@ -19,6 +19,7 @@ from ...core.tracks.outcome import Outcome
 from ...core.tracks.track import Track
 from ..state import Selection, settings_from
 from .jobs import Jobs
+from .learner import Learner
 from .results import Results
 
 SKETCH_POINTS = 160
@@ -31,6 +32,7 @@ class Services:
     sketches: Results
     """The Season tab's many small results, which would crowd the others out."""
     jobs: Jobs
+    learner: Learner
 
     def flight(self, selection: Selection, settings: Settings) -> Flight:
         """The selected flight, without its reviewer's edits."""
@@ -58,7 +60,7 @@ class Services:
     def task(self, selection: Selection, stored: dict[str, Any]) -> Task:
         flight, settings = self.chosen(selection, stored)
         area = self.catalog.workspace.area(selection["dataset"])
-        return Task(flight, settings, area=area, remarks=self.review(selection).facts())
+        return Task(flight, settings, area=area, remarks=self.review(selection).facts(self.whole(selection, settings)))
 
     def season(self, selection: Selection, stored: dict[str, Any]) -> list[Task]:
         """Every whole flight, as reviewed. Each has its own saved settings, but the one on view has the sliders'."""

@@ -143,6 +143,8 @@ def register(app: Dash, services: Services) -> None:
         status = f"{review.signature()}." if review.version else "Not reviewed. Keys: A, F, R decide; N, P step."
         if review.decision and review.decided_s != review.when_s:
             status = f"{review.decision.capitalize()} by {review.decided_by}, {in_words(review.decided_s)}. {status}"
+        if review.is_stale(services.whole(selection, settings_from(stored))):
+            status += " Corrections to the array have moved the track since: look again."
         if review.settings and settings_from(review.settings) != settings_from(stored):
             status += " The sliders have moved since: Save keeps them."
         # What is being typed is never wiped, even if it was begun after this request left the browser.

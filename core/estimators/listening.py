@@ -22,14 +22,15 @@ def lone(hits: Hits, antennas: Array) -> Array:
     return alone & (alone.mean() < 0.5)
 
 
+def weakest(snr_db: Array) -> float:
+    """The threshold that some readings imply: lower than their weakest where they are few."""
+    return float(
+        np.quantile(snr_db, const.WEAKEST_SHARE) - const.FEW_READINGS_DB / len(snr_db) ** const.FEW_READINGS_POWER
+    )
+
+
 def thresholds(hits: Hits, antennas: Array) -> Array:
-    """From each tower's weakest readings, lowered where it has few, and near those of the others."""
-
-    def weakest(snr_db: Array) -> float:
-        return float(
-            np.quantile(snr_db, const.WEAKEST_SHARE) - const.FEW_READINGS_DB / len(snr_db) ** const.FEW_READINGS_POWER
-        )
-
+    """From each tower's weakest readings, and near those of the others."""
     tower, usual = antennas["tower"][hits.antenna], min(weakest(hits.snr_db), 0.0)
     threshold = np.full(len(antennas), usual + const.UNHEARD_THRESHOLD_DB)
     low, high = usual + np.array(const.THRESHOLD_RANGE_DB)

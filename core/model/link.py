@@ -16,6 +16,8 @@ from ..support.arrays import Array, Values
 from .antenna import ON_AXIS, pattern
 
 TABLE_STEPS = 160
+SHAPE_ANGLES_DEG = (0, 20, 40, 60, 90, 135, 180)
+"""Off the axis, where a learned beam is compared with the modelled one."""
 
 
 @lru_cache(maxsize=512)
@@ -26,6 +28,13 @@ def beam_table(length: float, blur_deg: float) -> Array:
     weights = np.exp(-(offsets**2) / 2)
     around = psi[:, None] + np.radians(blur_deg) * offsets
     return (pattern(np.cos(around), np.sin(around), length)[0] / ON_AXIS) ** 2 @ (weights / weights.sum())
+
+
+def shaped_table(length: float, blur_deg: float, fill_db: float, shape_db: Array) -> Array:
+    """``beam_table`` with its nulls filled and, for a Yagi, raised by ``shape_db`` at ``SHAPE_ANGLES_DEG``."""
+    angle_deg = np.degrees(2 * np.arcsin(np.linspace(0, 1, TABLE_STEPS + 1)))
+    raised_db = np.interp(angle_deg, SHAPE_ANGLES_DEG, shape_db) * (length > 0)
+    return (beam_table(length, blur_deg) + 10 ** (fill_db / 10)) * 10 ** (raised_db / 10)
 
 
 @formula

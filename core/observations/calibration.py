@@ -1,4 +1,4 @@
-"""What a survey found out about the antennas: the file, and its effect on the model."""
+"""What a survey or the birds showed of the antennas: the file, and its effect on the model."""
 
 from os import PathLike
 from pathlib import Path
@@ -6,30 +6,27 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from .. import documents
 from ..errors import InputError
 from ..geo.projection import Projection, distance_m
 from ..model.receiver import PAPER_P0, db_from_signal
 from ..support.arrays import Array
+from . import health
+from .learned import SAME_MAST_M, Learned, Part
 
-FORMAT, VERSION = "yagitrack-calibration", 1
-SAME_MAST_M = 2500.0
-
-
-class _Part(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+FORMAT, VERSION = "yagitrack-calibration", 2
 
 
-class Curve(_Part):
+class Curve(Part):
     """For a Lotek, the paper's constants. For a receiver in dB, ``b`` is the dB logged per dB received."""
 
     b: Annotated[float, Field(ge=0.01, le=10)]
     P0: Annotated[float, Field(ge=1e-22, le=1e-3)]
 
 
-class Measured(_Part):
+class Measured(Part):
     gain_db: Annotated[float, Field(ge=-100, le=100)]
     """Against an antenna of its type on the receiver's curve."""
     gain_sd_db: Annotated[float, Field(gt=0, le=100)]
@@ -54,7 +51,7 @@ class Measured(_Part):
     phase_blur: Annotated[float, Field(ge=0, le=10)]
 
 
-class Antenna(_Part):
+class Antenna(Part):
     station: str
     port: str
     lat: float
@@ -65,18 +62,21 @@ class Antenna(_Part):
     measured: Measured | None = None
 
 
-class Calibration(_Part):
-    tag: str
-    time_s: float
+class Calibration(Part):
+    """A GPS survey, what was learned from the birds, or both. Version 1 had only the survey."""
+
+    tag: str = ""
+    time_s: float = 0.0
     """The middle of the survey. Antennas deployed at other times are left as listed."""
-    receivers: dict[str, Curve]
-    antennas: list[Antenna]
-    findings: list[str]
-    not_covered: list[str]
+    receivers: dict[str, Curve] = Field(default_factory=dict)
+    antennas: list[Antenna] = Field(default_factory=list)
+    findings: list[str] = Field(default_factory=list)
+    not_covered: list[str] = Field(default_factory=list)
+    learned: Learned | None = None
 
     @model_validator(mode="after")
     def _has_measurements(self) -> "Calibration":
-        if not any(antenna.measured for antenna in self.antennas):
+        if not self.learned and not any(antenna.measured for antenna in self.antennas):
             raise ValueError("no antenna was measured")
         return self
 
@@ -94,10 +94,14 @@ class Calibration(_Part):
         return cls.of(documents.read(Path(file)), Path(file).name) if file else None
 
     def document(self) -> dict[str, Any]:
-        return {"format": FORMAT, "version": VERSION, **self.model_dump()}
+        """A survey alone is still written as version 1, which earlier releases can read."""
+        version, left_out = (VERSION, set()) if self.learned else (1, {"learned"})
+        return {"format": FORMAT, "version": version, **self.model_dump(mode="json", exclude=left_out)}
 
     def table(self) -> pd.DataFrame:
-        """The main figures of each antenna that heard the tag or should have."""
+        """The main figures of each antenna that heard the tag or should have. With no survey, the health report."""
+        if self.learned and not self.antennas:
+            return health.table(self.learned)
         names = [
             "gain_db",
             "gain_sd_db",
@@ -114,7 +118,11 @@ class Calibration(_Part):
             for number, a in enumerate(self.antennas)
             if a.measured or a.status == "dead"
         }
-        return pd.DataFrame.from_dict(rows, "index")[["station", "port", "status", "detections", *names]].round(1)
+        return (
+            pd.DataFrame.from_dict(rows, "index")
+            .reindex(columns=["station", "port", "status", "detections", *names])
+            .round(1)
+        )
 
     def curves_in_words(self) -> list[str]:
         return [f"The {kind} receivers' curve: b = {c.b:.4g}, P0 = {c.P0:.4g}." for kind, c in self.receivers.items()]
@@ -133,7 +141,7 @@ class Calibration(_Part):
                 found[position] = own
         return found
 
-    def applied(self, records: Array, stations: pd.DataFrame, projection: Projection) -> Array:
+    def applied(self, records: Array, stations: pd.DataFrame, projection: Projection, tag: str = "") -> Array:
         """``ANTENNA`` records with what was measured in place of what was listed or assumed."""
         records = records.copy()
         for kind, curve in self.receivers.items():  # the curve holds for every receiver of its kind
@@ -155,7 +163,18 @@ class Calibration(_Part):
                 azimuth = np.radians(measured.bearing_deg) + north[position]
                 record["axis_x"], record["axis_y"], record["blind"] = np.sin(azimuth), np.cos(azimuth), False
                 record["length"], record["bearing_sd"] = measured.length, np.radians(measured.bearing_sd_deg)
-        return records
+        return self.learned.applied(records, stations, tag) if self.learned else records
+
+    @property
+    def survey(self) -> "Calibration | None":
+        """Without what was learned."""
+        return self.model_copy(update={"learned": None}) if self.antennas else None
+
+    @classmethod
+    def combined(cls, survey: "Calibration | None", learned: Learned | None) -> "Calibration | None":
+        if survey and survey.antennas:
+            return survey.model_copy(update={"learned": learned})
+        return cls(learned=learned, findings=health.findings(learned)) if learned else None
 
     def _like_its_neighbours(self, antenna: Antenna) -> Measured | None:
         """Left as listed, an antenna would be trusted more than those beside it that were found wanting."""

@@ -12,6 +12,7 @@ from ..settings import Settings
 from ..support.arrays import content_hash
 from ..support.times import in_words
 from ..support.wording import counted, listed
+from . import health
 from .calibration import Calibration
 from .context import TRAITS, Bird, Context, Sighting, active_hours
 from .flight import Flight
@@ -102,15 +103,32 @@ class Dataset:
         """With a calibration for its antennas, and a notice of how many that covers."""
         if calibration is None:
             return self
-        heard = self.stations.iloc[np.unique(self.detections["network_row"])]
+        heard, learned, notices = self.stations.iloc[np.unique(self.detections["network_row"])], calibration.learned, []
         covered = sum(antenna.measured is not None for antenna in calibration.matches(heard).values())
-        if not covered:
+        if not covered and not (learned and any(learned.rows(self.stations))):
+            names = [a.station for a in calibration.antennas if a.measured]
+            names += [mast.station for mast in learned.masts] if learned else []
             raise InputError(
-                f"The calibration is for {listed(a.station for a in calibration.antennas if a.measured)}, "
+                f"The calibration is for {listed(names)}, "
                 f"and matches no antenna that heard these birds, at {listed(heard['station'])}."
             )
-        notice = f"A calibration covers {covered} of the {counted(len(heard), 'antenna')} that heard a bird."
-        return replace(self, calibration=calibration, notices=(*self.notices, notice))
+        if covered:
+            notices.append(f"A calibration covers {covered} of the {counted(len(heard), 'antenna')} that heard a bird.")
+        detections = self.detections
+        if learned:
+            logged_s = (detections["time_s"] + detections.get("ahead_s", 0)).to_numpy()
+            ahead_s, sd_s = learned.clocks(self.stations, detections["network_row"].to_numpy(), logged_s)
+            notices += health.findings(learned)
+            detections = detections.assign(time_s=logged_s - ahead_s, ahead_s=ahead_s, clock_sd_s=sd_s)
+        return replace(self, detections=detections, calibration=calibration, notices=(*self.notices, *notices))
+
+    def unlearned(self) -> "Dataset":
+        """With its times as logged, and of its calibration only the survey."""
+        if not (self.calibration and self.calibration.learned):
+            return self
+        rows = self.detections
+        rows = rows.assign(time_s=rows["time_s"] + rows["ahead_s"]).drop(columns=["ahead_s", "clock_sd_s"])
+        return replace(self, detections=rows, calibration=self.calibration.survey)
 
     @cached_property
     def _active(self) -> pd.DataFrame:
@@ -128,6 +146,9 @@ class Dataset:
         birds = (
             {} if self.birds is None else {row[0]: Bird(*row[1:]) for row in self.birds[["tag", *TRAITS]].to_numpy()}
         )
+        clocks = {
+            name: self.detections[name].to_numpy() for name in ("ahead_s", "clock_sd_s") if name in self.detections
+        }
         places = self.stations[["lat", "lon"]].to_numpy()
 
         def sighting(detection: int) -> Sighting:
@@ -146,7 +167,7 @@ class Dataset:
                 flights.append(
                     Flight(tag, number, time_s[part], rows[part].astype("int64"), signal[part].astype(float),
                            self.stations, ids[part], truth, self.simulated, calibration=self.calibration,
-                           context=context, dataset=self)
+                           context=context, dataset=self, **{name: own[part] for name, own in clocks.items()})
                 )  # fmt: skip
         return flights
 

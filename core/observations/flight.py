@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..constants import ASSUMED_ELEVATION_M, DEAD_TOWER, LEAST_DEAD, OUTAGE_S
+from ..constants import ASSUMED_ELEVATION_M, DEAD_TOWER, LEAST_DEAD, OUTAGE_S, SHARED_MARGIN_S
 from ..geo.projection import Projection, distance_m
 from ..model.receiver import RECEIVERS, db_from_signal
 from ..support.arrays import Array, content_hash
@@ -55,6 +55,9 @@ class Flight:
     excluded: Array | None = None
     """Marks detections that must not shape the track. They still get a position, and are not silences."""
     calibration: Calibration | None = None
+    ahead_s: Array | None = None
+    clock_sd_s: Array | None = None
+    """For each detection, the learned clock error that has been taken off its time, and the doubt in that."""
     is_departure: bool = False
     """Whether this is only the end of the flight with its number."""
     context: Context = ALONE
@@ -70,7 +73,9 @@ class Flight:
     def part(self, rows: Array | slice, **changes: Any) -> "Flight":
         """Some of the detections, as a flight of their own."""
         columns: dict[str, Any] = {
-            name: getattr(self, name)[rows] for name in ("time_s", "network_row", "signal", "ids")
+            name: column[rows]
+            for name in ("time_s", "network_row", "signal", "ids", "ahead_s", "clock_sd_s")
+            if (column := getattr(self, name)) is not None
         }
         columns.update({"excluded": None, **changes})
         return replace(self, **columns)
@@ -84,6 +89,34 @@ class Flight:
     @property
     def duration_s(self) -> float:
         return float(self.time_s[-1] - self.time_s[0])
+
+    @property
+    def logged_s(self) -> Array:
+        return self.time_s if self.ahead_s is None else self.time_s + self.ahead_s
+
+    @cached_property
+    def doubted(self) -> list[str]:
+        """The towers that heard it whose clock or bearings the birds have put in doubt. One alone does no harm."""
+        learned = self.calibration.learned if self.calibration and len(self.towers) > 1 else None
+        return learned.in_doubt(self.stations.iloc[np.unique(self.antenna)]) if learned else []
+
+    @cached_property
+    def corrections(self) -> str:
+        """A hash of the learned corrections that it has had, or empty."""
+        if not (self.calibration and self.calibration.learned and self.calibration.learned.passes):
+            return ""
+        heard = self.antennas[np.unique(self.antenna)]
+        return content_hash(
+            np.unique(self.time_s - self.logged_s).round()[[0, -1]], *(heard[name].copy() for name in ("axis_x", "p0"))
+        )
+
+    def clock_doubt_s(self, time_s: Array) -> Array:
+        """That of the towers which heard the bird about then. With one tower it does not move the track."""
+        if self.clock_sd_s is None or len(self.towers) < 2:
+            return np.zeros(len(time_s))
+        total = np.append(0, self.clock_sd_s.cumsum())
+        first, end = (np.searchsorted(self.time_s, self.time_s + side * SHARED_MARGIN_S) for side in (-1, 1))
+        return np.interp(time_s, self.time_s, (total[end] - total[first]) / (end - first))
 
     @cached_property
     def included(self) -> Array:
@@ -108,12 +141,12 @@ class Flight:
     @cached_property
     def stations(self) -> pd.DataFrame:
         """The antennas that heard the bird, and those in service nearby that did not."""
-        return self.network.iloc[self._rows].reset_index(drop=True)
+        return self.network.iloc[self.rows].reset_index(drop=True)
 
     @cached_property
     def antenna(self) -> Array:
         """For each detection, its antenna's position in ``stations`` and ``antennas``."""
-        return np.searchsorted(self._rows, self.network_row)
+        return np.searchsorted(self.rows, self.network_row)
 
     @cached_property
     def projection(self) -> Projection:
@@ -123,7 +156,9 @@ class Flight:
     def antennas(self) -> Array:
         """``stations`` as ``ANTENNA`` records on the flight's own plane."""
         records = antenna_records(self.stations, self.projection, self.surface_m)
-        return self.calibration.applied(records, self.stations, self.projection) if self.calibration else records
+        return (
+            self.calibration.applied(records, self.stations, self.projection, self.tag) if self.calibration else records
+        )
 
     @cached_property
     def surface_m(self) -> float:
@@ -166,7 +201,8 @@ class Flight:
         return np.unique(np.column_stack([self.network[c].to_numpy()[rows] for c in ("lat", "lon")]), axis=0)
 
     @cached_property
-    def _rows(self) -> Array:
+    def rows(self) -> Array:
+        """For each of ``stations``, its position in ``network``."""
         start, end, lat, lon = (self.network[c].to_numpy(float) for c in ("start", "end", "lat", "lon"))
         running = np.flatnonzero((start <= self.time_s[-1]) & (end >= self.time_s[0]) & ~self.network["out_of_service"])
         heard_lat = self._places_heard[:, 0]

@@ -10,7 +10,7 @@ from ..support.arrays import Array
 from . import screening
 from .calibration import Calibration
 from .dataset import Dataset, Source
-from .screening import DATE, OUT_OF_SERVICE, SCREENS, UNREACHABLE
+from .screening import DATE, OUT_OF_SERVICE, REPEAT, SCREENS, UNREACHABLE
 
 HIT_COLUMNS = ["tag", "time_s", "network_row", "signal", "flag"]
 
@@ -71,6 +71,10 @@ class Records:
         odd, remarks = screening.implausible_dates(hits["time_s"].to_numpy())
         hits = without(odd, DATE)
         visits, visit = screening.visits(hits, self.stations)
+        copies, said = screening.repeats(visits, visit, hits["signal"].to_numpy())
+        if said:
+            hits, remarks = without(copies[visit], REPEAT), remarks + said
+            visits, visit = screening.visits(hits, self.stations)
         far = screening.unreachable(visits)
         hits = without(far[visit], UNREACHABLE)
         remarks += [screening.unreachable_notice(visits[far])] if far.any() else []

@@ -13,7 +13,8 @@ from ..support.wording import listed
 DOUBTFUL, DEPRECATED, DATE, UNREACHABLE, OUT_OF_SERVICE = (
     "doubtful run", "deprecated batch", "implausible date", "unreachable", "antenna out of service",
 )  # fmt: skip
-SCREENS = {"doubtful": DOUBTFUL, "deprecated": DEPRECATED, "dates": DATE, "unreachable": UNREACHABLE}
+REPEAT = "repeated an hour apart"
+SCREENS = {"doubtful": DOUBTFUL, "deprecated": DEPRECATED, "dates": DATE, "unreachable": UNREACHABLE, "repeats": REPEAT}
 """The name by which each screen is undone, and the reason that it gives."""
 
 EARLIEST_S = pd.Timestamp("2008-01-01", tz="UTC").timestamp()
@@ -86,6 +87,29 @@ def unreachable(table: pd.DataFrame) -> Array:
     return out
 
 
+def repeats(table: pd.DataFrame, visit: Array, signal: Array) -> tuple[Array, list[str]]:
+    """A Lotek file that was read in two time zones gives each visit twice. The copy nearer to others stays."""
+    sums = {f"power {n}": np.bincount(visit, signal.astype(float) ** n).round(2) for n in (1, 2)}
+    rows = table.assign(
+        **sums, number=table.index, start=table["start"].round(1), length=(table["end"] - table["start"]).round(1)
+    )
+    rows = rows[(rows["hits"] >= 5) & (rows["power 2"] - rows["power 1"] ** 2 / rows["hits"] > 1)]
+    same = ["tag", "station", "hits", "start", "length", *sums]
+    pairs = rows.merge(rows.assign(start=(rows["start"] - 3600).round(1)), on=same)
+    out, by_tag = np.zeros(len(table), bool), table.groupby("tag").indices if len(pairs) else {}
+    start, end, station = (table[name].to_numpy() for name in ("start", "end", "station"))
+    for pair in pairs.itertuples():
+        both, others = np.array([pair.number_x, pair.number_y]), by_tag[pair.tag]
+        others = others[station[others] != pair.station]
+        gaps_s = np.maximum(start[both, None] - end[others], start[others] - end[both, None])
+        out[both[::-1][np.minimum(gaps_s.min(axis=1, initial=np.inf), 3 * 3600)[::-1].argmax()]] = True
+    notice = (
+        f"Visits to {listed(station[out])} are there twice, exactly an hour apart, as when a file is read in two time "
+        "zones. The copy nearer in time to other towers is used, or else the first, and it may be the wrong one."
+    )
+    return out, [notice] * bool(out.any())
+
+
 def clock_notices(table: pd.DataFrame) -> list[str]:
     """Towers that never hear a bird together with their neighbours, but would if moved by whole hours."""
     start, end, station, hits = (table[c].to_numpy() for c in ("start", "end", "station", "hits"))
@@ -100,16 +124,20 @@ def clock_notices(table: pd.DataFrame) -> list[str]:
             )
             passing = (end[other] - start[other] < 7200)[:, None]
             overlap[own] += np.maximum(together + VISIT_GAP_S, 0) * (passing | (hours == 0))
-    notices, sound = [], hits >= 5
-    for name, own in table[sound].groupby("station").groups.items():
-        best = overlap[own].sum(axis=0).argmax()
-        if abs(hours[best]) >= 2 and not overlap[own][:, hours == 0].any() and np.mean(overlap[own, best] > 0) > 0.6:
-            notices.append(
-                f"The clock at {name} may be {abs(hours[best])} hours {'ahead' if hours[best] > 0 else 'behind'}: only "
-                f"then does it hear birds together with its neighbours. "
-                f"If so, set its clock_offset_s to {3600 * hours[best]}."
-            )
-    return notices
+    sound, gains, lonely = table[hits >= 5].groupby("station"), {}, {}
+    for name, own in sound.groups.items():
+        total = overlap[own].sum(axis=0)
+        best, gains[name] = total.argmax(), total.max() - total[hours == 0].sum()
+        if abs(hours[best]) >= 2 and not total[hours == 0].any() and np.mean(overlap[own, best] > 0) > 0.6:
+            lonely[name] = hours[best]
+    # A sound tower also looks lonely if its only neighbour is wrong, so one that a neighbour outdoes is not named.
+    place, gain = sound[["x", "y", "z"]].first(), pd.Series(gains)
+    return [
+        f"The clock at {name} may be {abs(ahead)} hours {'ahead' if ahead > 0 else 'behind'}: only then does it hear "
+        f"birds together with its neighbours. If so, set its clock_offset_s to {3600 * ahead}."
+        for name, ahead in lonely.items()
+        if gain[np.linalg.norm(place - place.loc[name], axis=1) < NEIGHBOUR_M].max() <= gain[name] + 1
+    ]
 
 
 def unreachable_notice(table: pd.DataFrame) -> str:

@@ -14,6 +14,7 @@ import pandas as pd
 from .. import constants as const
 from ..geo.projection import Projection
 from ..model import antenna as yagi
+from ..model.link import SHAPE_ANGLES_DEG
 from ..model.receiver import PAPER_B, PAPER_P0, RECEIVERS
 from ..support.arrays import Array
 from ..support.wording import listed
@@ -45,6 +46,7 @@ ANTENNA = np.dtype([
     ("b", "f8"),
     ("reference_db", "f8"),
     ("fill_db", "f8"),  # how far below the beam scattering fills the pattern's nulls
+    ("shape_db", "f8", len(SHAPE_ANGLES_DEG)),  # the learned beam, against the modelled one
     ("gain_sd", "f8"),  # what is not known of this antenna alone, dB
     ("bearing_sd", "f8"),  # radians
     ("height_sd", "f8"),  # of the height's logarithm

@@ -83,8 +83,9 @@ class Contents:
         stations: Sequence[FilePath],
         options: ReadOptions,
         progress: Progress = unwatched,
+        sample: bool = False,
     ) -> None:
-        self.log = ReadLog(_checked(options), progress)
+        self.log = ReadLog(_checked(options), progress, sample)
         self.found: dict[str, list[pd.DataFrame]] = defaultdict(list)
         self.names: list[str] = []
         self.built_in = any(str(file).casefold() == ATLANTIC for file in stations)

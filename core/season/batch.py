@@ -16,10 +16,10 @@ from ..support.progress import Progress, unwatched
 from ..tracks.areas import Area
 from ..tracks.outcome import Outcome, identity
 from ..tracks.track import Track
+from . import cluster
 
 WORTH_PROCESSES = 60
 """With fewer flights, starting processes takes longer than they save."""
-CONNECT_S = 10
 
 
 @dataclass(frozen=True)
@@ -115,15 +115,9 @@ def _in_pool(tasks: Sequence[Task], numbers: list[int], waiting: set[int], jobs:
 
 
 def _on_cluster(tasks: Sequence[Task], address: str) -> Iterator[tuple[int, Outcome]]:
-    try:
+    with cluster.client(address) as client:
         import distributed
-    except ImportError:
-        raise InputError('--scheduler needs Dask. Install it with: pip install ".[cluster]"') from None
-    try:
-        client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
-    with client:
+
         futures = client.map(_work_on_one_core, [*map(_packed, tasks)], pure=False)
         numbers = {future.key: number for number, future in enumerate(futures)}
         for future in distributed.as_completed(futures, loop=client.loop):

@@ -130,5 +130,5 @@ class Catalog:
         tasks = []
         for flight, review in zip(flights, self.reviews.latest(key, flights), strict=True):
             own = Settings().updated(review.settings) if review.settings else general
-            tasks.append(Task(review.applied(flight), own, area=area, remarks=review.facts()))
+            tasks.append(Task(review.applied(flight), own, area=area, remarks=review.facts(flight)))
         return tasks

@@ -42,17 +42,27 @@ class Review:
     when_s: float = 0.0
     decided_by: str = ""
     decided_s: float = 0.0
+    corrections: str = ""
+    """The flight's, when it was decided."""
+    window_as_logged: bool = True
+    """Whether it was trimmed before any clock was corrected."""
 
     def applied(self, flight: Flight) -> Flight:
         """The flight trimmed, with its exclusions marked. An edit that would leave nothing is not applied."""
-        within = (flight.time_s >= self.window[0]) & (flight.time_s <= self.window[1]) if self.window else None
+        time_s = flight.logged_s if self.window_as_logged else flight.time_s
+        within = (time_s >= self.window[0]) & (time_s <= self.window[1]) if self.window else None
         flight = flight.part(within) if within is not None and within.any() else flight
         excluded = np.isin(flight.ids, self.excluded)
         return replace(flight, excluded=excluded) if 0 < excluded.sum() < len(flight) else flight
 
-    def facts(self) -> dict[str, str]:
+    def is_stale(self, flight: Flight) -> bool:
+        """Whether learned corrections have moved the whole flight's track since it was decided."""
+        return bool(self.decision) and self.corrections != flight.corrections
+
+    def facts(self, flight: Flight) -> dict[str, str]:
         when = str(to_iso(np.array(self.decided_s))) if self.decided_by else ""
-        return {"decision": self.decision, "note": self.note, "reviewer": self.decided_by, "reviewed": when}
+        stale = {"moved_since_review": "yes"} if self.is_stale(flight) else {}
+        return {"decision": self.decision, "note": self.note, "reviewer": self.decided_by, "reviewed": when} | stale
 
     def signature(self) -> str:
         return f"{self.who} {self.what} at {in_words(self.when_s)} UTC"
@@ -70,7 +80,7 @@ def _latest(db: sqlite3.Connection, dataset: str) -> dict[int, Review]:
 
 def _own(reviews: dict[int, Review], flight: Flight) -> Review:
     anchors = np.intersect1d(flight.ids, list(reviews)).tolist() if reviews else []
-    unreviewed = Review(int(flight.ids[len(flight) // 2]))
+    unreviewed = Review(int(np.sort(flight.ids)[len(flight) // 2]))  # the same after a clock is corrected
     return max((reviews[anchor] for anchor in anchors), key=lambda review: review.when_s, default=unreviewed)
 
 
@@ -95,7 +105,9 @@ class Reviews:
         """Build on the version that the reviewer has ``seen``."""
         signed = {"who": who[:LONGEST_NAME], "when_s": now_s()}
         if "decision" in changes:
-            changes |= {"decided_by": signed["who"], "decided_s": signed["when_s"]}
+            changes |= {"decided_by": signed["who"], "decided_s": signed["when_s"], "corrections": flight.corrections}
+        if changes.get("window", seen.window) != seen.window:
+            changes |= {"window_as_logged": flight.ahead_s is None}
         review = replace(seen, version=seen.version + 1, what=what, **signed | changes)  # type: ignore[arg-type]
         if len(review.note) > LONGEST_NOTE:
             raise InputError(f"A note may have {LONGEST_NOTE:,} characters, and this has {len(review.note):,}.")

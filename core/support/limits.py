@@ -15,6 +15,8 @@ DOCUMENT_BYTES = GB // 32
 """Settings, calibrations and GeoJSON areas."""
 
 TOO_LARGE_TO_UPLOAD = f"Uploads are limited to {UPLOAD_BYTES // GB} GB. Open the file by path: yagitrack serve FILE"
+SAMPLE_ROWS = 300_000
+"""How much of a database is read to learn its array, when only one bird was asked for."""
 
 
 def check_rows(count: int, name: str) -> None:

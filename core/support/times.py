@@ -7,6 +7,8 @@ from .arrays import Array
 
 _EPOCH = pd.Timestamp(0, tz="UTC")
 
+DAY_S = 86400.0
+
 
 def to_seconds(times: pd.Series) -> Array:
     """From a UTC datetime column of any resolution. Missing times become NaN."""

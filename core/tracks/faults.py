@@ -10,6 +10,8 @@ class Code(Enum):
     MISFIT = auto()
     """Many of the detections do not fit the track."""
     POOR_TOWER = auto()
+    TOO_FAST = auto()
+    """No flight within v_max joins two of its towers."""
     LOOSE_END = auto()
     """Rejected hits lie before the track's start or after its end."""
     NO_ADMISSIBLE_START = auto()

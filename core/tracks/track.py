@@ -161,14 +161,16 @@ class Track:
         """The track table: a row per detection, or with ``step_s`` a row per time step."""
         flight = self.flight
         if step_s is not None:
-            return self.positions(self._steps(step_s)).reindex(columns=[*TRACK_COLUMNS, "p_flying"])
+            table = self.positions(self._steps(step_s)).reindex(columns=[*TRACK_COLUMNS, "p_flying"])
+            return table.assign(time_logged=pd.Series(pd.NaT, table.index, table["time"].dtype))
         return self.positions(flight.time_s).assign(
             station=flight.stations["station"].to_numpy()[flight.antenna],
             port=flight.stations["port"].to_numpy()[flight.antenna],
             signal=flight.signal,
             signal_predicted=self.signal_predicted,
             used=self.used,
-        )[[*TRACK_COLUMNS, "p_flying"]]
+            time_logged=to_datetimes(flight.logged_s),
+        )[[*TRACK_COLUMNS, "p_flying", "time_logged"]]
 
     def _steps(self, step_s: float) -> Array:
         if not 0 < step_s < np.inf:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..support.wording import counted, length_in_words, span_in_words
+from ..support.wording import counted, length_in_words, listed, span_in_words
 from .faults import Code
 
 if TYPE_CHECKING:
@@ -60,6 +60,8 @@ def judge(track: "Track") -> Verdicts:
     pressed = steps_m[at_the_limit].sum() / max(steps_m.sum(), 1)
     position = _graded([
         (track.has(Code.DIVERGED, Code.MISFIT), ASSUMED, "the track does not explain the signals"),
+        (track.has(Code.TOO_FAST), ASSUMED, "its towers cannot be joined within v_max"),
+        (bool(flight.doubted), ROUGH, f"the clock or bearings are in doubt at {listed(flight.doubted)}"),
         (track.has(Code.POOR_TOWER), ROUGH, "a tower is poorly explained"),
         (method == "smoother" and pressed > 0.3, ASSUMED if pressed > 0.5 else ROUGH, "v_max holds it back"),
         (used < FEW_DETECTIONS, ASSUMED, f"only {counted(used, 'detection')}"),

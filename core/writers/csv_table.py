@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from ..observations.context import TRAITS
@@ -12,13 +13,16 @@ DECIMALS = {
     "lat": 6, "lon": 6, "altitude_m": 1, "altitude_lo_m": 1, "altitude_hi_m": 1, "sd_east_m": 1,
     "sd_north_m": 1, "corr_en": 4, "speed_m_s": 2, "heading_deg": 1, "signal_predicted": 2, "p_flying": 2,
 }  # fmt: skip
-LAST_COLUMNS = ["p_flying", "p_crossed_heard", "p_crossed_unheard", *TRAITS]
+LAST_COLUMNS = ["p_flying", "time_logged", "p_crossed_heard", "p_crossed_unheard", "moved_since_review", *TRAITS]
 """These follow the verdicts, so that programs which count columns find the others where they expect them."""
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    table = table.assign(**{name: to_iso(to_seconds(table[name])) for name in table.select_dtypes("datetimetz")})
+    times = table.select_dtypes("datetimetz")
+    table = table.assign(
+        **{name: np.where(own.isna(), "", to_iso(np.nan_to_num(to_seconds(own)))) for name, own in times.items()}
+    )
     for name in table.select_dtypes(["object", "str"]):
         cells = table[name].astype("str")
         formula = cells.str.match(r"\s*[=+\-@]") & ~cells.str.fullmatch(r"[-+]?\d+(\.\d+)?")

@@ -83,7 +83,9 @@ class Posterior:
             time_s=search.evidence.time_s,
             modes=modes,
             widening=understated * np.array([np.interp(search.scatter_db, *table) for table in tables]),
-            drift_m=const.RANGE_ERROR * nearest,
+            drift_m=np.hypot(
+                const.RANGE_ERROR * nearest, best.prior.speed * search.flight.clock_doubt_s(search.evidence.time_s)
+            ),
             level_sd=float(level_sd),
             p_flying=_p_flying(search.evidence, best),
             v_max=search.settings.v_max,

@@ -12,7 +12,7 @@ import numpy as np
 
 from ... import constants as const
 from ...compiled import map_on_cores
-from ...model.link import beam_table
+from ...model.link import shaped_table
 from ...model.motion import XZ
 from ...model.receiver import DB
 from ...observations.flight import Flight
@@ -93,13 +93,16 @@ class Search:
         links = np.zeros(len(antennas), LINK)
         links["gain"], links["fill"] = np.exp(gain_db / DB), np.exp(antennas["fill_db"] / DB)
         links["dead"], links["tower_dead"] = const.DEAD_ANTENNA * ~heard, self.flight.tower_dead
+        kinds = [(one["length"], one["fill_db"], tuple(one["shape_db"])) for one in antennas]
+        tables = {kind: shaped_table(kind[0], stage.beam_blur_deg, kind[1], np.array(kind[2])) for kind in set(kinds)}
+        links["fill"] *= np.exp(antennas["shape_db"].min(axis=1) / DB)  # the part that each flight may scale
         noise_db = np.maximum(self._noise_by_antenna(), const.LEAST_SILENCE_NOISE_DB)
         links["silence_db"] = const.SILENCE_PER_NOISE * np.hypot(noise_db, stage.extra_noise_db)
         return Problem(
             unknowns=self.layouts[stage.detailed],
             antennas=antennas,
             links=links,
-            beams=np.array([beam_table(length, stage.beam_blur_deg) for length in antennas["length"]]),
+            beams=np.maximum([tables[kind] for kind in kinds] - links["fill"][:, None], 0),
             blur=stage.phase_blur,
             heard=self.evidence.heard,
             silent=self.evidence.silent,

@@ -8,6 +8,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ...errors import InputError
@@ -101,7 +102,7 @@ def _read(database: _Database, name: str, log: ReadLog) -> tuple[pd.DataFrame, p
         raise InputError(f"{name} has no {table} table. It is truncated, or not a Motus database.")
     tags = database.read("tagDeps", _TAGS, missed="birds are named by their Motus tag id")
     ambiguous = database.read("tagAmbig", {"id": "ambigID"} | {column: column for column in _CANDIDATES})
-    runs_wanted = _runs_of(log.options.tag, tags, ambiguous)
+    runs_wanted = _sampled(database) if log.sample else _runs_of(log.options.tag, tags, ambiguous)
     if runs_wanted == "1":
         _check_size(database, name)
     hits_wanted = "1" if runs_wanted == "1" else f"runID IN (SELECT runID FROM runs WHERE {runs_wanted})"
@@ -175,6 +176,17 @@ def _check_size(database: _Database, name: str) -> None:
 
 def _ids(numbers: pd.Series) -> pd.Series:
     return hits.mapped(numbers, cells.text)
+
+
+def _sampled(database: _Database) -> str:
+    """SQL that picks whole birds up to a limit of hits, first those heard in most batches for their size."""
+    counts = {"tag": "motusTagID", "hits": "len", "batch": "batchIDbegin"}
+    by_tag = database.read("runs", counts).groupby("tag").agg(hits=("hits", "sum"), batches=("batch", "nunique"))
+    if by_tag["hits"].sum() <= limits.SAMPLE_ROWS:
+        return "1"
+    size = by_tag["hits"].iloc[np.argsort((by_tag["hits"] / (by_tag["batches"] + 1) ** 2).to_numpy(), kind="stable")]
+    chosen = size.index[: max(int((size.cumsum() <= limits.SAMPLE_ROWS).sum()), 1)]
+    return f"motusTagID IN ({', '.join(str(int(number)) for number in chosen)})"
 
 
 def _runs_of(bird: str | None, tags: pd.DataFrame, ambiguous: pd.DataFrame) -> str:

@@ -36,6 +36,8 @@ class ReadLog:
 
     options: ReadOptions = field(default_factory=ReadOptions)
     progress: Progress = unwatched
+    sample: bool = False
+    """Whether some of a large database's birds will do."""
     dropped: Counter[str] = field(default_factory=Counter)
     notices: list[str] = field(default_factory=list)
     last_loss: str = ""

@@ -1,0 +1,85 @@
+"""Learning each data set's array in the background, once, for all the tabs that have it open."""
+
+import threading
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+from ...core.compiled import one_core
+from ...core.fitting.learning import TooFewFlights
+from ...core.observations import health
+from ...core.observations.calibration import Calibration
+from ...core.observations.learned import Learned
+from ...core.observations.records import Records
+from ...core.season import corrections
+from ...core.season.catalog import Catalog
+from ...core.support.progress import Cancelled
+from .. import messages
+
+
+@dataclass
+class Lesson:
+    step: str = "Waiting to learn the array"
+    share: float = 0.0
+    cancelled: bool = False
+    result: str = ""
+    """A sentence, once it has ended."""
+    changed: bool = False
+
+    def report(self, share: float, step: str) -> None:
+        if self.cancelled:
+            raise Cancelled
+        self.share, self.step = share, step
+
+
+class Learner:
+    """It takes one core, so that the views stay quick."""
+
+    def __init__(self, catalog: Catalog, unasked: bool = True) -> None:
+        self.catalog, self.unasked, self.lessons = catalog, unasked, dict[str, Lesson]()
+        self._pool, self._lock = ThreadPoolExecutor(1, "learner"), threading.Lock()
+
+    def offer(self, key: str) -> None:
+        """Starts on a stored data set that has no calibration, unless it has been tried."""
+        untried = self.unasked and key not in self.lessons and key not in self.catalog.demos
+        if untried and not self.catalog.dataset(key).calibration:
+            self.start(key)
+
+    def start(self, key: str, trusted: Sequence[str] = ()) -> None:
+        with self._lock:
+            if key not in self.lessons or self.lessons[key].result:
+                self.lessons[key] = Lesson()
+                self._pool.submit(self._learn, key, trusted, self.lessons[key])
+
+    def close(self) -> None:
+        for lesson in self.lessons.values():
+            lesson.cancelled = True
+
+    def _learn(self, key: str, trusted: Sequence[str], lesson: Lesson) -> None:
+        try:
+            try:
+                with one_core():
+                    found: Learned | None = corrections.learned(self.catalog.dataset(key), trusted, lesson.report)
+                result = ""
+            except TooFewFlights as few:
+                found, result = few.suspicions, str(few)
+            if found:
+                self.catalog.edit(key, lambda records: _taught(records, found))
+                calibration = self.catalog.dataset(key).calibration
+                assert calibration and calibration.learned
+                result, lesson.changed = result or health.headline(calibration.learned), True
+            lesson.result = result
+        except Cancelled:
+            lesson.result = "Learning was cancelled, and nothing was changed."
+        except Exception as error:
+            lesson.result = messages.in_words(error)
+
+
+def _taught(records: Records, found: Learned) -> Records:
+    """What was refused before stays refused."""
+    before = records.calibration.learned if records.calibration else None
+    refused = {mast.station: mast.refused for mast in before.masts} if before else {}
+    masts = [mast.model_copy(update={"refused": refused.get(mast.station, [])}) for mast in found.masts]
+    return replace(
+        records, calibration=Calibration.combined(records.calibration, found.model_copy(update={"masts": masts}))
+    )

@@ -1,0 +1,118 @@
+"""The parts of a season that can teach anything: birds in the air, heard by several masts in a row."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ... import constants as const
+from ...estimators import ground, listening
+from ...estimators.smoother.evidence import rounding_variance
+from ...model.receiver import DB
+from ...observations.flight import Flight
+from ...settings import Settings
+from ...support.arrays import Array, during
+from .route import AERIAL, CELL, LOOK, MAST, Heard
+
+LOOK_S, LOOK_WEIGHT = 90.0, 0.7
+"""Guesses: the readings of one antenna in this time count as this much of an independent one, as fading lasts."""
+MARGIN_S, LONGEST_S = 360.0, 5 * 3600.0
+"""Guesses: a mast's silence counts this long before and after it heard the bird, and a longer flight is cut."""
+FEWEST_HITS = 4
+
+
+@dataclass(frozen=True)
+class Pass:
+    tag: str
+    origin_s: float
+    """The looks' times count from this."""
+    heard: Heard
+    """Without the places of the array's unknowns, which ``Layout`` fills in."""
+    rows: Array
+    """For each aerial, its row of the station table."""
+    lengths: Array
+    """And its Yagi's effective length."""
+    surveyed: Array
+    """And whether a survey has measured it."""
+    height_sds: Array
+    """For each mast."""
+
+    def time_at(self, mast: int) -> float:
+        """The middle of the time for which one of its masts heard the bird, by that mast's clock."""
+        return self.origin_s + float(self.heard.looks["time_s"][self.heard.looks["mast"] == mast].mean())
+
+
+def mast_numbers(stations: pd.DataFrame) -> Array:
+    """For each row, a number that it shares with the rows of the same receiver in the same place."""
+    places = stations[["lat", "lon"]].round(2)
+    return (
+        stations.groupby(["station", "receiver", "clock_offset_s", places["lat"], places["lon"]], sort=False)
+        .ngroup()
+        .to_numpy()
+    )
+
+
+def of_flight(flight: Flight, mast_of_row: Array, ever_heard: Array) -> list[Pass]:
+    """Cut at its stays, since a bird that stops on the way says nothing of the clocks."""
+    stays = [(stay.start_s, stay.end_s) for stay in ground.infer(flight, Settings()).stays]
+    stays = [(start_s, end_s) for start_s, end_s in stays if end_s - start_s > const.SHORTEST_VISIT_S]
+    flying = ~during(stays, flight.time_s) & ~listening.lone(flight.hits, flight.antennas)
+    leg = np.searchsorted([end_s for _, end_s in stays], flight.time_s)
+    found = []
+    for own in (np.flatnonzero(flying & (leg == number)) for number in np.unique(leg[flying])):
+        span_s = flight.time_s[own] - flight.time_s[own[0]]
+        pieces = np.split(own, np.flatnonzero(np.diff(span_s // (span_s[-1] / (1 + span_s[-1] // LONGEST_S) + 1))) + 1)
+        for piece in pieces:
+            mast = mast_of_row[flight.network_row[piece]]
+            piece = piece[np.bincount(mast)[mast] >= FEWEST_HITS]
+            if len(set(flight.antennas["tower"][flight.antenna[piece]])) > 1:
+                found.append(_gathered(flight, piece, mast_of_row, ever_heard))
+    return found
+
+
+def _gathered(flight: Flight, hits: Array, mast_of_row: Array, ever_heard: Array) -> Pass:
+    numbers = np.unique(mast_of_row[flight.network_row[hits]])
+    chosen = np.flatnonzero(np.isin(mast_of_row[flight.rows], numbers))
+    antennas, rows, origin_s = flight.antennas[chosen], flight.rows[chosen], float(flight.time_s[hits[0]])
+    aerials = np.zeros(len(chosen), AERIAL)
+    aerials["mast"], aerials["gain_db"] = np.searchsorted(numbers, mast_of_row[rows]), -DB * np.log(antennas["p0"])
+    aerials["azimuth"] = np.arctan2(antennas["axis_x"], antennas["axis_y"])
+    masts, one = np.zeros(len(numbers), MAST), antennas[np.unique(aerials["mast"], return_index=True)[1]]
+    masts["x"], masts["y"], masts["height_m"], masts["k0"], masts["number"] = (
+        one["x"], one["y"], one["height"], one["k0"], numbers,
+    )  # fmt: skip
+
+    slot, aerial = (
+        ((flight.time_s[hits] - origin_s) // LOOK_S).astype(int),
+        np.searchsorted(chosen, flight.antenna[hits]),
+    )
+    rounding = rounding_variance(antennas[aerial], flight.signal[hits])
+    count, total_db, coarseness = sums = np.zeros((3, slot[-1] + 1, len(chosen)))
+    for part, values in zip(sums, (np.ones(len(hits)), flight.snr_db[hits], rounding), strict=True):
+        np.add.at(part, (slot, aerial), values)
+    logged = count / (LOOK_S * listening.chances_per_s(flight)[chosen])
+    logged = np.minimum(logged / min(np.quantile(logged[count > 0], 0.8), 1), 1)
+    cells: list[tuple[int, int]] = []
+    looks, reach = [], int(MARGIN_S // LOOK_S)
+    for mast in range(len(masts)):
+        own = np.flatnonzero(aerials["mast"] == mast)
+        near = np.convolve(count[:, own].any(axis=1), np.ones(2 * reach + 1))[reach:-reach] > 0
+        for step in np.flatnonzero(near).tolist():
+            looks.append(((step + 0.5) * LOOK_S, mast, len(cells), len(cells) + len(own)))
+            cells += [(step, a) for a in own.tolist()]
+    at, cell = tuple(np.array(cells).T), np.zeros(len(cells), CELL)
+    cell["antenna"], each = at[1], np.maximum(count[at], 1)
+    cell["snr_db"], cell["rounding"] = total_db[at] / each, coarseness[at] / each
+    cell["rounding"] += const.BLIND_VARIANCE * antennas["blind"][at[1]]
+    cell["heard"] = LOOK_WEIGHT * logged[at]
+    cell["silent"] = LOOK_WEIGHT * (1 - logged[at]) * (ever_heard[rows] & ~antennas["blind"])[at[1]]
+    heard = Heard(np.array(looks, LOOK), cell, masts, aerials)
+    return Pass(flight.tag, origin_s, heard, rows, antennas["length"], antennas["calibrated"], one["height_sd"])
+
+
+def thresholds(flights: Sequence[Flight], mast_of_row: Array) -> dict[int, float]:
+    """Each mast's, from its weakest readings in all the flights."""
+    mast = np.concatenate([mast_of_row[flight.network_row] for flight in flights])
+    snr_db = np.concatenate([flight.snr_db for flight in flights])
+    return {int(number): listening.weakest(snr_db[mast == number]) for number in np.unique(mast)}

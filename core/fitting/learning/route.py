@@ -1,0 +1,267 @@
+"""A plain, fast model of one pass, in which the clocks and the antennas are parameters like any other.
+
+The smoother takes a tenth of a second for a flight, and the search of an array needs a hundred thousand fits. So the
+route here is a line through knots some minutes apart, under the smoother's radio model with its detail blurred.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...compiled import formula, kernel
+from ...constants import ALTITUDE_RANGE_M, ALTITUDE_WALL, CRUISING_PER_S, FREEDOM, HOVERING_SHARE
+from ...model.link import beam, path_gain
+from ...model.receiver import DB
+from ...support.arrays import Array
+
+KNOT_S = 360.0
+MOST_KNOTS = 48
+SPEED_M_S, PACE_SD = 15.0, 0.25
+"""A guess at a migrant's ground speed, and at how the logarithm of one flight's differs from the season's."""
+TURNING, CLIMBING = 0.17, 0.012
+"""Guesses at how the velocity [m/s] and the log altitude wander in a second."""
+ALTITUDE_M, ALTITUDE_SD, POWER_SD_DB = 250.0, 1.2, 3.5
+"""Guesses, and wide ones: learning must not depend on the sliders."""
+MISS = 0.12
+"""A guess at the chance that an antenna logs nothing of a strong signal."""
+LOG_GROUND, LOG_SKY = np.log(10.0), np.log(ALTITUDE_RANGE_M[1])
+POWER, PACE, FIRST_KNOT = 0, 1, 2
+"""A route's values begin with these, and go on with x, y and log z for each knot."""
+SEASON_PACE = 0
+"""Where the season's log speed, against ``SPEED_M_S``, sits among the array's unknowns."""
+
+# The integer fields that are named for an unknown of the array say where it sits.
+LOOK = np.dtype([("time_s", "f8"), ("mast", "i8"), ("first", "i8"), ("end", "i8")])
+"""One mast for one short time, by its own clock, and the range of its cells."""
+CELL = np.dtype([("antenna", "i8"), ("snr_db", "f8"), ("rounding", "f8"), ("heard", "f8"), ("silent", "f8")])
+"""The last two are the weights of the bursts that it logged, and of those that it did not."""
+MAST = np.dtype([
+    ("x", "f8"), ("y", "f8"), ("height_m", "f8"), ("k0", "f8"), ("threshold_db", "f8"), ("days", "f8"),
+    ("number", "i8"),
+    ("level", "i8"), ("gain", "i8"), ("turn", "i8"), ("height", "i8"), ("clock", "i8"), ("drift", "i8"),
+])  # fmt: skip
+AERIAL = np.dtype(
+    [("mast", "i8"), ("azimuth", "f8"), ("gain_db", "f8"), ("table", "i8"), ("gain", "i8"), ("turn", "i8")]
+)
+DETAIL = np.dtype([
+    ("first", "f8"), ("second", "f8"),  # the cost's derivatives in the predicted dB
+    ("predicted_db", "f8"), ("cos_off", "f8"), ("by_turn", "f8"), ("by_height", "f8"), ("by_place", "f8", 3),
+    ("knot", "i8"), ("share", "f8"),
+])  # fmt: skip
+
+
+class Heard(NamedTuple):
+    looks: Array
+    cells: Array
+    masts: Array
+    aerials: Array
+
+
+class Radio(NamedTuple):
+    beams: Array
+    phase_blur: float
+    noise_db: float
+
+
+class Route(NamedTuple):
+    start_s: float
+    step_s: float
+    v: Array
+    cost: float
+
+
+@formula
+def _true_time(look: Array, masts: Array, array: Array) -> float:
+    mast = masts[look["mast"]]
+    return look["time_s"] - array[mast["clock"]] - array[mast["drift"]] * mast["days"]
+
+
+@formula
+def _between(route_s: float, step_s: float, knots: int, time_s: float) -> tuple[int, float]:
+    place = (time_s - route_s) / step_s
+    knot = min(max(int(place), 0), knots - 2)
+    return knot, place - knot
+
+
+@kernel
+def relaid(heard: Heard, array: Array, route: Route) -> Route:
+    """The same route, on knots that span the pass as the clocks now have it."""
+    start_s, end_s = np.inf, -np.inf
+    for look in heard.looks:
+        time_s = _true_time(look, heard.masts, array)
+        start_s, end_s = min(start_s, time_s), max(end_s, time_s)
+    steps = min(int((end_s - start_s) / KNOT_S) + 1, MOST_KNOTS - 1)
+    step_s, old = max(end_s - start_s, 60.0) / steps, route.v
+    v = np.empty(FIRST_KNOT + 3 * (steps + 1))
+    v[POWER], v[PACE] = old[POWER], old[PACE]
+    for k in range(steps + 1):
+        knot, share = _between(route.start_s, route.step_s, (len(old) - FIRST_KNOT) // 3, start_s + k * step_s)
+        for axis in range(3):
+            at, part = FIRST_KNOT + 3 * knot + axis, share if axis < 2 else min(max(share, 0.0), 1.0)
+            v[FIRST_KNOT + 3 * k + axis] = old[at] + part * (old[at + 3] - old[at])
+    return Route(start_s, step_s, v, np.inf)
+
+
+@formula
+def _add(g: Array, H: Array, at: Array, slope: Array, terms: int, stretch: float, stiffness: float) -> float:
+    for a in range(terms):
+        g[at[a]] += stiffness * stretch * slope[a]
+        for b in range(terms):
+            H[at[a], at[b]] += stiffness * slope[a] * slope[b]
+    return stiffness * stretch * stretch / 2
+
+
+@kernel
+def _movement(step_s: float, v: Array, season_pace: float, g: Array, H: Array) -> float:
+    at, slope, knots = np.zeros(5, np.int64), np.ones(5), (len(v) - FIRST_KNOT) // 3
+    cost = _add(g, H, at, slope, 1, v[POWER], POWER_SD_DB**-2)
+    at[0] = PACE
+    cost += _add(g, H, at, slope, 1, v[PACE] - season_pace, PACE_SD**-2)
+    for k in range(knots):
+        i = FIRST_KNOT + 3 * k
+        at[0], slope[0], log_z = i + 2, 1.0, v[i + 2]
+        cost += _add(g, H, at, slope, 1, log_z - np.log(ALTITUDE_M), 1 / (knots * ALTITUDE_SD**2))
+        beyond = log_z - min(max(log_z, LOG_GROUND), LOG_SKY)
+        cost += _add(g, H, at, slope, 1, beyond, ALTITUDE_WALL * (beyond != 0))
+        if k == 0:
+            continue
+        at[1], slope[1] = i - 1, -1.0
+        cost += _add(g, H, at, slope, 2, log_z - v[i - 1], 1 / (CLIMBING**2 * step_s))
+        for axis in range(2 if k > 1 else 0):
+            for back in range(3):
+                at[back], slope[back] = i + axis - 3 * back, -2.0 if back == 1 else 1.0
+            bend = v[i + axis] - 2 * v[i + axis - 3] + v[i + axis - 6]
+            cost += _add(g, H, at, slope, 3, bend, 1 / (TURNING**2 * step_s**3))
+        dx, dy, usual = v[i] - v[i - 3], v[i + 1] - v[i - 2], SPEED_M_S * step_s
+        moved2 = dx * dx + dy * dy + (HOVERING_SHARE * usual) ** 2
+        at[0], at[1], at[2], at[3], at[4] = i, i + 1, i - 3, i - 2, PACE
+        slope[0], slope[1], slope[2], slope[3], slope[4] = dx / moved2, dy / moved2, -dx / moved2, -dy / moved2, -1.0
+        cost += _add(g, H, at, slope, 5, 0.5 * np.log(moved2 / usual**2) - v[PACE], 2 * CRUISING_PER_S * step_s)
+    return cost
+
+
+@formula
+def _cell(cell: Array, predicted_db: float, threshold_db: float, noise_db: float) -> tuple[float, float, float]:
+    """Its cost, with that cost's slope and curvature in the prediction: Student-t if heard, logistic if not."""
+    cost = first = second = 0.0
+    if cell["heard"]:
+        error, variance = predicted_db - cell["snr_db"], noise_db**2 + cell["rounding"]
+        spread = 1 + error * error / (FREEDOM / 2 * variance)
+        cost = cell["heard"] * (FREEDOM / 2 + 1) / 2 * np.log(spread)
+        second = cell["heard"] * (FREEDOM / 2 + 1) / (FREEDOM / 2 * variance * spread)
+        first = second * error
+    scale_db = 0.6 * noise_db
+    excess = (predicted_db - threshold_db) / scale_db
+    if cell["silent"] and excess > -6:
+        odds = np.exp(min(excess, 30.0))
+        weak = (1 - MISS) / (1 + odds)
+        slope = cell["silent"] * weak / (MISS + weak) * odds / (1 + odds) / scale_db
+        cost -= cell["silent"] * np.log(MISS + weak)
+        first, second = first + slope, second + slope / (scale_db * (1 + max(excess + 1, 0.0)))
+    return cost, first, second
+
+
+@kernel
+def evaluate(
+    heard: Heard, array: Array, radio: Radio, route: Route, without: int, g: Array, H: Array, details: Array
+) -> float:
+    """The cost in nats, with its gradient and curvature in the route. The mast numbered ``without`` is ignored."""
+    g.fill(0)
+    H.fill(0)
+    v, knots = route.v, (len(route.v) - FIRST_KNOT) // 3
+    cost = _movement(route.step_s, v, array[SEASON_PACE], g, H)
+    axes = np.empty((len(heard.aerials), 3))
+    for a, aerial in enumerate(heard.aerials):
+        mast = heard.masts[aerial["mast"]]
+        azimuth = aerial["azimuth"] + array[aerial["turn"]] + array[mast["turn"]]
+        axes[a, 0], axes[a, 1] = np.sin(azimuth), np.cos(azimuth)
+        axes[a, 2] = aerial["gain_db"] + array[aerial["gain"]] + array[mast["gain"]] + array[mast["level"]] + v[POWER]
+    by, own_g, own_H, at, part = np.ones(4), np.empty(4), np.empty((4, 4)), np.zeros(7, np.int64), np.ones(7)
+    for look in heard.looks:
+        mast = heard.masts[look["mast"]]
+        if mast["number"] == without:
+            continue
+        knot, share = _between(route.start_s, route.step_s, knots, _true_time(look, heard.masts, array))
+        i = FIRST_KNOT + 3 * knot
+        dx, dy = v[i] + share * (v[i + 3] - v[i]) - mast["x"], v[i + 1] + share * (v[i + 4] - v[i + 1]) - mast["y"]
+        z = np.exp(min(max(v[i + 2] + share * (v[i + 5] - v[i + 2]), LOG_GROUND - 5), LOG_SKY + 2))
+        r2, height = dx * dx + dy * dy, mast["height_m"] * np.exp(array[mast["height"]])
+        gain, by_r2, by_z, by_height, _ = path_gain(mast["k0"], height, r2, z, radio.phase_blur)
+        per_m = 1 / np.sqrt(r2 + z * z)
+        own_g.fill(0)
+        own_H.fill(0)
+        for n in range(look["first"], look["end"]):
+            a = heard.cells[n]["antenna"]
+            ax, ay = axes[a, 0], axes[a, 1]
+            cos_off = (dx * ax + dy * ay) * per_m
+            power, by_cos, _ = beam(radio.beams, heard.aerials[a]["table"], cos_off, 1.0)
+            predicted_db, by_cos = DB * np.log(gain * power) + axes[a, 2], by_cos / power * per_m
+            own, first, second = _cell(heard.cells[n], predicted_db, mast["threshold_db"], radio.noise_db)
+            if not (second or len(details)):
+                continue
+            cost += own
+            radial = 2 * by_r2 - by_cos * cos_off * per_m
+            by[0], by[1] = DB * (radial * dx + by_cos * ax), DB * (radial * dy + by_cos * ay)
+            by[2] = DB * (by_z - by_cos * cos_off * per_m * z * z)
+            for p in range(4):
+                own_g[p] += first * by[p]
+                for q in range(4):
+                    own_H[p, q] += second * by[p] * by[q]
+            if len(details):
+                detail = details[n]
+                detail["first"], detail["second"], detail["predicted_db"] = first, second, predicted_db
+                detail["cos_off"], detail["by_turn"] = cos_off, DB * by_cos * (dx * ay - dy * ax)
+                detail["by_height"], detail["knot"], detail["share"] = DB * by_height, knot, share
+                for p in range(3):
+                    detail["by_place"][p] = by[p]
+        for p in range(6):
+            at[p], part[p] = i + p, share if p > 2 else 1 - share
+        for p in range(7):
+            own_p = p % 3 if p < 6 else 3
+            g[at[p]] += part[p] * own_g[own_p]
+            for q in range(7):
+                H[at[p], at[q]] += part[p] * part[q] * own_H[own_p, q % 3 if q < 6 else 3]
+    return cost
+
+
+@kernel
+def improved(heard: Heard, array: Array, radio: Radio, route: Route, without: int, steps: int) -> Route:
+    """By Gauss-Newton steps, shortened until they help."""
+    route = relaid(heard, array, route)
+    v, none = route.v, np.zeros(0, DETAIL)
+    g, H = np.empty(len(v)), np.empty((len(v), len(v)))
+    cost = evaluate(heard, array, radio, route, without, g, H, none)
+    for _ in range(steps):
+        step, start, length = _solved(H, g), v.copy(), 1.0
+        while True:
+            for i in range(len(v)):
+                v[i] = start[i] - length * step[i] if length else start[i]
+            trial = evaluate(heard, array, radio, route, without, g, H, none)
+            if trial < cost or length == 0:
+                break
+            length = length / 4 if length > 0.05 else 0.0
+        gained, cost = cost - trial, trial
+        if not gained > 0.1:
+            break
+    return Route(route.start_s, route.step_s, v, cost)
+
+
+@kernel
+def _solved(H: Array, g: Array) -> Array:
+    """By elimination from the last knot back, since each touches only two before it, the power and the pace."""
+    x = g.copy()
+    for i in range(len(x) - 1, -1, -1):
+        H[i, i] = H[i, i] * (1 + 1e-6) + 1e-12
+        for j in range(i):
+            if H[i, j] != 0:
+                factor = H[i, j] / H[i, i]
+                x[j] -= factor * x[i]
+                for k in range(min(FIRST_KNOT, j + 1)):
+                    H[j, k] -= factor * H[i, k]
+                for k in range(max(FIRST_KNOT, i - 8), j + 1):
+                    H[j, k] -= factor * H[i, k]
+    for i in range(len(x)):
+        for j in range(i):
+            x[i] -= H[i, j] * x[j]
+        x[i] /= H[i, i]
+    return x

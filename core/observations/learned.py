@@ -1,0 +1,170 @@
+"""What a season's birds showed of the array, as it is stored, and its effect on times and antennas."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Annotated, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, Field
+
+from .. import constants as const
+from ..geo.projection import distance_m
+from ..model.link import SHAPE_ANGLES_DEG
+from ..support.arrays import Array
+from ..support.times import DAY_S
+
+SAME_MAST_M = 2500.0
+CLOCK, AIM, GAIN = KINDS = "clock", "aim", "gain"
+"""The corrections that can be refused, mast by mast."""
+Decibels = Annotated[float, Field(ge=-100, le=100)]
+Seconds = Annotated[float, Field(ge=-1e10, le=1e10)]
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Clock(Part):
+    from_s: Seconds | None = None
+    """By the receiver's own time. None for the first."""
+    from_within_s: Seconds = 0.0
+    """Within this of the reset, either clock may hold."""
+    ahead_s: Annotated[float, Field(ge=-DAY_S, le=DAY_S)] = 0.0
+    """Beyond the station table's offset, at ``Learned.middle_s``."""
+    drift_s_per_day: Annotated[float, Field(ge=-3600, le=3600)] = 0.0
+    sd_s: Annotated[float, Field(ge=0, le=DAY_S)]
+
+
+class Port(Part):
+    port: str
+    listed_deg: float | None
+    turn_deg: float
+    """Clockwise from the listed bearing, the mast's turn included."""
+    turn_sd_deg: Annotated[float, Field(ge=0, le=360)]
+    gain_db: Decibels
+    gain_sd_db: Annotated[float, Field(ge=0, le=100)]
+    status: Literal["ok", "swapped", "dead"]
+
+
+class Sign(Part):
+    """What one pass makes of a mast's clock and turn, given the rest of the array."""
+
+    time_s: Seconds
+    tag: str
+    ahead_s: float
+    ahead_sd_s: float
+    turn_deg: float
+    turn_sd_deg: float
+
+
+class Mast(Part):
+    station: str
+    receiver: str
+    lat: float
+    lon: float
+    listed_offset_s: float
+    clocks: Annotated[list[Clock], Field(min_length=1)]
+    turn_deg: float = 0.0
+    height_factor: Annotated[float, Field(ge=0.01, le=100)] = 1.0
+    ports: list[Port] = []
+    signs: list[Sign] = []
+    suspicion: str = ""
+    """A sentence on what seems wrong here, where there were too few flights to correct it."""
+    held_out: dict[str, tuple[int, int]] = {}
+    """For each large correction: how many passes gained by it when left out of its fit, and how many were tried."""
+    refused: list[Literal["clock", "aim", "gain"]] = []
+
+    @property
+    def in_doubt(self) -> bool:
+        return bool(self.suspicion) or max(clock.sd_s for clock in self.clocks) > const.DOUBTFUL_CLOCK_S
+
+    def clock_at(self, time_s: Array, middle_s: float) -> tuple[Array, Array]:
+        """How far ahead it is at these times of its own, and the doubt in that. Refused or not."""
+        own = np.searchsorted([clock.from_s or 0.0 for clock in self.clocks[1:]], time_s, "right")
+        ahead_s, drift, sd_s = np.array([(one.ahead_s, one.drift_s_per_day, one.sd_s) for one in self.clocks])[own].T
+        for before, after in pairwise(self.clocks):
+            either = np.abs(time_s - (after.from_s or 0.0)) < after.from_within_s
+            sd_s[either] = np.hypot(sd_s[either], (after.ahead_s - before.ahead_s) / 2)
+        return ahead_s + drift * (time_s - middle_s) / DAY_S, sd_s
+
+
+class Learned(Part):
+    """A correction holds only while the station table says what it said then, so the user's own edits win."""
+
+    passes: int
+    """0 if there were too few, and the masts are only suspects."""
+    middle_s: Seconds
+    masts: list[Mast]
+    anchors: list[str] = []
+    """Sentences on which clocks were taken as right."""
+    trusted: list[str] = []
+    """The stations whose clocks the user vouched for."""
+    level_db: dict[str, Decibels] = {}
+    """For each kind of receiver."""
+    shape_db: Annotated[list[Decibels], Field(min_length=len(SHAPE_ANGLES_DEG), max_length=len(SHAPE_ANGLES_DEG))]
+    power_db: dict[str, Decibels] = {}
+    """For each tag that made several passes."""
+
+    def using(self, station: str, kind: str, used: bool) -> "Learned":
+        """With one kind of correction at a station taken up or refused."""
+
+        def switched(mast: Mast) -> Mast:
+            refused = [own for own in KINDS if (not used if own == kind else own in mast.refused)]
+            return mast.model_copy(update={"refused": refused}) if mast.station == station else mast
+
+        return self.model_copy(update={"masts": [*map(switched, self.masts)]})
+
+    def in_doubt(self, stations: pd.DataFrame) -> list[str]:
+        """Those of these towers that are, unless the user has refused the findings or set the clock since."""
+        offset_s = stations["clock_offset_s"].to_numpy()
+        return [
+            mast.station
+            for mast, rows in self.rows(stations)
+            if mast.in_doubt and CLOCK not in mast.refused and (offset_s[rows] == mast.listed_offset_s).any()
+        ]
+
+    def rows(self, stations: pd.DataFrame) -> Iterator[tuple[Mast, Array]]:
+        """Each mast that a station table has, with its rows there."""
+        by_name = pd.Series(0, stations["station"].str.casefold().to_numpy()).groupby(level=0).indices
+        receiver, lat, lon = (stations[name].to_numpy() for name in ("receiver", "lat", "lon"))
+        for mast in self.masts:
+            rows = np.asarray(by_name.get(mast.station.casefold(), []), int)
+            near = distance_m(lat[rows], lon[rows], mast.lat, mast.lon) < SAME_MAST_M
+            if len(rows := rows[near & (receiver[rows] == mast.receiver)]):
+                yield mast, rows
+
+    def clocks(self, stations: pd.DataFrame, row: Array, time_s: Array) -> tuple[Array, Array]:
+        """``Mast.clock_at`` for detections by these rows of a table. 0 where nothing was learned or it was refused."""
+        found, offset_s = np.zeros((2, len(row))), stations["clock_offset_s"].to_numpy()
+        for mast, rows in self.rows(stations):
+            if CLOCK not in mast.refused:
+                own = np.isin(row, rows[offset_s[rows] == mast.listed_offset_s])
+                found[:, own] = mast.clock_at(time_s[own], self.middle_s)
+        return found[0], found[1]
+
+    def applied(self, records: Array, stations: pd.DataFrame, tag: str) -> Array:
+        """``ANTENNA`` records with the corrections made. What a survey measured is left as it is."""
+        records, free = records.copy(), ~records["calibrated"]
+        gain_db = self.power_db.get(tag, 0.0) + free * [self.level_db.get(kind, 0.0) for kind in stations["receiver"]]
+        records["shape_db"][free] = self.shape_db
+        names, listed_deg = stations["port"].to_numpy(), stations["bearing_deg"].to_numpy(float)
+        turn = np.zeros(len(records))
+        for mast, rows in self.rows(stations):
+            for port in mast.ports:
+                own = rows[free[rows] & (names[rows] == port.port)]
+                if GAIN not in mast.refused:
+                    gain_db[own] += port.gain_db
+                    records["dead"][own] |= port.status == "dead"
+                    doubt_db = np.hypot(port.gain_sd_db, const.LEARNED_SDS[0])
+                    records["gain_sd"][own] = np.minimum(records["gain_sd"][own], doubt_db)
+                if AIM not in mast.refused and port.listed_deg is not None:
+                    own = own[np.abs(listed_deg[own] - port.listed_deg) < 0.01]
+                    turn[own] = np.radians(port.turn_deg)
+                    records["bearing_sd"][own] = np.radians(np.hypot(port.turn_sd_deg, const.LEARNED_SDS[1]))
+            if GAIN not in mast.refused:
+                records["height"][rows[free[rows]]] *= mast.height_factor
+        azimuth = np.arctan2(records["axis_x"], records["axis_y"]) + turn
+        records["axis_x"], records["axis_y"] = np.sin(azimuth), np.cos(azimuth)
+        records["p0"] *= 10 ** (-gain_db / 10)
+        return records

@@ -1,0 +1,236 @@
+"""Learning the array from the birds, on simulated arrays whose faults are known."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import seasons
+from motus_files import SOUTH, alltags, run
+from samples import write
+from scenarios import START_S
+
+import yagitrack
+from yagitrack import InputError, Settings, estimate, load
+from yagitrack.cli import main
+from yagitrack.core.compiled import map_on_cores
+from yagitrack.core.fitting import learning
+from yagitrack.core.fitting.learning import bundle, layout, leaps, passes, route
+from yagitrack.core.observations import health
+from yagitrack.core.observations.calibration import Calibration
+from yagitrack.core.readers.parsing.context import ReadOptions
+from yagitrack.core.season import corrections
+from yagitrack.core.season.catalog import Catalog
+from yagitrack.core.season.workspace import Workspace
+from yagitrack.core.support.progress import Cancelled, unwatched
+from yagitrack.core.tracks.scoring import score
+
+slow = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def faulty():
+    dataset = seasons.faulty(dead=[("T0", "2")])
+    return dataset, Calibration.combined(None, learning.learn(dataset))
+
+
+def masts(learned):
+    return {mast.station: mast for mast in learned.masts}
+
+
+@slow
+def test_each_fault_is_found_and_no_other(faulty):
+    found = masts(faulty[1].learned)
+    (clock,) = found["T1"].clocks
+    assert abs(clock.ahead_s - 700) < 2.5 * clock.sd_s < 100
+    assert [name for name, mast in found.items() if "clock" in health.faults(mast)] == ["T1"]
+    assert [mast.turn_deg for mast in found.values()] == pytest.approx([0, 0, 60, 0, 0], abs=6)
+    odd = {(name, port.port): port for name, mast in found.items() for port in mast.ports if port.status != "ok"}
+    assert {key: port.status for key, port in odd.items()} == {
+        ("T0", "2"): "dead", ("T3", "1"): "swapped", ("T3", "3"): "swapped",
+    }  # fmt: skip
+    assert [odd["T3", name].turn_deg for name in "13"] == pytest.approx([120, -120], abs=10)
+    gained, tried = found["T1"].held_out["clock"]
+    assert gained > 0.6 * tried and "T0, T2, T3, T4, the largest group" in faulty[1].learned.anchors[0]
+
+
+@slow
+def test_the_tracks_gain_and_the_logged_times_are_kept(faulty):
+    dataset, calibration = faulty
+    taught = dataset.calibrated(calibration)
+    before, after = ([*map(estimate, one.flights()[:8])] for one in (dataset, taught))
+    assert score(after)["median_m"] < 0.5 * score(before)["median_m"] and score(after)["inside_90"] > 0.75
+    table = pd.concat(track.to_frame() for track in after)
+    moved_s = (table["time_logged"] - table["time"]).dt.total_seconds().round()
+    assert (
+        moved_s.tolist() == ((table["station"] == "T1") * masts(calibration.learned)["T1"].clocks[0].ahead_s).tolist()
+    )
+    assert taught.unlearned().detections["time_s"].to_numpy() == pytest.approx(dataset.detections["time_s"], abs=1e-3)
+    assert taught.calibrated(calibration).detections["time_s"].equals(taught.detections["time_s"])
+
+
+@slow
+def test_refusals_and_the_users_own_edits_win(faulty):
+    dataset, calibration = faulty
+
+    def effects(dataset, learned):
+        flights = dataset.calibrated(Calibration(learned=learned)).flights()
+        flight = next(flight for flight in flights if {"T1", "T2"} <= set(flight.towers))
+        plain = replace(flight, calibration=None).antennas
+        turned = np.abs(flight.antennas["axis_x"] - plain["axis_x"])[flight.stations["station"] == "T2"]
+        return bool(flight.ahead_s.any()), bool(turned.max() > 1e-6)
+
+    learned, stations = calibration.learned, dataset.stations
+    assert effects(dataset, learned) == (True, True)
+    assert effects(dataset, learned.using("T1", "clock", False)) == (False, True)
+    assert effects(dataset, learned.using("T2", "aim", False)) == (True, False)
+    edited = stations.assign(
+        clock_offset_s=690.0 * (stations["station"] == "T1"), bearing_deg=stations["bearing_deg"] + 1
+    )
+    assert effects(replace(dataset, stations=edited), learned) == (False, False)
+
+
+@slow
+def test_a_review_keeps_its_trim_and_is_marked_once_its_track_moves(faulty, tmp_path):
+    catalog = Catalog(Workspace(tmp_path))
+    key = catalog.open(seasons.files(faulty[0], tmp_path), [], ReadOptions(), unwatched)
+    flight = next(flight for flight in catalog.whole_flights(key, Settings()) if "T1" in flight.towers)
+    window = tuple(np.quantile(flight.time_s, [0.2, 0.7]) + 0.01)
+
+    def decide(flight, **more):
+        catalog.reviews.save(key, flight, catalog.reviews.latest(key, [flight])[0], "", "", decision="accepted", **more)
+
+    def reviewed():
+        return next(task for task in catalog.reviewed(key, Settings()) if task.remarks["decision"])
+
+    decide(flight, window=window)
+    before = reviewed()
+    catalog.edit(key, lambda records: replace(records, calibration=faulty[1]))
+    assert "moved_since_review" not in before.remarks and reviewed().remarks["moved_since_review"] == "yes"
+    assert set(reviewed().flight.ids) == set(before.flight.ids)
+    decide(catalog.whole(key, Settings(), flight))
+    assert "moved_since_review" not in reviewed().remarks
+
+
+@slow
+def test_a_reset_a_drift_and_a_whole_hour():
+    clocks = {"T1": lambda day: 900 * (day < 11.5), "T2": lambda day: 30 * day, "T4": lambda _: -3600}
+    learned = learning.learn(seasons.season(count=24, ahead_s=clocks), trusted=["t0"])
+    found, days = masts(learned), np.array([2.0, 8, 15, 21])
+    for name, mast in found.items():
+        true_s = clocks.get(name, lambda _: 0)(days) + 0 * days
+        assert mast.clock_at(START_S + days * 86400, learned.middle_s)[0] == pytest.approx(true_s, abs=120), name
+    assert len(found["T1"].clocks) == 2 and learned.anchors[0].endswith("T0, which you trust.")
+
+
+@slow
+def test_a_sound_array_is_left_alone():
+    learned = learning.learn(seasons.season(seed=8, count=8, receiver="sensorgnome"))
+    assert [kind for mast in learned.masts for kind in health.faults(mast) if kind != "gain"] == []
+
+
+@slow
+def test_the_commands(faulty, tmp_path, capsys):
+    files, out = [*map(str, seasons.files(seasons.faulty(count=8), tmp_path))], tmp_path / "out.csv"
+
+    def track(*args):
+        assert main(["track", *files, "--tag", "b1", "-o", str(out), *args]) == 0
+        return out.read_text(), capsys.readouterr().err
+
+    assert main(["learn", *files, "-o", str(tmp_path / "c.json"), "--report", str(out)]) == 0
+    assert "T1: clock" in capsys.readouterr().out and len(pd.read_csv(out)) == 30
+    assert json.loads((tmp_path / "c.json").read_text()) == yagitrack.learn(load(*files)).document()
+    (default, said), (given, _), (plain, unsaid) = (
+        track(),
+        track("--calibration", str(tmp_path / "c.json")),
+        track("--no-learn"),
+    )
+    assert default == given != plain and "T1: clock" in said and "Learning" not in unsaid
+    assert main(["learn", *files, "--trust", "T9", "-o", str(out)]) == 2 and "No station t9" in capsys.readouterr().err
+
+
+@slow
+def test_a_cluster_learns_the_same():
+    distributed = pytest.importorskip("distributed")
+    dataset, options = seasons.season(count=6), {"processes": False, "dashboard_address": None, "host": "127.0.0.1"}
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=2, protocol="tcp://", **options) as cluster,
+        corrections.cluster.mapper(cluster.scheduler_address) as mapper,
+    ):
+        assert learning.learn(dataset, mapper=mapper) == learning.learn(dataset)
+
+
+def test_learning_can_be_cancelled():
+    def progress(share, _):
+        if share > 0:
+            raise Cancelled
+
+    with pytest.raises(Cancelled):
+        learning.learn(seasons.season(count=6, minutes=30), progress=progress)
+
+
+@pytest.mark.parametrize(("fault", "named"), [
+    ({"ahead_s": {"T0": lambda _: 900}}, "the clock at T0 is about 9"),
+    ({"turn_deg": {"T0": 120}}, "T0 is turned by about +1"),
+    ({}, ""),
+])  # fmt: skip
+@slow
+def test_with_too_few_flights_a_fault_is_named_and_the_verdict_falls(fault, named):
+    dataset = seasons.season(count=3, receiver="sensorgnome", **fault)
+    with pytest.raises(InputError, match="Too few flights") as few:
+        yagitrack.learn(dataset)
+    assert named in str(few.value) and bool(few.value.suspicions) == bool(named)
+    flight = dataset.calibrated(Calibration.combined(None, few.value.suspicions)).flights()[0]
+    assert ("in doubt at T0" in estimate(flight).verdict.position.reason) == bool(named)
+    assert (flight.logged_s == flight.time_s).all()
+
+
+def test_the_array_gradient_against_finite_differences():
+    dataset = seasons.season(count=1)
+    mast = passes.mast_numbers(dataset.stations)
+    (one,) = passes.of_flight(dataset.flights()[0], mast, np.ones(len(mast), bool))
+    fit = bundle.Bundle([one], layout.Layout.of([one], dataset.stations), map_on_cores)
+    fit.adjust(0)
+    (heard,), (found,), (normal,) = fit.heard, fit.routes, fit.normals
+    cells, g, H = bundle.details(fit.layout.value, bundle.Radios.of(fit.layout).fine, heard, found)
+
+    def cost(array=fit.layout, v=found.v):
+        given = heard, array.value, bundle.Radios.of(array).fine, found._replace(v=v), -1
+        return route.evaluate(*given, g.copy(), H.copy(), cells.copy())
+
+    away = found.v + np.random.default_rng(0).normal(0, 0.5, len(g)) / np.sqrt(np.diag(H))
+    _, slope, curvature = bundle.details(
+        fit.layout.value, bundle.Radios.of(fit.layout).fine, heard, found._replace(v=away)
+    )
+    steps = np.diag(1e-3 / np.sqrt(np.diag(H)))
+    measured = [(cost(v=away + step) - cost(v=away - step)) / 2e-3 for step in steps]
+    assert measured == pytest.approx(slope / np.sqrt(np.diag(H)), abs=0.02)
+    assert route._solved(curvature.copy(), slope) == pytest.approx(np.linalg.solve(curvature, slope), rel=0.02, abs=0.5)
+    for (kind, _), at in fit.layout.keys.items():
+        if at in normal.at and kind != "drift":
+            place, step = np.searchsorted(normal.at, at), 0.1 if kind == "clock" else 1e-4
+            up, down = (cost(fit.layout.changed(at, value=side * step)) for side in (1, -1))
+            scale = np.sqrt(normal.curvature[place, place]) + 1e-3
+            assert (up - down) / (2 * step) == pytest.approx(normal.gradient[place], abs=0.6 * scale), kind
+
+
+def test_segments_are_as_few_as_pay():
+    costs = np.array([[0, 9], [0, 9], [5, 0], [0, 9], [9, 0], [9, 0], [9, 0]])
+    assert leaps.segmented(costs, 10).tolist() == [0, 0, 0, 0, 1, 1, 1]
+    assert leaps.segmented(costs, 1).tolist() == [0, 0, 1, 0, 1, 1, 1] and set(leaps.segmented(costs, np.inf)) == {1}
+
+
+def test_a_visit_repeated_an_hour_later_is_used_once(tmp_path):
+    file = write(tmp_path, "a.csv", alltags(run(), run(3600), run(4200, **SOUTH)).to_csv())
+    dataset = load(file)
+    assert dataset.dropped == {"repeated an hour apart": 20} and np.ptp(dataset.detections["time_s"]) < 900
+    assert len(load(file, keep=["repeats"]).detections) == 60
+
+
+def test_towers_that_v_max_cannot_join_are_named(tmp_path):
+    far = SOUTH | {"recvDeployLat": 40.0}
+    (flight,) = load(write(tmp_path, "a.csv", alltags(run(), run(8000, **far)).to_csv())).flights()
+    slowly, fast = (estimate(flight, Settings(v_max=limit)) for limit in (30, 45))
+    assert "North and South cannot be joined within v_max" in " ".join(slowly.warnings)
+    assert slowly.verdict.position.grade == "mostly assumed" and "joined" not in " ".join(fast.warnings)
