@@ -1,6 +1,7 @@
 """Builds the Dash app and serves it. ``python app.py`` takes the arguments of ``yagitrack serve``."""
 
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 if not __package__:  # run as a script: make this folder the package, whatever it is called
@@ -31,6 +32,8 @@ from .components.track.views import COMPILING
 from .core.compiled import is_compiled
 from .core.errors import InputError
 from .core.estimators import estimate
+from .core.fitting import learning
+from .core.fitting.learning import TooFewFlights
 from .core.geo import coast
 from .core.season.catalog import Catalog
 from .core.settings import METHODS, Settings
@@ -76,6 +79,8 @@ def warm_up(announce: bool = False) -> None:
     for method in METHODS:
         estimate(flight, Settings(method=method))
     if announce:
+        with suppress(TooFewFlights):
+            learning.learn(demos.departure())
         print("Compiled.", flush=True)
 
 
@@ -100,7 +105,8 @@ def serve(catalog: Catalog, host: str, port: int, open_browser: bool, learn: boo
     if first_launch:
         print(COMPILING, flush=True)
     print(f"yagitrack is at {url}  (Ctrl+C stops it)", flush=True)
-    threading.Thread(target=warm_up, args=[first_launch], daemon=True).start()
+    learner.after = threading.Thread(target=warm_up, args=[first_launch], daemon=True)
+    learner.after.start()
     if open_browser:
         threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
     try:

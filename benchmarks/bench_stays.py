@@ -8,11 +8,21 @@ from real_stays import best_heard, farthest_m, on_the_beach, p_crossed
 
 import yagitrack
 from yagitrack import estimate, load
+from yagitrack.core.fitting.learning import TooFewFlights
+from yagitrack.core.observations.dataset import Dataset
 from yagitrack.core.tracks.path import CHI2_90
 from yagitrack.core.tracks.scoring import compare, score
 from yagitrack.core.tracks.track import Track
 
 REAL = {"Plovers": "plovers/*.csv", "Ontario warblers": "ontario/*.RDS", "James Bay shorebirds": "james-bay/*.rds"}
+
+
+def taught(dataset: Dataset) -> Dataset:
+    """As the commands have it."""
+    try:
+        return dataset.calibrated(yagitrack.learn(dataset))
+    except TooFewFlights:
+        return dataset
 
 
 def from_release(track: Track) -> tuple[float, float]:
@@ -26,12 +36,12 @@ def from_release(track: Track) -> tuple[float, float]:
 def real() -> None:
     table("Spells of over an hour at one tower", "Spells", "Drawn with a flight", "Over 10 km out", "Farthest km")
     for name, pattern in REAL.items():
-        flights = load(*shared(pattern)).flights()
+        flights = taught(load(*shared(pattern))).flights()
         tracks = [estimate(flight) for flight in flights if len(flight.towers) == 1 and flight.duration_s > 3600]
         far_m = np.array([*map(farthest_m, tracks)])
         row(name, len(tracks), sum(track.flew for track in tracks), (far_m > 10_000).sum(), f"{far_m.max() / 1000:.1f}")
 
-    flights = load(*shared(REAL["Plovers"])).flights()
+    flights = taught(load(*shared(REAL["Plovers"]))).flights()
     beach = [*map(estimate, on_the_beach(flights))]
     away_m, inside = np.array([*map(from_release, beach)]).T
     left = ", ".join(f"{tag}: {p_crossed(estimate(best_heard(flights, tag))):.0%}" for tag in ("485", "54"))
@@ -62,7 +72,7 @@ def simulated() -> None:
         "False",
     )
     for name, (dataset, departures) in sets.items():
-        tracks = [*map(estimate, dataset.flights())]
+        tracks = [*map(estimate, taught(dataset).flights())]
         figures, (errors, false) = score(tracks), scenarios.departure_errors(yagitrack.events(tracks), departures)
         worst_m = max(compare(track)["error_m"].max() for track in tracks if track.flight.tag not in departures)
         found = f"{np.all(errors <= [180, 25], axis=1).sum()} of {len(departures)}"

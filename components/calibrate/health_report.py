@@ -61,7 +61,11 @@ def toast() -> html.Div:
 
 def _row(number: int, mast: Mast) -> dict[str, Any]:
     doubt_s = max(clock.sd_s for clock in mast.clocks)
-    plain = {CLOCK: f"{'in doubt' if mast.in_doubt else 'right'}, ± {doubt_s:.0f} s", AIM: "as listed", GAIN: "usual"}
+    plain = {
+        CLOCK: f"{'in doubt' if mast.in_doubt else 'taken as right'}, ± {doubt_s:.0f} s",
+        AIM: "as listed",
+        GAIN: "usual",
+    }
     return {
         "id": str(number), "station": mast.station, "flights": len(mast.signs), **plain, **health.faults(mast),
         **{f"use_{kind}": kind not in mast.refused for kind in KINDS},

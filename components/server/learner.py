@@ -38,6 +38,8 @@ class Learner:
     def __init__(self, catalog: Catalog, unasked: bool = True) -> None:
         self.catalog, self.unasked, self.lessons = catalog, unasked, dict[str, Lesson]()
         self._pool, self._lock = ThreadPoolExecutor(1, "learner"), threading.Lock()
+        self.after: threading.Thread | None = None
+        """What must end first: compiling, which the first track needs sooner."""
 
     def offer(self, key: str) -> None:
         """Starts on a stored data set that has no calibration, unless it has been tried."""
@@ -57,6 +59,9 @@ class Learner:
 
     def _learn(self, key: str, trusted: Sequence[str], lesson: Lesson) -> None:
         try:
+            while self.after and self.after.is_alive():
+                lesson.report(0, lesson.step)
+                self.after.join(0.2)
             try:
                 with one_core():
                     found: Learned | None = corrections.learned(self.catalog.dataset(key), trusted, lesson.report)

@@ -74,7 +74,8 @@ def learn(
     before, tallies = bundle.layout.value, scrutiny.held_out(bundle)
     progress(0.97, "Checking on flights left out")
     bundle.adjust(3)
-    sentences = summary.anchors_in_words(bundle, anchors, names, by_gps, vouched)
+    unsure_s = {at: max(own_s, abs(before[at])) for at, own_s in doubt_s.items()}  # a move may have been undone
+    sentences = summary.anchors_in_words(bundle, anchors, names, by_gps, vouched, unsure_s)
     return summary.learned(
         bundle, rows, ever_heard, summary.Doubts(doubt_s, within_s, before), tallies, sentences, trusted
     )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...constants import DOUBTFUL_CLOCK_S
 from ...observations import learned as stored
 from ...observations.learned import Clock, Learned, Mast, Port, Sign
 from ...support.arrays import Array
@@ -118,14 +119,20 @@ def _dead(bundle: Bundle, ever_heard: Array) -> set[tuple]:
 
 
 def anchors_in_words(
-    bundle: Bundle, anchors: Sequence[Anchor], names: dict[int, str], by_gps: Collection[int], trusted: Collection[int]
+    bundle: Bundle,
+    anchors: Sequence[Anchor],
+    names: dict[int, str],
+    by_gps: Collection[int],
+    trusted: Collection[int],
+    doubt_s: dict[int, float],
 ) -> list[str]:
     """For each group in which a clock was moved."""
     sentences, layout = [], bundle.layout
     for anchor in anchors:
         still = [mast for mast in anchor.masts if (layout.sd[layout.clocks(mast)] == FIXED).all()]
         if len(still) < len(anchor.masts):
-            own, why = still or [anchor.chosen], "the largest group that agree"
+            own = [mast for mast in still if doubt_s[layout.clocks(mast)[0]] <= DOUBTFUL_CLOCK_S] or [anchor.chosen]
+            why = "the largest group that agree" if len(own) > 1 else "with which the most others could agree"
             if anchor.chosen in trusted:
                 own, why = [mast for mast in own if mast in trusted] or own, "which you trust"
             elif anchor.chosen in by_gps:
