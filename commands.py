@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from pydantic import ValidationError
 
 from . import api
 from .core import documents
@@ -56,6 +57,7 @@ def _load(args: argparse.Namespace, *more_files: Path) -> Dataset:
     with progress_bar() as progress:
         dataset = Contents([*args.files, *more_files], args.stations, options, progress).records().screened()
     if calibration is None and not getattr(args, "no_learn", True):
+        dataset.select(None, *window)  # an empty window is refused before the work
         calibration, dataset = _learned_if_possible(args, dataset)
     return dataset.calibrated(calibration).select(None, *window)
 
@@ -77,6 +79,8 @@ def _learned_if_possible(args: argparse.Namespace, dataset: Dataset) -> tuple[Ca
         calibration, notices = _learned(args, teachers), []
     except TooFewFlights as few:
         calibration, notices = Calibration.combined(None, few.suspicions), [few.plainly]
+    except (np.linalg.LinAlgError, ValidationError):  # the tracks must not be lost with it
+        calibration, notices = None, ["The array could not be fitted to these birds, so it is taken as listed."]
     if calibration and calibration.learned and not any(calibration.learned.rows(dataset.stations)):
         calibration, notices = None, ["Nothing could be learned of the towers that heard this bird."]
     return calibration, replace(dataset, notices=(*dataset.notices, *notices))

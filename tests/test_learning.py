@@ -128,6 +128,7 @@ def test_a_reset_a_drift_and_a_whole_hour():
 def test_a_sound_array_is_left_alone():
     learned = learning.learn(seasons.season(seed=8, count=8, receiver="sensorgnome"))
     assert [kind for mast in learned.masts for kind in health.faults(mast) if kind != "gain"] == []
+    assert {clock.sd_s for mast in learned.masts for clock in mast.clocks} == {0}  # they keep GPS time
 
 
 @slow
@@ -159,6 +160,15 @@ def test_a_cluster_learns_the_same():
         corrections.cluster.mapper(cluster.scheduler_address) as mapper,
     ):
         assert learning.learn(dataset, mapper=mapper) == learning.learn(dataset)
+
+
+def test_a_fit_that_fails_costs_no_track(tmp_path, monkeypatch, capsys):
+    def fail(*_):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr(learning, "learn", fail)
+    assert main(["track", str(write(tmp_path, "a.csv", alltags().to_csv())), "-o", str(tmp_path / "out.csv")]) == 0
+    assert "taken as listed" in capsys.readouterr().err and len(pd.read_csv(tmp_path / "out.csv")) == 40
 
 
 def test_learning_can_be_cancelled():

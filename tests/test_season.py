@@ -67,8 +67,8 @@ def test_new_columns_follow_every_released_one(tmp_path):
     table = pd.read_csv(tmp_path / "out.csv")
     assert list(table)[len(TRACK_COLUMNS) :] == [
         "position_verdict", "position_reason", "altitude_verdict", "altitude_reason", "p_crossed", "p_crossed_in_band",
-        "time_in_area_s", "time_in_band_s", "area_caveat", "p_flying", "p_crossed_heard", "p_crossed_unheard",
-        "species",
+        "time_in_area_s", "time_in_band_s", "area_caveat", "p_flying", "time_logged", "p_crossed_heard",
+        "p_crossed_unheard", "species",
     ]  # fmt: skip
     assert table["species"][0] == "'=Rail"
 

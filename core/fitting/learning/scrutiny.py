@@ -99,6 +99,7 @@ def settle_clocks(
         drifting = np.array([layout.sd[layout.keys[DRIFT, [*clocks][n]]] > FIXED for n in own])
         ahead_s, kept, doubt_s[own] = _sparse(ahead_s, V, np.flatnonzero(vouched), LEAST_AHEAD_S)
         kept |= drifting & ~vouched & (np.arange(len(own)) != anchor)
+        doubt_s[own] *= kept | ~np.isin(mast[own], [*by_gps])  # GPS time stands unless it is clearly wrong
         layout = layout.changed(at[own], value=ahead_s, sd=np.where(kept, layout.sd[at[own]], FIXED))
         anchors.append(Anchor(sorted(set(mast[own].tolist())), int(mast[own][anchor])))
     bundle.layout = layout
