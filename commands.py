@@ -58,7 +58,7 @@ def _load(args: argparse.Namespace, *more_files: Path) -> Dataset:
         dataset = Contents([*args.files, *more_files], args.stations, options, progress).records().screened()
     if calibration is None and not getattr(args, "no_learn", True):
         dataset.select(None, *window)  # an empty window is refused before the work
-        calibration, dataset = _learned_if_possible(args, dataset)
+        calibration = _learned_if_possible(args, dataset)
     return dataset.calibrated(calibration).select(None, *window)
 
 
@@ -67,8 +67,8 @@ def _learned(args: argparse.Namespace, dataset: Dataset) -> Calibration:
         return corrections.calibration(dataset, args.trust, progress, args.scheduler)
 
 
-def _learned_if_possible(args: argparse.Namespace, dataset: Dataset) -> tuple[Calibration | None, Dataset]:
-    """From all the birds in the files, even if one was asked for. The data set is told why if that cannot be done."""
+def _learned_if_possible(args: argparse.Namespace, dataset: Dataset) -> Calibration | None:
+    """From all the birds in the files, even if one was asked for. It says why, if that cannot be done."""
     calibration: Calibration | None
     teachers = dataset
     if args.tag is not None:
@@ -83,7 +83,8 @@ def _learned_if_possible(args: argparse.Namespace, dataset: Dataset) -> tuple[Ca
         calibration, notices = None, ["The array could not be fitted to these birds, so it is taken as listed."]
     if calibration and calibration.learned and not any(calibration.learned.rows(dataset.stations)):
         calibration, notices = None, ["Nothing could be learned of the towers that heard this bird."]
-    return calibration, replace(dataset, notices=(*dataset.notices, *notices))
+    say(*notices)
+    return calibration
 
 
 def _check_output(args: argparse.Namespace) -> None:

@@ -44,6 +44,7 @@ class Port(Part):
     turn_sd_deg: Annotated[float, Field(ge=0, le=360)]
     gain_db: Decibels
     gain_sd_db: Annotated[float, Field(ge=0, le=100)]
+    """Against the rest of its mast."""
     status: Literal["ok", "swapped", "dead"]
 
 

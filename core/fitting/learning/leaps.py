@@ -9,10 +9,11 @@ from ...constants import TEMPER
 from ...support.arrays import Array
 from . import route as routes
 from .bundle import NOBODY, Bundle, Radios
-from .layout import DRIFT, DRIFT_SD_S_PER_DAY, FIXED, TURN, Layout
+from .layout import CLOCK, DRIFT, DRIFT_SD_S_PER_DAY, FIXED, TURN, Layout
 from .route import Heard, Radio, Route
 
-SHIFTS_S = 60.0 * np.array([0, *(side * m for m in (4, 8, 12, 16, 21, 27, 35, 46, 60, 120) for side in (-1, 1))])
+SHIFTS_S = 60.0 * np.array([0, *(side * m for m in (4, 8, 12, 16, 21, 27, 35, 46, 60) for side in (-1, 1))])
+HOURS_S = 3600.0 * np.arange(-2, 3)
 TURNS_DEG = range(30, 360, 30)
 SCOUTS = 8
 """How many passes first try every way in which a mast could be wired."""
@@ -66,6 +67,8 @@ def of_clock(bundle: Bundle, mast: int, resets: bool) -> bool:
         [at.index(bundle.heard[n].masts["clock"][bundle.heard[n].masts["number"] == mast][0]) for n in chosen]
     )
     around_s = layout.value[at[np.bincount(now).argmax()]] + SHIFTS_S
+    # A clock that is hours out wanders in the fit, so whole hours count from the middle of the others.
+    around_s = np.append(around_s, np.median(layout.value[[*layout.owners(CLOCK).values()]]) + HOURS_S)
     ahead_s = np.append(layout.value[at], around_s[np.abs(around_s[:, None] - layout.value[at]).min(axis=1) > 150])
     costs = _tried(bundle, [layout, *(layout.changed(at, value=one) for one in ahead_s)], mast, chosen)[:, 1:]
     best = segmented(np.minimum(costs, RESET_NATS - 1) if resets else costs, RESET_NATS if resets else np.inf)

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ...constants import SAME_SITE_M
+from ...constants import DOUBTFUL_CLOCK_S, SAME_SITE_M
 from ...observations.health import LARGE_TURN_DEG
 from ...support.arrays import Array
 from .bundle import Bundle, step_and_covariance
@@ -122,7 +122,11 @@ def _sparse(value: Array, V: Array, zeros: Sequence[int] | Array, least: float) 
         if sd[n] > 1e-3:
             value, V = value - V[n] / V[n, n] * value[n], V - np.outer(V[n], V[n]) / V[n, n]
     # Where one clock is wrong, none was kept in step. Otherwise each may well be exactly right.
-    return value * free, free, doubt * (1 if free.any() else np.sqrt(odds / (1 + odds)))
+    if not free.any():
+        odds /= 1 + np.sum(doubt < DOUBTFUL_CLOCK_S) ** 2  # the more so, the more of them are seen to be
+        doubt *= np.sqrt(odds / (1 + odds))
+        doubt[doubt < least] = 0
+    return value * free, free, doubt
 
 
 def large(layout: Layout) -> dict[tuple[str, int], list[int]]:

@@ -54,11 +54,11 @@ def learned(
 
     def port(mast: int, name: tuple[str, float | None]) -> Port:
         turn, turn_sd = total((TURN, mast), (PORT_TURN, (mast, name)))
-        gain_db, gain_sd_db = total((GAIN, mast), (PORT_GAIN, (mast, name)))
+        gain_db = total((GAIN, mast), (PORT_GAIN, (mast, name)))[0]
         swapped = abs(layout.mean[keys[PORT_TURN, (mast, name)]]) > 0.01
         return Port(
             port=name[0], listed_deg=name[1], turn_deg=_degrees(wrapped(turn)), turn_sd_deg=min(_degrees(turn_sd), 30),
-            gain_db=round(gain_db, 1), gain_sd_db=round(gain_sd_db, 1),
+            gain_db=round(gain_db, 1), gain_sd_db=round(total((PORT_GAIN, (mast, name)))[1], 1),
             status="dead" if (mast, name) in dead else "swapped" if swapped else "ok",
         )  # fmt: skip
 
