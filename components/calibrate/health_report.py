@@ -13,11 +13,11 @@ from ...core.observations.learned import AIM, CLOCK, GAIN, KINDS, Learned, Mast
 from ...core.observations.records import Records
 from ...core.writers.csv_table import csv_bytes
 from .. import messages, tabs
-from ..figures import health_views
 from ..figures.style import blank
 from ..server.services import Services
 from ..state import SELECTION, Selection, go_to
 from ..widgets import card, download, grid, map_plot, menu, options, plot, switch
+from . import health_views
 
 STATUS, LEARN, TRUST, SAVE, REPORT, TABLE, MAP, PLOT, KIND, TOWER, POLL, BOX, LABEL, BAR, CANCEL, SEEN = (
     f"health-{part}"

@@ -5,8 +5,8 @@ import numpy as np
 from ...core.geo.coast import Region
 from ...core.observations import health
 from ...core.observations.learned import CLOCK, Learned, Mast
-from .basemap import map_layout, map_trace
-from .style import ACCENT, INK, MUTED, WARNING, Figure, Trace, axis, faded, layout, safe, time_values
+from ..figures.basemap import map_layout, map_trace
+from ..figures.style import ACCENT, INK, MUTED, WARNING, Figure, Trace, axis, faded, layout, safe, time_values
 
 PAINT = {"Looks sound": "#009e73", "In doubt": "#e69f00", "Corrected": WARNING}
 
