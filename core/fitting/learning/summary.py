@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -67,7 +68,8 @@ def learned(
         row, turn = stations[mast], value[keys[TURN, mast]]
         masts.append(Mast(
             **row[["station", "receiver", "lat", "lon"]], listed_offset_s=row["clock_offset_s"],
-            clocks=[clock(mast, from_s) for from_s in layout.resets[mast]], turn_deg=_degrees(wrapped(turn)),
+            clocks=_distinct([clock(mast, from_s) for from_s in layout.resets[mast]]),
+            turn_deg=_degrees(wrapped(turn)),
             height_factor=round(np.exp(value[keys[HEIGHT, mast]]), 2),
             ports=[port(*owner) for owner in layout.owners(PORT_GAIN) if owner[0] == mast], signs=_signs(bundle, mast),
             held_out={name: tallies[kind, mast] for kind, name in ((CLOCK, stored.CLOCK), (TURN, stored.AIM))
@@ -82,6 +84,11 @@ def learned(
         shape_db=value[[*layout.owners(SHAPE).values()]].round(1).tolist(),
         power_db={tag: round(sum(own) / (len(own) + 1), 1) for tag, own in powers.items() if len(own) > 1},
     )  # fmt: skip
+
+
+def _distinct(clocks: list[Clock]) -> list[Clock]:
+    """A reset is none if the clocks on both sides of it were left as listed."""
+    return [next(same) for _, same in groupby(clocks, lambda clock: (clock.ahead_s, clock.drift_s_per_day))]
 
 
 def _degrees(radians: float | Array) -> float:
