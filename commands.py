@@ -2,20 +2,20 @@
 
 import argparse
 import json
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
-from pydantic import ValidationError
 
 from . import api
 from .core import documents
 from .core.compiled import one_core
 from .core.errors import InputError
 from .core.fitting import survey, tuning
-from .core.fitting.learning import TooFewFlights
 from .core.observations import health
 from .core.observations.calibration import Calibration
 from .core.observations.dataset import Dataset
@@ -32,6 +32,8 @@ from .core.support.wording import counted
 from .core.tracks.areas import USUAL_BAND_M, Area
 from .core.writers.csv_table import csv_bytes
 from .terminal import progress_bar, say
+
+T = TypeVar("T")
 
 
 def _options(args: argparse.Namespace) -> ReadOptions:
@@ -62,29 +64,23 @@ def _load(args: argparse.Namespace, *more_files: Path) -> Dataset:
     return dataset.calibrated(calibration).select(None, *window)
 
 
-def _learned(args: argparse.Namespace, dataset: Dataset) -> Calibration:
+def _learning(args: argparse.Namespace, way: Callable[..., T], dataset: Dataset) -> T:
     with progress_bar() as progress, one_core() if args.jobs == 1 else nullcontext():
-        return corrections.calibration(dataset, args.trust, progress, args.scheduler)
+        return way(dataset, args.trust, progress, args.scheduler)
 
 
 def _learned_if_possible(args: argparse.Namespace, dataset: Dataset) -> Calibration | None:
     """From all the birds in the files, even if one was asked for. It says why, if that cannot be done."""
-    calibration: Calibration | None
     teachers = dataset
     if args.tag is not None:
         with progress_bar() as progress:
             contents = Contents(args.files, args.stations, replace(_options(args), tag=None), progress, sample=True)
             teachers = contents.records().screened()
-    try:
-        calibration, notices = _learned(args, teachers), []
-    except TooFewFlights as few:
-        calibration, notices = Calibration.combined(None, few.suspicions), [few.plainly]
-    except (np.linalg.LinAlgError, ValidationError):  # the tracks must not be lost with it
-        calibration, notices = None, ["The array could not be fitted to these birds, so it is taken as listed."]
-    if calibration and calibration.learned and not any(calibration.learned.rows(dataset.stations)):
-        calibration, notices = None, ["Nothing could be learned of the towers that heard this bird."]
-    say(*notices)
-    return calibration
+    found = _learning(args, corrections.attempt, teachers)
+    if found.learned and not any(found.learned.rows(dataset.stations)):
+        found = corrections.Attempt(failure="Nothing could be learned of the towers that heard this bird.")
+    say(*filter(None, [found.failure]))
+    return Calibration.combined(None, found.learned)
 
 
 def _check_output(args: argparse.Namespace) -> None:
@@ -209,8 +205,8 @@ def learn(args: argparse.Namespace) -> None:
     _check_output(args)
     if args.report:
         _check_output(argparse.Namespace(**vars(args) | {"output": args.report}))
-    dataset = _load(args).unlearned()
-    calibration = _learned(args, dataset)
+    dataset = _load(args)
+    calibration = _learning(args, corrections.calibration, dataset)
     assert calibration.learned
     api.write(calibration, args.output)
     if args.report:

@@ -74,6 +74,11 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> html.Table:
     return html.Table([head, html.Tbody([html.Tr([html.Td(cell) for cell in row]) for row in rows])])
 
 
+def progress_toast(box: str, label: str, bar: str, cancel: str, *hidden: Any) -> html.Div:
+    parts = [html.Span(id=label), html.Progress(id=bar, max=1), html.Button("Cancel", cancel)]
+    return html.Div([*parts, *hidden], box, hidden=True, role="status")
+
+
 def busy(id: str) -> list[tuple[Output, str, str]]:
     """For a callback's ``running``: a moving line under the head of a card."""
     return [(Output(id, "data-working"), "yes", "no")]

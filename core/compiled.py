@@ -102,6 +102,11 @@ def one_core() -> Iterator[None]:
         _alone.reset(token)
 
 
+def on_one_core(work: Callable[..., R], *args: Any, **named: Any) -> R:
+    with one_core():
+        return work(*args, **named)
+
+
 def thread_count() -> int:
     return 1 if _alone.get() else min(CORES, 4)
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import seasons
-from motus_files import SOUTH, alltags, run
+from motus_files import SOUTH, alltags, database, run, tables
 from samples import write
-from scenarios import START_S
+from scenarios import PLANE, START_S, SURVEY, as_built
 
 import yagitrack
 from yagitrack import InputError, Settings, estimate, load
@@ -17,12 +17,16 @@ from yagitrack.cli import main
 from yagitrack.core.compiled import map_on_cores
 from yagitrack.core.fitting import learning
 from yagitrack.core.fitting.learning import bundle, layout, leaps, passes, route
+from yagitrack.core.model.receiver import signal_from_db
 from yagitrack.core.observations import health
 from yagitrack.core.observations.calibration import Calibration
+from yagitrack.core.readers import Contents
 from yagitrack.core.readers.parsing.context import ReadOptions
-from yagitrack.core.season import corrections
+from yagitrack.core.season import corrections, shelf
 from yagitrack.core.season.catalog import Catalog
 from yagitrack.core.season.workspace import Workspace
+from yagitrack.core.simulation import circling_kite, record
+from yagitrack.core.support import limits
 from yagitrack.core.support.progress import Cancelled, unwatched
 from yagitrack.core.tracks.scoring import score
 
@@ -125,6 +129,49 @@ def test_a_reset_a_drift_and_a_whole_hour():
 
 
 @slow
+def test_a_receiver_on_local_time():
+    learned = learning.learn(seasons.season(count=8, ahead_s={"T1": lambda _: -5 * 3600, "T3": lambda _: 8 * 3600}))
+    assert [mast.clocks[0].ahead_s for mast in learned.masts] == pytest.approx([0, -18_000, 0, 28_800, 0], abs=60)
+
+
+@slow
+def test_a_flat_receiver_curve_a_deaf_port_and_a_strong_tag():
+    dataset = seasons.season(count=12, receiver="sensorgnome")
+    rows = dataset.detections.assign(tag=dataset.detections["tag"].replace(dict.fromkeys(["b1", "b5", "b9"], "loud")))
+    rows["signal"] = -67 + 0.4 * (rows["signal"] + 67 + 8 * (rows["tag"] == "loud"))
+    rows = rows[(rows["network_row"] != 0) | (rows["signal"] > -66)]
+    dataset = replace(dataset, detections=rows.reset_index(drop=True))
+    learned = learning.learn(dataset)
+    assert learned.scale["sensorgnome"] < 0.78 and learned.power_db["loud"] > 0
+    deaf, *others = (port.threshold for port in learned.masts[0].ports)
+    assert deaf == pytest.approx(-66, abs=1) and max(others) < -68.5
+    flight = dataset.calibrated(Calibration(learned=learned)).flights()[0]
+    assert signal_from_db(flight.antennas[flight.antenna], flight.snr_db) == pytest.approx(flight.signal)
+    assert np.ptp(flight.snr_db) == pytest.approx(np.ptp(flight.signal) / learned.scale["sensorgnome"])
+
+
+@slow
+def test_what_a_survey_measured_is_kept_and_the_rest_is_learned():
+    rng, dataset = np.random.default_rng(0), seasons.season(count=10, turn_deg={"T2": 60})
+    mast = dataset.stations[dataset.stations["station"] == "T0"]
+    kite = record("", {"kite": circling_kite(START_S, hours=3)}, mast, PLANE, SURVEY, rng, as_built(mast, rng))
+    surveyed = dataset.calibrated(yagitrack.calibrate(kite))
+    both = yagitrack.learn(surveyed)
+    assert both.survey == surveyed.calibration and masts(both.learned)["T2"].turn_deg == pytest.approx(60, abs=8)
+    before, after = (one.flights()[0].antennas[:6] for one in (surveyed, dataset.calibrated(both)))
+    assert after["axis_x"] == pytest.approx(before["axis_x"]) and after["height"] == pytest.approx(before["height"])
+
+
+def test_a_huge_database_is_sampled_by_whole_birds(tmp_path, monkeypatch):
+    contents = tables()
+    contents["runs"]["motusTagID"] = [501, 502]
+    file = database(tmp_path / "p.motus", contents)
+    monkeypatch.setattr(limits, "SAMPLE_ROWS", 25)
+    sizes = [Contents([file], [], ReadOptions(), sample=own).records().hits.groupby("tag").size() for own in (0, 1)]
+    assert [own.tolist() for own in sizes] == [[20, 20], [20]]
+
+
+@slow
 def test_a_sound_array_is_left_alone():
     learned = learning.learn(seasons.season(seed=8, count=8, receiver="sensorgnome"))
     assert [kind for mast in learned.masts for kind in health.faults(mast) if kind != "gain"] == []
@@ -167,6 +214,7 @@ def test_a_fit_that_fails_costs_no_track(tmp_path, monkeypatch, capsys):
         raise np.linalg.LinAlgError
 
     monkeypatch.setattr(learning, "learn", fail)
+    monkeypatch.setattr(shelf, "cache_root", lambda: tmp_path)
     assert main(["track", str(write(tmp_path, "a.csv", alltags().to_csv())), "-o", str(tmp_path / "out.csv")]) == 0
     assert "taken as listed" in capsys.readouterr().err and len(pd.read_csv(tmp_path / "out.csv")) == 40
 
@@ -190,8 +238,9 @@ def test_with_too_few_flights_a_fault_is_named_and_the_verdict_falls(fault, name
     dataset = seasons.season(count=3, receiver="sensorgnome", **fault)
     with pytest.raises(InputError, match="Too few flights") as few:
         yagitrack.learn(dataset)
-    assert named in str(few.value) and bool(few.value.suspicions) == bool(named)
-    flight = dataset.calibrated(Calibration.combined(None, few.value.suspicions)).flights()[0]
+    suspicions = corrections.attempt(dataset).learned
+    assert named in str(few.value) and bool(suspicions) == bool(named)
+    flight = dataset.calibrated(Calibration.combined(None, suspicions)).flights()[0]
     assert ("in doubt at T0" in estimate(flight).verdict.position.reason) == bool(named)
     assert (flight.logged_s == flight.time_s).all()
 

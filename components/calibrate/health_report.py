@@ -8,7 +8,7 @@ from dash import Dash, Input, Output, State, dcc, html, no_update, set_props
 from ...core import documents
 from ...core.errors import InputError
 from ...core.observations import health
-from ...core.observations.calibration import Calibration
+from ...core.observations.calibration import Calibration, learned_in
 from ...core.observations.learned import AIM, CLOCK, GAIN, KINDS, Learned, Mast
 from ...core.observations.records import Records
 from ...core.writers.csv_table import csv_bytes
@@ -16,7 +16,7 @@ from .. import messages, tabs
 from ..figures.style import blank
 from ..server.services import Services
 from ..state import SELECTION, Selection, go_to
-from ..widgets import card, download, grid, map_plot, menu, options, plot, switch
+from ..widgets import card, download, grid, map_plot, menu, options, plot, progress_toast, switch
 from . import health_views
 
 STATUS, LEARN, TRUST, SAVE, REPORT, TABLE, MAP, PLOT, KIND, TOWER, POLL, BOX, LABEL, BAR, CANCEL, SEEN = (
@@ -55,8 +55,7 @@ def layout() -> html.Div:
 
 
 def toast() -> html.Div:
-    parts = [html.Span(id=LABEL), html.Progress(id=BAR, max=1), html.Button("Cancel", CANCEL)]
-    return html.Div([*parts, dcc.Interval(POLL, 1000, disabled=True), dcc.Store(SEEN)], BOX, hidden=True, role="status")
+    return progress_toast(BOX, LABEL, BAR, CANCEL, dcc.Interval(POLL, 1000, disabled=True), dcc.Store(SEEN))
 
 
 def _row(number: int, mast: Mast) -> dict[str, Any]:
@@ -77,8 +76,7 @@ def register(app: Dash, services: Services) -> None:
     catalog, learner = services.catalog, services.learner
 
     def learned_of(selection: Selection) -> Learned | None:
-        calibration = catalog.dataset(selection["dataset"]).calibration
-        return calibration.learned if calibration else None
+        return learned_in(catalog.dataset(selection["dataset"]).calibration)
 
     @app.callback(
         Output(LABEL, "children"), Output(BAR, "value"), Output(BOX, "hidden"), Output(POLL, "disabled"),
@@ -150,7 +148,7 @@ def register(app: Dash, services: Services) -> None:
     @app.callback(Input(TABLE, "cellValueChanged"), State(SELECTION, "data"), prevent_initial_call=True)
     def refuse(cells: list[dict[str, Any]], selection: Selection) -> None:
         def change(records: Records) -> Records:
-            learned = records.calibration.learned if records.calibration else None
+            learned = learned_in(records.calibration)
             for cell in cells:
                 kind = cell["colId"].removeprefix("use_")
                 learned = learned and learned.using(cell["data"]["station"], kind, bool(cell["value"]))

@@ -27,6 +27,7 @@ FLIGHTS = {
     "tag": Column("Bird", 80, TEXT),
     "kind": Column("Is a", 72, TEXT),
     "decision": Column("Review", 88, TEXT),
+    "moved_since_review": Column("Moved since", 116, TEXT),
     "start": Column("Start, UTC", 134, TEXT),
     "towers": Column("Towers", 88),
     "km": Column("km", 68),
@@ -48,7 +49,7 @@ FLIGHTS = {
     "reviewer": Column("By", 80, TEXT),
     "note": Column("Note", 170, TEXT, "note"),
 }
-ALWAYS_SHOWN = list(FLIGHTS)[:11]
+ALWAYS_SHOWN = set(list(FLIGHTS)[:12]) - {"moved_since_review"}
 EVENTS = {
     "tag": Column("Bird", 80, TEXT),
     "kind": Column("Event", 88, TEXT),

@@ -11,28 +11,21 @@ from typing import Any
 from dash import Dash, Input, Output, State, dcc, html, no_update, set_props
 
 from ...core.errors import InputError
-from ...core.support.progress import Cancelled, Progress
+from ...core.support.progress import Cancelled, Progress, Watched
 from .. import messages
+from ..widgets import progress_toast
 
 CURRENT, POLL, BOX, LABEL, BAR, CANCEL = (f"job-{part}" for part in ("id", "poll", "box", "label", "bar", "cancel"))
 ENDED = "job-ended"
 FORGOTTEN_AFTER_S = 600
 
 
-@dataclass
-class _Job:
-    step: str
+@dataclass(kw_only=True)
+class _Job(Watched):
     done: Callable[[Any], None]
     failed: Callable[[Exception], None]
-    share: float = 0.0
-    cancelled: bool = False
     polled_s: float = field(default_factory=time.monotonic)
     future: Future[Any] = field(default_factory=Future)
-
-    def report(self, share: float, step: str) -> None:
-        if self.cancelled:
-            raise Cancelled
-        self.share, self.step = share, step
 
 
 class Jobs:
@@ -58,7 +51,7 @@ class Jobs:
             for key, job in list(self._jobs.items()):
                 if time.monotonic() - job.polled_s > FORGOTTEN_AFTER_S:
                     self._jobs.pop(key).cancelled = True
-            key, job = secrets.token_hex(16), _Job(title, done, failed)
+            key, job = secrets.token_hex(16), _Job(title, done=done, failed=failed)
             job.future = self._pool.submit(work, job.report)
             self._jobs[key] = job
         messages.clear()
@@ -98,9 +91,9 @@ class Jobs:
 
 
 def layout() -> html.Div:
-    parts = [html.Span(id=LABEL), html.Progress(id=BAR, max=1), html.Button("Cancel", CANCEL)]
-    timer = dcc.Interval(POLL, 300, disabled=True)
-    return html.Div([*parts, timer, dcc.Store(CURRENT), dcc.Store(ENDED)], BOX, hidden=True, role="status")
+    return progress_toast(
+        BOX, LABEL, BAR, CANCEL, dcc.Interval(POLL, 300, disabled=True), *map(dcc.Store, (CURRENT, ENDED))
+    )
 
 
 def register(app: Dash, jobs: Jobs) -> None:

@@ -6,30 +6,20 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 from ...core.compiled import one_core
-from ...core.fitting.learning import TooFewFlights
-from ...core.observations import health
-from ...core.observations.calibration import Calibration
+from ...core.observations.calibration import Calibration, learned_in
 from ...core.observations.learned import Learned
 from ...core.observations.records import Records
 from ...core.season import corrections
 from ...core.season.catalog import Catalog
-from ...core.support.progress import Cancelled
+from ...core.support.progress import Cancelled, Watched
 from .. import messages
 
 
 @dataclass
-class Lesson:
-    step: str = "Waiting to learn the array"
-    share: float = 0.0
-    cancelled: bool = False
+class Lesson(Watched):
     result: str = ""
     """A sentence, once it has ended."""
     changed: bool = False
-
-    def report(self, share: float, step: str) -> None:
-        if self.cancelled:
-            raise Cancelled
-        self.share, self.step = share, step
 
 
 class Learner:
@@ -50,7 +40,7 @@ class Learner:
     def start(self, key: str, trusted: Sequence[str] = ()) -> None:
         with self._lock:
             if key not in self.lessons or self.lessons[key].result:
-                self.lessons[key] = Lesson()
+                self.lessons[key] = Lesson("Waiting to learn the array")
                 self._pool.submit(self._learn, key, trusted, self.lessons[key])
 
     def close(self) -> None:
@@ -62,18 +52,12 @@ class Learner:
             while self.after and self.after.is_alive():
                 lesson.report(0, lesson.step)
                 self.after.join(0.2)
-            try:
-                with one_core():
-                    found: Learned | None = corrections.learned(self.catalog.dataset(key), trusted, lesson.report)
-                result = ""
-            except TooFewFlights as few:
-                found, result = few.suspicions, str(few)
-            if found:
-                self.catalog.edit(key, lambda records: _taught(records, found))
-                calibration = self.catalog.dataset(key).calibration
-                assert calibration and calibration.learned
-                result, lesson.changed = result or health.headline(calibration.learned), True
-            lesson.result = result
+            with one_core():
+                found = corrections.attempt(self.catalog.dataset(key), trusted, lesson.report)
+            if learned := found.learned:
+                self.catalog.edit(key, lambda records: _taught(records, learned))
+                found = found.model_copy(update={"learned": learned_in(self.catalog.dataset(key).calibration)})
+            lesson.changed, lesson.result = bool(learned), found.sentence
         except Cancelled:
             lesson.result = "Learning was cancelled, and nothing was changed."
         except Exception as error:
@@ -82,7 +66,7 @@ class Learner:
 
 def _taught(records: Records, found: Learned) -> Records:
     """What was refused before stays refused."""
-    before = records.calibration.learned if records.calibration else None
+    before = learned_in(records.calibration)
     refused = {mast.station: mast.refused for mast in before.masts} if before else {}
     masts = [mast.model_copy(update={"refused": refused.get(mast.station, [])}) for mast in found.masts]
     return replace(

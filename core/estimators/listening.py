@@ -30,13 +30,13 @@ def weakest(snr_db: Array) -> float:
 
 
 def thresholds(hits: Hits, antennas: Array) -> Array:
-    """From each tower's weakest readings, and near those of the others."""
+    """As measured or learned; or else from each tower's weakest readings, and near those of the others."""
     tower, usual = antennas["tower"][hits.antenna], min(weakest(hits.snr_db), 0.0)
     threshold = np.full(len(antennas), usual + const.UNHEARD_THRESHOLD_DB)
     low, high = usual + np.array(const.THRESHOLD_RANGE_DB)
     for own in np.unique(tower):
         threshold[antennas["tower"] == own] = np.clip(weakest(hits.snr_db[tower == own]), low, high)
-    return np.where(antennas["calibrated"], antennas["threshold_db"], threshold)
+    return np.where(np.isnan(antennas["threshold_db"]), threshold, antennas["threshold_db"])
 
 
 def chances_per_s(flight: Flight) -> Array:

@@ -2,7 +2,8 @@
 
 Power is handled as ``snr = ξ²/P0``. A Lotek squeezes signal plus noise into 0-255 with the paper's
 soft limiter, ``Z = 255 tanh(b ln(1 + snr))``. The other receivers log the signal in decibels,
-times a ``b`` that is 1 unless a calibration finds otherwise.
+times a ``b`` that is 1 unless a survey finds otherwise. Birds can show only how steep a curve is, so what
+is learned from them is a ``scale`` on top of either: the dB that seem to be logged for each dB received.
 """
 
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..compiled import formula
+from ..constants import PIVOT_DB
 from ..support.arrays import Array, Values
 
 PAPER_B = 0.3013
@@ -47,8 +49,14 @@ def decibels(snr: Values) -> Values:
 
 
 @formula
+def scaled(snr_db: Values, scale: Values) -> Values:
+    return PIVOT_DB + scale * (snr_db - PIVOT_DB)
+
+
+@formula
 def reading_from_snr(antenna: Any, snr: float) -> float:
     """One reading, in the unit of the antenna's own receiver."""
+    snr = snr ** antenna["scale"] * np.exp(scaled(0.0, antenna["scale"]) / DB)
     return (
         count_from_snr(snr, antenna["b"])
         if antenna["counts"]
@@ -58,6 +66,7 @@ def reading_from_snr(antenna: Any, snr: float) -> float:
 
 def signal_from_db(antennas: Array, snr_db: Array) -> Array:
     """Readings, each in the unit of its own receiver."""
+    snr_db = scaled(snr_db, antennas["scale"])
     counts = count_from_snr(np.exp(snr_db / DB), antennas["b"])
     return np.where(antennas["counts"], counts, antennas["b"] * snr_db + antennas["reference_db"])
 
@@ -65,7 +74,8 @@ def signal_from_db(antennas: Array, snr_db: Array) -> Array:
 def db_from_signal(antennas: Any, signal: Values) -> Array:
     """Readings as snr in dB: the one scale on which all receivers are compared."""
     counts = decibels(snr_from_count(signal, antennas["b"]))
-    return np.where(antennas["counts"], counts, (signal - antennas["reference_db"]) / antennas["b"])
+    seeming = np.where(antennas["counts"], counts, (signal - antennas["reference_db"]) / antennas["b"])
+    return scaled(seeming, 1 / antennas["scale"])
 
 
 @formula

@@ -188,3 +188,7 @@ class Calibration(Part):
         middling = sorted(beside, key=lambda measured: measured.b)[len(beside) // 2]
         gain_db = float(np.median([measured.gain_db for measured in beside]))
         return middling.model_copy(update={"bearing_deg": None, "gain_db": gain_db, "gain_sd_db": 4.0})
+
+
+def learned_in(calibration: Calibration | None) -> Learned | None:
+    return calibration.learned if calibration else None

@@ -12,7 +12,7 @@ from ..geo.projection import Projection, distance_m
 from ..model.receiver import RECEIVERS, db_from_signal
 from ..support.arrays import Array, content_hash
 from ..support.times import in_words
-from .calibration import Calibration
+from .calibration import Calibration, learned_in
 from .context import ALONE, Context
 from .stations import antenna_records
 
@@ -97,7 +97,7 @@ class Flight:
     @cached_property
     def doubted(self) -> list[str]:
         """The towers that heard it whose clock or bearings the birds have put in doubt. One alone does no harm."""
-        learned = self.calibration.learned if self.calibration and len(self.towers) > 1 else None
+        learned = learned_in(self.calibration) if len(self.towers) > 1 else None
         return learned.in_doubt(self.stations.iloc[np.unique(self.antenna)]) if learned else []
 
     @cached_property

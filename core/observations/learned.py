@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from .. import constants as const
 from ..geo.projection import distance_m
 from ..model.link import SHAPE_ANGLES_DEG
+from ..model.receiver import db_from_signal
 from ..support.arrays import Array
 from ..support.times import DAY_S
 
@@ -46,6 +47,8 @@ class Port(Part):
     gain_sd_db: Annotated[float, Field(ge=0, le=100)]
     """Against the rest of its mast."""
     status: Literal["ok", "swapped", "dead"]
+    threshold: Annotated[float, Field(ge=-200, le=255)] | None = None
+    """In the receiver's unit."""
 
 
 class Sign(Part):
@@ -102,7 +105,8 @@ class Learned(Part):
     trusted: list[str] = []
     """The stations whose clocks the user vouched for."""
     level_db: dict[str, Decibels] = {}
-    """For each kind of receiver."""
+    scale: dict[str, Annotated[float, Field(ge=0.05, le=5)]] = {}
+    """For each kind of receiver. The second is the steepness of its curve, against the usual."""
     shape_db: Annotated[list[Decibels], Field(min_length=len(SHAPE_ANGLES_DEG), max_length=len(SHAPE_ANGLES_DEG))]
     power_db: dict[str, Decibels] = {}
     """For each tag that made several passes."""
@@ -149,6 +153,7 @@ class Learned(Part):
         records, free = records.copy(), ~records["calibrated"]
         gain_db = self.power_db.get(tag, 0.0) + free * [self.level_db.get(kind, 0.0) for kind in stations["receiver"]]
         records["shape_db"][free] = self.shape_db
+        records["scale"][free] = [self.scale.get(kind, 1.0) for kind in stations["receiver"][free]]
         names, listed_deg = stations["port"].to_numpy(), stations["bearing_deg"].to_numpy(float)
         turn = np.zeros(len(records))
         for mast, rows in self.rows(stations):
@@ -157,6 +162,8 @@ class Learned(Part):
                 if GAIN not in mast.refused:
                     gain_db[own] += port.gain_db
                     records["dead"][own] |= port.status == "dead"
+                    if port.threshold is not None:
+                        records["threshold_db"][own] = db_from_signal(records[own], port.threshold)
                     doubt_db = np.hypot(port.gain_sd_db, const.LEARNED_SDS[0])
                     records["gain_sd"][own] = np.minimum(records["gain_sd"][own], doubt_db)
                 if AIM not in mast.refused and port.listed_deg is not None:

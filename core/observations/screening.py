@@ -110,7 +110,7 @@ def repeats(table: pd.DataFrame, visit: Array, signal: Array) -> tuple[Array, li
     return out, [notice] * bool(out.any())
 
 
-def clock_notices(table: pd.DataFrame) -> list[str]:
+def hours_out(table: pd.DataFrame, fewest_visits: int = 1) -> dict[str, int]:
     """Towers that never hear a bird together with their neighbours, but would if moved by whole hours."""
     start, end, station, hits = (table[c].to_numpy() for c in ("start", "end", "station", "hits"))
     hours = np.arange(-12, 13)
@@ -128,15 +128,28 @@ def clock_notices(table: pd.DataFrame) -> list[str]:
     for name, own in sound.groups.items():
         total = overlap[own].sum(axis=0)
         best, gains[name] = total.argmax(), total.max() - total[hours == 0].sum()
-        if abs(hours[best]) >= 2 and not total[hours == 0].any() and np.mean(overlap[own, best] > 0) > 0.6:
+        joined = overlap[own, best] > 0
+        if (
+            abs(hours[best]) >= 2
+            and not total[hours == 0].any()
+            and joined.mean() > 0.6
+            and joined.sum() >= fewest_visits
+        ):
             lonely[name] = hours[best]
     # A sound tower also looks lonely if its only neighbour is wrong, so one that a neighbour outdoes is not named.
     place, gain = sound[["x", "y", "z"]].first(), pd.Series(gains)
+    return {
+        str(name): int(ahead)
+        for name, ahead in lonely.items()
+        if gain[np.linalg.norm(place - place.loc[name], axis=1) < NEIGHBOUR_M].max() <= gain[name] + 1
+    }
+
+
+def clock_notices(table: pd.DataFrame) -> list[str]:
     return [
         f"The clock at {name} may be {abs(ahead)} hours {'ahead' if ahead > 0 else 'behind'}: only then does it hear "
         f"birds together with its neighbours. If so, set its clock_offset_s to {3600 * ahead}."
-        for name, ahead in lonely.items()
-        if gain[np.linalg.norm(place - place.loc[name], axis=1) < NEIGHBOUR_M].max() <= gain[name] + 1
+        for name, ahead in hours_out(table).items()
     ]
 
 

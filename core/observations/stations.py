@@ -45,6 +45,8 @@ ANTENNA = np.dtype([
     ("counts", "f8"),  # 1 for a Lotek's counts, 0 for decibels
     ("b", "f8"),
     ("reference_db", "f8"),
+    ("scale", "f8"),
+    ("threshold_db", "f8"),  # the weakest signal that it logs; NaN unless a survey or a season has shown it
     ("fill_db", "f8"),  # how far below the beam scattering fills the pattern's nulls
     ("shape_db", "f8", len(SHAPE_ANGLES_DEG)),  # the learned beam, against the modelled one
     ("gain_sd", "f8"),  # what is not known of this antenna alone, dB
@@ -54,7 +56,6 @@ ANTENNA = np.dtype([
     ("calibrated", "?"),  # the rest are only meaningful if so
     ("dead", "?"),
     ("noise_db", "f8"),
-    ("threshold_db", "f8"),
     ("hears", "f8"),  # the share of strong bursts that it logs
     ("phase_blur", "f8"),
     ("tower", "i8"),  # the same for all antennas of one station
@@ -109,6 +110,7 @@ def antenna_records(stations: pd.DataFrame, projection: Projection, surface_m: f
     records["counts"] = [receiver == "lotek" for receiver in receivers]
     records["b"] = np.where(records["counts"], PAPER_B, 1.0)
     records["reference_db"] = [RECEIVERS[receiver].reference_db for receiver in receivers]
+    records["scale"], records["threshold_db"] = 1, np.nan
     records["fill_db"], records["blind"] = const.FILL_DB, ~omni & ~directed
     records["gain_sd"] = np.where(directed, const.GAIN_SD_DB, const.BLIND_GAIN_SD_DB)
     records["bearing_sd"] = np.radians(const.BEARING_SD_DEG)

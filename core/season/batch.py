@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, field, replace
+from functools import partial
 
-from ..compiled import CORES, one_core
+from ..compiled import CORES, on_one_core
 from ..errors import InputError
 from ..estimators import estimate
 from ..observations.flight import Flight
@@ -59,9 +60,7 @@ def _failed(task: Task, why: str) -> Outcome:
     return Outcome(identity(task.flight), dict(task.remarks), failure=why, bird=task.flight.context.bird.facts())
 
 
-def _work_on_one_core(task: Task) -> Outcome:
-    with one_core():
-        return work(task)
+_work_on_one_core = partial(on_one_core, work)
 
 
 def _packed(task: Task) -> Task:

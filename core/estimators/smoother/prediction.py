@@ -8,7 +8,7 @@ from ... import constants as const
 from ...compiled import formula
 from ...model.link import beam, path_gain
 from ...model.motion import XZ, X, Y
-from ...model.receiver import DB
+from ...model.receiver import DB, scaled
 from ...support.arrays import Array
 from .problem import FILL, GAIN, HEIGHT, NARROWING, POWER, SLOPE, TURN, Problem, Work, term
 
@@ -89,7 +89,7 @@ def predict(
     power += fill
     plain = DB * np.log(sight.gain * power * link["gain"]) + offset
     scale = 1 + v[shared + SLOPE]
-    predicted = const.PIVOT_DB + scale * (plain - const.PIVOT_DB)
+    predicted = scaled(plain, scale)
     if predicted < least_db:
         return predicted, power, 0
 

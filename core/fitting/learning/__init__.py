@@ -1,8 +1,8 @@
 """Learning an array's clocks, bearings and gains from the birds alone, as bundle adjustment does for cameras.
 
-``passes`` picks what can teach, ``route`` models one pass, ``layout`` holds the array's unknowns, and ``bundle`` fits
-them all together. ``leaps`` tries the faults that are too large for that, ``scrutiny`` decides what to believe, and
-``summary`` writes it down. docs/learning.md explains the whole.
+``hours`` mends the grossest clocks, ``passes`` picks what can teach, ``route`` models one pass, ``layout`` holds the
+array's unknowns, and ``bundle`` fits them all together. ``leaps`` tries the faults that are too large for that,
+``scrutiny`` decides what to believe, and ``summary`` writes it down. docs/learning.md explains the whole.
 """
 
 from collections.abc import Sequence
@@ -10,16 +10,15 @@ from functools import partial
 
 import numpy as np
 
-from ...compiled import map_on_cores, one_core
+from ...compiled import map_on_cores, on_one_core
 from ...errors import InputError
-from ...observations import health
 from ...observations.dataset import Dataset
 from ...observations.flight import Flight
 from ...observations.learned import Learned
 from ...support.arrays import Array
 from ...support.progress import Progress, unwatched
 from ...support.wording import counted, listed
-from . import leaps, passes, scrutiny, summary, suspicions
+from . import hours, leaps, passes, scrutiny, summary, suspicions
 from .bundle import Bundle, Mapper
 from .layout import Layout
 
@@ -32,8 +31,8 @@ ROUNDS = 4
 class TooFewFlights(InputError):
     def __init__(self, count: int, suspicions: Learned | None = None) -> None:
         few = f"{counted(count, 'flight')} passed two or more towers, and it takes {FEWEST_PASSES}"
-        self.plainly, self.suspicions = f"Too few flights to learn the array from: {few}.", suspicions
-        super().__init__(f"{self.plainly} {health.headline(suspicions)}" if suspicions else self.plainly)
+        super().__init__(f"Too few flights to learn the array from: {few}.")
+        self.suspicions = suspicions
 
 
 def learn(
@@ -47,17 +46,18 @@ def learn(
     )
     names = dict(zip(mast_of_row.tolist(), stations["station"], strict=True))
     vouched = _named(trusted, names)
+    dataset, hours_s = hours.aligned(dataset, {names[mast] for mast in vouched})
     flights = _sample(dataset.flights(), mast_of_row)
     found: list[passes.Pass] = []
     for start in range(0, len(flights), 8):
         progress(0.1 * start / len(flights), "Finding flights to learn from")
-        work = partial(_passes_of, mast_of_row, ever_heard)
+        work = partial(on_one_core, passes.of_flight, mast_of_row=mast_of_row, ever_heard=ever_heard)
         found += [one for own in map_on_cores(work, flights[start : start + 8]) for one in own]
     if not found:
         raise TooFewFlights(0)
-    threshold_db = passes.thresholds(flights, mast_of_row)
+    threshold = passes.thresholds(flights, mast_of_row)
     for one in found:
-        one.heard.masts["threshold_db"] = [threshold_db[number] for number in one.heard.masts["number"]]
+        one.heard.aerials["threshold_db"] = threshold["db"].to_numpy()[one.rows]
 
     bundle = Bundle(found, Layout.of(found, stations), mapper)
     rows = {mast: stations.iloc[int(np.argmax(mast_of_row == mast))] for mast in bundle.layout.resets}
@@ -66,6 +66,7 @@ def learn(
     _search(bundle, progress)
     progress(0.8, "Checking on flights left out")
     by_gps = set(mast_of_row[stations["receiver"] != "lotek"].tolist())
+    scrutiny.free_scales(bundle)
     scrutiny.free_drifts(bundle)
     anchors, doubt_s = scrutiny.settle_clocks(bundle, by_gps, vouched)
     bundle.adjust(4)
@@ -76,14 +77,9 @@ def learn(
     bundle.adjust(3)
     unsure_s = {at: max(own_s, abs(before[at])) for at, own_s in doubt_s.items()}  # a move may have been undone
     sentences = summary.anchors_in_words(bundle, anchors, names, by_gps, vouched, unsure_s)
-    return summary.learned(
-        bundle, rows, ever_heard, summary.Doubts(doubt_s, within_s, before), tallies, sentences, trusted
-    )
-
-
-def _passes_of(mast_of_row: Array, ever_heard: Array, flight: Flight) -> list[passes.Pass]:
-    with one_core():
-        return passes.of_flight(flight, mast_of_row, ever_heard)
+    doubts = summary.Doubts(doubt_s, within_s, before)
+    result = summary.learned(bundle, rows, ever_heard, threshold["signal"], doubts, tallies, sentences, trusted)
+    return hours.restored(result, hours_s)
 
 
 def _named(trusted: Sequence[str], names: dict[int, str]) -> set[int]:

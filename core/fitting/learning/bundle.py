@@ -21,7 +21,13 @@ from .route import DETAIL, FIRST_KNOT, Heard, Radio, Route
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 COARSE, FINE = (14.0, 0.6, 5.5), (6.0, 0.2, 3.6)
 """Guesses at the blur of the beam [degrees] and of the ripple [ratio], and at the noise [dB]."""
-LONGEST_STEP = {unknowns.CLOCK: 300.0, unknowns.TURN: 0.2, unknowns.PORT_TURN: 0.2, unknowns.HEIGHT: 0.3}
+LONGEST_STEP = {
+    unknowns.CLOCK: 300.0,
+    unknowns.TURN: 0.2,
+    unknowns.PORT_TURN: 0.2,
+    unknowns.HEIGHT: 0.3,
+    unknowns.SCALE: 0.2,
+}
 STEPS = 10
 NOBODY = -1
 
@@ -104,6 +110,7 @@ def normal(array: Array, radios: Radios, shape_at: Array, given: tuple[Heard, Ro
         (mast["level"], one), (mast["gain"], one), (aerial["gain"], one), (mast["turn"], cells["by_turn"]),
         (aerial["turn"], cells["by_turn"]), (mast["height"], cells["by_height"]), (mast["clock"], by_clock),
         (mast["drift"], by_clock * mast["days"]), (np.full(len(cells), routes.SEASON_PACE), 0 * one),
+        (mast["scale"], cells["predicted_db"] - const.PIVOT_DB),
     ]  # fmt: skip
     for own in shape_at:
         terms.append((np.full(len(cells), own), directed * np.interp(angle_deg, SHAPE_ANGLES_DEG, shape_at == own)))

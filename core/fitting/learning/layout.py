@@ -12,20 +12,20 @@ from ...support.times import DAY_S
 from .passes import Pass
 from .route import Heard
 
-PACE, SHAPE, LEVEL, GAIN, TURN, HEIGHT, CLOCK, DRIFT, PORT_GAIN, PORT_TURN = (
-    "pace", "shape", "level", "gain", "turn", "height", "clock", "drift", "port gain", "port turn",
+PACE, SHAPE, LEVEL, SCALE, GAIN, TURN, HEIGHT, CLOCK, DRIFT, PORT_GAIN, PORT_TURN = (
+    "pace", "shape", "level", "scale", "gain", "turn", "height", "clock", "drift", "port gain", "port turn",
 )  # fmt: skip
 SURVEYED = "surveyed"
 """Stands for the kind of receiver where a survey has measured its level."""
 FIXED = 1e-4
 """The standard deviation of what is held at its prior's mean."""
 SDS = {
-    PACE: 0.3, SHAPE: 4.0, LEVEL: 3.0, GAIN: 3.0, TURN: np.radians(8), CLOCK: 1800.0, DRIFT: FIXED,
+    PACE: 0.3, SHAPE: 4.0, LEVEL: 3.0, SCALE: FIXED, GAIN: 3.0, TURN: np.radians(8), CLOCK: 1800.0, DRIFT: FIXED,
     PORT_GAIN: 1.5, PORT_TURN: np.radians(2),
 }  # fmt: skip
 """Guesses at the priors, in the units log, dB, radians, seconds and seconds a day."""
-DRIFT_SD_S_PER_DAY = 30.0
-"""A guess, for the clocks that are let drift."""
+DRIFT_SD_S_PER_DAY, SCALE_SD = 30.0, 0.3
+"""Guesses, for the clocks that are let drift and the curves that are let bend."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Layout:
                 sds |= {(kind, (mast, -np.inf)): SDS[kind] for kind in (CLOCK, DRIFT)}
             for row, mast in zip(one.rows, one.heard.aerials["mast"], strict=True):
                 sds |= {(kind, (numbers[mast], ports[row])): SDS[kind] for kind in (PORT_GAIN, PORT_TURN)}
-                sds[LEVEL, receivers[row]] = SDS[LEVEL]
+                sds |= {(kind, receivers[row]): SDS[kind] for kind in (LEVEL, SCALE)}
         for one in passes:
             for row, mast in zip(
                 one.rows[one.surveyed],
@@ -67,7 +67,7 @@ class Layout:
             ):
                 port, receivers[row] = (mast, ports[row]), SURVEYED
                 measured = (GAIN, mast), (TURN, mast), (HEIGHT, mast), (PORT_GAIN, port), (PORT_TURN, port)
-                sds |= dict.fromkeys((*measured, (LEVEL, SURVEYED)), FIXED)
+                sds |= dict.fromkeys((*measured, (LEVEL, SURVEYED), (SCALE, SURVEYED)), FIXED)
         resets: dict = {int(mast): (-np.inf,) for one in passes for mast in one.heard.masts["number"]}
         lengths = np.unique(np.concatenate([one.lengths for one in passes]))
         value, mean = np.zeros((2, len(sds)))
@@ -115,6 +115,6 @@ class Layout:
             mast = masts[aerial["mast"]]
             port = int(mast["number"]), self.ports[row]
             aerial["gain"], aerial["turn"] = self.keys[PORT_GAIN, port], self.keys[PORT_TURN, port]
-            mast["level"] = self.keys[LEVEL, self.receivers[row]]
+            mast[LEVEL], mast[SCALE] = (self.keys[kind, self.receivers[row]] for kind in (LEVEL, SCALE))
         aerials["table"] = np.searchsorted(self.lengths, one.lengths)
         return one.heard._replace(masts=masts, aerials=aerials)

@@ -19,7 +19,7 @@ LOOK_S, LOOK_WEIGHT = 90.0, 0.7
 """Guesses: the readings of one antenna in this time count as this much of an independent one, as fading lasts."""
 MARGIN_S, LONGEST_S = 360.0, 5 * 3600.0
 """Guesses: a mast's silence counts this long before and after it heard the bird, and a longer flight is cut."""
-FEWEST_HITS = 4
+FEWEST_HITS, THRESHOLD_HITS = 4, 60
 
 
 @dataclass(frozen=True)
@@ -111,8 +111,11 @@ def _gathered(flight: Flight, hits: Array, mast_of_row: Array, ever_heard: Array
     return Pass(flight.tag, origin_s, heard, rows, antennas["length"], antennas["calibrated"], one["height_sd"])
 
 
-def thresholds(flights: Sequence[Flight], mast_of_row: Array) -> dict[int, float]:
-    """Each mast's, from its weakest readings in all the flights."""
-    mast = np.concatenate([mast_of_row[flight.network_row] for flight in flights])
-    snr_db = np.concatenate([flight.snr_db for flight in flights])
-    return {int(number): listening.weakest(snr_db[mast == number]) for number in np.unique(mast)}
+def thresholds(flights: Sequence[Flight], mast_of_row: Array) -> pd.DataFrame:
+    """For each row of the station table, from the weakest readings in all the flights: its ``db``, which is its mast's
+    if it has few, and if it has enough, its own ``signal``."""
+    columns = {"row": "network_row", "db": "snr_db", "signal": "signal"}
+    hits = pd.DataFrame({own: np.concatenate([getattr(f, name) for f in flights]) for own, name in columns.items()})
+    by_row, by_mast = hits.groupby("row"), hits["db"].groupby(mast_of_row[hits["row"]]).agg(listening.weakest)
+    own = by_row.quantile(const.WEAKEST_SHARE)[by_row.size() >= THRESHOLD_HITS].reindex(range(len(mast_of_row)))
+    return own.fillna({"db": pd.Series(mast_of_row).map(by_mast)})

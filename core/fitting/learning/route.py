@@ -11,7 +11,7 @@ import numpy as np
 from ...compiled import formula, kernel
 from ...constants import ALTITUDE_RANGE_M, ALTITUDE_WALL, CRUISING_PER_S, FREEDOM, HOVERING_SHARE
 from ...model.link import beam, path_gain
-from ...model.receiver import DB
+from ...model.receiver import DB, scaled
 from ...support.arrays import Array
 
 KNOT_S = 360.0
@@ -36,15 +36,17 @@ LOOK = np.dtype([("time_s", "f8"), ("mast", "i8"), ("first", "i8"), ("end", "i8"
 CELL = np.dtype([("antenna", "i8"), ("snr_db", "f8"), ("rounding", "f8"), ("heard", "f8"), ("silent", "f8")])
 """The last two are the weights of the bursts that it logged, and of those that it did not."""
 MAST = np.dtype([
-    ("x", "f8"), ("y", "f8"), ("height_m", "f8"), ("k0", "f8"), ("threshold_db", "f8"), ("days", "f8"),
+    ("x", "f8"), ("y", "f8"), ("height_m", "f8"), ("k0", "f8"), ("days", "f8"),
     ("number", "i8"),
-    ("level", "i8"), ("gain", "i8"), ("turn", "i8"), ("height", "i8"), ("clock", "i8"), ("drift", "i8"),
+    ("level", "i8"), ("scale", "i8"),
+    ("gain", "i8"), ("turn", "i8"), ("height", "i8"), ("clock", "i8"), ("drift", "i8"),
 ])  # fmt: skip
-AERIAL = np.dtype(
-    [("mast", "i8"), ("azimuth", "f8"), ("gain_db", "f8"), ("table", "i8"), ("gain", "i8"), ("turn", "i8")]
-)
+AERIAL = np.dtype([
+    ("mast", "i8"), ("azimuth", "f8"), ("gain_db", "f8"), ("threshold_db", "f8"), ("table", "i8"),
+    ("gain", "i8"), ("turn", "i8"),
+])  # fmt: skip
 DETAIL = np.dtype([
-    ("first", "f8"), ("second", "f8"),  # the cost's derivatives in the predicted dB
+    ("first", "f8"), ("second", "f8"),  # the cost's derivatives in the dB received
     ("predicted_db", "f8"), ("cos_off", "f8"), ("by_turn", "f8"), ("by_height", "f8"), ("by_place", "f8", 3),
     ("knot", "i8"), ("share", "f8"),
 ])  # fmt: skip
@@ -187,7 +189,7 @@ def evaluate(
         z = np.exp(min(max(v[i + 2] + share * (v[i + 5] - v[i + 2]), LOG_GROUND - 5), LOG_SKY + 2))
         r2, height = dx * dx + dy * dy, mast["height_m"] * np.exp(array[mast["height"]])
         gain, by_r2, by_z, by_height, _ = path_gain(mast["k0"], height, r2, z, radio.phase_blur)
-        per_m = 1 / np.sqrt(r2 + z * z)
+        per_m, scale = 1 / np.sqrt(r2 + z * z), np.exp(array[mast["scale"]])
         own_g.fill(0)
         own_H.fill(0)
         for n in range(look["first"], look["end"]):
@@ -196,7 +198,9 @@ def evaluate(
             cos_off = (dx * ax + dy * ay) * per_m
             power, by_cos, _ = beam(radio.beams, heard.aerials[a]["table"], cos_off, 1.0)
             predicted_db, by_cos = DB * np.log(gain * power) + axes[a, 2], by_cos / power * per_m
-            own, first, second = _cell(heard.cells[n], predicted_db, mast["threshold_db"], radio.noise_db)
+            threshold_db = heard.aerials[a]["threshold_db"]
+            own, first, second = _cell(heard.cells[n], scaled(predicted_db, scale), threshold_db, radio.noise_db)
+            first, second = first * scale, second * scale * scale
             if not (second or len(details)):
                 continue
             cost += own

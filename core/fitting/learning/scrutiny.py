@@ -12,7 +12,21 @@ from ...constants import DOUBTFUL_CLOCK_S, SAME_SITE_M
 from ...observations.health import LARGE_TURN_DEG
 from ...support.arrays import Array
 from .bundle import Bundle, step_and_covariance
-from .layout import CLOCK, DRIFT, DRIFT_SD_S_PER_DAY, FIXED, GAIN, HEIGHT, PORT_GAIN, PORT_TURN, TURN, Layout
+from .layout import (
+    CLOCK,
+    DRIFT,
+    DRIFT_SD_S_PER_DAY,
+    FIXED,
+    GAIN,
+    HEIGHT,
+    PORT_GAIN,
+    PORT_TURN,
+    SCALE,
+    SCALE_SD,
+    SURVEYED,
+    TURN,
+    Layout,
+)
 from .leaps import MOST_NATS
 
 FOLDS = 8
@@ -24,6 +38,8 @@ USUAL_ERROR_S = 900.0
 """Of a clock that is wrong at all, as in the plover file."""
 MODEL_ERRORS = {TURN: np.radians(3), PORT_TURN: np.radians(1.5), GAIN: 1.2, PORT_GAIN: 1.0, HEIGHT: 0.08}
 """About the largest that are found in the sound arrays of benchmarks/bench_learning.py, so those flatter them."""
+LEAST_LOG_SCALE = 0.25
+"""The plain model itself makes a sound Lotek's curve seem up to a fifth too steep."""
 DRIFT_PASSES = 6
 GPS_VOTES = 10
 """A guess at how many unsynchronised receivers it takes to outvote one that sets itself by GPS."""
@@ -77,6 +93,21 @@ def free_drifts(bundle: Bundle) -> None:
     drifts, kept, _ = _sparse(value[at], covariance[np.ix_(at, at)], [], 0)
     bundle.layout = layout.changed(at, value=drifts, sd=np.where(kept, DRIFT_SD_S_PER_DAY, FIXED))
     bundle.adjust(3, afresh=False)
+
+
+def free_scales(bundle: Bundle) -> None:
+    """Those of the kinds of receiver whose curve is clearly not the usual one."""
+    usual, routes = bundle.layout, list(bundle.routes)
+    at = np.array([own for kind, own in usual.owners(SCALE).items() if kind != SURVEYED], int)
+    bundle.layout = usual.changed(at, sd=SCALE_SD)
+    bundle.adjust(4, afresh=False)
+    if (np.abs(bundle.layout.value[at]) > LEAST_LOG_SCALE / 4).any():  # the routes may have been hiding more
+        bundle.adjust(8)
+    slight = at[np.abs(bundle.layout.value[at]) < LEAST_LOG_SCALE]
+    if len(slight) == len(at):
+        bundle.layout, bundle.routes = usual, routes
+    bundle.layout = bundle.layout.changed(slight, value=0.0, sd=FIXED)
+    bundle.adjust(2, afresh=False)
 
 
 def settle_clocks(

@@ -15,7 +15,7 @@ from ...support.arrays import Array
 from ...support.wording import listed
 from . import route as routes
 from .bundle import Bundle, Radios, details
-from .layout import CLOCK, DRIFT, FIXED, GAIN, HEIGHT, LEVEL, PORT_GAIN, PORT_TURN, SHAPE, SURVEYED, TURN
+from .layout import CLOCK, DRIFT, FIXED, GAIN, HEIGHT, LEVEL, PORT_GAIN, PORT_TURN, SCALE, SHAPE, SURVEYED, TURN
 from .leaps import wrapped
 from .scrutiny import Anchor, estimates, shrunk
 
@@ -32,11 +32,17 @@ class Doubts(NamedTuple):
 
 
 def learned(
-    bundle: Bundle, stations: dict[int, pd.Series], ever_heard: Array, doubts: Doubts,
+    bundle: Bundle, stations: dict[int, pd.Series], ever_heard: Array, threshold: pd.Series, doubts: Doubts,
     tallies: dict, anchors: list[str], trusted: Sequence[str],
 ) -> Learned:  # fmt: skip
     layout, covariance = shrunk(bundle.layout), estimates(bundle)[1]
     value, keys, dead = layout.value, layout.keys, _dead(bundle, ever_heard)
+    weakest = {
+        (int(one.heard.masts["number"][mast]), layout.ports[row]): round(threshold[row], 1)
+        for one in bundle.passes
+        for mast, row in zip(one.heard.aerials["mast"], one.rows, strict=True)
+        if np.isfinite(threshold[row])
+    }
 
     def total(*own: tuple) -> tuple[float, float]:
         """With its standard deviation, which for what was undone is the size of that."""
@@ -61,6 +67,7 @@ def learned(
             port=name[0], listed_deg=name[1], turn_deg=_degrees(wrapped(turn)), turn_sd_deg=min(_degrees(turn_sd), 30),
             gain_db=round(gain_db, 1), gain_sd_db=round(total((PORT_GAIN, (mast, name)))[1], 1),
             status="dead" if (mast, name) in dead else "swapped" if swapped else "ok",
+            threshold=weakest.get((mast, name)),
         )  # fmt: skip
 
     masts = []
@@ -81,6 +88,7 @@ def learned(
     return Learned(
         passes=len(bundle.passes), middle_s=round(layout.middle_s), masts=masts, anchors=anchors, trusted=list(trusted),
         level_db={kind: round(value[at], 1) for kind, at in layout.owners(LEVEL).items() if kind != SURVEYED},
+        scale={kind: round(np.exp(value[at]), 2) for kind, at in layout.owners(SCALE).items() if kind != SURVEYED},
         shape_db=value[[*layout.owners(SHAPE).values()]].round(1).tolist(),
         power_db={tag: round(sum(own) / (len(own) + 1), 1) for tag, own in powers.items() if len(own) > 1},
     )  # fmt: skip
@@ -119,7 +127,8 @@ def _dead(bundle: Bundle, ever_heard: Array) -> set[tuple]:
     for one, heard, route in zip(bundle.passes, bundle.heard, bundle.routes, strict=True):
         aerial = heard.cells["antenna"]
         mast = heard.masts[heard.aerials["mast"][aerial]]
-        loud = details(layout.value, radio, heard, route)[0]["predicted_db"] > mast["threshold_db"] + DEAD_MARGIN_DB
+        predicted_db = details(layout.value, radio, heard, route)[0]["predicted_db"]
+        loud = predicted_db > heard.aerials["threshold_db"][aerial] + DEAD_MARGIN_DB
         for n in np.flatnonzero(loud & ~ever_heard[one.rows[aerial]]):
             missed[int(mast["number"][n]), layout.ports[one.rows[aerial[n]]]] += 1
     return {port for port, count in missed.items() if count >= DEAD_LOOKS}

@@ -85,7 +85,9 @@ class Survey:
 
     def in_db(self, theta: Array, antenna: Array, signal: Array) -> Array:
         curves = self.curves(theta)
-        return db_from_signal({name: curves[name][antenna] for name in ("counts", "reference_db", "b")}, signal)
+        return db_from_signal(
+            {name: curves[name][antenna] for name in ("counts", "reference_db", "b", "scale")}, signal
+        )
 
     def models(self, theta: Array) -> tuple[Array, Array]:
         return self.model_db(theta, self.readings), self.model_db(theta, self.windows)
