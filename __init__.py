@@ -1,6 +1,6 @@
 """Flight tracks from radio-tower detections. The names in ``__all__`` are the whole public API."""
 
-from .api import calibrate, crossings, events, exposure, learn, reviewed, tune, write
+from .api import calibrate, crossings, events, exposure, halves, learn, reviewed, tune, write
 from .core.errors import InputError
 from .core.estimators import estimate
 from .core.readers import load
@@ -16,6 +16,7 @@ __all__ = [
     "estimate",
     "events",
     "exposure",
+    "halves",
     "learn",
     "load",
     "reviewed",

@@ -9,6 +9,7 @@ import pandas as pd
 from .core import documents
 from .core.errors import InputError
 from .core.estimators import estimate
+from .core.fitting import halves as halves_test
 from .core.fitting import survey, tuning
 from .core.fitting.scores import CRITERIA
 from .core.observations.calibration import Calibration
@@ -73,6 +74,15 @@ def events(
     """Each bird's stays, departures, passes and arrivals. Any flights are first estimated with ``settings``."""
     tracks = (one if isinstance(one, Track) else estimate(one, settings) for one in _each(source, settings))
     return season_events.table([Outcome.of(_by_the_smoother(track))._replace(table=None) for track in tracks])
+
+
+def halves(flights: Dataset | Flight | Iterable[Flight], settings: Settings | None = None) -> pd.DataFrame:
+    """Track each flight from two separate halves of its towers. A row for each minute at which both heard it."""
+    tested = [
+        halves_test.compare(flight, settings or Settings()).assign(tag=flight.tag, flight=flight.number)
+        for flight in _each(flights, settings)
+    ]
+    return pd.concat(tested, ignore_index=True)[["tag", "flight", *halves_test.COLUMNS]]
 
 
 def crossings(

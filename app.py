@@ -31,7 +31,7 @@ from .components.server.services import Services
 from .components.track.views import COMPILING
 from .core.compiled import is_compiled
 from .core.errors import InputError
-from .core.estimators import estimate
+from .core.estimators import preview
 from .core.fitting import learning
 from .core.fitting.learning import TooFewFlights
 from .core.geo import coast
@@ -57,9 +57,8 @@ def create_app(catalog: Catalog, jobs: Jobs, host: str, learner: Learner | None 
         add_log_handler=False,
     )
     app.layout = page.layout
-    page.register(
-        app, Services(catalog, Results(server, 64), Results(server, 20_000), jobs, learner or Learner(catalog))
-    )
+    tracks, sketches, pinned = (Results(server, most) for most in (64, 20_000, 256))
+    page.register(app, Services(catalog, tracks, sketches, pinned, jobs, learner or Learner(catalog)))
 
     @server.get(COAST_ROUTE.format(*(f"<int(signed=True):{side}>" for side in coast.Region._fields)))
     def land(**sides: int) -> Response:
@@ -77,7 +76,7 @@ def warm_up(announce: bool = False) -> None:
     """Compile the estimators, or load them from disk."""
     flight = demos.validation().flights()[0]
     for method in METHODS:
-        estimate(flight, Settings(method=method))
+        preview(flight, Settings(method=method))
     if announce:
         with suppress(TooFewFlights):
             learning.learn(demos.departure())

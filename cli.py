@@ -62,7 +62,9 @@ def _add_window(parser: argparse.ArgumentParser, output: str) -> None:
 
 def _add_settings(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--settings", type=Path, metavar="JSON", help="saved from the page, or by yagitrack tune")
+    start = parser.add_mutually_exclusive_group().add_argument
+    start("--settings", type=Path, metavar="JSON", help="saved from the page, or by yagitrack tune")
+    start("--preset", default="Migrating", metavar="NAME", help="migrating (the default), local or aircraft")
     add("--set", type=_pair, action="append", default=[], metavar="NAME=VALUE", help="such as z0=300; may be repeated")
     add("--calibration", type=Path, metavar="JSON", help="made by yagitrack calibrate or learn")
 

@@ -15,7 +15,7 @@ from . import api
 from .core import documents
 from .core.compiled import one_core
 from .core.errors import InputError
-from .core.fitting import survey, tuning
+from .core.fitting import halves, survey, tuning
 from .core.observations import health
 from .core.observations.calibration import Calibration
 from .core.observations.dataset import Dataset
@@ -42,7 +42,9 @@ def _options(args: argparse.Namespace) -> ReadOptions:
 
 
 def _settings(args: argparse.Namespace) -> Settings:
-    saved = documents.settings_of(documents.read(args.settings), args.settings.name) if args.settings else Settings()
+    saved = Settings.preset(args.preset)
+    if args.settings:
+        saved = documents.settings_of(documents.read(args.settings), args.settings.name)
     return saved.updated(dict(args.set) | ({"method": args.method} if getattr(args, "method", None) else {}))
 
 
@@ -170,7 +172,9 @@ def track(args: argparse.Namespace) -> None:
     tasks = batch.accepted(tasks) if args.accepted else tasks
     if args.table == exports.EXPOSURE and not (area or any(task.area for task in tasks)):
         raise InputError("Exposure needs an --area.")
-    tasks = [replace(task, step_s=args.step, area=area or task.area) for task in tasks]
+    tasks = [
+        replace(task, step_s=args.step, area=area or task.area, halves=args.table == exports.FLIGHTS) for task in tasks
+    ]
     with progress_bar() as progress:
         outcomes = batch.run(tasks, args.jobs, args.scheduler, progress)
         api.write_tracks(args.output, args.table, tasks, outcomes, progress)
@@ -178,6 +182,8 @@ def track(args: argparse.Namespace) -> None:
     for outcome in outcomes:
         say(*(f"{outcome.name}: {warning}" for warning in outcome.warnings))
         say(*[f"{outcome.name} has no track. {outcome.failure}"] * bool(outcome.failure))
+    if args.table == exports.FLIGHTS:
+        say(halves.of_season(outcome.halves for outcome in outcomes))
     failed = sum(bool(outcome.failure) for outcome in outcomes)
     what = f"the {args.table} table of " * (args.table != exports.TRACKS) + counted(len(outcomes) - failed, "flight")
     say(f"Wrote {what} to {args.output}." + f" Failed: {failed:,}." * bool(failed))

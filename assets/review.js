@@ -28,6 +28,12 @@
       },
     },
 
+    views: {
+      again(stamp) {
+        setTimeout(() => window.dash_clientside.set_props("views-again", { data: stamp }));
+      },
+    },
+
     season: {
       again(stamp) {
         setTimeout(() => window.dash_clientside.set_props("season-again", { data: stamp }));

@@ -15,6 +15,12 @@
       return past.length < 2;
     },
 
+    // Buttons that have only just been drawn also call this, and must cost no request.
+    pinClicked() {
+      const { triggered, triggered_id } = window.dash_clientside.callback_context;
+      return triggered[0]?.value ? { button: triggered_id, at: Date.now() } : window.dash_clientside.no_update;
+    },
+
     undo() {
       if (past.length < 2) return;
       past.pop();

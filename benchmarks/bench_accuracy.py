@@ -1,13 +1,12 @@
-"""All three methods against simulated truth, and cross-validated on real birds."""
+"""All three methods against simulated truth after learning, and cross-validated on real birds."""
 
 import numpy as np
 import scenarios
-from measure import row, shared, table
+from measure import ACCURACY, accuracy, row, shared, table, taught
 
 from yagitrack import Settings, estimate, load
 from yagitrack.core.fitting.cross_validation import Errors, cross_validate
 from yagitrack.core.settings import METHODS
-from yagitrack.core.tracks.scoring import score
 
 FRESH_SEED = 100
 """Not among the seeds that the smoother's constants were chosen on."""
@@ -16,14 +15,10 @@ FRESH_SEED = 100
 def simulated() -> None:
     sets = {name: load(*shared(f"simulated/{name}/*.csv")) for name in ("ideal", "field", "departure", "sensorgnome")}
     sets |= {name: make(FRESH_SEED) for name, make in scenarios.SCENARIOS.items()}
-    table(
-        "Set", "Method", "Median m", "90% m", "Worst flight m", "In ellipse", "Radius m", "Altitude factor", "In band"
-    )
+    table("Set", "Method", *ACCURACY)
     for name, dataset in sets.items():
         for method in METHODS:
-            figures = score([estimate(flight, Settings(method=method)) for flight in dataset.flights()])
-            styles = (",.0f", ",.0f", ",.0f", ".0%", ",.0f", ".2f", ".0%")
-            row(name, method, *(format(value, style) for value, style in zip(figures.values(), styles, strict=True)))
+            row(name, method, *accuracy([estimate(one, Settings(method=method)) for one in taught(dataset).flights()]))
 
 
 def real() -> None:

@@ -1,9 +1,8 @@
-"""Learning the array from the birds: on simulated seasons with known faults, and on the plovers by the halves test."""
+"""Learning the array from the birds: on simulated seasons with known faults, and on the plovers."""
 
 import sys
 import time
 
-import halves
 import numpy as np
 import pandas as pd
 import seasons
@@ -63,10 +62,6 @@ def simulated(folders: tuple[str, ...]) -> None:
 def plovers() -> None:
     dataset = load(*shared("plovers/*.csv"))
     learned, seconds = timed(dataset)
-    table("The plovers' halves", "Passes", "Median distance km", "Inside the joint 90%")
-    for name, own in (("As listed", dataset), ("Learned", dataset.calibrated(Calibration(learned=learned)))):
-        rows = halves.compare(own)
-        row(name, rows["flight"].nunique(), f"{rows['apart_m'].median() / 1000:.1f}", f"{rows['inside'].mean():.0%}")
     print(f"\nLearned in {seconds:.0f} s.", *health.findings(learned), sep="\n")
 
 

@@ -1,6 +1,8 @@
 """The smoother's speed, beside the paper's filter on the same flights."""
 
+import shutil
 import tempfile
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -10,6 +12,8 @@ import scenarios
 from measure import YAGITRACK, cost, plover_485, report, seconds, shared, targets
 
 from yagitrack import Settings, estimate, load
+from yagitrack.core.compiled import cache_root
+from yagitrack.core.estimators import preview
 from yagitrack.core.observations.flight import Flight
 from yagitrack.core.simulation import record
 
@@ -23,22 +27,23 @@ def along_a_coast(minutes: int) -> Flight:
     return record("", {"bird": bird}, stations, scenarios.PLANE, scenarios.FIELD, rng).flights()[0]
 
 
-def one_flight(what: str, flight: Flight, most_ms: float) -> None:
-    ours, ekf = (seconds(partial(estimate, flight, Settings(method=method))) * 1e3 for method in ("smoother", "ekf"))
-    report(f"{what}, {len(flight):,} detections", ours, "ms", f"{ekf:.0f} ms for the filter", most=most_ms)
+def one_flight(what: str, way: Callable[[Flight, Settings], object], flight: Flight, most_s: float) -> None:
+    ours, ekf = (seconds(partial(way, flight, Settings(method=method)), 3) for method in ("smoother", "ekf"))
+    report(f"{what}, {len(flight):,} detections", ours, "s", f"{ekf:.2g} s for the filter", most=most_s)
 
 
 def main() -> None:
     targets()
     whole = along_a_coast(1200)
     edges = np.searchsorted(whole.time_s, np.linspace(whole.time_s[0], whole.time_s[-1] + 1, 11))
-    short = np.mean([seconds(partial(estimate, whole.part(slice(*ends))), 2) for ends in pairwise(edges)])
-    long = seconds(partial(estimate, whole), 3)
+    short = np.mean([seconds(partial(estimate, whole.part(slice(*ends))), 1) for ends in pairwise(edges)])
+    long = seconds(partial(estimate, whole), 1)
     report(
         "Ten times the duration", long / short, "×", f"{long:.2f} s for 20 h, {short:.2f} s for its mean tenth", most=12
     )
-    one_flight("Plover 485", plover_485(), 150)
-    one_flight("North-sea bird", max(load(*shared("north-sea/motusData.csv")).flights(), key=len), 1000)
+    one_flight("A first look at plover 485", preview, plover_485(), 0.15)
+    one_flight("Plover 485 in full", estimate, plover_485(), 2)
+    one_flight("North-sea bird in full", estimate, max(load(*shared("north-sea/motusData.csv")).flights(), key=len), 5)
     with tempfile.TemporaryDirectory() as folder:
         command = [
             *YAGITRACK,
@@ -46,11 +51,11 @@ def main() -> None:
             *shared("plovers/*.csv"),
             "-o",
             Path(folder, "out.csv"),
-            "--no-learn",
             "--method",
         ]
-        (time_s, gb), (ekf_s, ekf_gb) = cost(*command, "smoother"), cost(*command, "ekf")
-    report("The whole plover file", time_s, "s", f"{ekf_s:.1f} s for the filter", most=60)
+        shutil.rmtree(cache_root() / "learned", ignore_errors=True)
+        (time_s, gb), (ekf_s, ekf_gb) = cost(*command, "smoother"), cost(*command, "ekf", "--no-learn")
+    report("The whole plover file, with learning", time_s, "s", f"{ekf_s:.1f} s for the filter, without", most=120)
     report("Its peak memory", gb, "GB", f"{ekf_gb:.2f} GB for the filter", most=1)
 
 

@@ -3,34 +3,23 @@
 import numpy as np
 import pandas as pd
 import scenarios
-from measure import row, shared, table
+from measure import row, shared, table, taught
 from real_stays import best_heard, farthest_m, on_the_beach, p_crossed
 
 import yagitrack
 from yagitrack import estimate, load
-from yagitrack.core.fitting.learning import TooFewFlights
-from yagitrack.core.observations.dataset import Dataset
-from yagitrack.core.tracks.path import CHI2_90
+from yagitrack.core.tracks.path import inside_90
 from yagitrack.core.tracks.scoring import compare, score
 from yagitrack.core.tracks.track import Track
 
 REAL = {"Plovers": "plovers/*.csv", "Ontario warblers": "ontario/*.RDS", "James Bay shorebirds": "james-bay/*.rds"}
 
 
-def taught(dataset: Dataset) -> Dataset:
-    """As the commands have it."""
-    try:
-        return dataset.calibrated(yagitrack.learn(dataset))
-    except TooFewFlights:
-        return dataset
-
-
 def from_release(track: Track) -> tuple[float, float]:
     """The median distance from the release site, and the share of detections whose ellipse holds it."""
     path = track.at(track.flight.time_s)
-    dx, dy = track.flight.release.real - path.x, track.flight.release.imag - path.y
-    spread = path.var_y * dx**2 - 2 * path.cov_xy * dx * dy + path.var_x * dy**2
-    return np.median(np.hypot(dx, dy)), np.mean(spread <= CHI2_90 * (path.var_x * path.var_y - path.cov_xy**2))
+    away = track.flight.release - path.x - 1j * path.y
+    return np.median(np.abs(away)), np.mean(inside_90(away, path.var_x, path.var_y, path.cov_xy))
 
 
 def real() -> None:

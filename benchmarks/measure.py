@@ -11,10 +11,26 @@ from pathlib import Path
 import psutil
 
 import yagitrack
+from yagitrack.core.observations.calibration import Calibration
+from yagitrack.core.observations.dataset import Dataset
 from yagitrack.core.observations.flight import Flight
+from yagitrack.core.season import corrections
+from yagitrack.core.tracks.scoring import compare, score
+from yagitrack.core.tracks.track import Track
+from yagitrack.core.tracks.verdict import WELL
 
 ROOT = Path(__file__).resolve().parents[1]
 YAGITRACK = [sys.executable, "-m", "yagitrack"]
+ACCURACY = (
+    "Median m",
+    "90% m",
+    "Worst flight m",
+    "In ellipse",
+    "Radius m",
+    "Altitude factor",
+    "In band",
+    "Well constrained (wrong)",
+)
 
 
 def shared(pattern: str) -> list[Path]:
@@ -23,6 +39,18 @@ def shared(pattern: str) -> list[Path]:
         print(f"Skipped from here on: no ../shared/data/{pattern}")
         sys.exit(0)
     return found
+
+
+def taught(dataset: Dataset) -> Dataset:
+    """As the commands have it."""
+    return dataset.calibrated(Calibration.combined(None, corrections.attempt(dataset).learned))
+
+
+def accuracy(tracks: list[Track]) -> list[str]:
+    """Under the headers of ``ACCURACY``. A track is wrong if the truth is inside for under half of its detections."""
+    styles = (",.0f", ",.0f", ",.0f", ".0%", ",.0f", ".2f", ".0%")
+    wrong = [compare(track)["inside"].mean() < 0.5 for track in tracks if track.verdict.position.grade == WELL]
+    return [*map(format, score(tracks).values(), styles), f"{len(wrong)} ({sum(wrong)}) of {len(tracks)}"]
 
 
 def plover_485() -> Flight:

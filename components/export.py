@@ -1,5 +1,6 @@
 """Downloads of the flight on view, or of some or all of the season."""
 
+from dataclasses import replace
 from typing import Any
 
 from dash import ALL, Dash, Input, State, ctx, html
@@ -7,7 +8,7 @@ from dash import ALL, Dash, Input, State, ctx, html
 from ..core.errors import InputError
 from ..core.season import batch
 from ..core.season.batch import Task
-from ..core.season.exports import ENDINGS, EVENTS, TABLES, TRACKS, rendered
+from ..core.season.exports import ENDINGS, EVENTS, FLIGHTS, TABLES, TRACKS, rendered
 from ..core.support.progress import Progress
 from ..core.support.wording import listed
 from ..core.tracks.outcome import Outcome
@@ -61,6 +62,8 @@ def register(app: Dash, services: Services) -> None:
             name = f"{table.removesuffix('s')}_{tasks[0].flight.tag}_{tasks[0].flight.number}"
         else:
             tasks = _chosen(services.season(selection, stored), scope, table, review.ids_in(order, selection))
+
+        tasks = [replace(task, halves=table == FLIGHTS) for task in tasks]
 
         def work(progress: Progress) -> tuple[bytes, list[Outcome]]:
             cached = services.sketched(selection["dataset"], tasks) if table != TRACKS else []

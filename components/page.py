@@ -24,7 +24,7 @@ def layout() -> html.Div:
         [brand, tabs.layout(), html.Div([review.name_box(), *shows, export.layout()], className="row push")]
     )
     sidebar = html.Aside([upload.layout(), picker.layout(), controls.layout(), review.layout(), data_tab.link()])
-    track = tabs.pane(tabs.TRACK, headline.layout(), views.layout(), pins.layout())
+    track = tabs.pane(tabs.TRACK, headline.layout(), views.layout(), *pins.layout())
     main = html.Main([track, *(pane.layout() for pane in (season_tab, tune_tab, calibrate_tab, data_tab))])
     toasts = html.Div([messages.layout(), jobs.layout(), health_report.toast()], className="toasts")
     return html.Div([header, sidebar, main, toasts, dcc.Download(DOWNLOAD), *state.stores()], id="page")

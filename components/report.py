@@ -44,7 +44,7 @@ def _row(outcome: Outcome) -> str:
         return f"<tr>{_items('td', [*cells, '', '', '', f'No track: {outcome.failure}'])}</tr>"
     cells += [
         length_in_words(facts["distance_m"]), span_in_words(facts["duration_s"]),
-        f"{facts['altitude_m']:.0f} m ({facts['altitude_lo_m']:.0f} to {facts['altitude_hi_m']:.0f})",
+        f"{facts['altitude_lo_m']:.0f} to {facts['altitude_hi_m']:.0f} m above {said['altitude_above']}",
         said["position_verdict"], said["altitude_verdict"], said.get("decision", ""),
     ]  # fmt: skip
     return f"<tr>{_items('td', cells)}</tr>"
@@ -56,7 +56,7 @@ def _sentences(task: Task, outcome: Outcome) -> list[str]:
         f"{part.capitalize()} {said[f'{part}_verdict']}: {said[f'{part}_reason']}." for part in ("position", "altitude")
     ]
     lines += ["Simulated data."] * flight.simulated + list(outcome.warnings)
-    lines += [crossing_in_words(task.area, said)] if task.area else []
+    lines += [crossing_in_words(task.area, said, flight.datum)] if task.area else []
     lines += (
         [f"{counted(int(flight.excluded.sum()), 'detection')} left out by hand."] if flight.excluded is not None else []
     )

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from dash import Dash, Input, Output, html, set_props
+from dash import Dash, Input, Output, dcc, html, set_props
 from dash.exceptions import PreventUpdate
 
+from .state import SELECTION, SETTINGS
 from .widgets import switch
 
 TABS = "tabs"
@@ -17,7 +18,12 @@ def layout() -> html.Nav:
 
 
 def pane(name: str, *children: Any) -> html.Div:
-    return html.Div(list(children), f"pane-{name}", hidden=name != TRACK, className="pane")
+    return html.Div([*children, dcc.Store(f"pane-{name}-news")], f"pane-{name}", hidden=name != TRACK, className="pane")
+
+
+def news(name: str) -> Input:
+    """Fires when this pane is turned to, and when the flight or settings change while it is on view."""
+    return Input(f"pane-{name}-news", "data")
 
 
 def only_on(name: str, shown: str) -> None:
@@ -33,3 +39,9 @@ def show(name: str) -> None:
 def register(app: Dash) -> None:
     hidden = [Output(f"pane-{name}", "hidden") for name in TITLES]
     app.clientside_callback(f"shown => {list(TITLES)}.map(name => name !== shown)", *hidden, Input(TABS, "value"))
+    for name in TITLES:
+        app.clientside_callback(
+            f"(shown, selection) => shown === '{name}' && selection ? Date.now() : dash_clientside.no_update",
+            Output(f"pane-{name}-news", "data"), Input(TABS, "value"), Input(SELECTION, "data"),
+            Input(SETTINGS, "data"),
+        )  # fmt: skip

@@ -2,7 +2,7 @@
 
 Each is followed by its meaning, its unit in brackets, and its source: physics, mathematics, a publication, a
 script in benchmarks/, or a guess. "A tuned guess" was also moved by hand until the sets of
-benchmarks/bench_accuracy.py and bench_stays.py scored well, so those sets flatter it.
+benchmarks/bench_accuracy.py, bench_real.py and bench_stays.py scored well, so those sets flatter it.
 tests/test_constants.py holds the form.
 """
 
@@ -16,22 +16,37 @@ ASSUMED_ELEMENTS = 6
 """Of a Yagi whose type is not given [count]. A guess."""
 HEIGHT_SDS = (0.05, 0.5, 0.25)
 """The doubt in an antenna's height: always, with no elevation, and with no mast height [log]. A guess."""
-FILL_DB = -23.0
-"""How far below the beam scattering fills a pattern's nulls [dB]. A tuned guess."""
+FILL_DB, SHOULDERS = (-17.0, -23.0), (9.0, 0.0)
+"""For Yagis of up to six elements, and of nine: how far below the beam scattering fills the pattern behind [dB], and
+how much more it does ahead [ratio]. The first of each from benchmarks/bench_radio.py, the second a tuned guess."""
+UHF_MHZ, UHF_PHASE_BLUR = 300.0, 0.3
+"""Above this [MHz] the ground is too rough for a clear two-ray ripple [ratio]. From benchmarks/bench_radio.py."""
 BLIND_LOSS_DB = 4.0
 """A Yagi that points nobody knows where is most often heard this far down its beam's shoulders [dB]. A guess."""
 GAIN_SD_DB, BLIND_GAIN_SD_DB = 2.0, 4.0
 """The doubt in one antenna's gain, with and without a direction [dB]. A guess."""
 BEARING_SD_DEG = 4.0
 """The doubt in one antenna's bearing [degrees]. A guess."""
-TOWER_SDS, CALIBRATED_TOWER_SDS = (2.0, 2.0), (0.5, 0.5)
+TOWER_SDS, CALIBRATED_TOWER_SDS = (2.0, 2.0), (1.5, 2.0)
 """The doubts in gain and bearing that a mast's antennas share [dB, degrees]. A guess."""
-SHAPE_SDS = (0.15, 0.9, 0.04)
+SHAPE_SDS = (0.15, 0.9, 0.07)
 """The doubts in beam width and null depth [log], and in the receivers' scale [ratio]. A tuned guess.
 
 A freer scale lets the fit explain any flight as a constant signal."""
-CALIBRATED_SHAPE_GAIN = 0.7
-"""How much of those doubts a calibration removes [share]. A guess."""
+OWN_FREEDOM = 3.0
+"""Of the Student-t doubts in a flight's power, speed, beam width and null depth [degrees of freedom]. A guess."""
+CURVE_DOUBT_FROM_DB, CURVE_DOUBT = 22.0, 0.5
+"""Above this [dB over noise], this much of a Lotek's reading is in doubt [share]. From the plovers in
+benchmarks/bench_radio.py, whose loudest counts lie far above the paper's curve."""
+FLAT_RANGE_DB, FLAT_LOOKS = 15.0, (12, 0.15)
+"""A Lotek's curve is tested if all the readings lie within this [dB], and a mast hears to its side so many times, and
+in so many of its minutes [count, share]. A guess."""
+SIDE_CONTRAST_DB, FLAT_SCALES = 14.0, (0.15, 0.45)
+"""One in ten of those should be this much weaker than ahead [dB]. The curve is taken as no flatter than the first of
+these,
+and as usual above the second [ratio]. A guess, made with the monarch sets of benchmarks/bench_real.py in view."""
+FLAT_POWER_SD_DB = 20.0
+"""The doubt in tag power under a flat curve [dB]. A guess."""
 COARSE_SLOPE_SHARE = 0.02
 """What is left of the scale's doubt while the search is coarse [share]. A guess."""
 DECIBEL_POWER_DOUBT = 0.5
@@ -51,6 +66,9 @@ STRAY_S = 1800.0
 
 # The path from tag to antenna
 
+CTT_TAG_DB = 13.0
+"""How much louder a 434 MHz tag is than the paper's [dB]. From the main lobes in the Tomales calibration flights of
+benchmarks/bench_real.py. The aircraft's tag was louder still."""
 EFFECTIVE_EARTH_RADIUS_M = 4 / 3 * 6_371_000
 """The earth's radius, enlarged for refraction in a standard atmosphere [m]. Physics."""
 BULGE = 0.75
@@ -85,6 +103,12 @@ SLOW_SHARE = 0.4
 """Of a reading's variance, the part that is slow fading and does not average away [share]. A tuned guess."""
 FADING_S, FADING_OVERLAP = 150.0, 1.2
 """Cells of one antenna this near share their slow fading [s], and each counts this much [ratio]. A tuned guess."""
+FADE_KNOTS, FADE_SD_DB, MAST_SHARE = 16, 2.4, 0.5
+"""Where slow fading is fitted, it has a node at every so many knots [count], of this usual size [dB], and a mast's
+antennas share this much of it [share]. A tuned guess; benchmarks/bench_radio.py has the measured correlations."""
+CELL_SHARE, REST_OVERLAP = 0.15, 0.15
+"""What is then left of it in one cell [share of a reading's variance], and what each cell nearby counts [ratio]. A
+tuned guess."""
 RIPPLE_VARIANCE, RIPPLE_ONSET = 9.0, 4.0
 """Added where the two-ray ripple is too fine to resolve [dB²], and how soon [per rad²]. A tuned guess."""
 SIDE_LOBE_SD_DB, SIDE_LOBE_PER_NOISE = 4.0, 1.6
@@ -152,10 +176,10 @@ Z0_LOG_SD = 1.0
 """The doubt in z0 [log]. A guess."""
 START_SD_M = 25_000.0
 """The doubt in the first position, about the first tower to hear the bird [m]. A guess."""
-CRUISING_PER_S = 0.016
-"""The pull towards the typical speed [per log² per s]. A tuned guess.
+CRUISING_PER_S = 0.025
+"""The pull towards the flight's own speed [per log² per s]. A tuned guess.
 
-Over ten minutes it holds the speed to within a third. Without it birds hover."""
+Over ten minutes it holds the speed to within a quarter. Without it birds hover."""
 HOVERING_SHARE = 0.3
 """Added in quadrature to the speed before its logarithm is taken [share of the typical speed]. A guess."""
 FASTEST_CRUISE = 0.8
@@ -174,14 +198,13 @@ CLIMB_FACTOR, CLIMB_S = 5.0, 300.0
 """How much faster the altitude may change near a take-off or landing [ratio], and for how long [s]. A guess."""
 CLIMBED_S = 600.0
 """For a bird that sits first, z0 is its altitude this long after take-off [s]. A guess."""
-FASTEST_BIRD_M_S = 45.0
-"""A v_max above this suggests a test tag on an aircraft [m/s]. A guess."""
-AIRCRAFT_COURSE_S, AIRCRAFT_CRUISE = 400.0, 0.55
-"""An aircraft holds its course this long [s], at this speed [share of v_max]. A guess, made on the aircraft of
-benchmarks/bench_calibration.py."""
-AIRCRAFT_FAVOUR = 3.5
-"""Offsets a stiff track's advantage where signals are too noisy to show the turns [nats per dB of noise]. A
-guess, made on the aircraft of benchmarks/bench_calibration.py."""
+RUNGS, RESTLESS_FACTOR, RESTLESS_CLIMB = 3, 6.0, 1.7
+"""So many other ways of moving are tried [count], each with this much more β [ratio] and σzz [ratio]. A guess."""
+MOST_RESTLESS, SLOW_SPEED = 0.04, 0.35
+"""β stays below this [1/s]. The more restless ways are also tried at this part of the speed [share]. A guess."""
+RUNG_NATS, HOPELESS_NATS, WAY_TRUST = 0.5, 6.0, 0.5
+"""Each rung costs this [nats], and one that loses this is the last [nats]. Their evidence counts for this much, as each
+is followed from one route only [share]. A tuned guess."""
 IDLE_GAP_S, IDLE_SPEED_M_S, IDLE_REACH_M = 1200.0, 10.0, 15_000.0
 """A silence this long [s] is idle if this speed [m/s] would overshoot the next tower by this [m]. A guess."""
 
@@ -199,7 +222,7 @@ CLIMB_CHANCE, TURN_CHANCES = 0.12, (0.04, 0.08, 0.16, 0.32)
 """Of moving to the next height, and to the next heading, of which β picks one [probability]. A guess."""
 SPEED_SPREAD = 0.4
 """A flying bird's speed is within this of the typical one [share]. A guess."""
-SITTING_HEIGHT_M, SITTING_BAND_M = 0.9, (0.1, 10.0)
+SITTING_HEIGHT_M, SITTING_BAND_M = 1.25, (0.1, 10.0)
 """A sitting bird's tag above the reflecting surface, and its 90% band [m]. A tuned guess."""
 COVER_DB = (-36.0, -26.0, -19.0, -12.0, -6.0, 0.0)
 """What cover and posture can take from its signal [dB]. A guess."""
@@ -258,7 +281,7 @@ STEP_FREEDOM = 7
 """Of a step's Student-t errors, which count for half since fading lasts [degrees of freedom]. A guess."""
 LEAST_STEP_MISS = 0.2
 """The least chance that an antenna logs nothing of a strong signal in a step [probability]. A guess."""
-POWER_TRIALS_DB, POWER_STEPS, POWER_NATS = (0, -10, 10, -20, 20, -30, 30), 12, 3.0
+POWER_TRIALS_DB, POWER_STEPS, POWER_NATS = (0, -10, 10, -20, 20, -30, 30, -40), 12, 3.0
 """The tag powers that are tried [dB], on at most so many steps [count], in each of which one must gain
 this [nats]. A guess."""
 OUTDONE_STEPS = 3
@@ -267,7 +290,7 @@ DOUBT_POWER = 4
 """A step's silence counts as the chance that its antenna was working, to this power [ratio]. A guess."""
 SEAT_RANGE_SDS, CROSSED_SHARE = (0.25, 0.15), 0.1
 """The error in range that a whole stay shares [log]: from one tower, and from several that each have this much of the
-readings [share]. A tuned guess. Range goes as the root of height, so the first allows for tags 0.4 to 2 m up."""
+readings [share]. A tuned guess. Range goes as the root of height, so the first allows for tags 0.6 to 3 m up."""
 ODD_PERCH = (0.15, 3.0)
 """In this many stays [share] that error is this many times larger [ratio]. A guess: a tag on a plover is 0.1 m up."""
 SETTLING_STEPS, LASTING_STEPS = 40, 6
@@ -285,6 +308,12 @@ TRAVEL_ODDS, SHORTEST_TRIP_S = 0.75, 240.0
 LAST_HEARD_LOCAL, LONG_VISIT_S, FADED_STEPS = 0.005, 1800.0, 3
 """That a bird which is not next heard at a site was local to the last, against flying off [ratio], after a visit this
 long [s]; and the silent steps that are then weighed too [count]. A tuned guess."""
+CROSSED_STEPS, SEATED_KNOTS = 0.5, 120
+"""The smoother places a stay if several towers hear this many of its steps [share], on so many knots [count]. A
+guess."""
+SEATED_MOTION, SEATED_FACTOR = (1 / 120, 0.6, 1e-3, 0.3), 0.28
+"""Its β, σ, βz and σzz there [as the settings], and the factor on σ from each rung to the next [ratio]. A tuned
+guess."""
 STAY_DRAWS, SETTLE_S = 96, 900.0
 """Whole histories drawn for each visit [count], and the time over which their places are smoothed [s]. A guess."""
 
@@ -312,37 +341,55 @@ STAGES = (
     (5, 0.07, 0.0, True, 12, 4, ()),
 )
 """The fields of each ``search.Stage`` [degrees, ratio, dB, flag, steps, solutions, ratios]. A tuned guess."""
+HASTY_KEEP, HASTY_FACTORS = (4, 2, 1, 1), (3.0,)
+"""For a first look, the solutions that each stage keeps, with no fifth [count], and the altitudes tried [ratio]. A
+guess."""
 TOLERANCE, TOLERANCE_KNOTS = 0.05, 150
 """A descent ends when a step gains less than this [nats] for so many knots [count]. A tuned guess."""
 DISTINCT = (500.0, 500.0, 0.15)
 """Solutions that never differ by more than this in x, y and log z are one [m, m, log]. A guess."""
-OCCAM = 0.3
-"""The weight on Laplace's penalty for a narrow peak [share]. A tuned guess.
-
-In full, it takes the slopes beside the two-ray nulls at face value, and so rejects high flights that fit better."""
+GUESS_SDS = (1.0, 30.0)
+"""Of a random rough track's altitude about z0, and of its side of each tower's beams [log, degrees]. A guess."""
+USUAL_COUNT, LEAST_VARIANCES, MOST_VARIANCE = 3.0, (0.1, 0.1, 0.7, 0.7), 12.0
+"""The usual size of each kind of shared error counts as this many fitted ones [count]. Against it, a flight's variances
+of a mast's fading, an antenna's, gains and bearings are at least these [ratio], and at most this [ratio]. A guess."""
 
 # The stated uncertainty
 
-TEMPER = 2.5
-"""Differences in log evidence are divided by this, so that the model's word dismisses no rival [ratio]. A tuned
+SCOUTS, POOL = 12, 4
+"""Random restarts on the flight as it was heard [count], and the best solutions that reruns start from [count]. A
 guess."""
-LEAST_WEIGHT, RIVAL_ODDS = 0.02, 0.25
-"""Against the best solution, the least weight that is kept, and that is drawn as a rival [ratio]. A guess."""
-RIVAL_APART_M, RIVAL_SHARE = 1000.0, 0.1
-"""A rival is this far off [m], and outside the ellipse, for this much of the flight [share]. A guess."""
-WIDENING_BY_NOISE = ((1.0, 3.0, 4.0, 5.5), (0.72, 0.86, 1.12, 1.65))
-"""The flight's scatter [dB], and the factor on its ellipses there, which shrinks them below 3.5 dB [ratio]. A
-tuned guess."""
-ALTITUDE_WIDENING_BY_NOISE = ((1.0, 2.5), (0.8, 0.95))
-"""The same for the altitude band [dB, ratio]. A tuned guess."""
-RANGE_ERROR = 0.02
-"""A slow error of this size is added [share of the range]. A tuned guess."""
-DRIFT_S = 1200.0
-"""How slowly that error changes [s]. A guess."""
+RERUNS, DRAWS_PER_RERUN, RERUN_SIZE = 24, 12, 0.92
+"""So many reruns [count] each give so many tracks [count]. A rerun carries this much of the standard deviation, and the
+normal approximation at its fit the rest [ratio]. A guess, checked by benchmarks/bench_posterior.py."""
+EFFORT, MOVES = 20_000, (1, 3)
+"""Each rerun gets this over its matrix's size in random restarts [count], within bounds [count]. A guess."""
+STRETCH, LIFTS = (2000.0, 0.7), (0.3, 1.3)
+"""A restart changes the track for about this long to either side [s, log], or its altitude by this much [log]. A
+guess."""
+RERUN_PER_MEDIAN = 2.0
+"""From the median residual to a rerun's scatter [ratio]. A tuned guess: 1.48 for normal errors, and more for what the
+fit absorbs."""
+LEAST_WORTH, SPELL_S = 0.4, 300.0
+"""A cell, or a silence of this length [s], is perturbed as if it counted for at least this [share]. A guess."""
+SILENCE_TRUST_SD = 0.9
+"""How much the weight of a tower's silence, and of an antenna's, differs between reruns [log]. A guess."""
+SECTOR_DEG, SHADE_SHARE = 40.0, 0.8
+"""In each sector of this width [degrees], a mast and an antenna have a lasting error of this much of the excess
+below [ratio]. A tuned guess."""
+CLEAN_DB, EVEN_VARIANCE, UNEVEN_DB2 = 4.0, 0.9, 30.0
+"""That excess is the scatter beyond this [dB], and for antennas more uneven than this [ratio], this much for each unit
+more [dB²]. A tuned guess."""
 LEVEL_SHARE = 0.7
-"""How much of the masts' doubt in height the altitude takes on [share]. A tuned guess."""
-RIPPLE_DROWNED_DB, RIPPLE_LOST_BLUR = (5.5, 7.0), 0.3
-"""The scatter [dB] over which, and the blur [ratio] at which, the ripple stops showing the altitude. A guess,
-made on the aircraft of benchmarks/bench_calibration.py."""
+"""How much of their doubt in height all the masts share [share]. A tuned guess."""
+RIVAL_SHARE, RIVAL_FOR = 0.15, 0.2
+"""A rival is followed by this many of the reruns [share], and apart for this much of the time heard [share]. A
+guess."""
+RIVAL_APART_M, RIVAL_SDS = 1000.0, 4.0
+"""Apart is by this [m], and by this many of the two routes' standard deviations [ratio]. A guess."""
+REACH_RANGE_M, PAST_HORIZON = (40_000.0, 80_000.0), 1.1
+"""No tower hears a bird beyond this many times the radio horizon [ratio], kept within these bounds [m]. A guess."""
+FIRM_HITS = 8
+"""So many hits in one visit to a tower are not false, even if the track rejects them [count]. A guess."""
 CEILING_M = 6000.0
 """No altitude or band is reported above this [m]. A guess."""

@@ -58,11 +58,12 @@ class Settings:
     sigma: float = _setting(
         0.2, "σ, agility", "m/s¹·⁵", 0.01, 10,
         "Raise it and the track turns more sharply to follow the signals, noise included.",
-        MAIN, log=True, meaning=lambda s: f"typical speed {s.motion.typical_speed_m_s:.3g} m/s")
+        MAIN, log=True, meaning=lambda s: f"typical speed {s.motion.typical_speed_m_s:.3g} m/s"
+        + ", held back by v_max" * (s.cruising_speed_m_s < s.motion.typical_speed_m_s))
     z0: float = _setting(
         150, "z0, starting altitude", "m", 1, 3000,
         "Raise it and the same signals place the bird higher and farther from the towers.",
-        MAIN, log=True, meaning=lambda s: f"starts about {s.z0:.0f} m above the sea")
+        MAIN, log=True, meaning=lambda s: f"assumed to start about {s.z0:.0f} m up")
     v_max: float = _setting(
         30, "v_max, top speed", "m/s", 1, 100,
         "Raise it and the track may cover more ground between detections.",
@@ -87,6 +88,9 @@ class Settings:
         0, "σzx / σzz", "", -2, 2, "Raise it and the bird climbs when it speeds up eastward. Filter only.", MOVEMENT)
     sigma_zy_ratio: float = _setting(
         0, "σzy / σzz", "", -2, 2, "Raise it and the bird climbs when it speeds up northward. Filter only.", MOVEMENT)
+    speed_sd: float = _setting(
+        0.2, "Speed doubt", "share", 0.01, 1,
+        "How far a flight's own speed may be from the typical one. Lower it if you know the speed.", MOVEMENT)
     on_water: float = _setting(
         0.01, "Sits on water", "", 0, 1,
         "How likely a sitting bird is on open water, against land or shore. Use 1 for ducks and seabirds.", MOVEMENT)
@@ -129,6 +133,14 @@ class Settings:
             if name != "method" and name not in SPECS:
                 raise InputError(f"Unknown setting {name!r}. Choose from: method, {', '.join(SPECS)}.")
         return replace(self, **changes)
+
+    @classmethod
+    def preset(cls, name: str) -> "Settings":
+        """By its name in the page, or the start of that."""
+        found = [own for title, own in PRESETS.items() if title.casefold().startswith(name.strip().casefold())]
+        if len(found) != 1:
+            raise InputError(f"No one preset is called {name!r}. Choose from: {', '.join(PRESETS)}.")
+        return found[0]
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -185,6 +197,7 @@ def _paper(sigma: float, sigma_z: float, z0: float, xy: float, zx: float, zy: fl
 PRESETS: dict[str, Settings] = {
     "Migrating": Settings(),
     "Local movement": Settings(beta=1e-2, sigma=0.3, z0=5, v_max=15, beta_z=1e-3, sigma_z=0.5),
+    "Aircraft": Settings(beta=2.5e-3, sigma=2.2, z0=400, v_max=70, speed_sd=0.1),
     "Paper: simulation": replace(_paper(sigma=0.25, sigma_z=0.02, z0=14.72, xy=0.25, zx=0.2, zy=0.4), known_start=1),
     "Paper: plover": _paper(sigma=0.3, sigma_z=0.125, z0=60, xy=0.5, zx=0.5, zy=0.5),
 }

@@ -63,6 +63,11 @@ class Tab:
             self.page.wait_for_function(
                 "window.yagitrack?.mapOf('map')?.loaded() && yagitrack.plot('signal').data.length"
             )
+            self.settle()
+
+    def settle(self):
+        """Waits for the full track, which follows the first look."""
+        self.page.wait_for_selector("#warnings .pending", state="detached")
 
     def _block(self, route):
         self.faults.append(f"remote request: {route.request.url}")
@@ -84,6 +89,7 @@ class Tab:
         yield
         for graph, old in before.items():
             self.page.wait_for_function(f"([id, old]) => ({DATA_OF})(id) !== old", arg=[graph, old])
+        self.settle()
 
     def slide(self, id, share):
         box = self.page.locator(f"#{id} .dash-slider-track").bounding_box()

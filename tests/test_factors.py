@@ -8,9 +8,10 @@ from scipy import stats
 from scipy.special import expit
 
 from yagitrack import Settings
+from yagitrack.core.constants import FADE_KNOTS
 from yagitrack.core.estimators.smoother import Fit, factors
 from yagitrack.core.estimators.smoother.evidence import single_cells
-from yagitrack.core.estimators.smoother.problem import Prior, Problem, workspace
+from yagitrack.core.estimators.smoother.problem import PACE, Prior, Problem, workspace
 from yagitrack.core.estimators.smoother.search import STAGES
 from yagitrack.core.model.propagation import snr_at
 from yagitrack.data import demos
@@ -80,7 +81,7 @@ def test_readings_are_student_t_and_saturated_ones_only_a_lower_bound(point):
     heard = point.problem.heard.copy()
     heard["saturated"][::3] = True
     cost, work = point.cost(factors.readings, problem=point.problem._replace(heard=heard))
-    error = work.expected["snr_db"] - heard["snr_db"]
+    error = work.expected["snr_db"] + work.expected["fade_db"] - heard["snr_db"]
     error[heard["saturated"] & (error > 0)] = 0
     log_p = stats.t.logpdf(error, heard["freedom"], scale=np.sqrt(point.variance)) - stats.t.logpdf(0, heard["freedom"])
     assert cost == pytest.approx(-heard["weight"] @ log_p)
@@ -94,7 +95,9 @@ def test_a_silence_is_a_weak_signal_a_miss_a_dead_antenna_or_a_dead_tower(point)
     level = point.cost(factors.readings, problem=problem._replace(heard=cells), variance=np.ones(len(cells)))[
         1
     ].expected
-    heard = expit((level["snr_db"] - silent["threshold_db"]) / problem.links["silence_db"][silent["antenna"]])
+    heard = expit(
+        (level["snr_db"] + level["fade_db"] - silent["threshold_db"]) / problem.links["silence_db"][silent["antenna"]]
+    )
     unheard = (1 - (1 - silent["miss"]) * np.maximum(heard - expit(-4), 0) / expit(4)) ** silent["weight"]
     chance = 1.0
     for tower in np.unique(problem.antennas["tower"]):
@@ -108,6 +111,7 @@ def test_movement_is_the_papers_across_and_a_walk_in_log_altitude(point):
     states, step_s, motion = point.states, point.prior.step_s, SETTINGS.motion
     T, Q = motion.transition(step_s), motion.process_noise(step_s)
     error = states[1:, :4] - np.einsum("kij,kj->ki", T[:, :4, :4], states[:-1, :4])
+    error /= np.exp(point.v[point.problem.unknowns.shared + PACE])
     across = np.einsum("ki,kij,kj", error, np.linalg.inv(Q[:, :4, :4]), error)
     above = states[:, 4] - np.log(SETTINGS.z0)
     up = (
@@ -122,16 +126,28 @@ def test_the_walls_and_pulls(point, fit):
     speed = np.hypot(*np.diff(states[:, [0, 2]], axis=0).T) / np.diff(time_s)
     assert point.cost(factors.top_speed)[0] == pytest.approx(5 * np.diff(time_s) @ (speed / 18 - 0.95).clip(0) ** 2)
     v, knot = point.v.copy(), point.problem.unknowns.knot
-    v[knot + 1], v[knot + 3] = 0.6 * point.prior.speed, 0.8 * point.prior.speed
+    v[point.problem.unknowns.shared + PACE] = np.log(2)
+    v[knot + 1], v[knot + 3] = 1.2 * point.prior.speed, 1.6 * point.prior.speed
     assert point.cost(factors.cruising, v=v)[0] == pytest.approx(0, abs=1e-12)
     v[knot + 1] = v[knot + 3] = 0
-    hovering = 0.016 * np.gradient(time_s).sum() * np.log(0.3 / np.hypot(1, 0.3)) ** 2 / 2
+    hovering = 0.025 * np.gradient(time_s).sum() * np.log(0.3 / np.hypot(1, 0.3)) ** 2 / 2
     assert point.cost(factors.cruising, v=v)[0] == pytest.approx(hovering)
 
 
-def test_z0_and_the_tags_power_are_normal(point):
+def test_z0_is_normal_and_the_tags_power_student_t(point):
     unknowns, v = point.problem.unknowns, np.zeros(len(point.v))
     v[:5], v[unknowns.shared] = point.prior.anchor[0], 8
     v[4] = np.log(SETTINGS.z0) + 3
     assert point.cost(factors.anchors, v=v)[0] == pytest.approx(3**2 / 2)
-    assert point.cost(factors.shared_errors, v=v)[0] == pytest.approx((8 / SETTINGS.gain_sd_db) ** 2 / 2)
+    assert point.cost(factors.shared_errors, v=v)[0] == pytest.approx(
+        stats.t.logpdf(0, 3) - stats.t.logpdf(8 / SETTINGS.gain_sd_db, 3)
+    )
+
+
+def test_slow_fading_runs_straight_between_its_nodes(point):
+    heard, fade = point.problem.heard, point.problem.unknowns.fade
+    expected = point.cost(factors.readings)[1].expected["fade_db"]
+    nodes = np.where(fade >= 0, point.v[fade], 0).sum(axis=2)
+    place = (heard["knot"] + heard["share"]) / FADE_KNOTS
+    between = [np.interp(at, range(nodes.shape[1]), nodes[a]) for at, a in zip(place, heard["antenna"], strict=True)]
+    assert expected == pytest.approx(between) and np.ptp(expected) > 1

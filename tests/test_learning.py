@@ -292,4 +292,4 @@ def test_towers_that_v_max_cannot_join_are_named(tmp_path):
     (flight,) = load(write(tmp_path, "a.csv", alltags(run(), run(8000, **far)).to_csv())).flights()
     slowly, fast = (estimate(flight, Settings(v_max=limit)) for limit in (30, 45))
     assert "North and South cannot be joined within v_max" in " ".join(slowly.warnings)
-    assert slowly.verdict.position.grade == "mostly assumed" and "joined" not in " ".join(fast.warnings)
+    assert slowly.verdict.position.grade == "failed" and "joined" not in " ".join(fast.warnings)

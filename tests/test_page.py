@@ -98,7 +98,7 @@ def test_real_plovers_open_on_a_well_heard_flight(own_server, plover_file):
 def test_methods_doubt_and_verdicts(tab):
     assert "90% corridor" in tab.data("map")
     assert "Position well constrained" in tab.text("warnings") and "uncalibrated gain" in tab.text("warnings")
-    tab.wait_for_text("held-out", "% better")
+    tab.wait_for_text("halves", "apart")
     for label, drawn in (("Plausible tracks", "Plausible tracks"), ("Other methods", "Baseline")):
         with tab.redrawing("map", "altitude"):
             tab.page.click(f"#map-extras >> text={label}")

@@ -42,6 +42,7 @@ def test_fitting_cancelling_and_the_surface(tab):
     tab.page.click("#fit")
     tab.wait_for_text("fit-result", "90% interval")
     tab.wait_for_text("preset", "Your own")
+    tab.wait_for_text("held-out", "% better")
     for graph in ("surface", "sensitivity", "diagnostics"):
         tab.page.wait_for_function("id => yagitrack.plot(id)?.data.length", arg=graph)
     tab.page.locator("#surface .nsewdrag").click(position={"x": 8, "y": 8}, force=True)
@@ -55,7 +56,7 @@ def test_calibrating_the_demo_survey(tab):
     tab.page.click("#calibrate-run")
     tab.wait_for_text("calibrate-findings", "MNYN port 2 looks misaimed")
     tab.page.wait_for_function("yagitrack.plot('calibrate-polar')?.data.length == 3")
-    assert json.loads(tab.download("#calibrate-save"))["version"] == 1
+    assert json.loads(tab.download("#calibrate-save"))["version"] == 2
     with tab.redrawing("signal"):
         tab.page.click("#calibrate-use")
     tab.wait_for_text("calibrate-status", "use a calibration")

@@ -1,6 +1,5 @@
 """Learning on the public data."""
 
-import halves
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,8 +17,8 @@ def test_the_plovers_towers_come_to_agree(plover_file):
     names = flight.stations["station"].to_numpy()[flight.antenna]
     peaks_s = [flight.time_s[np.argmax(flight.signal * (names == name))] for name in ("NOMA", "NOMS")]
     assert np.ptp(peaks_s) < 180
-    rows = halves.compare(dataset)
-    assert rows["apart_m"].median() < 10_000 and rows["inside"].mean() > 0.5
+    rows = yagitrack.halves(dataset)
+    assert rows["apart_m"].median() < 8000 and rows["inside"].mean() > 0.55
 
 
 def test_the_lotek_season(shared_data):

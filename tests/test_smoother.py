@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from yagitrack.core.model.propagation import field
 from yagitrack.core.settings import METHODS
 from yagitrack.core.simulation import Bird, Radio, record
 from yagitrack.core.tracks.faults import Code, Fault
+from yagitrack.core.tracks.path import inside_90
 from yagitrack.core.tracks.scoring import compare
 from yagitrack.data import demos
 
@@ -47,7 +49,7 @@ def test_the_blurred_model_is_the_papers_when_sharp_and_near():
 def test_with_linear_measurements_it_is_a_plain_kalman_smoother(flight):
     search, settings = Search(flight, Settings(), ground.infer(flight, Settings())), Settings(beta_z=1e-7, v_max=100)
     time_s, none = search.evidence.time_s, np.zeros(len(search.evidence.time_s), bool)
-    movement = prior.build(time_s, none, none, search.seats, (0.0, 0.0), settings)._replace(cruising=0.0 * none)
+    movement = prior.build(time_s, none, none, search.seats, (0.0, 0.0, 25_000), settings)._replace(cruising=0.0 * none)
     fixes = np.random.default_rng(0).normal(0, 300, (len(time_s), 2)) + 9 * (time_s - time_s[0])[:, None]
     start_variance = 1 / movement.anchor_precision[0, :4]
     movement.anchor[1:, [0, 2]], movement.anchor_precision[1:, [0, 2]] = fixes[1:], 300.0**-2
@@ -116,7 +118,7 @@ def test_v_max_binds_the_track_and_its_draws(flight, v_max):
     for path in (track.path, track.plausible(20)):
         assert (np.hypot(np.diff(path.x), np.diff(path.y)) / np.diff(path.time_s)).max() <= v_max
     assert track.to_frame()["speed_m_s"].max() <= v_max + 1e-9
-    assert v_max > 10 or track.verdict.position.grade == "mostly assumed"
+    assert v_max > 10 or track.verdict.position.grade in ("mostly assumed", "failed")
 
 
 def test_z0_sets_the_altitude_where_the_signals_cannot(flight):
@@ -126,20 +128,13 @@ def test_z0_sets_the_altitude_where_the_signals_cannot(flight):
 
 def test_draws_have_the_stated_spread(track):
     draws, path = track.plausible(1500), track.path
-    assert np.median(np.mean((draws.x - path.x) ** 2, axis=0) / path.var_x) == pytest.approx(1, abs=0.15)
+    errors = draws.x - path.x + 1j * (draws.y - path.y)
+    assert inside_90(errors, path.var_x, path.var_y, path.cov_xy).mean() == pytest.approx(0.9, abs=0.02)
     inside = (path.altitude_lo_m <= draws.altitude_m) & (draws.altitude_m <= path.altitude_hi_m)
     assert inside.mean() == pytest.approx(0.9, abs=0.04)
     pd.testing.assert_frame_equal(track.draws(3), track.draws(3))
     with pytest.raises(InputError, match="Only the smoother"):
         estimate(track.flight, Settings(method="baseline")).draws()
-
-
-def test_a_slow_error_that_grows_with_range_is_in_both_the_ellipses_and_the_draws(track):
-    posterior = track.ensemble.air
-    wide = replace(posterior, drift_m=posterior.drift_m + 2000)
-    path, draws = wide.path(), wide.draws(1500, np.random.default_rng(0))
-    assert path.var_x - posterior.path().var_x == pytest.approx(wide.drift_m**2 - posterior.drift_m**2)
-    assert np.median(np.mean((draws.x - path.x) ** 2, axis=0) / path.var_x) == pytest.approx(1, abs=0.15)
 
 
 def test_uncertainty_swells_in_a_gap_and_the_verdict_says_so(flight, track):
@@ -148,7 +143,7 @@ def test_uncertainty_swells_in_a_gap_and_the_verdict_says_so(flight, track):
     middle = flight.time_s[:1] + 2400
     assert gapped.path.at(middle).radius_90_m > 3 * track.path.at(middle).radius_90_m
     assert (track.verdict.position.grade, gapped.verdict.position.grade) == ("well constrained", "rough")
-    assert "a long gap" in gapped.verdict.position.reason
+    assert re.search(r"a long gap \(\d+ min, within [\d.]+ km\)", gapped.verdict.position.reason)
     assert "uncalibrated gain" in track.verdict.altitude.reason and "mast elevation" in track.verdict.altitude.reason
 
 
@@ -160,6 +155,8 @@ def test_either_side_of_a_beam_is_shown_as_two_solutions():
     (flight,) = record("", birds, stations, scenarios.PLANE, Radio(fading_db=1), rng).flights()
     track = estimate(flight)
     assert np.median(track.path.x) * np.median(track.ensemble.rivals.x, axis=1)[0] < 0
+    rivals = track.ensemble.rivals.altitude_m
+    assert np.all((track.path.altitude_lo_m <= rivals + 1e-6) & (rivals <= track.path.altitude_hi_m + 1e-6))
     assert "another route" in track.verdict.position.reason
 
 

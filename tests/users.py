@@ -7,8 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from yagitrack import Settings, estimate
+from yagitrack import Settings
 from yagitrack.components.figures import Scene, altitude_view
+from yagitrack.core.estimators import preview
 from yagitrack.data import demos
 
 
@@ -18,7 +19,7 @@ class Server:
         with urllib.request.urlopen(url + "_dash-dependencies") as response:
             self.callbacks = json.load(response)
 
-    def call(self, output, values):
+    def call(self, output, values, *changed):
         callback = next(callback for callback in self.callbacks if output in callback["output"])
         outputs = [
             dict(zip(("id", "property"), name.split("."), strict=True))
@@ -27,7 +28,7 @@ class Server:
         given = {
             kind: [{**link, "value": values.get(link["id"])} for link in callback[kind]] for kind in ("inputs", "state")
         }
-        body = {"output": callback["output"], "outputs": outputs, "changedPropIds": [], **given}
+        body = {"output": callback["output"], "outputs": outputs, "changedPropIds": changed, **given}
         request = urllib.request.Request(
             self.url + "_dash-update-component", json.dumps(body).encode(), {"Content-Type": "application/json"}
         )
@@ -46,9 +47,13 @@ def crowd(url, users, seconds, most_moves=2000):
         while not moves or (time.monotonic() < until_s and len(moves) < most_moves):
             settings, start = Settings(z0=rng.uniform(20, 900), sigma=rng.uniform(0.1, 1)), time.perf_counter()
             values = {"selection": selection, "settings": settings.as_dict(), "pins": [], "tab-key": str(number)}
-            reply = server.call("map.figure", values | {"signal-view": "time", "map-extras": []})
+            values |= {"signal-view": "time", "map-extras": []}
+            reply = server.call("map.figure", values)
             moves.append((settings, reply["altitude"]["figure"]["data"][-1]["y"], time.perf_counter() - start))
-            background.submit(server.call, "held-out.children", values)  # as the page does after each redraw
+            if again := reply.get("views-unfinished"):  # as the page does after each first look
+                background.submit(
+                    server.call, "map.figure", values | {"views-again": again["data"]}, "views-again.data"
+                )
         return moves
 
     with ThreadPoolExecutor(2 * users) as background, ThreadPoolExecutor(users) as pool:
@@ -58,5 +63,5 @@ def crowd(url, users, seconds, most_moves=2000):
 def wrong(moves):
     """How many replies differ from the track for their own settings, computed afresh."""
     flight = demos.departure().flights()[0]
-    own = (altitude_view.figure(Scene(estimate(flight, settings)))["data"][-1]["y"] for settings, _, _ in moves)
+    own = (altitude_view.figure(Scene(preview(flight, settings)))["data"][-1]["y"] for settings, _, _ in moves)
     return sum(expected.tolist() != got for expected, (_, got, _) in zip(own, moves, strict=True))

@@ -14,7 +14,7 @@ def figure(scene: Scene) -> Figure:
         "type": "scatter", "mode": "lines", "name": "90% band", "hoverinfo": "skip", "line": {"width": 0},
         "x": np.concatenate([time, time[::-1]]),
         "y": np.concatenate([path.altitude_lo_m, path.altitude_hi_m[::-1]]).round(1),
-        "fill": "toself", "fillcolor": faded(ACCENT, 0.16),
+        "fill": "toself", "fillcolor": faded(ACCENT, 0 if scene.track.pending else 0.16),
     }  # fmt: skip
     others: list[Trace] = [
         {
@@ -36,7 +36,7 @@ def figure(scene: Scene) -> Figure:
         "customdata": np.column_stack([path.altitude_lo_m, path.altitude_hi_m]).round(),
         "hovertemplate": "%{y:.0f} m (%{customdata[0]} to %{customdata[1]})<extra></extra>",
     }  # fmt: skip
-    axes = {"xaxis": time_axis(scene.flight), "yaxis": axis("m above sea", **_scale(scene))}
+    axes = {"xaxis": time_axis(scene.flight), "yaxis": axis(f"m above {scene.flight.datum}", **_scale(scene))}
     return {
         "data": [band, *others, estimate],
         "layout": layout(scene.revision, hovermode="x", shapes=_band(scene) + _stays(scene), **axes),

@@ -92,7 +92,12 @@ def _doubt(scene: Scene) -> list[Trace]:
         "fillcolor": faded(TRACK, 0.13),
         "line": {"color": faded(TRACK, 0.3), "width": 0.8},
     }
-    traces = [map_trace(*to_lat_lon(*_corridor(scene.path)), name="90% corridor", showlegend=True, **paint)]
+    corridor = np.full((2, 1), np.nan) if scene.track.pending else to_lat_lon(*_corridor(scene.path))
+    traces = [
+        map_trace(
+            *corridor, name="Uncertainty pending" if scene.track.pending else "90% corridor", showlegend=True, **paint
+        )
+    ]
     for tracks, name, line in (
         (scene.draws, "Plausible tracks", {"color": faded("#5b2a86", 0.4), "width": 1}),
         (scene.rivals, "Fits about as well", {"color": RIVAL, "width": 2.5}),
@@ -120,9 +125,12 @@ def _track(scene: Scene) -> list[Trace]:
     }  # fmt: skip
     share = ((path.time_s - start) / max(end - start, 1)).round(3)
     marker = {"size": 6, "color": share[heard], "colorscale": TIME_SCALE, "cmin": 0, "cmax": 1, "colorbar": key}
-    altitude, km = path.altitude_m, path.radius_90_m / 1000
+    altitude, km = path.altitude_m, path.within_90_m / 1000
     seats = staying & scene.heard if (staying & scene.heard).any() else staying
-    hover = [f"{scene.clock[i]} UTC<br>{altitude[i]:.0f} m up, within {km[i]:.1f} km" for i in np.flatnonzero(heard)]
+    hover = [
+        f"{scene.clock[i]} UTC<br>{altitude[i]:.0f} m up" + f", within {km[i]:.1f} km" * (not scene.track.pending)
+        for i in np.flatnonzero(heard)
+    ]
     return [
         map_trace(*dashes, line={"color": "#7b2a7d", "width": 2}),
         map_trace(

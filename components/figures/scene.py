@@ -103,7 +103,11 @@ class Scene:
 
     @cached_property
     def draws(self) -> Draws | None:
-        return _sampled(self.track.plausible(self.plausible)) if self.plausible and self.track.ensemble else None
+        return (
+            _sampled(self.track.plausible(self.plausible))
+            if self.plausible and self.track.ensemble and not self.track.pending
+            else None
+        )
 
     @cached_property
     def masts(self) -> Array:

@@ -17,6 +17,7 @@ from .basemap import area_traces, map_layout, map_trace
 from .style import INK, TRACK, Figure, Trace, safe, thinned
 
 PAINT = {  # from the least to the most trusted, so that those are drawn on top
+    GRADES[3]: {"color": "rgba(179,64,30,0.5)", "width": 1},
     GRADES[2]: {"color": "rgba(93,107,120,0.4)", "width": 1},
     GRADES[1]: {"color": "rgba(0,114,178,0.75)", "width": 1.5},
     GRADES[0]: {"color": "#009e73", "width": 2},

@@ -19,14 +19,14 @@ def _chance(p: float) -> str:
     return "under 1%" if p < 0.01 else "over 99%" if p > 0.99 else f"{p:.0%}"
 
 
-def crossing_in_words(area: Area, facts: dict[str, Any]) -> str:
+def crossing_in_words(area: Area, facts: dict[str, Any], datum: str) -> str:
     there = span_in_words(facts["time_in_area_s"])
     legs = f" ({_chance(facts['p_crossed_heard'])} while heard, {_chance(facts['p_crossed_unheard'])} unheard)"
     legs *= facts["p_crossed"] >= 0.01
     caveat = f"; {facts['area_caveat']}" if facts["area_caveat"] else ""
     return (
         f"Crossed {area.name}: {_chance(facts['p_crossed'])}{legs}, for an expected {there}. "
-        f"At {area.low_m:g} to {area.high_m:g} m: {_chance(facts['p_crossed_in_band'])}, "
+        f"At {area.low_m:g} to {area.high_m:g} m above {datum}: {_chance(facts['p_crossed_in_band'])}, "
         f"for {span_in_words(facts['time_in_band_s'])}{caveat}."
     )
 
@@ -42,7 +42,7 @@ def layout() -> html.Div:
         low,
         html.Label("to", htmlFor=HIGH),
         high,
-        "m above sea",
+        "m up",
     ]
     hint = f"A wind lease or a reserve. Each flight's chance of crossing it comes from {DRAWS} plausible tracks."
     return html.Div([

@@ -11,6 +11,7 @@ import numpy as np
 from dash import ClientsideFunction, Dash, Input, Output, State, ctx, dcc, html, no_update
 from dash.exceptions import PreventUpdate
 
+from ...core.fitting import halves
 from ...core.season import events, exports, exposure
 from ...core.season.batch import Task
 from ...core.tracks.events import STAY
@@ -27,6 +28,7 @@ MAP, GRID, COUNT, MORE, AGAIN, DONE, VIEW, STAYS, EVENTS, EXPOSURE, TOTAL = (
     f"season-{part}"
     for part in ("map", "grid", "count", "more", "again", "done", "view", "stays", "events", "exposure", "total")
 )
+CHECK = "season-halves"
 VIEWS = {"flights": "Flights", "events": "Events", "exposure": "Exposure", "journey": "This bird's journey"}
 FIRST_BUDGET_S, BUDGET_S = 1.5, 3.0
 HINT = "Double-click to open. Filters set the map, the order of N and P, and Export. * rests on an assumption."
@@ -46,6 +48,7 @@ def layout() -> html.Div:
         "flights": [
             html.Div([stays, html.Span(HINT, className="hint")], className="row padded"),
             grid(GRID, tables.flight_columns([]), rowSelection=choice, tooltipShowDelay=300),
+            html.P(id=CHECK, className="padded hint"),
         ],
         "events": [grid(EVENTS, tables.definitions(tables.EVENTS))],
         "exposure": [html.P(id=TOTAL, className="padded"), grid(EXPOSURE, tables.definitions(tables.EXPOSURE))],
@@ -81,10 +84,12 @@ def register(app: Dash, services: Services) -> None:
 
     @app.callback(
         Output(GRID, "rowData"), Output(GRID, "columnDefs"), Output(COUNT, "children"), Output(MORE, "data"),
-        Output(DONE, "data"), Input(SELECTION, "data"), Input(SETTINGS, "data"), Input(tabs.TABS, "value"),
-        Input(STAYS, "value"), Input(AGAIN, "data"), prevent_initial_call=True,
+        Output(DONE, "data"), Output(CHECK, "children"), tabs.news(tabs.SEASON),
+        Input(STAYS, "value"), Input(AGAIN, "data"), *shown_now, prevent_initial_call=True,
     )  # fmt: skip
-    def fill(selection: Selection, stored: dict[str, Any], pane: str, stays: list[str], _: Any) -> tuple[Any, ...]:
+    def fill(
+        _: float, stays: list[str], __: Any, selection: Selection, stored: dict[str, Any], pane: str
+    ) -> tuple[Any, ...]:
         """Works for a moment, shows what there is, and asks to be called again if that is not all."""
         tabs.only_on(tabs.SEASON, pane)
         tasks = sorted(services.season(selection, stored), key=lambda task: -len(task.flight.towers))
@@ -96,6 +101,7 @@ def register(app: Dash, services: Services) -> None:
         return (
             rows, tables.flight_columns(rows), _count(tasks, len(done), rows), no_update if finished else stamp,
             stamp if finished or first else no_update,  # the rest is costly, so only at the start and the end
+            halves.of_season(outcome.halves for _, outcome in done) if finished else "",
         )  # fmt: skip
 
     @app.callback(

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ...core.observations.flight import GROUND
 from ...core.season.batch import Task
 from ...core.tracks.outcome import Outcome
-from ...core.tracks.verdict import ASSUMED, GRADES
+from ...core.tracks.verdict import GRADES, UNFOUNDED
 from ..sidebar.review import flight_id
 
 TEXT, NUMBER = "agTextColumnFilter", "agNumberColumnFilter"
@@ -33,9 +34,12 @@ FLIGHTS = {
     "km": Column("km", 68),
     "heading_deg": Column("Heading", 94),
     "speed_m_s": Column("m/s", 70),
-    "altitude_m": Column("Altitude m", 106),
+    "altitude_band": Column("Altitude m", 116, TEXT, "altitude_reason"),
     "position_verdict": Column("Position is", 116, TEXT, "position_reason"),
     "altitude_verdict": Column("Altitude is", 116, TEXT, "altitude_reason"),
+    "altitude_m": Column("Best guess m", 120),
+    "halves_km": Column("Halves km", 106),
+    "halves_agree": Column("Agree %", 96),
     "p_crossed": Column("Crossed %", 106, NUMBER, "area_caveat", "position_assumed"),
     "p_crossed_heard": Column("Heard %", 96, NUMBER, "area_caveat", "position_assumed"),
     "p_crossed_unheard": Column("Unheard %", 110, NUMBER, "area_caveat", "position_assumed"),
@@ -118,10 +122,15 @@ def flight_row(task: Task, outcome: Outcome) -> dict[str, Any]:
         return row | {"position_verdict": "no track", "position_reason": outcome.failure}
     row |= {"km": round(row["distance_m"] / 1000, 1), "altitude_m": round(row["altitude_m"])}
     row |= {"heading_deg": round(row["heading_deg"]) if row["km"] else None}
+    row["altitude_band"] = f"{row['altitude_lo_m']:.0f} to {row['altitude_hi_m']:.0f}" + " (ground)" * (
+        row["altitude_above"] == GROUND
+    )
+    if "halves_apart_m" in row:
+        row |= {"halves_km": round(row["halves_apart_m"] / 1000, 1), "halves_agree": round(100 * row["halves_inside"])}
     if task.area:
         row |= {name: round(100 * row[name]) for name in FLIGHTS if name.startswith("p_")}
         row |= {"minutes": round(row["time_in_area_s"] / 60, 1), "band_minutes": round(row["time_in_band_s"] / 60, 1)}
-        row["position_assumed"] = row["position_verdict"] == ASSUMED
+        row["position_assumed"] = row["position_verdict"] in UNFOUNDED
     return row
 
 

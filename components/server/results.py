@@ -1,9 +1,12 @@
-"""Results, cached by the content of their inputs."""
+"""Results, cached by the content of their inputs, and the order in which they get the cores."""
 
 import threading
 import time
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 from dash.exceptions import PreventUpdate
@@ -11,7 +14,7 @@ from flask import Flask
 from flask_caching import Cache
 
 from ...core.compiled import one_core
-from ...core.estimators import estimate
+from ...core.estimators import watched
 from ...core.observations.flight import Flight
 from ...core.settings import Settings
 from ...core.support.arrays import content_hash
@@ -19,7 +22,7 @@ from ...core.support.progress import Progress
 from ...core.tracks.track import Track
 
 T = TypeVar("T")
-SETTLE_S = 0.6
+FIRST_LOOK, IN_FULL, WHEN_IDLE = range(3)
 _NO_FLIGHT: Any = None
 
 
@@ -29,9 +32,9 @@ class Results:
         cache = Cache(server, config=config)
         self._cache = server.extensions["cache"][cache]  # usable from threads outside a request
         self._lock = threading.Lock()  # SimpleCache prunes without one
-        self._turn = threading.Lock()
-        self._tickets: dict[str, object] = {}
-        self._wanted_s = 0.0
+        self._turns = {IN_FULL: threading.Lock(), WHEN_IDLE: threading.Lock()}
+        self._running: Counter[int] = Counter()
+        self._subjects: dict[str, str] = {}
 
     def cached(self, compute: Callable[[], T], *inputs: object) -> T:
         """``@memoize`` is not used: it keys on ``repr``, which abridges large arrays."""
@@ -47,37 +50,63 @@ class Results:
         with self._lock:
             return self._cache.get(content_hash(*inputs))
 
-    def track(self, flight: Flight, settings: Settings) -> Track:
-        """The cache copies what it holds, so the flight and its station table stay out of it."""
-        self._wanted_s = time.monotonic()
-        bare = self.cached(lambda: replace(estimate(flight, settings), flight=_NO_FLIGHT), flight.key, settings)
+    def turn_to(self, tab: str, subject: str) -> None:
+        """Whatever is being worked out for this browser tab's last flight and settings gives up, without a reply."""
+        self._subjects[tab] = subject
+
+    def first_look(self, flight: Flight, settings: Settings) -> Track:
+        """The full track if it is at hand, and otherwise a pending one. All other work waits for it."""
+        with self._counted(FIRST_LOOK) as others, one_core() if others else nullcontext():
+            bare = self.peek(flight.key, settings)
+            bare = bare or self.cached(partial(_bare, flight, settings, None), FIRST_LOOK, flight.key, settings)
         return replace(bare, flight=flight)
 
-    def when_idle(self, tab: str, compute: Callable[[Progress], T], *inputs: object) -> T:
-        """Work that must not delay a redraw. It takes one core, in turn with other tabs' such work.
+    def track(self, flight: Flight, settings: Settings, tab: str = "") -> Track:
+        look = self.peek(FIRST_LOOK, flight.key, settings)
+        if look and not look.pending:
+            return replace(look, flight=flight)
+        return replace(
+            self._in_turn(IN_FULL, tab, partial(_bare, flight, settings), flight.key, settings), flight=flight
+        )
 
-        It pauses whenever anyone has just asked for a track, and gives up without a reply once
-        the same ``tab`` asks for something newer.
-        """
-        ticket = self._tickets[tab] = object()
+    def when_idle(self, tab: str, compute: Callable[[Progress], T], *inputs: object) -> T:
+        """Work that must not delay a track."""
+        return self._in_turn(WHEN_IDLE, tab, compute, *inputs)
+
+    @contextmanager
+    def _counted(self, level: int) -> Iterator[int]:
+        """Gives how many others are running at this level."""
+        with self._lock:
+            others = self._running[level]
+            self._running[level] += 1
+        try:
+            yield others
+        finally:
+            with self._lock:
+                self._running[level] -= 1
+
+    def _in_turn(self, level: int, tab: str, compute: Callable[[Progress], T], *inputs: object) -> T:
+        """One at a time, pausing while anything more urgent runs."""
+        if (found := self.peek(*inputs)) is not None:
+            return found
+        subject = self._subjects.get(tab)
 
         def give_way(*_: object) -> None:
-            while self._tickets.get(tab) is ticket and time.monotonic() - self._wanted_s < SETTLE_S:
-                time.sleep(0.05)
-            if self._tickets.get(tab) is not ticket:
+            while self._subjects.get(tab) == subject and any(self._running[urgent] for urgent in range(level)):
+                time.sleep(0.02)
+            if self._subjects.get(tab) != subject:
                 raise PreventUpdate
 
-        def in_turn() -> T:
-            while not self._turn.acquire(timeout=0.1):
+        with self._counted(level):
+            while not self._turns[level].acquire(timeout=0.05):
                 give_way()
             try:
-                with one_core():
-                    return compute(give_way)
+                give_way()
+                return self.cached(partial(compute, give_way), *inputs)
             finally:
-                self._turn.release()
+                self._turns[level].release()
 
-        try:
-            return self.cached(in_turn, *inputs)
-        finally:
-            if self._tickets.get(tab) is ticket:
-                self._tickets.pop(tab, None)
+
+def _bare(flight: Flight, settings: Settings, progress: Progress | None) -> Track:
+    """The cache copies what it holds, so the flight and its station table stay out of it."""
+    return replace(watched(flight, settings, progress), flight=_NO_FLIGHT)

@@ -31,6 +31,8 @@ class Services:
     results: Results
     sketches: Results
     """The Season tab's many small results, which would crowd the others out."""
+    pinned: Results
+    """And the pins', which nothing else may push out."""
     jobs: Jobs
     learner: Learner
 
@@ -54,8 +56,8 @@ class Services:
         settings = settings_from(stored)
         return self.review(selection).applied(self.flight(selection, settings)), settings
 
-    def track(self, selection: Selection | None, stored: dict[str, Any]) -> Track:
-        return self.results.track(*self.chosen(selection, stored))
+    def track(self, selection: Selection | None, stored: dict[str, Any], tab: str = "") -> Track:
+        return self.results.track(*self.chosen(selection, stored), tab)
 
     def task(self, selection: Selection, stored: dict[str, Any]) -> Task:
         flight, settings = self.chosen(selection, stored)
@@ -90,5 +92,5 @@ class Services:
 
 
 def _sketch(task: Task) -> Outcome:
-    outcome = batch.work(replace(task, step_s=max(task.flight.duration_s / SKETCH_POINTS, 1), remarks={}))
+    outcome = batch.work(replace(task, step_s=max(task.flight.duration_s / SKETCH_POINTS, 1), remarks={}, halves=True))
     return outcome if outcome.table is None else outcome._replace(table=outcome.table[["lat", "lon"]])

@@ -1,27 +1,29 @@
 """The four linked views."""
 
+import secrets
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from dash import Dash, Input, Output, State, dcc, html
+from dash import ClientsideFunction, Dash, Input, Output, State, ctx, dcc, html, no_update, set_props
 
 from ...core.compiled import is_compiled
 from ...core.errors import InputError
 from ...core.settings import METHODS
-from ...core.tracks.areas import WHOLE, figures
+from ...core.support.arrays import content_hash
+from ...core.tracks.areas import WHOLE, Area, figures
 from ...core.tracks.track import Track
 from ..figures import VIEWS, Scene, four_views, signal_view
 from ..figures.scene import Opening
 from ..season.crossing import crossing_in_words
 from ..server.services import Services
-from ..state import PINS, SELECTION, SETTINGS, Selection
+from ..state import PINS, SELECTION, SETTINGS, TAB, Selection
 from ..widgets import busy, card, map_plot, plot, switch, ticks
 from . import editing, headline, pins, playback
 from .editing import SIGNAL_VIEW
 
-GRID, OPENING, EXTRAS = "views", "map-opening", "map-extras"
+GRID, OPENING, EXTRAS, UNFINISHED, AGAIN = "views", "map-opening", "map-extras", "views-unfinished", "views-again"
 PLAUSIBLE_TRACKS = 25
 COMPILING = "Compiling the estimators. This happens once, and takes under a minute."
 
@@ -34,46 +36,62 @@ def layout() -> html.Div:
         card("3D track", plot("trajectory")),
         card("Altitude, with its 90% band", plot("altitude")),
         card("Signal", plot("signal"), editing.layout(), tools=switch(SIGNAL_VIEW, signal_view.VIEWS)),
-        dcc.Store(OPENING),
+        *map(dcc.Store, (OPENING, UNFINISHED, AGAIN)),
     ], GRID)  # fmt: skip
 
 
-def _other_methods(services: Services, track: Track) -> list[tuple[str, Track]]:
+def _other_methods(services: Services, track: Track, tab: str) -> list[pins.Run]:
     others = []
     for method, label in METHODS.items():
         if method != track.settings.method:
             with suppress(InputError):  # the filter has no track where every reading is below its cut
-                others.append((label, services.results.track(track.flight, replace(track.settings, method=method))))
+                others.append(
+                    (label, services.results.track(track.flight, replace(track.settings, method=method), tab))
+                )
     return others
 
 
+def _crossing(services: Services, track: Track, area: Area) -> html.P:
+    answer = f"Only the smoother can say whether it crossed {area.name}."
+    if track.ensemble:
+        visits = services.results.cached(partial(area.visited_by, track), area, track.flight.key, track.settings)
+        answer = crossing_in_words(area, figures(visits[WHOLE], track.verdict), track.flight.datum)
+    return html.P(answer, id="crossing")
+
+
 def register(app: Dash, services: Services) -> None:
+    app.clientside_callback(ClientsideFunction("views", "again"), Input(UNFINISHED, "data"), prevent_initial_call=True)
+
     @app.callback(
         *(Output(id, "figure") for id in VIEWS), Output(headline.FIGURES, "children"),
         Output(headline.WARNINGS, "children"), Output(playback.FLIGHT, "data"), Output(OPENING, "data"),
+        Output(pins.CARD, "children"), Output(pins.CARD, "hidden"), Output(UNFINISHED, "data"),
+        Output(headline.SETTLED, "data"),
         Input(SELECTION, "data"), Input(SETTINGS, "data"), Input(SIGNAL_VIEW, "value"), Input(EXTRAS, "value"),
-        Input(PINS, "data"), State(OPENING, "data"), running=busy(GRID),
+        Input(PINS, "data"), Input(AGAIN, "data"), State(OPENING, "data"), State(TAB, "data"), running=busy(GRID),
     )  # fmt: skip
     def redraw(
-        selection: Selection,
-        stored: dict[str, Any],
-        view: str,
-        extras: list[str],
-        pinned: list[dict[str, Any]],
-        opened: Opening | None,
-    ) -> tuple[Any, ...]:
-        track = services.track(selection, stored)
-        others = pins.tracks(services, track.flight, pinned) + (
-            _other_methods(services, track) if "methods" in extras else []
+        selection: Selection, stored: dict[str, Any], view: str, extras: list[str], pinned: list[dict[str, Any]],
+        again: str | None, opened: Opening | None, tab: str,
+    ) -> tuple[Any, ...]:  # fmt: skip
+        """First with what is quick or at hand. If that is not all, the browser asks again for the rest."""
+        flight, settings = services.chosen(selection, stored)
+        subject = content_hash(flight.key, settings)
+        in_full = ctx.triggered_id == AGAIN and str(again).startswith(subject)
+        services.results.turn_to(tab, subject)
+        track = (
+            services.results.track(flight, settings, tab) if in_full else services.results.first_look(flight, settings)
         )
+        runs = pins.tracks(services, flight, pinned, tab, wait=in_full)
+        others = runs + (_other_methods(services, track, tab) if "methods" in extras and not track.pending else [])
         area, lines = services.catalog.workspace.area(selection["dataset"]), headline.warnings(track)
-        if area:
-            answer = f"Only the smoother can say whether it crossed {area.name}."
-            if track.ensemble:
-                visits = services.results.cached(
-                    partial(area.visited_by, track), area, track.flight.key, track.settings
-                )
-                answer = crossing_in_words(area, figures(visits[WHOLE], track.verdict))
-            lines.append(html.P(answer, id="crossing"))
+        lines += [_crossing(services, track, area)] if area and not track.pending else []
         scene = Scene(track, tuple(others), view, PLAUSIBLE_TRACKS * ("plausible" in extras), opened, area)
-        return *four_views(scene).values(), headline.figures(track), lines, playback.describe(scene), scene.opening
+        unfinished = not in_full and (track.pending or len(runs) < len(pinned))
+        stamp = f"{subject} {secrets.token_hex(4)}"
+        set_props(headline.HALVES, {"className": "stale"})
+        return (
+            *four_views(scene).values(), headline.figures(track), lines, playback.describe(scene), scene.opening,
+            pins.compared(track, runs) if pinned else None, not pinned,
+            *((stamp, no_update) if unfinished else (no_update, stamp)),
+        )  # fmt: skip

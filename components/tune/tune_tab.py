@@ -6,9 +6,13 @@ from typing import Any
 
 from dash import Dash, Input, Output, State, html, set_props
 
+from ...core.errors import InputError
 from ...core.fitting import sensitivity, tuning
+from ...core.fitting.cross_validation import cross_validate
 from ...core.fitting.scores import CRITERIA
+from ...core.observations.flight import Flight
 from ...core.settings import SPECS, Settings
+from ...core.support.arrays import content_hash
 from .. import tabs
 from ..figures import tuning_views
 from ..figures.style import Figure
@@ -18,6 +22,7 @@ from ..state import SELECTION, SETTINGS, TAB, Selection, apply_settings, setting
 from ..widgets import busy, card, field, plot, switch, table
 
 FIT, SCOPE, CRITERION, RESULT = "fit", "fit-scope", "fit-criterion", "fit-result"
+HELD_OUT = "held-out"
 SURFACE, SWEEP, RESIDUALS = "surface", "sensitivity", "diagnostics"
 WORKING = "Working…"
 
@@ -31,6 +36,7 @@ def layout() -> html.Div:
             html.Button("Fit", FIT, className="primary push"),
         ], className="row"),
         html.Div(id=RESULT, className="stack"),
+        html.P(id=HELD_OUT, className="hint"),
     ], className="scroll padded stack")  # fmt: skip
     return tabs.pane(
         tabs.TUNE,
@@ -75,7 +81,7 @@ def _report(result: tuning.Tuning) -> list[Any]:
 
 
 def register(app: Dash, services: Services) -> None:
-    shown = Input(SELECTION, "data"), Input(SETTINGS, "data"), Input(tabs.TABS, "value")
+    shown = tabs.news(tabs.TUNE), State(SELECTION, "data"), State(SETTINGS, "data"), State(TAB, "data")
 
     @app.callback(
         Input(FIT, "n_clicks"), State(SCOPE, "value"), State(CRITERION, "value"), State(SELECTION, "data"),
@@ -98,20 +104,16 @@ def register(app: Dash, services: Services) -> None:
 
         services.jobs.start(running, "Fitting", partial(tuning.tune, flights, settings, criterion), done)
 
-    @app.callback(
-        Output(SURFACE, "figure"),
-        *shown,
-        State(TAB, "data"),
-        running=busy(f"{SURFACE}-card"),
-        prevent_initial_call=True,
-    )
-    def score(selection: Selection, stored: dict[str, Any], pane: str, tab: str) -> Figure:
-        tabs.only_on(tabs.TUNE, pane)
+    def chosen(selection: Selection, stored: dict[str, Any], tab: str) -> tuple[Flight, Settings]:
         flight, settings = services.chosen(selection, stored)
+        services.results.turn_to(tab, content_hash(flight.key, settings))
+        return flight, settings
+
+    @app.callback(Output(SURFACE, "figure"), *shown, running=busy(f"{SURFACE}-card"), prevent_initial_call=True)
+    def score(_: float, selection: Selection, stored: dict[str, Any], tab: str) -> Figure:
+        flight, settings = chosen(selection, stored, tab)
         rest = replace(settings, beta=Settings().beta, sigma=Settings().sigma)  # so that a click does not redo it
-        scores = services.results.when_idle(
-            tab + SURFACE, partial(sensitivity.surface, flight, rest), SURFACE, flight.key, rest
-        )
+        scores = services.results.when_idle(tab, partial(sensitivity.surface, flight, rest), SURFACE, flight.key, rest)
         return tuning_views.surface(scores, settings)
 
     @app.callback(Input(SURFACE, "clickData"), State(SETTINGS, "data"), prevent_initial_call=True)
@@ -120,18 +122,28 @@ def register(app: Dash, services: Services) -> None:
         chosen = {name: float(f"{10 ** point[letter]:.3g}") for name, letter in (("beta", "x"), ("sigma", "y"))}
         apply_settings(settings_from(stored).updated(chosen))
 
-    @app.callback(
-        Output(SWEEP, "figure"), *shown, State(TAB, "data"), running=busy(f"{SWEEP}-card"), prevent_initial_call=True
-    )
-    def sweep(selection: Selection, stored: dict[str, Any], pane: str, tab: str) -> Figure:
-        tabs.only_on(tabs.TUNE, pane)
-        track = services.track(selection, stored)
+    @app.callback(Output(SWEEP, "figure"), *shown, running=busy(f"{SWEEP}-card"), prevent_initial_call=True)
+    def sweep(_: float, selection: Selection, stored: dict[str, Any], tab: str) -> Figure:
+        flight, settings = chosen(selection, stored, tab)
         shifts = services.results.when_idle(
-            tab + SWEEP, partial(sensitivity.sweep, track), SWEEP, track.flight.key, track.settings
+            tab, partial(sensitivity.sweep, flight, settings), SWEEP, flight.key, settings
         )
-        return tuning_views.sensitivity(shifts, track.settings)
+        return tuning_views.sensitivity(shifts, settings)
 
     @app.callback(Output(RESIDUALS, "figure"), *shown, prevent_initial_call=True)
-    def diagnose(selection: Selection, stored: dict[str, Any], pane: str) -> Figure:
-        tabs.only_on(tabs.TUNE, pane)
-        return tuning_views.diagnostics(services.track(selection, stored))
+    def diagnose(_: float, selection: Selection, stored: dict[str, Any], tab: str) -> Figure:
+        return tuning_views.diagnostics(services.results.track(*chosen(selection, stored, tab), tab))
+
+    @app.callback(Output(HELD_OUT, "children"), *shown, prevent_initial_call=True)
+    def predict(_: float, selection: Selection, stored: dict[str, Any], tab: str) -> str:
+        flight, settings = chosen(selection, stored, tab)
+        misfit = f"Misfit δZ: {services.results.track(flight, settings, tab).summary.delta_z:.1f} {flight.unit or ''}."
+        try:
+            work = partial(cross_validate, flight, settings)
+            skill = services.results.when_idle(tab, work, HELD_OUT, flight.key, settings).signal.skill
+        except InputError:
+            return misfit
+        return (
+            f"{misfit} Hidden readings are predicted {abs(skill):.0%} {'better' if skill >= 0 else 'worse'} than by "
+            "guessing. A wrong track can do well at both."
+        )

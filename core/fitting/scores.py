@@ -16,7 +16,7 @@ from ..settings import Settings
 from ..support.arrays import Array
 from .cross_validation import hidden_blocks
 
-OCCAM = 0.7
+NARROWNESS = 0.7
 """The weight on Laplace's penalty for a narrow peak. Gauss-Newton curvature overstates it, and in full it
 makes every fitted noise too small. This value removes that bias on flights with known parameters."""
 MISFIT = 0.15
@@ -36,7 +36,7 @@ class _Followed:
         movement = search.movement(settings)
         movement = movement._replace(cruising=self.cruising * movement.cruising)
         problem = search.problem(STAGES[-1])._replace(heard=self.heard)
-        return search.improve(problem, STAGES[-1], replace(self.solution, prior=movement), OCCAM, TOLERANCE)
+        return search.improve(problem, STAGES[-1], replace(self.solution, prior=movement), TOLERANCE)
 
     def move_to(self, settings: Settings) -> None:
         self.solution = self.refitted(settings)
@@ -55,7 +55,8 @@ class Likelihood(_Followed):
         self.move_to(settings)
 
     def __call__(self, settings: Settings) -> float:
-        return self.refitted(settings).minus_log_evidence
+        solution = self.refitted(settings)
+        return solution.cost + NARROWNESS * solution.narrowness
 
     def _independence(self) -> float:
         """The share of cells that are in effect independent, from how alike each antenna's residuals run."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimators import estimate
+from ..estimators import preview
 from ..observations.flight import Flight
 from ..settings import MAIN, SPECS, Settings
 from ..support.arrays import Array
@@ -45,12 +45,13 @@ def surface(flight: Flight, settings: Settings, progress: Progress = unwatched) 
     return table.min() - table
 
 
-def sweep(track: Track, progress: Progress = unwatched) -> dict[str, dict[float, Shift]]:
-    """For each slider, how far the track moves at stops across its range, with the others held."""
+def sweep(flight: Flight, settings: Settings, progress: Progress = unwatched) -> dict[str, dict[float, Shift]]:
+    """For each slider, how far the track moves at stops across its range, with the others held. By first looks."""
+    track = preview(flight, settings)
     shifts: dict[str, dict[float, Shift]] = {name: {} for name, spec in SPECS.items() if spec.group == MAIN}
     for number, (name, own) in enumerate(shifts.items()):
         own[getattr(track.settings, name)] = Shift(0, 0)
         for value in across(name, STOPS):
             progress(number / len(shifts), f"Sweeping {name}")
-            own[float(value)] = shift(track, estimate(track.flight, track.settings.updated({name: value})))
+            own[float(value)] = shift(track, preview(track.flight, track.settings.updated({name: value})))
     return {name: dict(sorted(own.items())) for name, own in shifts.items()}

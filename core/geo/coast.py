@@ -18,7 +18,7 @@ from ..support.arrays import Array
 from ..support.files import write_atomically
 from .projection import Projection
 
-DEGREE_M = 111_200.0
+DEGREE_M, INLAND_DEG = 111_200.0, 0.1
 _building = threading.Lock()
 
 
@@ -57,7 +57,7 @@ def _shorelines(resolution: str) -> tuple[Array, Array]:
     return index, np.memmap(str(folder / f"gshhs_{resolution}.dat"), "<f4", mode="r").view(np.ndarray).reshape(-1, 2)
 
 
-def _clip(region: Region, resolution: str, tolerance_deg: float) -> shapely.Geometry:
+def _clip(region: Region, resolution: str, tolerance_deg: float, with_lakes: bool = True) -> shapely.Geometry:
     index, points = _shorelines(resolution)
     smallest_km2 = (tolerance_deg * 400) ** 2
     near = index[(index[:, 3] <= region.north) & (index[:, 4] >= region.south) & (index[:, 1] >= smallest_km2)]
@@ -71,7 +71,7 @@ def _clip(region: Region, resolution: str, tolerance_deg: float) -> shapely.Geom
                 shape = shapely.simplify(shape, tolerance_deg, preserve_topology=False)
                 levels.get(level, levels[1]).append(shape if shape.is_valid else shape.buffer(0))
     land, lakes, islands, ponds = (shapely.disjoint_subset_union_all(shapes) for shapes in levels.values())
-    return land.difference(lakes).union(islands.difference(ponds))
+    return land.difference(lakes).union(islands.difference(ponds)) if with_lakes else land
 
 
 def _kept(name: str, region: Region, make: Callable[[], shapely.Geometry]) -> shapely.Geometry:
@@ -87,6 +87,14 @@ def _kept(name: str, region: Region, make: Callable[[], shapely.Geometry]) -> sh
 @lru_cache(maxsize=32)
 def _detailed_land(region: Region) -> shapely.Geometry:
     return _kept("land_", region, lambda: _clip(region, "f", 2e-4))
+
+
+@lru_cache(maxsize=4096)
+def is_inland(lat: float, lon: float) -> bool:
+    """Whether the sea is over about 10 km away. Lakes count as land."""
+    region = Region.around(np.array([lat]), np.array([lon]))
+    around = shapely.Point(lon, lat).buffer(INLAND_DEG)
+    return bool(_kept("ashore_", region, lambda: _clip(region, "h", 5e-3, with_lakes=False)).contains(around))
 
 
 def from_land_m(projection: Projection, places: Array, most_m: float) -> Array:

@@ -10,31 +10,50 @@ from typing import Any
 
 import numpy as np
 
+from .. import constants as const
 from ..compiled import formula
 from ..constants import BULGE, EFFECTIVE_EARTH_RADIUS_M, NEAREST_M, REFLECTION_LOSS
 from ..support.arrays import Array, Values
-from .antenna import ON_AXIS, pattern
+from .antenna import ON_AXIS, pattern, yagi_length
 
 TABLE_STEPS = 160
 SHAPE_ANGLES_DEG = (0, 20, 40, 60, 90, 135, 180)
 """Off the axis, where a learned beam is compared with the modelled one."""
+_ANGLES = 2 * np.arcsin(np.linspace(0, 1, TABLE_STEPS + 1))
 
 
 @lru_cache(maxsize=512)
 def beam_table(length: float, blur_deg: float) -> Array:
     """Power against the axis's, at equal steps of sin(ψ/2), averaged over a normal error in ψ."""
-    psi = 2 * np.arcsin(np.linspace(0, 1, TABLE_STEPS + 1))
     offsets = np.linspace(-3, 3, 61)
     weights = np.exp(-(offsets**2) / 2)
-    around = psi[:, None] + np.radians(blur_deg) * offsets
+    around = _ANGLES[:, None] + np.radians(blur_deg) * offsets
     return (pattern(np.cos(around), np.sin(around), length)[0] / ON_AXIS) ** 2 @ (weights / weights.sum())
 
 
-def shaped_table(length: float, blur_deg: float, fill_db: float, shape_db: Array) -> Array:
+@formula
+def scattered(cos_off: Values, shoulder: Values) -> tuple[Any, Any]:
+    """How the power that fills the nulls is spread, against that behind; and its derivative in the cosine."""
+    ahead = 0.5 + 0.5 * cos_off
+    return 1 + shoulder * ahead**3, 1.5 * shoulder * ahead**2
+
+
+def fill_table(fill_db: float, shoulder: float) -> Array:
+    return 10 ** (fill_db / 10) * scattered(np.cos(_ANGLES), shoulder)[0]
+
+
+def shaped_table(length: float, blur_deg: float, fill_db: float, shoulder: float, shape_db: Array) -> Array:
     """``beam_table`` with its nulls filled and, for a Yagi, raised by ``shape_db`` at ``SHAPE_ANGLES_DEG``."""
-    angle_deg = np.degrees(2 * np.arcsin(np.linspace(0, 1, TABLE_STEPS + 1)))
-    raised_db = np.interp(angle_deg, SHAPE_ANGLES_DEG, shape_db) * (length > 0)
-    return (beam_table(length, blur_deg) + 10 ** (fill_db / 10)) * 10 ** (raised_db / 10)
+    raised_db = np.interp(np.degrees(_ANGLES), SHAPE_ANGLES_DEG, shape_db) * (length > 0)
+    return (beam_table(length, blur_deg) + fill_table(fill_db, shoulder)) * 10 ** (raised_db / 10)
+
+
+def usual_fill(length: Values) -> tuple[Any, Any]:
+    """``fill_db`` and ``shoulder`` for a Yagi on a mast. An antenna with no direction has no nulls to fill."""
+    lengths = yagi_length(6), yagi_length(9)
+    return np.where(length > 0, np.interp(length, lengths, const.FILL_DB), const.FILL_DB[1]), (length > 0) * np.interp(
+        length, lengths, const.SHOULDERS
+    )
 
 
 @formula

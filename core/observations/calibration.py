@@ -11,7 +11,7 @@ from pydantic import Field, ValidationError, model_validator
 from .. import documents
 from ..errors import InputError
 from ..geo.projection import Projection, distance_m
-from ..model.receiver import PAPER_P0, db_from_signal
+from ..model.receiver import db_from_signal, usual_p0
 from ..support.arrays import Array
 from . import health
 from .learned import SAME_MAST_M, Learned, Part
@@ -37,6 +37,8 @@ class Measured(Part):
     """The beam's shape: the Yagi's effective length in wavelengths."""
     beamwidth_deg: float
     fill_db: Annotated[float, Field(ge=-80, le=30)]
+    shoulder: Annotated[float, Field(ge=0, le=1000)] = 0.0
+    """Version 1 had none."""
     noise_db: Annotated[float, Field(gt=0, le=100)]
     threshold: Annotated[float, Field(ge=-200, le=255)]
     """In the receiver's unit."""
@@ -94,9 +96,7 @@ class Calibration(Part):
         return cls.of(documents.read(Path(file)), Path(file).name) if file else None
 
     def document(self) -> dict[str, Any]:
-        """A survey alone is still written as version 1, which earlier releases can read."""
-        version, left_out = (VERSION, set()) if self.learned else (1, {"learned"})
-        return {"format": FORMAT, "version": version, **self.model_dump(mode="json", exclude=left_out)}
+        return {"format": FORMAT, "version": VERSION, **self.model_dump(mode="json")}
 
     def table(self) -> pd.DataFrame:
         """The main figures of each antenna that heard the tag or should have. With no survey, the health report."""
@@ -146,8 +146,8 @@ class Calibration(Part):
         records = records.copy()
         for kind, curve in self.receivers.items():  # the curve holds for every receiver of its kind
             own = (stations["receiver"] == kind).to_numpy()
-            records["b"][own] = curve.b
-            records["p0"][own] *= curve.P0 / PAPER_P0
+            records["b"][own], records["scale"][own] = curve.b, 1
+            records["p0"][own] *= curve.P0 / usual_p0(kind) if own.any() else 1
         north = projection.true_north_rad(stations["lat"].to_numpy(), stations["lon"].to_numpy())
         for position, antenna in self.matches(stations).items():
             record, measured = records[position], antenna.measured or self._like_its_neighbours(antenna)
@@ -155,7 +155,7 @@ class Calibration(Part):
             if measured is None:
                 continue
             record["calibrated"], record["height"] = True, measured.height_m
-            for name in ("b", "reference_db", "fill_db", "noise_db", "hears", "height_sd", "phase_blur"):
+            for name in ("b", "reference_db", "fill_db", "shoulder", "noise_db", "hears", "height_sd", "phase_blur"):
                 record[name] = getattr(measured, name)
             record["p0"] *= 10 ** (-measured.gain_db / 10)
             record["gain_sd"], record["threshold_db"] = measured.gain_sd_db, db_from_signal(record, measured.threshold)

@@ -50,6 +50,9 @@ class Dataset:
     activity: pd.DataFrame | None = None
     """``context.active_hours`` beyond those of these detections: from other tags, or a receiver's own log."""
 
+    lotek_scale: float = 1.0
+    """As ``curve.lotek_scale`` found it."""
+
     def __repr__(self) -> str:
         return f"<Dataset {self.name}: {len(self.detections)} detections>"
 
@@ -62,7 +65,7 @@ class Dataset:
             if table is not None
         ]
         hashes = (pd.util.hash_pandas_object(table, index=False).to_numpy() for table in tables)
-        return content_hash(self.name, self.calibration, *hashes)
+        return content_hash(self.name, self.calibration, self.lotek_scale, *hashes)
 
     def account(self) -> dict[str, Any]:
         """Where every row went, and what was assumed."""
@@ -167,7 +170,8 @@ class Dataset:
                 flights.append(
                     Flight(tag, number, time_s[part], rows[part].astype("int64"), signal[part].astype(float),
                            self.stations, ids[part], truth, self.simulated, calibration=self.calibration,
-                           context=context, dataset=self, **{name: own[part] for name, own in clocks.items()})
+                           context=context, dataset=self, lotek_scale=self.lotek_scale,
+                           **{name: own[part] for name, own in clocks.items()})
                 )  # fmt: skip
         return flights
 

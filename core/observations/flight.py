@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .. import constants as const
 from ..constants import ASSUMED_ELEVATION_M, DEAD_TOWER, LEAST_DEAD, OUTAGE_S, SHARED_MARGIN_S
+from ..geo import coast
 from ..geo.projection import Projection, distance_m
 from ..model.receiver import RECEIVERS, db_from_signal
 from ..support.arrays import Array, content_hash
@@ -19,6 +21,7 @@ from .stations import antenna_records
 if TYPE_CHECKING:
     from .dataset import Dataset
 
+SEA, GROUND = "sea level", "the ground"
 NOWHERE = complex(np.nan, np.nan)
 INLAND_M = 60.0
 """Towers that all stand higher than this are taken to be inland, and not on a bluff above the sea."""
@@ -61,6 +64,7 @@ class Flight:
     is_departure: bool = False
     """Whether this is only the end of the flight with its number."""
     context: Context = ALONE
+    lotek_scale: float = 1.0
     dataset: "Dataset | None" = None
     """Where it came from, for reports. No estimate depends on it."""
 
@@ -156,6 +160,7 @@ class Flight:
     def antennas(self) -> Array:
         """``stations`` as ``ANTENNA`` records on the flight's own plane."""
         records = antenna_records(self.stations, self.projection, self.surface_m)
+        records["scale"][records["counts"] > 0] = self.lotek_scale
         return (
             self.calibration.applied(records, self.stations, self.projection, self.tag) if self.calibration else records
         )
@@ -167,8 +172,28 @@ class Flight:
         return float(known.min() - ASSUMED_ELEVATION_M) if len(known) and known.min() > INLAND_M else 0.0
 
     @cached_property
+    def datum(self) -> str:
+        """What its altitudes are above: the ground, if the towers are inland and their elevation is not given."""
+        heard = self.stations.iloc[np.unique(self.antenna)]
+        inland = heard["elevation_m"].isna().all() and all(
+            coast.is_inland(*at) for at in self._places_heard.round(2).tolist()
+        )
+        return GROUND if inland else SEA
+
+    @cached_property
     def snr_db(self) -> Array:
         return db_from_signal(self.antennas[self.antenna], self.signal)
+
+    @cached_property
+    def flat(self) -> bool:
+        """Whether it was heard mostly by receivers whose curve, and so whose level, is nothing like the usual."""
+        return bool(np.median(self.antennas["scale"][self.antenna]) < const.FLAT_SCALES[1])
+
+    def power_sd_db(self, stated_db: float) -> float:
+        """The doubt in the tag's power, with that in the level of receivers unlike the paper's."""
+        used = self.antennas[self.antenna]
+        in_db = np.mean((used["counts"] == 0) & ~used["calibrated"])
+        return max(stated_db * (1 + const.DECIBEL_POWER_DOUBT * in_db), const.FLAT_POWER_SD_DB * self.flat)
 
     @cached_property
     def tower_dead(self) -> Array:
@@ -193,7 +218,7 @@ class Flight:
         table = (self.stations[column].to_numpy() for column in self.stations)
         heard = self.time_s, self.antenna, self.signal, self.included
         around = self.tower_dead, self.release, self.context.before, self.context.after
-        return content_hash(self.tag, self.number, *heard, *around, self.calibration, *table)
+        return content_hash(self.tag, self.number, *heard, *around, self.calibration, self.lotek_scale, *table)
 
     @cached_property
     def _places_heard(self) -> Array:

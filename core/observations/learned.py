@@ -153,7 +153,7 @@ class Learned(Part):
         records, free = records.copy(), ~records["calibrated"]
         gain_db = self.power_db.get(tag, 0.0) + free * [self.level_db.get(kind, 0.0) for kind in stations["receiver"]]
         records["shape_db"][free] = self.shape_db
-        records["scale"][free] = [self.scale.get(kind, 1.0) for kind in stations["receiver"][free]]
+        records["scale"][free] *= [self.scale.get(kind, 1.0) for kind in stations["receiver"][free]]
         names, listed_deg = stations["port"].to_numpy(), stations["bearing_deg"].to_numpy(float)
         turn = np.zeros(len(records))
         for mast, rows in self.rows(stations):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..errors import AmbiguousInput, InputError
 from ..support.arrays import Array
-from . import screening
+from . import curve, screening
 from .calibration import Calibration
 from .dataset import Dataset, Source
 from .screening import DATE, OUT_OF_SERVICE, REPEAT, SCREENS, UNREACHABLE
@@ -80,6 +80,10 @@ class Records:
         remarks += [screening.unreachable_notice(visits[far])] if far.any() else []
         detections = hits.drop(columns="flag").reset_index(names="id")
         notices += remarks + screening.clock_notices(visits)
+        if (scale := curve.lotek_scale(detections, self.stations)) < 1 and not (
+            self.calibration and self.calibration.survey
+        ):
+            notices.append(curve.NOTICE.format(scale))
         return Dataset(
             self.name,
             detections,
@@ -92,4 +96,5 @@ class Records:
             keep=self.keep,
             birds=self.birds,
             activity=self.activity,
+            lotek_scale=scale,
         ).calibrated(self.calibration)

@@ -14,8 +14,8 @@ import pandas as pd
 from .. import constants as const
 from ..geo.projection import Projection
 from ..model import antenna as yagi
-from ..model.link import SHAPE_ANGLES_DEG
-from ..model.receiver import PAPER_B, PAPER_P0, RECEIVERS
+from ..model.link import SHAPE_ANGLES_DEG, usual_fill
+from ..model.receiver import PAPER_B, RECEIVERS, usual_p0
 from ..support.arrays import Array
 from ..support.wording import listed
 
@@ -48,6 +48,8 @@ ANTENNA = np.dtype([
     ("scale", "f8"),
     ("threshold_db", "f8"),  # the weakest signal that it logs; NaN unless a survey or a season has shown it
     ("fill_db", "f8"),  # how far below the beam scattering fills the pattern's nulls
+    ("shoulder", "f8"),  # and how much more it does ahead
+    ("phase_blur", "f8"),
     ("shape_db", "f8", len(SHAPE_ANGLES_DEG)),  # the learned beam, against the modelled one
     ("gain_sd", "f8"),  # what is not known of this antenna alone, dB
     ("bearing_sd", "f8"),  # radians
@@ -57,7 +59,6 @@ ANTENNA = np.dtype([
     ("dead", "?"),
     ("noise_db", "f8"),
     ("hears", "f8"),  # the share of strong bursts that it logs
-    ("phase_blur", "f8"),
     ("tower", "i8"),  # the same for all antennas of one station
 ])  # fmt: skip
 
@@ -106,12 +107,13 @@ def antenna_records(stations: pd.DataFrame, projection: Projection, surface_m: f
     records["axis_x"], records["axis_y"] = np.sin(azimuth), np.cos(azimuth)
     records["length"] = directed * np.array([yagi.yagi_length(n) for n in elements])
     records["k0"] = yagi.wavenumber(known_or("frequency_mhz", usual_frequency_mhz(stations)))
-    records["p0"] = PAPER_P0 * 10 ** ((yagi.PAPER_GAIN_DB - gain_db) / 10)
+    records["p0"] = np.array([*map(usual_p0, receivers)]) * 10 ** ((yagi.PAPER_GAIN_DB - gain_db) / 10)
     records["counts"] = [receiver == "lotek" for receiver in receivers]
     records["b"] = np.where(records["counts"], PAPER_B, 1.0)
     records["reference_db"] = [RECEIVERS[receiver].reference_db for receiver in receivers]
     records["scale"], records["threshold_db"] = 1, np.nan
-    records["fill_db"], records["blind"] = const.FILL_DB, ~omni & ~directed
+    (records["fill_db"], records["shoulder"]), records["blind"] = usual_fill(records["length"]), ~omni & ~directed
+    records["phase_blur"] = const.UHF_PHASE_BLUR * (records["k0"] > yagi.wavenumber(const.UHF_MHZ))
     records["gain_sd"] = np.where(directed, const.GAIN_SD_DB, const.BLIND_GAIN_SD_DB)
     records["bearing_sd"] = np.radians(const.BEARING_SD_DEG)
     unknown = np.isnan(stations[["elevation_m", "height_m"]].to_numpy(float))

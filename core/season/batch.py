@@ -11,6 +11,7 @@ from functools import partial
 from ..compiled import CORES, on_one_core
 from ..errors import InputError
 from ..estimators import estimate
+from ..fitting import halves
 from ..observations.flight import Flight
 from ..settings import Settings
 from ..support.progress import Progress, unwatched
@@ -19,7 +20,7 @@ from ..tracks.outcome import Outcome, identity
 from ..tracks.track import Track
 from . import cluster
 
-WORTH_PROCESSES = 60
+WORTH_PROCESSES = 16
 """With fewer flights, starting processes takes longer than they save."""
 
 
@@ -32,6 +33,8 @@ class Task:
     """Only the smoother can answer for it, so with another method it is dropped."""
     remarks: dict[str, str] = field(default_factory=dict)
     """A reviewer's decision and note, to travel with the track."""
+    halves: bool = False
+    """Whether to make the halves test too."""
 
     def __post_init__(self) -> None:
         if self.settings.method != "smoother":
@@ -51,7 +54,11 @@ def accepted(tasks: Sequence[Task]) -> list[Task]:
 def work(task: Task) -> Outcome:
     """Never raises: one flight's failure must not cost the others."""
     try:
-        return Outcome.of(task.track(), task.step_s, task.area)
+        outcome = Outcome.of(task.track(), task.step_s, task.area)
+        if not task.halves:
+            return outcome
+        rows = halves.compare(task.flight, task.settings)
+        return outcome._replace(judgement=outcome.judgement | halves.figures(rows), halves=rows)
     except Exception as error:
         return _failed(task, str(error) if isinstance(error, InputError) else f"An internal error: {error!r}.")
 

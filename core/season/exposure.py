@@ -15,7 +15,7 @@ from ..settings import Settings
 from ..support.arrays import Array
 from ..tracks.areas import DRAWS, WHOLE, Area
 from ..tracks.outcome import Outcome, by_bird
-from ..tracks.verdict import ASSUMED
+from ..tracks.verdict import UNFOUNDED
 from . import journeys
 
 SEASON, BIRD, FLIGHT = "season", "bird", "flight"
@@ -45,7 +45,9 @@ def _shares(outcomes: Sequence[Outcome], area: Area, settings: Settings) -> list
     shares, rng = [], np.random.default_rng(0)
     for tag, own in by_bird(outcomes).items():
         for outcome in own:
-            position, altitude = (outcome.judgement[f"{part}_verdict"] == ASSUMED for part in ("position", "altitude"))
+            position, altitude = (
+                outcome.judgement[f"{part}_verdict"] in UNFOUNDED for part in ("position", "altitude")
+            )
             order = rng.permutation(DRAWS)
             for polygon, times in (outcome.visits or {}).items():
                 heard, unheard = (np.array([times[leg], times[f"{leg}_in_band"]])[:, order] for leg in (HEARD, UNHEARD))

@@ -21,7 +21,7 @@ from ..geo.projection import Projection
 from ..support.arrays import Array
 from .path import Draws
 from .track import Track
-from .verdict import ASSUMED, Verdicts
+from .verdict import UNFOUNDED, Verdicts
 
 DRAWS = 400
 USUAL_BAND_M = (25.0, 250.0)
@@ -169,13 +169,13 @@ class Area:
 def figures(times: Array, verdict: Verdicts) -> dict[str, Any]:
     """Of one flight in one polygon, as tables and exports carry them."""
     inside_s, in_band_s = times["heard"] + times["unheard"], times["heard_in_band"] + times["unheard_in_band"]
-    caveat = ASSUMED_ALTITUDE if verdict.altitude.grade == ASSUMED else ""
+    caveat = ASSUMED_ALTITUDE if verdict.altitude.grade in UNFOUNDED else ""
     return {
         "p_crossed": _chance(inside_s),
         "p_crossed_in_band": _chance(in_band_s),
         "time_in_area_s": float(round(inside_s.mean())),
         "time_in_band_s": float(round(in_band_s.mean())),
-        "area_caveat": ASSUMED_POSITION if verdict.position.grade == ASSUMED else caveat,
+        "area_caveat": ASSUMED_POSITION if verdict.position.grade in UNFOUNDED else caveat,
         "p_crossed_heard": _chance(times["heard"]),
         "p_crossed_unheard": _chance(times["unheard"]),
     }

@@ -12,6 +12,8 @@ class Code(Enum):
     POOR_TOWER = auto()
     TOO_FAST = auto()
     """No flight within v_max joins two of its towers."""
+    OUT_OF_RANGE = auto()
+    """The track is far beyond the reach of a tower that hears the bird."""
     LOOSE_END = auto()
     """Rejected hits lie before the track's start or after its end."""
     NO_ADMISSIBLE_START = auto()

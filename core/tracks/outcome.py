@@ -34,6 +34,8 @@ class Outcome(NamedTuple):
     """The track's first and last positions."""
     visits: dict[str, Array] | None = None
     """As ``Area.visits`` gives them."""
+    halves: pd.DataFrame | None = None
+    """As ``halves.compare`` gives them, if they were asked for."""
 
     @classmethod
     def of(cls, track: Track, step_s: float | None = None, area: Area | None = None) -> "Outcome":
@@ -41,6 +43,7 @@ class Outcome(NamedTuple):
         visits = area.visited_by(track) if area else None
         crossing = areas.figures(visits[areas.WHOLE], track.verdict) if visits else {}
         judgement = track.verdict.columns() | crossing | track.review
+        judgement |= {"altitude_above": track.flight.datum}
         judgement |= {"simulated": True} if track.flight.simulated else {}
         return cls(
             identity(track.flight) | figures | {"kind": FLIGHT if track.flew else events.STAY}, judgement,

@@ -23,6 +23,21 @@ def altitude_band(root: Array, sd: Array) -> tuple[Array, Array, Array]:
     return root**2, np.maximum(root - Z_90 * sd, 0) ** 2, (root + Z_90 * sd) ** 2
 
 
+def inside_90(error: Array, var_x: Array, var_y: Array, cov_xy: Array) -> Array:
+    """Whether each x + iy lies in its 90% ellipse."""
+    x, y = error.real, error.imag
+    return var_y * x**2 - 2 * cov_xy * x * y + var_x * y**2 <= CHI2_90 * (var_x * var_y - cov_xy**2)
+
+
+def holding_90(errors: Array) -> tuple[Array, Array, Array]:
+    """For each row of x + iy, a covariance whose 90% ellipse holds 90% of them. A few wild ones do not swell it."""
+    x, y, distance = errors.real, errors.imag, np.abs(errors)
+    near = distance <= np.quantile(distance, 0.9, axis=1, keepdims=True)
+    xx, yy, xy = (np.mean(part, axis=1, where=near, keepdims=True) for part in (x * x + 1, y * y + 1, x * y))
+    scale = np.quantile((yy * x * x - 2 * xy * x * y + xx * y * y) / (xx * yy - xy * xy), 0.9, axis=1) / CHI2_90
+    return scale * xx[:, 0], scale * yy[:, 0], scale * xy[:, 0]
+
+
 class Path(NamedTuple):
     """An estimate on the flight's plane, at times close enough together to interpolate between."""
 
@@ -65,6 +80,12 @@ class Path(NamedTuple):
     def radius_90_m(self) -> Array:
         """The radius of a circle as large as the 90% ellipse."""
         return np.sqrt(CHI2_90 * np.sqrt(np.maximum(self.var_x * self.var_y - self.cov_xy**2, 0)))
+
+    @property
+    def within_90_m(self) -> Array:
+        """Half of the 90% ellipse's long axis."""
+        middle = (self.var_x + self.var_y) / 2
+        return np.sqrt(CHI2_90 * (middle + np.hypot(self.var_x - middle, self.cov_xy)))
 
 
 class Draws(NamedTuple):

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from .path import CHI2_90
+from ..support.wording import length_in_words
+from .path import inside_90
 from .track import Track
 
 
@@ -17,11 +18,10 @@ def compare(track: Track) -> pd.DataFrame:
     columns = (*flight.projection.to_xy(truth["lat"], truth["lon"]), truth["altitude_m"])
     x, y, altitude = (np.interp(path.time_s, known_s, column) for column in columns)
     dx, dy = x - path.x, y - path.y
-    spread = path.var_y * dx**2 - 2 * path.cov_xy * dx * dy + path.var_x * dy**2
     return pd.DataFrame({
         "flight": f"{flight.tag}/{flight.number}",
         "error_m": np.hypot(dx, dy),
-        "inside": spread <= CHI2_90 * (path.var_x * path.var_y - path.cov_xy**2),
+        "inside": inside_90(dx + 1j * dy, path.var_x, path.var_y, path.cov_xy),
         "radius_m": path.radius_90_m,
         "altitude_m": altitude,
         "log_ratio": np.abs(np.log(np.maximum(path.altitude_m, 1) / np.maximum(altitude, 1))),
@@ -41,3 +41,8 @@ def score(tracks: list[Track]) -> dict[str, float]:
         "altitude_factor": float(np.exp(rows["log_ratio"].median())),
         "altitude_inside_90": rows["in_band"].mean(),
     }
+
+
+def error_in_words(track: Track) -> str:
+    """The median. Empty if the truth does not reach any detection."""
+    return length_in_words(rows["error_m"].median()) if len(rows := compare(track)) else ""

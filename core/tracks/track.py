@@ -59,6 +59,8 @@ class Summary(NamedTuple):
     altitude_hi_m: float
     radius_90_m: float
     delta_z: float
+    within_90_m: float
+    """Along the ellipse's long axis, where the radius is that of a circle as large."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,6 +77,8 @@ class Track:
     stays: tuple[Stay, ...] = ()
     review: dict[str, str] = field(default_factory=dict)
     """A reviewer's decision and note, which travel with the track into exports."""
+    pending: bool = False
+    """Whether this is only a first look, whose ellipses are too small to judge by."""
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -141,8 +145,8 @@ class Track:
         flown = (np.diff(heard.time_s, prepend=heard.time_s[0]).clip(0, 120) + 0.1) * (
             np.hypot(heard.vx, heard.vy) + 0.01
         )
-        medians = (heard.altitude_m, heard.altitude_lo_m, heard.altitude_hi_m, heard.radius_90_m)
-        altitude, low, high, radius = (
+        medians = (heard.altitude_m, heard.altitude_lo_m, heard.altitude_hi_m, heard.radius_90_m, heard.within_90_m)
+        altitude, low, high, radius, within = (
             float(np.quantile(v, 0.5, weights=flown, method="inverted_cdf")) for v in medians
         )
         return Summary(
@@ -155,6 +159,7 @@ class Track:
             altitude_hi_m=high,
             radius_90_m=radius,
             delta_z=float(np.sqrt(np.mean(misfit**2))),
+            within_90_m=within,
         )
 
     def to_frame(self, step_s: float | None = None) -> pd.DataFrame:

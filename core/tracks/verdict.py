@@ -14,8 +14,10 @@ from .faults import Code
 if TYPE_CHECKING:
     from .track import Track
 
-GRADES = WELL, ROUGH, ASSUMED = "well constrained", "rough", "mostly assumed"
-ROUGH_RADIUS_M, ASSUMED_RADIUS_M = 2_500.0, 8_000.0
+GRADES = WELL, ROUGH, ASSUMED, FAILED = "well constrained", "rough", "mostly assumed", "failed"
+UNFOUNDED = ASSUMED, FAILED
+"""What rests on these is marked, and kept out of totals."""
+ROUGH_WITHIN_M, ASSUMED_WITHIN_M = 3_500.0, 11_000.0
 ROUGH_BAND, ASSUMED_BAND = 2.5, 8.0
 LONG_GAP_S = 1200.0
 FEW_DETECTIONS = 6
@@ -53,14 +55,17 @@ def judge(track: "Track") -> Verdicts:
     travelling = ~track.staying((marks_s[1:] + marks_s[:-1]) / 2)  # a sitting bird goes unheard as a matter of course
     gaps, travel_s = np.diff(marks_s) * travelling, np.diff(marks_s) @ travelling
     surest_stay = max((stay.chance for stay in track.stays), default=1)
-    unheard_s, radius = gaps[gaps > LONG_GAP_S].sum(), summary.radius_90_m
+    unheard_s, radius = gaps[gaps > LONG_GAP_S].sum(), summary.within_90_m
     within = f"within {length_in_words(radius)} when heard"
+    gap_s = marks_s[gaps.argmax()] + np.linspace(0, gaps.max(), 30)
+    in_the_gap = f"{span_in_words(gaps.max())}, within {length_in_words(track.path.at(gap_s).within_90_m.max())}"
     steps_m = np.hypot(np.diff(track.path.x), np.diff(track.path.y))  # by distance, so that a rest cannot hide it
     at_the_limit = steps_m > 0.9 * track.settings.v_max * np.diff(track.path.time_s)
     pressed = steps_m[at_the_limit].sum() / max(steps_m.sum(), 1)
     position = _graded([
         (track.has(Code.DIVERGED, Code.MISFIT), ASSUMED, "the track does not explain the signals"),
-        (track.has(Code.TOO_FAST), ASSUMED, "its towers cannot be joined within v_max"),
+        (track.has(Code.TOO_FAST), FAILED, "its towers cannot be joined within v_max"),
+        (track.has(Code.OUT_OF_RANGE), FAILED, "it is beyond the range of a tower that hears the bird"),
         (bool(flight.doubted), ROUGH, f"the clock or bearings are in doubt at {listed(flight.doubted)}"),
         (track.has(Code.POOR_TOWER), ROUGH, "a tower is poorly explained"),
         (method == "smoother" and pressed > 0.3, ASSUMED if pressed > 0.5 else ROUGH, "v_max holds it back"),
@@ -68,10 +73,10 @@ def judge(track: "Track") -> Verdicts:
         (used > 0 and not antennas["length"].any(), ASSUMED if towers < 3 else ROUGH, "no antenna with a bearing"),
         (towers == 1, ASSUMED if len(rows) == 1 else ROUGH, f"one {'antenna' if len(rows) == 1 else 'tower'} only"),
         (unheard_s > 0, ASSUMED if unheard_s > 0.75 * travel_s else ROUGH,
-         f"a long gap ({span_in_words(gaps.max())})"),
+         f"a long gap ({in_the_gap})"),
         (surest_stay < 0.98 and not track.flew, ASSUMED, "it may have been flying by"),
         (bool(track.ensemble and len(track.ensemble.rivals.x)), ROUGH, "another route fits about as well"),
-        (radius > ROUGH_RADIUS_M, ASSUMED if radius > ASSUMED_RADIUS_M else ROUGH, within),
+        (radius > ROUGH_WITHIN_M, ASSUMED if radius > ASSUMED_WITHIN_M else ROUGH, within),
         (method != "smoother", ROUGH, "this method's ellipses are not reliable"),
     ], f"{towers} towers, {within}")  # fmt: skip
 
@@ -82,10 +87,13 @@ def judge(track: "Track") -> Verdicts:
     altitude = _graded([
         (method == "baseline", ASSUMED, "the baseline only repeats z0"),
         (not track.flew, ASSUMED, "a sitting bird's height is not measured"),
+        (position.grade == FAILED, FAILED, "the position failed"),
         (position.grade == ASSUMED, ASSUMED, "the position is mostly assumed"),
         (uncalibrated, ASSUMED if unsurveyed or towers == 1 else ROUGH, "uncalibrated gain"),
         (unsurveyed, ROUGH, "unknown mast elevation"),
         (band > ROUGH_BAND, ASSUMED if band > ASSUMED_BAND else ROUGH, spans),
         (method == "ekf", ROUGH, "this method's band is not reliable"),
     ], f"calibrated antennas, and {spans}")  # fmt: skip
-    return Verdicts(position, altitude)
+    low_to_high = f"{summary.altitude_lo_m:.0f} to {summary.altitude_hi_m:.0f} m above {flight.datum}"
+    lead = f"go by the band, {low_to_high}; " * (altitude.grade in (ROUGH, ASSUMED) and track.flew)
+    return Verdicts(position, altitude._replace(reason=lead + altitude.reason))

@@ -13,7 +13,15 @@ DECIMALS = {
     "lat": 6, "lon": 6, "altitude_m": 1, "altitude_lo_m": 1, "altitude_hi_m": 1, "sd_east_m": 1,
     "sd_north_m": 1, "corr_en": 4, "speed_m_s": 2, "heading_deg": 1, "signal_predicted": 2, "p_flying": 2,
 }  # fmt: skip
-LAST_COLUMNS = ["p_flying", "time_logged", "p_crossed_heard", "p_crossed_unheard", "moved_since_review", *TRAITS]
+LAST_COLUMNS = [
+    "p_flying",
+    "time_logged",
+    "p_crossed_heard",
+    "p_crossed_unheard",
+    "moved_since_review",
+    "altitude_above",
+    *TRAITS,
+]
 """These follow the verdicts, so that programs which count columns find the others where they expect them."""
 
 

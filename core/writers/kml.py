@@ -1,10 +1,11 @@
-"""KML for Google Earth: a track for each flight, with times, and altitudes above sea level."""
+"""KML for Google Earth: a track for each flight, with times, and altitudes."""
 
 import html
 import re
 from collections.abc import Sequence
 from xml.etree import ElementTree
 
+from ..observations.flight import GROUND
 from ..tracks.outcome import Outcome
 from .csv_table import rounded
 
@@ -39,7 +40,7 @@ def write(outcomes: Sequence[Outcome]) -> bytes:
         for name, value in facts.items():
             _add(_add(data, "Data", name=name), "value", value)
         track = _add(mark, "gx:Track")
-        _add(track, "altitudeMode", "absolute")
+        _add(track, "altitudeMode", "relativeToGround" if facts["altitude_above"] == GROUND else "absolute")
         for time in table["time"]:
             _add(track, "when", time)
         for lon, lat, altitude in table[["lon", "lat", "altitude_m"]].itertuples(index=False):

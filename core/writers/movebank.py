@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ..observations.flight import GROUND
 from ..tracks.outcome import Outcome
 from ..tracks.path import Z_90
 from .csv_table import csv_bytes, rounded
@@ -15,12 +16,13 @@ def write(outcomes: Sequence[Outcome]) -> bytes:
     parts = []
     for outcome in outcomes:
         table = rounded(outcome).drop_duplicates("time")
+        inland = outcome.judgement["altitude_above"] == GROUND
         said = (f"{name}: {value}" for name, value in (outcome.judgement | outcome.bird).items() if value != "")
         parts.append(pd.DataFrame({
             "timestamp": table["time"].str.replace("T", " ").str.removesuffix("Z"),
             "location-long": table["lon"],
             "location-lat": table["lat"],
-            "height-above-msl": table["altitude_m"],
+            "height-above-msl": np.nan if inland else table["altitude_m"],
             "location-error-numerical": np.hypot(table["sd_east_m"], table["sd_north_m"]).round(),
             "vertical-error-numerical": ((table["altitude_hi_m"] - table["altitude_lo_m"]) / (2 * Z_90)).round(),
             "ground-speed": table["speed_m_s"],
@@ -29,5 +31,6 @@ def write(outcomes: Sequence[Outcome]) -> bytes:
             "tag-local-identifier": table["tag"],
             "individual-local-identifier": table["tag"],
             "comments": ". ".join([f"Modelled by yagitrack, flight {outcome.facts['flight']}", *said]),
+            **({"height-above-ground-level": table["altitude_m"]} if inland else {}),
         }))  # fmt: skip
     return csv_bytes(pd.concat(parts))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import expit
 
 from ... import constants as const
-from ...model.link import TABLE_STEPS, beam_table, path_gain
+from ...model.link import TABLE_STEPS, beam_table, fill_table, path_gain
 from ...model.receiver import DB, PAPER_P0
 from ...observations.flight import Flight
 from ...settings import Settings
@@ -26,9 +26,12 @@ def _on_a_mesh(
     offset = polar.places - towers[:, None]
     r2 = offset.real**2 + offset.imag**2 + size2
     cos = (offset.real * own["axis_x"] + offset.imag * own["axis_y"]) / (np.abs(offset) + 1e-6)
-    tables = np.array([beam_table(length, beam_blur_deg) for length in antennas["length"]])
+    fills = (np.maximum(fill_table(one["fill_db"], one["shoulder"]), 10 ** (fill_db / 10)) for one in antennas)
+    tables = np.array(
+        [beam_table(own, beam_blur_deg) + fill for own, fill in zip(antennas["length"], fills, strict=True)]
+    )
     beam = np.take_along_axis(tables, np.rint(np.sqrt(np.abs(0.5 - cos / 2)) * TABLE_STEPS).astype(int), axis=1)
-    beam = (beam + np.exp(np.maximum(own["fill_db"], fill_db) / DB)) / own["p0"]
+    beam /= own["p0"]
     masts, first, mast = np.unique(antennas[["tower", "height", "k0"]], return_index=True, return_inverse=True)
     masts = masts[:, None, None]
     gain = path_gain(masts["k0"], masts["height"], r2[first, None], heights_m[:, None], phase_blur)[0]
@@ -104,7 +107,8 @@ class Hearing:
         pairs = np.unique(step * (tower.max() + 1) + tower[cells["antenna"]]) // (tower.max() + 1)
         shared = np.unique(pairs[1:][np.diff(pairs) == 0])
         trials = np.array(const.POWER_TRIALS_DB, np.float32)
-        cost = (trials / self.settings.gain_sd_db / (1 + const.DECIBEL_POWER_DOUBT)) ** 2 / 2
+        usual_sd_db = self.settings.gain_sd_db * (1 + const.DECIBEL_POWER_DOUBT)
+        cost = (trials / max(usual_sd_db, self.flight.power_sd_db(0))) ** 2 / 2
         for own in (cells[step == one] for one in shared[:: 1 + len(shared) // const.POWER_STEPS]):
             views = np.s_[own["antenna"], mesh.HUBS :: 2]
             error = (own["snr_db"][:, None] - mean[views] - trials[:, None, None]) / sd[views]

@@ -9,7 +9,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from ... import constants as const
 from ...observations.flight import Flight
 from ...support.arrays import Array, runs
-from ...tracks.path import CHI2_90, Path
+from ...tracks.path import Path, holding_90
 from ...tracks.stay import Stay
 from .visits import Visit
 
@@ -123,7 +123,7 @@ class Histories:
             for part in (seat.real, seat.imag)
         )
         draws = np.arange(const.STAY_DRAWS)
-        spread = _holding_90(self.places(steps, draws) - (x + 1j * y)[:, None])
+        spread = holding_90(self.places(steps, draws) - (x + 1j * y)[:, None])
         top = np.maximum(np.quantile(self.height_m[steps].astype(float), 0.95, axis=1), const.SITTING_BAND_M[1])
         height, low = (np.full(len(steps), metres) for metres in (const.SITTING_HEIGHT_M, const.SITTING_BAND_M[0]))
         path = Path(time_s, x, y, 0 * x, 0 * y, height, low, top, *spread, self.p_flying[steps])
@@ -146,12 +146,3 @@ class Histories:
             chance = float(p_local[heard if len(heard) else [start]].mean())
             found.append(Stay(float(self.edges_s[start]), float(self.edges_s[end]), began_s, ended_s, chance))
         return tuple(found)
-
-
-def _holding_90(errors: Array) -> tuple[Array, Array, Array]:
-    """For each row of x + iy, a covariance whose 90% ellipse holds 90% of them. A few wild ones do not swell it."""
-    x, y, distance = errors.real, errors.imag, np.abs(errors)
-    near = distance <= np.quantile(distance, 0.9, axis=1, keepdims=True)
-    xx, yy, xy = (np.mean(part, axis=1, where=near, keepdims=True) for part in (x * x + 1, y * y + 1, x * y))
-    scale = np.quantile((yy * x * x - 2 * xy * x * y + xx * y * y) / (xx * yy - xy * xy), 0.9, axis=1) / CHI2_90
-    return scale * xx[:, 0], scale * yy[:, 0], scale * xy[:, 0]

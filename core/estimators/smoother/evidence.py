@@ -22,7 +22,8 @@ HEARD = np.dtype([
     ("snr_db", "f8"),
     ("fading", "f8"),  # its share of one reading's noise variance
     ("rounding", "f8"),  # the variance from the receiver's coarse scale, dB²
-    ("weight", "f8"),  # below 1, because cells near in time share their fading
+    ("weight", "f8"),
+    ("coarse_weight", "f8"),  # for when slow fading is not fitted: less, because cells near in time share it
     ("freedom", "f8"),  # of its Student-t error: low for a lone hit, which may well be false
     ("saturated", "?"),
 ])  # fmt: skip
@@ -45,19 +46,25 @@ class Evidence:
     """Marks those in long silences, after which the bird was heard too near to have been travelling all the while."""
 
 
-def gather(flight: Flight, silence: float, stays: Sequence[Stay]) -> Evidence:
+def gather(flight: Flight, silence: float, stays: Sequence[Stay], most_knots: int) -> Evidence:
     spans, threshold = [(stay.start_s, stay.end_s) for stay in stays], thresholds(flight.hits, flight.antennas)
     doubtful = lone(flight.hits, flight.antennas)
     sure, flown = np.flatnonzero(~doubtful), ~during(spans, flight.hits.time_s)
     for first, last in runs(~flown[sure]):  # a stay keeps its first and last hit, so that every leg has two ends
         flown[sure[[first, last - 1]]] = True
     hits, trusted = (Hits(*(column[own] for column in flight.hits)) for own in (flown, flown & ~doubtful))
-    time_s = _knots(flight, spans)
+    time_s = _knots(flight, spans, most_knots)
     resting = during(spans, time_s)
     silent = _silent(flight, time_s, threshold, trusted)
     silent["weight"] *= silence * ~resting[silent["knot"]]
     heard, idle = _heard(flight, hits, time_s, doubtful[flown]), during(idle_gaps(trusted, flight.antennas), time_s)
     return Evidence(time_s, heard, silent[silent["weight"] > 0], threshold, trusted, resting, idle & ~resting)
+
+
+def weighed(heard: Array, detailed: bool) -> Array:
+    cells = heard.copy()
+    cells["weight"] = heard["weight" if detailed else "coarse_weight"]
+    return cells
 
 
 def idle_gaps(hits: Hits, antennas: Array) -> Array:
@@ -78,11 +85,13 @@ def single_cells(knots_s: Array, time_s: Array, antenna: Array) -> Array:
 
 
 def rounding_variance(antennas: Array, signal: Array) -> Array:
-    """Near 255 one count spans many dB."""
-    return ((db_from_signal(antennas, signal + 1) - db_from_signal(antennas, signal - 1)) * antennas["counts"]) ** 2
+    """Near 255 one count spans many dB, and a Lotek that was not surveyed may well leave the paper's curve."""
+    above_db, below_db = (db_from_signal(antennas, signal + side) for side in (1, -1))
+    unsure_db = const.CURVE_DOUBT * np.maximum(below_db - const.CURVE_DOUBT_FROM_DB, 0) * ~antennas["calibrated"]
+    return ((above_db - below_db) ** 2 + unsure_db**2) * antennas["counts"]
 
 
-def _knots(flight: Flight, spans: list[tuple[float, float]]) -> Array:
+def _knots(flight: Flight, spans: list[tuple[float, float]], most: int) -> Array:
     """Evenly spaced while the bird is heard, sparser in silences, and none inside a stay."""
     steps = max(1, int(np.ceil(flight.duration_s / const.KNOT_S)))
     time_s = flight.time_s[0] + np.linspace(0, max(flight.duration_s, 1.0), steps + 1)
@@ -92,7 +101,7 @@ def _knots(flight: Flight, spans: list[tuple[float, float]]) -> Array:
     resting = np.pad(during(spans, time_s), 1)
     inside, ends = resting[:-2] & resting[1:-1] & resting[2:], resting[1:-1] | resting[:-2] | resting[2:]
     every = np.where(near, const.KNOT_S, const.SILENT_KNOT_S) // const.KNOT_S
-    every *= max(np.ceil((~inside / every).sum() / const.MOST_KNOTS), 1)
+    every *= max(np.ceil((~inside / every).sum() / most), 1)
     kept = ((np.arange(steps + 1) % every == 0) | ends) & ~inside
     return np.append(time_s[:-1][kept[:-1]], time_s[-1])
 
@@ -113,20 +122,15 @@ def _heard(flight: Flight, hits: Hits, knots_s: Array, doubtful: Array) -> Array
     heard["fading"] = const.SLOW_SHARE + (1 - const.SLOW_SHARE) / count
     company = neighbours(mean(hits.time_s - knots_s[0]), heard["antenna"], const.FADING_S)
     alone = mean(doubtful) == 1
-    heard["weight"] = np.where(alone, const.LONE_WEIGHT, 1) / (
-        1 + const.FADING_OVERLAP * company * const.SLOW_SHARE / heard["fading"]
-    )
     heard["freedom"] = np.where(alone, const.LONE_FREEDOM, const.FREEDOM)
     # A calibrated antenna's readings and silences are weighed as the survey weighed them: burst for burst.
-    own, span_s = antennas[heard["antenna"]], np.minimum(np.diff(knots_s)[heard["knot"]], const.LONGEST_CELL_S)
+    span_s = np.minimum(np.diff(knots_s)[heard["knot"]], const.LONGEST_CELL_S)
     logged = np.minimum(count / (span_s * chances_per_s(flight)[heard["antenna"]]), 1)
-    heard["weight"] = np.where(
-        own["calibrated"],
-        np.minimum(
-            heard["weight"], const.CALIBRATED_PER_MINUTE * logged * np.maximum(span_s, const.SHORTEST_CELL_S) / 60
-        ),
-        heard["weight"],
-    )
+    surveyed = const.CALIBRATED_PER_MINUTE * logged * np.maximum(span_s, const.SHORTEST_CELL_S) / 60
+    most = np.where(antennas["calibrated"][heard["antenna"]], surveyed, 1)
+    coarse_overlap = const.FADING_OVERLAP * const.SLOW_SHARE / heard["fading"]
+    for name, overlap in (("weight", const.REST_OVERLAP), ("coarse_weight", coarse_overlap)):
+        heard[name] = np.minimum(np.where(alone, const.LONE_WEIGHT, 1) / (1 + overlap * company), most)
     return heard
 
 

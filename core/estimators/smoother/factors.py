@@ -12,8 +12,8 @@ from ...compiled import formula, kernel
 from ...model.motion import VX, VY, XZ, X, Y
 from ...model.receiver import DB
 from ...support.arrays import Array
-from .prediction import predict, shape_of, sight_of
-from .problem import POWER, STATE, Prior, Problem, Work, accumulate, term
+from .prediction import faded, predict, shape_of, sight_of
+from .problem import PACE, POWER, SLOPE, STATE, Prior, Problem, Work, accumulate, term
 
 LOG_GROUND, LOG_SKY = np.log(const.ALTITUDE_RANGE_M)
 LEAST_ODDS = np.exp(-const.INAUDIBLE_SCALES)
@@ -30,7 +30,8 @@ def readings(problem: Problem, prior: Prior, v: Array, variance: Array, work: Wo
         predicted, power, terms = predict(problem, v, a, knot, share, sight, shape, work, row, -np.inf)
         expected["snr_db"], expected["beam"] = predicted, power
         expected["phase"], expected["steepness"] = sight.phase, (sight.rise * sight.per_m) ** 2
-        error = predicted - cell["snr_db"]
+        expected["fade_db"], terms = faded(problem, v, a, knot, share, work, row, terms)
+        error = predicted + expected["fade_db"] - cell["snr_db"]
         error, bound = (0.0, 0.0) if cell["saturated"] and error > 0 else (error, 1.0)
         spread = 1 + error * error / (nu * variance[n])
         cost += cell["weight"] * ((nu + 1) / 2 * np.log(spread) + 0.5 * np.log(variance[n]))
@@ -85,9 +86,11 @@ def _audible(problem: Problem, v: Array, work: Work) -> int:
         least_db = cell["threshold_db"] - const.INAUDIBLE_SCALES * scale_db
         if on_axis_db < least_db - const.INAUDIBLE_MARGIN_DB:  # as most are
             continue
-        predicted, _, terms = predict(problem, v, a, knot, 0.0, sight, shape, work, rows, least_db)
+        fade_db = faded(problem, v, a, knot, 0.0, work, rows, 0)[0]
+        predicted, _, terms = predict(problem, v, a, knot, 0.0, sight, shape, work, rows, least_db - fade_db)
         if terms:
-            audible, excess = work.audible[rows], (predicted - cell["threshold_db"]) / scale_db
+            terms = faded(problem, v, a, knot, 0.0, work, rows, terms)[1]
+            audible, excess = work.audible[rows], (predicted + fade_db - cell["threshold_db"]) / scale_db
             odds = np.exp(min(excess, 30.0)) - LEAST_ODDS
             weak = (1 - cell["miss"]) / (1 + odds)
             audible["cell"], audible["terms"] = n, terms
@@ -109,36 +112,48 @@ def _or_dead(cost: float, dead: float) -> tuple[float, float]:
 
 @kernel
 def movement(problem: Problem, prior: Prior, v: Array, variance: Array, work: Work) -> float:
-    """Each knot is normal about where the one before leads, with the precision W."""
-    knot, base, gradient, curvature = (
-        problem.unknowns.knot,
-        problem.unknowns.outline.base,
-        work.gradient,
-        work.curvature,
-    )
-    error, pull, WT = np.empty(STATE), np.empty(STATE), np.empty((STATE, STATE))
-    cost, T, W = 0.0, prior.T, prior.W
+    """Each knot is normal about where the one before leads, with the precision W.
+
+    In flight, steps across are measured in the flight's own speed. Otherwise a smaller track would always cost less.
+    """
+    knot, base, pace = problem.unknowns.knot, problem.unknowns.outline.base, problem.unknowns.shared + PACE
+    gradient, curvature, T, W = work.gradient, work.curvature, prior.T, prior.W
+    unit, error, by_pace, scaled = np.ones(STATE), np.empty(STATE), np.zeros(STATE), np.empty((STATE, STATE))
+    cost, pull, pace_pull, WT = 0.0, np.empty(STATE), np.empty(STATE), np.empty((STATE, STATE))
+    slowness = np.exp(-min(max(v[pace], -10.0), 10.0))
     for k in range(len(T)):
-        i, j = knot[k], knot[k + 1]
+        i, j, flying = knot[k], knot[k + 1], prior.cruising[k] * prior.cruising[k + 1] > 0
         for a in range(STATE):
-            error[a] = v[j + a] - (1 - T[k, XZ, XZ]) * prior.level[k] * (a == XZ)
+            step = v[j + a]
             for b in range(STATE):
-                error[a] -= T[k, a, b] * v[i + b]
+                step -= T[k, a, b] * v[i + b]
+            paced = flying and a != XZ
+            unit[a] = slowness if paced else 1.0
+            error[a], by_pace[a] = unit[a] * step - prior.drive[k, a], -unit[a] * step * paced
         for a in range(STATE):
-            pull[a] = 0
+            pull[a] = pace_pull[a] = 0
             for b in range(STATE):
                 pull[a] += W[k, a, b] * error[b]
+                pace_pull[a] += W[k, a, b] * by_pace[b]
+                scaled[a, b] = unit[a] * W[k, a, b] * unit[b]
+            cost += error[a] * pull[a] / 2
+            gradient[pace] += by_pace[a] * pull[a]
+            curvature[base[pace] + pace] += by_pace[a] * pace_pull[a]
+            pull[a] *= unit[a]
+            pace_pull[a] *= unit[a]
+            gradient[j + a] += pull[a]
+            curvature[base[pace] + j + a] += pace_pull[a]
+            for b in range(STATE):
                 WT[a, b] = 0
                 for c in range(STATE):
-                    WT[a, b] += W[k, a, c] * T[k, c, b]
-            cost += error[a] * pull[a] / 2
-            gradient[j + a] += pull[a]
+                    WT[a, b] += scaled[a, c] * T[k, c, b]
         for a in range(STATE):
             for b in range(STATE):
                 gradient[i + a] -= T[k, b, a] * pull[b]
+                curvature[base[pace] + i + a] -= T[k, b, a] * pace_pull[b]
                 curvature[base[j + a] + i + b] -= WT[a, b]
             for b in range(a + 1):
-                curvature[base[j + a] + j + b] += W[k, a, b]
+                curvature[base[j + a] + j + b] += scaled[a, b]
                 for c in range(STATE):
                     curvature[base[i + a] + i + b] += T[k, c, a] * WT[c, b]
     return cost
@@ -183,13 +198,16 @@ def ground_and_sky(problem: Problem, prior: Prior, v: Array, variance: Array, wo
 
 @kernel
 def cruising(problem: Problem, prior: Prior, v: Array, variance: Array, work: Work) -> float:
-    """In flight, the logarithm of the speed is normal about that of the typical speed."""
-    cost, row = 0.0, len(work.at) - 1
+    """In flight, the logarithm of the speed is normal about that of the flight's own."""
+    cost, row, pace = 0.0, len(work.at) - 1, problem.unknowns.shared + PACE
+    own2 = (prior.speed * np.exp(min(max(v[pace], -10.0), 10.0))) ** 2
     for k, i in enumerate(problem.unknowns.knot):
-        speed2 = v[i + VX] ** 2 + v[i + VY] ** 2 + (const.HOVERING_SHARE * prior.speed) ** 2
+        moving2 = v[i + VX] ** 2 + v[i + VY] ** 2
+        speed2 = moving2 + const.HOVERING_SHARE**2 * own2
         terms = term(work, row, term(work, row, 0, i + VX, v[i + VX] / speed2), i + VY, v[i + VY] / speed2)
-        typical2 = (1 + const.HOVERING_SHARE**2) * prior.speed**2
-        cost += _spring(problem, work, terms, 0.5 * np.log(speed2 / typical2), prior.cruising[k])
+        terms = term(work, row, terms, pace, -moving2 / speed2)
+        stretch = 0.5 * np.log(speed2 / ((1 + const.HOVERING_SHARE**2) * own2)) - prior.pace[k]
+        cost += _spring(problem, work, terms, stretch, prior.cruising[k])
     return cost
 
 
@@ -211,10 +229,17 @@ def top_speed(problem: Problem, prior: Prior, v: Array, variance: Array, work: W
 
 @kernel
 def shared_errors(problem: Problem, prior: Prior, v: Array, variance: Array, work: Work) -> float:
-    """Gains, bearings, heights and the tag's power are each normal about what was listed."""
-    cost = 0.0
-    for i, precision in enumerate(problem.unknowns.precision):
-        cost += _spring_on(problem, work, i, v[i], precision)
+    """Gains, bearings and heights are normal about what was listed. Most of the flight's own are Student-t, since
+    some tags are far weaker, and some birds far slower, than the usual."""
+    cost, unknowns, nu = 0.0, problem.unknowns, const.OWN_FREEDOM
+    for i, precision in enumerate(unknowns.precision):
+        error = v[i] - unknowns.mean[i]
+        if i < unknowns.shared or i == unknowns.shared + SLOPE:
+            cost += _spring_on(problem, work, i, error, precision)
+        else:
+            spread = 1 + precision * error * error / nu
+            _spring_on(problem, work, i, error, precision * (nu + 1) / (nu * spread))
+            cost += (nu + 1) / 2 * np.log(spread)
     return cost
 
 

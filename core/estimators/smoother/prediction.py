@@ -6,7 +6,7 @@ import numpy as np
 
 from ... import constants as const
 from ...compiled import formula
-from ...model.link import beam, path_gain
+from ...model.link import beam, path_gain, scattered
 from ...model.motion import XZ, X, Y
 from ...model.receiver import DB, scaled
 from ...support.arrays import Array
@@ -55,7 +55,7 @@ def sight_of(problem: Problem, v: Array, a: int, knot: int, share: float) -> Sig
     """From antenna ``a``, at ``share`` of the way from a knot to the next."""
     antenna, unknowns = problem.antennas[a], problem.unknowns
     i = unknowns.knot[knot]
-    j = unknowns.knot[knot + 1] if share > 0 else i
+    j = unknowns.knot[knot + 1] if share else i
     dx = v[i + X] + share * (v[j + X] - v[i + X]) - antenna["x"]
     dy = v[i + Y] + share * (v[j + Y] - v[i + Y]) - antenna["y"]
     z = np.exp(min(max(v[i + XZ] + share * (v[j + XZ] - v[i + XZ]), FINITE_LOG_Z[0]), FINITE_LOG_Z[1]))
@@ -85,8 +85,9 @@ def predict(
     ax, ay = antenna["axis_x"] * cos + antenna["axis_y"] * sin, antenna["axis_y"] * cos - antenna["axis_x"] * sin
     cos_off = (dx * ax + dy * ay) * per_m
     power, by_cos, by_narrowing = beam(problem.beams, a, cos_off, shape.narrowing)
-    fill = link["fill"] * shape.fill
-    power += fill
+    spread, by_spread = scattered(cos_off, antenna["shoulder"])
+    fill = link["fill"] * shape.fill * spread
+    power, by_cos = power + fill, by_cos + fill / spread * by_spread
     plain = DB * np.log(sight.gain * power * link["gain"]) + offset
     scale = 1 + v[shared + SLOPE]
     predicted = scaled(plain, scale)
@@ -98,7 +99,7 @@ def predict(
     by_x, by_y = radial * dx + by_cos * ax, radial * dy + by_cos * ay
     by_log_z = sight.by_z - by_cos * cos_off * per_m * sight.rise * sight.z
     terms = 0
-    for side in range(2 if share > 0 else 1):
+    for side in range(2 if share else 1):
         at, part = unknowns.knot[knot + side], share if side else 1 - share
         terms = term(work, row, terms, at + X, unit * part * by_x)
         terms = term(work, row, terms, at + Y, unit * part * by_y)
@@ -113,3 +114,21 @@ def predict(
     terms = term(work, row, terms, shared + NARROWING, unit * by_narrowing / power)
     terms = term(work, row, terms, shared + FILL, unit * fill / power)
     return predicted, power, term(work, row, terms, shared + SLOPE, plain - const.PIVOT_DB)
+
+
+@formula
+def faded(
+    problem: Problem, v: Array, a: int, knot: int, share: float, work: Work, row: int, before: int
+) -> tuple[float, int]:
+    """The slow fading of a cell, which runs straight from node to node; and its count of terms with those added."""
+    fade, total_db, terms = problem.unknowns.fade, 0.0, before + 0
+    if fade.shape[1] > 0:
+        onward = (knot % const.FADE_KNOTS + min(max(share, 0.0), 1.0)) / const.FADE_KNOTS
+        for side in range(2):
+            part = onward if side else 1 - onward
+            for whose in range(2):
+                at = fade[a, knot // const.FADE_KNOTS + side, whose]
+                if at >= 0:
+                    total_db += part * v[at]
+                    terms = term(work, row, terms, at, part)
+    return total_db, terms

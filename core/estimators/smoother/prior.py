@@ -4,8 +4,6 @@ The smoother's state is ``[x, vx, y, vy, log z]``. In the logarithm, altitude tr
 along a straight line, which a normal approximation can follow.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from ... import constants as const
@@ -18,19 +16,25 @@ from .problem import STATE, Prior
 IDLE = Motion(*const.IDLE_MOTION)
 
 
-def as_an_aircraft(settings: Settings) -> Settings:
-    """A v_max beyond any small bird's suggests a test tag on an aircraft, which flies near it and turns hard."""
-    beta, speed = (
-        max(settings.beta, 1 / const.AIRCRAFT_COURSE_S),
-        max(const.AIRCRAFT_CRUISE * settings.v_max, settings.motion.typical_speed_m_s),
-    )
-    return replace(settings, beta=beta, sigma=min(speed * np.sqrt(4 * beta / np.pi), SPECS["sigma"].high))
+def livelier(settings: Settings) -> list[list[Settings]]:
+    """Two ladders of other ways to move, ever more restless: at the typical speed, and at a far lower one."""
+
+    def way(speed: float, rung: int) -> Settings:
+        restless = const.RESTLESS_FACTOR**rung
+        factors = {"beta": restless, "sigma": speed * restless**0.5, "sigma_z": const.RESTLESS_CLIMB**rung}
+        return settings.updated({
+            name: np.clip(getattr(settings, name) * factor, SPECS[name].low, SPECS[name].high)
+            for name, factor in factors.items()
+        })  # fmt: skip
+
+    rungs = [rung for rung in range(1, const.RUNGS + 1) if way(1, rung).beta < const.MOST_RESTLESS]
+    return [[way(1, rung) for rung in rungs], [way(const.SLOW_SPEED, rung) for rung in rungs[1:]]]
 
 
 def build(
-    time_s: Array, resting: Array, idle: Array, seats: Path, start: tuple[float, float], settings: Settings
+    time_s: Array, resting: Array, idle: Array, seats: Path, start: tuple[float, float, float], settings: Settings
 ) -> Prior:
-    """``resting`` and ``idle`` mark knots, ``seats`` are where it rested, and ``start`` is the first tower."""
+    """``resting`` and ``idle`` mark knots, ``seats`` are where it rested, and ``start`` is a first x, y and doubt."""
     step_s, motion = np.diff(time_s), settings.motion
     rests = resting[:-1] & resting[1:]
     changes = resting[:-1] != resting[1:]
@@ -58,7 +62,7 @@ def build(
     )  # free
 
     anchor, precision = np.zeros((2, len(time_s), STATE))
-    anchor[0, [X, Y]], precision[0, [X, Y]] = start, const.START_SD_M**-2
+    anchor[0, [X, Y]], precision[0, [X, Y]] = start[:2], start[2] ** -2
     precision[0, [VX, VY]] = 1 / speed_var
     anchor[0, XZ], precision[0, XZ] = np.log(settings.z0), const.Z0_LOG_SD**-2
     anchor[resting, X], anchor[resting, Y], anchor[resting, XZ] = seats.x, seats.y, np.log(const.RESTING_ALTITUDE_M)
@@ -71,9 +75,10 @@ def build(
     return Prior(
         T=T,
         W=np.linalg.inv(Q),
-        level=np.full(len(step_s), np.log(settings.z0)),
+        drive=np.outer((1 - T[:, XZ, XZ]) * np.log(settings.z0), np.arange(STATE) == XZ),
         anchor=anchor,
         anchor_precision=precision,
+        pace=np.zeros(len(time_s)),
         cruising=~(resting | idle) * np.gradient(time_s) * const.CRUISING_PER_S,
         step_s=step_s,
         speed=settings.cruising_speed_m_s,

@@ -12,11 +12,14 @@ from .skyline import Outline
 STATE = 5
 """The values at each knot: ``[x, vx, y, vy, log z]``."""
 PLACE = [X, Y, XZ]
-POWER, NARROWING, FILL, SLOPE = range(FLIGHT_WIDE := 4)
-"""The flight's own, at the end of ``v``: tag power, beam width, how full the nulls are, and the receivers' scale."""
+POWER, NARROWING, FILL, SLOPE, PACE = range(FLIGHT_WIDE := 5)
+"""The flight's own, at the end of ``v``: tag power, beam width, how full the nulls are, the receivers' scale, and the
+logarithm of its speed against the typical one."""
 GAIN, TURN, HEIGHT = range(3)
 """A tower's, and without the height an antenna's."""
-MOST_TERMS = 15
+FIXED, MAST_FADE, OWN_FADE, GAINS, TURNS = range(KINDS := 5)
+"""The kinds of shared error whose size each flight shows for itself, and before them all the rest."""
+MOST_TERMS = 19
 """The most unknowns that one cell depends on."""
 
 SPAN = np.dtype([("at", "i8"), ("first", "i8"), ("last", "i8")])
@@ -29,6 +32,7 @@ LINK = np.dtype([
 ])  # fmt: skip
 EXPECTED = np.dtype([
     ("snr_db", "f8"),
+    ("fade_db", "f8"),  # to be added to that
     ("beam", "f8"),  # the pattern's power towards the bird
     ("phase", "f8"),  # of the two rays
     ("steepness", "f8"),  # sin² of the elevation
@@ -49,6 +53,12 @@ class Unknowns(NamedTuple):
     """For each antenna, its tower's ``SPAN``."""
     antenna: Array
     """And its own."""
+    fade: Array
+    """For each antenna and every ``FADE_KNOTS``-th knot, the position of its mast's slow fading and of its own, or
+    -1."""
+    kind: Array
+    """Of each unknown, one of ``KINDS``."""
+    mean: Array
     precision: Array
     """The prior on each shared error, and 0 elsewhere."""
 
@@ -59,13 +69,14 @@ class Prior(NamedTuple):
     T: Array
     W: Array
     """The inverse of each step's noise."""
-    level: Array
-    """The log altitude to which each step relaxes."""
+    drive: Array
+    """What each step adds to the state."""
     anchor: Array
     """For each knot, a value for each part of the state."""
     anchor_precision: Array
+    pace: Array
     cruising: Array
-    """For each knot, the precision of its log speed about the typical one."""
+    """For each knot, its log speed against the flight's own, and the precision of that."""
     step_s: Array
     speed: float
     v_max: float

@@ -1,7 +1,8 @@
 """Finding the few tracks that explain a flight best.
 
 The posterior has many peaks. Several rough tracks are each improved under a blurred radio model,
-which has few, and the blur is then removed in stages while the poorer tracks are dropped.
+which has few, and the blur is then removed in stages while the poorer tracks are dropped. On the way,
+the flight shows how restless the bird is, and how large its errors are.
 """
 
 from dataclasses import dataclass, replace
@@ -12,15 +13,15 @@ import numpy as np
 
 from ... import constants as const
 from ...compiled import map_on_cores
-from ...model.link import shaped_table
+from ...model.link import fill_table, shaped_table
 from ...model.motion import XZ
 from ...model.receiver import DB
 from ...observations.flight import Flight
 from ...settings import Settings
 from ...support.arrays import Array
 from ..ground import Histories
-from . import descent, evidence, prior, starts
-from .problem import EXPECTED, LINK, PLACE, STATE, Prior, Problem, Unknowns, Work, workspace
+from . import descent, evidence, prior, skyline, starts
+from .problem import EXPECTED, FIXED, KINDS, LINK, PACE, PLACE, POWER, STATE, Prior, Problem, Unknowns, Work, workspace
 from .unknowns import lay_out
 
 
@@ -36,6 +37,10 @@ class Stage(NamedTuple):
 
 
 STAGES = [Stage(*fields) for fields in const.STAGES]
+HASTY = [
+    stage._replace(keep=keep, altitude_factors=const.HASTY_FACTORS * bool(stage.altitude_factors))
+    for stage, keep in zip(STAGES, const.HASTY_KEEP, strict=False)
+]
 
 
 @dataclass(frozen=True)
@@ -45,8 +50,14 @@ class Solution:
     v: Array
     unknowns: Unknowns
     work: Work | None = None
-    minus_log_evidence: float = 0.0
-    """By Laplace's approximation."""
+    cost: float = 0.0
+    """Minus the log posterior."""
+    narrowness: float = 0.0
+    """What Laplace's approximation adds to that, to give minus the log evidence."""
+
+    @property
+    def score(self) -> float:
+        return self.cost + self.narrowness
 
     @cached_property
     def states(self) -> Array:
@@ -54,103 +65,160 @@ class Solution:
 
 
 class Search:
+    most_knots, rung_nats = const.MOST_KNOTS, const.RUNG_NATS
+
     def __init__(self, flight: Flight, settings: Settings, ground: Histories) -> None:
         self.flight, self.settings = flight, settings
-        self.evidence = evidence.gather(flight, settings.silence, ground.stays)
+        self.evidence = evidence.gather(flight, settings.silence, ground.stays, self.most_knots)
         self.seats = ground.at(self.evidence.time_s[self.evidence.resting])
         self.layouts = [lay_out(flight, self.evidence, settings, detailed) for detailed in (False, True)]
         self.noise_db = self.scatter_db = settings.noise_db or const.USUAL_NOISE_DB
+        self.variances = np.ones(KINDS)
+        """Of each kind of shared error, against the usual."""
+        self.ways: list[Prior] = []
+        self.odds = np.ones(0)
+        """The ways of moving that were weighed, and the chance of each."""
         self.misfit = 1.0
         """Scales the allowance for side lobes and ripple."""
 
-    def run(self) -> list[Solution]:
+    def run(self, stages: list[Stage]) -> list[Solution]:
         """The solutions, best first."""
-        ways = [self.movement(self.settings)]
-        if self.settings.v_max > const.FASTEST_BIRD_M_S:
-            aircraft = self.movement(prior.as_an_aircraft(self.settings))
-            favour = const.AIRCRAFT_FAVOUR * float(self._noise_by_antenna()[self.flight.hits.antenna].mean())
-            ways.append(aircraft._replace(log_norm=aircraft.log_norm - favour / const.OCCAM))
-        given, layout = (self.flight, self.evidence, self.settings, self.seats), self.layouts[0]
-        guesses = [_vector(layout, starts.rough_track(*given, guess)) for guess in range(len(const.GUESSES))]
-        solutions = [Solution(self.evidence.resting, movement, v, layout) for movement in ways for v in guesses]
-        for stage in STAGES:
+        movement = self.movement(self.settings)
+        solutions = [self.start(movement, guess) for guess in self.guesses()]
+        for stage in stages:
             problem = self.problem(stage)
-            solutions += [_rescaled(solutions[0], factor) for factor in stage.altitude_factors]
-            solutions = _survivors(map_on_cores(partial(self.improve, problem, stage), solutions), stage)
-            if stage.detailed and stage is not STAGES[-1]:
-                self.scatter_db = self._scatter(solutions[0])
+            solutions += [rescaled(solutions[0], factor) for factor in stage.altitude_factors]
+            solutions = survivors(map_on_cores(partial(self.improve, problem, stage), solutions), stage.keep)
+            if stage.detailed and not self.ways:
+                best = self._likeliest_way(problem, stage, solutions[0])
+                solutions = [best, *(replace(one, prior=best.prior) for one in solutions[1:])]
+            if stage.detailed and stage is not stages[-1]:
+                self.scatter_db, self.variances = self._scatter(solutions[0]), self._variances(solutions[0])
                 self.noise_db = self.settings.noise_db or float(np.clip(self.scatter_db, *const.NOISE_RANGE_DB))
         return solutions
 
+    def guesses(self) -> list[starts.Guess]:
+        return starts.Guess.usual(self.flight)
+
+    def ladders(self, hasty: bool) -> list[list[Settings]]:
+        return [] if hasty else prior.livelier(self.settings)
+
+    def whereabouts(self) -> tuple[float, float, float]:
+        """Near the first tower; or, if the signals' level says nothing of the range, among the towers."""
+        first = self.flight.antennas[self.evidence.trusted.antenna[0]]
+        return starts.among_towers(self.flight) if self.flight.flat else (first["x"], first["y"], const.START_SD_M)
+
     def movement(self, settings: Settings) -> Prior:
-        known, first = self.evidence, self.flight.antennas[self.evidence.trusted.antenna[0]]
-        return prior.build(known.time_s, known.resting, known.idle, self.seats, (first["x"], first["y"]), settings)
+        known = self.evidence
+        return prior.build(known.time_s, known.resting, known.idle, self.seats, self.whereabouts(), settings)
+
+    def start(self, movement: Prior, guess: starts.Guess) -> Solution:
+        layout = self.layouts[0]
+        v = _vector(layout, starts.rough_track(self.flight, self.evidence, self.settings, self.seats, guess))
+        v[layout.shared + POWER] = guess.power_db
+        return Solution(self.evidence.resting, movement, v, layout)
 
     def problem(self, stage: Stage) -> Problem:
         antennas = self.flight.antennas
         heard = np.isin(np.arange(len(antennas)), self.flight.antenna)
         gain_db = self.settings.gain_db - DB * np.log(antennas["p0"])
+        fill_db = antennas["fill_db"] + antennas["shape_db"].min(axis=1)  # the part that each flight may scale
         links = np.zeros(len(antennas), LINK)
-        links["gain"], links["fill"] = np.exp(gain_db / DB), np.exp(antennas["fill_db"] / DB)
+        links["gain"], links["fill"] = np.exp(gain_db / DB), np.exp(fill_db / DB)
         links["dead"], links["tower_dead"] = const.DEAD_ANTENNA * ~heard, self.flight.tower_dead
-        kinds = [(one["length"], one["fill_db"], tuple(one["shape_db"])) for one in antennas]
-        tables = {kind: shaped_table(kind[0], stage.beam_blur_deg, kind[1], np.array(kind[2])) for kind in set(kinds)}
-        links["fill"] *= np.exp(antennas["shape_db"].min(axis=1) / DB)  # the part that each flight may scale
-        noise_db = np.maximum(self._noise_by_antenna(), const.LEAST_SILENCE_NOISE_DB)
+        noise_db = np.maximum(self.noise_by_antenna(), const.LEAST_SILENCE_NOISE_DB)
         links["silence_db"] = const.SILENCE_PER_NOISE * np.hypot(noise_db, stage.extra_noise_db)
+        kinds = [(one["length"], one["fill_db"], one["shoulder"], tuple(one["shape_db"])) for one in antennas]
+        beams = {
+            (length, db, shoulder, shape): shaped_table(length, stage.beam_blur_deg, db, shoulder, np.array(shape))
+            - fill_table(db + min(shape), shoulder)
+            for length, db, shoulder, shape in set(kinds)
+        }
         return Problem(
-            unknowns=self.layouts[stage.detailed],
+            unknowns=self.doubted(self.layouts[stage.detailed]),
             antennas=antennas,
             links=links,
-            beams=np.maximum([tables[kind] for kind in kinds] - links["fill"][:, None], 0),
+            beams=np.maximum([beams[kind] for kind in kinds], 0),
             blur=stage.phase_blur,
-            heard=self.evidence.heard,
+            heard=evidence.weighed(self.evidence.heard, stage.detailed),
             silent=self.evidence.silent,
         )
 
-    def variance(self, cells: Array, expected: Array, stage: Stage) -> Array:
-        """Of each cell. The model is less sure off the main lobe, in unresolved ripple, and overhead."""
-        noise, blind = self._noise_by_antenna()[cells["antenna"]], self.flight.antennas["blind"][cells["antenna"]]
+    def doubted(self, layout: Unknowns) -> Unknowns:
+        """With the sizes of the shared errors that the flight has shown."""
+        return layout._replace(precision=layout.precision / self.variances[layout.kind])
+
+    def variance(self, cells: Array, expected: Array, stage: Stage, whole: bool = False) -> Array:
+        """Of each cell. The model is less sure off the main lobe, in unresolved ripple, and overhead.
+
+        A detailed stage fits the slow fading, so that is left out unless the ``whole`` is asked for.
+        """
+        noise, blind = self.noise_by_antenna()[cells["antenna"]], self.flight.antennas["blind"][cells["antenna"]]
         ripple = const.RIPPLE_VARIANCE * (1 - np.exp(-const.RIPPLE_ONSET * (stage.phase_blur * expected["phase"]) ** 2))
         side_lobe_db = min(const.SIDE_LOBE_SD_DB, const.SIDE_LOBE_PER_NOISE * self.noise_db)
         side_lobes = side_lobe_db**2 / (1 + (expected["beam"] / const.SIDE_LOBE_POWER) ** 2)
         overhead = const.OVERHEAD_VARIANCE * expected["steepness"] ** 2
         shape = self.misfit * (ripple + side_lobes) + overhead + const.BLIND_VARIANCE * blind
-        return noise**2 * cells["fading"] + cells["rounding"] + shape + stage.extra_noise_db**2
+        fading = cells["fading"] - (const.SLOW_SHARE - const.CELL_SHARE) * (stage.detailed and not whole)
+        return noise**2 * fading + cells["rounding"] + shape + stage.extra_noise_db**2
 
-    def improve(
-        self,
-        problem: Problem,
-        stage: Stage,
-        solution: Solution,
-        occam: float = const.OCCAM,
-        tolerance: float | None = None,
-    ) -> Solution:
-        v = solution.v.copy()
-        if len(v) != len(problem.unknowns.precision):
-            v = _vector(problem.unknowns, solution.states)
-            v[problem.unknowns.shared :] = solution.v[solution.unknowns.shared :]
+    def improve(self, problem: Problem, stage: Stage, solution: Solution, tolerance: float | None = None) -> Solution:
+        v, movement, layout = solution.v.copy(), solution.prior, problem.unknowns
+        if solution.unknowns.outline is not layout.outline:
+            v = _vector(layout, solution.states)
+            v[layout.shared :] = solution.v[solution.unknowns.shared :]
         expected = solution.work.expected if solution.work else _on_axis(len(problem.heard))
         work, variance = workspace(problem), self.variance(problem.heard, expected, stage)
         tolerance = tolerance or const.TOLERANCE * max(1, len(solution.resting) / const.TOLERANCE_KNOTS)
-        cost, half_log_det = descent.descend(problem, solution.prior, v, variance, work, stage.steps, tolerance)
-        minus_log_evidence = np.nan_to_num(cost + occam * (half_log_det + solution.prior.log_norm), nan=1e300)
-        return Solution(solution.resting, solution.prior, v, problem.unknowns, work, float(minus_log_evidence))
+        cost, half_log_det = descent.descend(problem, movement, v, variance, work, stage.steps, tolerance)
+        paced = (STATE - 1) * np.count_nonzero(movement.cruising[1:] * movement.cruising[:-1])
+        narrowness = half_log_det + movement.log_norm + paced * v[layout.shared + PACE]
+        if not np.isfinite(cost + narrowness):
+            cost, narrowness = 1e300, 0.0
+        return Solution(solution.resting, movement, v, layout, work, cost, narrowness)
 
-    def _noise_by_antenna(self) -> Array:
+    def noise_by_antenna(self) -> Array:
         """A bird fades no less than the survey's tag did."""
         antennas = self.flight.antennas
         return np.maximum(self.noise_db, antennas["noise_db"] * (antennas["calibrated"] & (not self.settings.noise_db)))
 
+    def _likeliest_way(self, problem: Problem, stage: Stage, first: Solution) -> Solution:
+        """Each way of moving is weighed by its evidence. A ladder is climbed only while there is hope."""
+        found, rungs = [first], [0]
+        for ladder in self.ladders(stage in HASTY):
+            last = min(found, key=lambda one: one.score)
+            for rung, settings in enumerate(ladder, 1):
+                last = self.improve(problem, stage, replace(last, prior=self.movement(settings)))
+                found, rungs = [*found, last], [*rungs, rung]
+                if last.score > min(one.score for one in found) + const.HOPELESS_NATS:
+                    break
+        scores = np.array([one.score for one in found]) + self.rung_nats * np.array(rungs)
+        odds = np.exp(const.WAY_TRUST * (scores.min() - scores))
+        self.ways, self.odds = [one.prior for one in found], odds / odds.sum()
+        return found[odds.argmax()]
+
     def _scatter(self, best: Solution) -> float:
-        """From the median residual, with a pull towards the usual that matters for short flights."""
         assert best.work
         heard = self.evidence.heard
-        seen = const.SCATTER_PER_MEDIAN * np.median(
-            np.abs(best.work.expected["snr_db"] - heard["snr_db"]) / np.sqrt(heard["fading"])
-        )
-        trust = len(heard) / (len(heard) + const.SCATTER_PRIOR_CELLS)
-        return float(np.sqrt(trust * seen**2 + (1 - trust) * const.USUAL_NOISE_DB**2))
+        misfit = np.abs(best.work.expected["snr_db"] - heard["snr_db"]) / np.sqrt(heard["fading"])
+        return towards_usual(const.SCATTER_PER_MEDIAN * np.median(misfit), const.USUAL_NOISE_DB, len(heard))
+
+    def _variances(self, best: Solution) -> Array:
+        """By MacKay's rule (1992): the fitted errors' sum of squares, over the count that the readings decide."""
+        assert best.work
+        layout, outline = best.unknowns, best.unknowns.outline
+        doubt = skyline.inverse(outline, best.work.curvature)[outline.base + np.arange(len(best.v))]
+        squares = np.bincount(layout.kind, self.layouts[1].precision * best.v**2, KINDS)
+        decided = np.bincount(layout.kind, 1 - layout.precision * doubt, KINDS)
+        found = (squares + const.USUAL_COUNT) / (decided + const.USUAL_COUNT)
+        found[FIXED] = 1
+        return np.clip(np.nan_to_num(found, nan=1), (1, *const.LEAST_VARIANCES), const.MOST_VARIANCE)
+
+
+def towards_usual(seen: float, usual: float, cells: int) -> float:
+    """A scatter, with a pull towards the usual that matters for short flights."""
+    trust = cells / (cells + const.SCATTER_PRIOR_CELLS)
+    return float(np.sqrt(trust * seen**2 + (1 - trust) * usual**2))
 
 
 def _on_axis(count: int) -> Array:
@@ -166,18 +234,18 @@ def _vector(unknowns: Unknowns, states: Array) -> Array:
     return v
 
 
-def _rescaled(solution: Solution, factor: float) -> Solution:
+def rescaled(solution: Solution, factor: float | Array) -> Solution:
+    """With its altitude in flight multiplied, all along or knot by knot."""
     v = solution.v.copy()
-    v[solution.unknowns.knot[~solution.resting] + XZ] += np.log(factor)
+    v[solution.unknowns.knot + XZ] += np.log(factor) * ~solution.resting
     return replace(solution, v=v)
 
 
-def _survivors(solutions: list[Solution], stage: Stage) -> list[Solution]:
-    """The best that differ. While the model is coarse, each way of moving keeps at least its best."""
+def survivors(solutions: list[Solution], most: int) -> list[Solution]:
+    """The best that differ."""
     kept: list[Solution] = []
-    for solution in sorted(solutions, key=lambda solution: solution.minus_log_evidence):
-        leads = not stage.detailed and all(solution.prior is not other.prior for other in kept)
+    for solution in sorted(solutions, key=lambda solution: solution.score):
         gaps = (np.abs(solution.states - other.states)[:, PLACE] / const.DISTINCT for other in kept)
-        if (len(kept) < stage.keep or leads) and all(gap.max() > 1 for gap in gaps):
+        if len(kept) < most and all(gap.max() > 1 for gap in gaps):
             kept.append(solution)
     return kept

@@ -27,7 +27,7 @@ class Whole:
     def path(self) -> Path:
         parts = [stay.raised(self.surface_m) for stay in self.ground.paths]
         if self.air:
-            flown = self._with_ground_doubt(self.air.path())
+            flown = self._with_ground_doubt(self.air.path)
             parts.append(Path(*(column[~self._staying(flown.time_s)] for column in flown)))
         path = Path(*map(np.concatenate, zip(*parts, strict=True)))
         path = Path(*(column[np.unique(path.time_s, return_index=True)[1]] for column in path))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ... import constants as const
 from ...model.antenna import ON_AXIS
-from ...model.link import SHAPE_ANGLES_DEG, shaped_table
+from ...model.link import SHAPE_ANGLES_DEG, shaped_table, usual_fill
 from ...model.propagation import static_range
 from ...model.receiver import DB
 from ...support.arrays import Array
@@ -40,7 +40,7 @@ class Radios(NamedTuple):
     def of(cls, layout: Layout) -> "Radios":
         shape_db = layout.value[[*layout.owners(unknowns.SHAPE).values()]]
         return cls(*(
-            Radio(np.array([shaped_table(own, beam_deg, const.FILL_DB, shape_db) for own in layout.lengths]), *rest)
+            Radio(np.array([shaped_table(own, beam_deg, *usual_fill(own), shape_db) for own in layout.lengths]), *rest)
             for beam_deg, *rest in (COARSE, FINE)
         ))  # fmt: skip
 

@@ -17,8 +17,8 @@ def aligned(dataset: Dataset, trusted: set[str]) -> tuple[Dataset, dict[str, flo
     ahead_s: dict[str, float] = {}
     rows, station = dataset.detections, dataset.stations["station"]
     for _ in range(MOST_ROUNDS):
-        found = screening.hours_out(screening.visits(rows, dataset.stations)[0], FEWEST_VISITS)
-        found = {name: HOUR_S * hours for name, hours in found.items() if name not in {*trusted, *ahead_s}}
+        out = screening.hours_out(screening.visits(rows, dataset.stations)[0], FEWEST_VISITS)
+        found = {name: HOUR_S * hours for name, hours in out.items() if name not in {*trusted, *ahead_s}}
         if not found:
             break
         ahead_s |= found

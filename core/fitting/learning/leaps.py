@@ -5,7 +5,6 @@ from itertools import combinations
 
 import numpy as np
 
-from ...constants import TEMPER
 from ...support.arrays import Array
 from . import route as routes
 from .bundle import NOBODY, Bundle, Radios
@@ -17,6 +16,8 @@ HOURS_S = 3600.0 * np.arange(-2, 3)
 TURNS_DEG = range(30, 360, 30)
 SCOUTS = 8
 """How many passes first try every way in which a mast could be wired."""
+RESET_TRUST = 0.4
+"""A guess at what the plain model's nats count for in placing a reset."""
 LEAP_NATS, RESET_NATS, MOST_NATS = 8.0, 14.0, 25.0
 """Guesses at what a leap and a reset must gain, and at the most that one pass may count for."""
 
@@ -108,7 +109,7 @@ def place_resets(bundle: Bundle) -> dict[tuple[int, float], float]:
             at = layout.clocks(mast)[number - 1 : number + 1]
             fits = (bundle.refitted(layout.changed(at, value=layout.value[own]), chosen) for own in at)
             before, after = (np.array([route.cost for route in own]) for own in fits)
-            costs, time_s = np.cumsum(before - after)[:-1] / TEMPER, np.array([when_s[n] for n in chosen])
+            costs, time_s = np.cumsum(before - after)[:-1] * RESET_TRUST, np.array([when_s[n] for n in chosen])
             reached = np.append(0, np.cumsum(np.exp(costs.min() - costs) * np.maximum(np.diff(time_s), 1)))
             early_s, from_s, late_s = np.interp(reached[-1] * np.array([0.05, 0.5, 0.95]), reached, time_s).tolist()
             bundle.rebind(layout.reset_moved(mast, edges_s[number], from_s))

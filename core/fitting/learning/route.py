@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiled import formula, kernel
-from ...constants import ALTITUDE_RANGE_M, ALTITUDE_WALL, CRUISING_PER_S, FREEDOM, HOVERING_SHARE
+from ...constants import ALTITUDE_RANGE_M, ALTITUDE_WALL, FREEDOM, HOVERING_SHARE
 from ...model.link import beam, path_gain
 from ...model.receiver import DB, scaled
 from ...support.arrays import Array
@@ -18,8 +18,8 @@ KNOT_S = 360.0
 MOST_KNOTS = 48
 SPEED_M_S, PACE_SD = 15.0, 0.25
 """A guess at a migrant's ground speed, and at how the logarithm of one flight's differs from the season's."""
-TURNING, CLIMBING = 0.17, 0.012
-"""Guesses at how the velocity [m/s] and the log altitude wander in a second."""
+TURNING, CLIMBING, CRUISING_PER_S = 0.17, 0.012, 0.032
+"""Guesses at how the velocity [m/s] and the log altitude wander in a second, and at the pull on the log speed."""
 ALTITUDE_M, ALTITUDE_SD, POWER_SD_DB = 250.0, 1.2, 3.5
 """Guesses, and wide ones: learning must not depend on the sliders."""
 MISS = 0.12
@@ -138,7 +138,7 @@ def _movement(step_s: float, v: Array, season_pace: float, g: Array, H: Array) -
         moved2 = dx * dx + dy * dy + (HOVERING_SHARE * usual) ** 2
         at[0], at[1], at[2], at[3], at[4] = i, i + 1, i - 3, i - 2, PACE
         slope[0], slope[1], slope[2], slope[3], slope[4] = dx / moved2, dy / moved2, -dx / moved2, -dy / moved2, -1.0
-        cost += _add(g, H, at, slope, 5, 0.5 * np.log(moved2 / usual**2) - v[PACE], 2 * CRUISING_PER_S * step_s)
+        cost += _add(g, H, at, slope, 5, 0.5 * np.log(moved2 / usual**2) - v[PACE], CRUISING_PER_S * step_s)
     return cost
 
 

@@ -10,7 +10,7 @@ from scipy.special import expit
 from ...errors import InputError
 from ...estimators.listening import given_detection
 from ...model.antenna import beamwidth_deg
-from ...model.receiver import DB, PAPER_P0
+from ...model.receiver import DB, usual_p0
 from ...observations.calibration import Antenna, Calibration, Curve, Measured
 from ...observations.dataset import Dataset
 from ...observations.flight import Flight
@@ -81,7 +81,7 @@ def _test_tag(dataset: Dataset) -> tuple[Flight, pd.DataFrame]:
         raise InputError(f"The GPS track is of {theirs}, but the detections are of {ours}.")
     if len(tags) > 1:
         raise InputError(f"Several tags have a GPS track: {listed(tags)}. Choose one with --tag.")
-    flights = replace(dataset, calibration=None).select(tags[0]).flights()
+    flights = replace(dataset, calibration=None, lotek_scale=1.0).select(tags[0]).flights()
     near = [f for f in flights if f.truth is not None] or flights
     joined: dict[str, Any] = {
         name: np.concatenate([getattr(f, name) for f in near]) for name in ("time_s", "network_row", "signal", "ids")
@@ -103,7 +103,7 @@ def _measurements(flight: Flight, solution: Solution, fitted: Array) -> tuple[di
     curves = {
         kind: Curve(
             b=float(np.clip(np.median(antennas["b"][kinds == kind]), 0.01, 10)),
-            P0=PAPER_P0 * np.exp(-theta[kinds == kind, GAIN].mean() / DB),
+            P0=usual_p0(kind) * np.exp(-theta[kinds == kind, GAIN].mean() / DB),
         )
         for kind in dict.fromkeys(kinds)
     }
@@ -120,7 +120,8 @@ def _measurements(flight: Flight, solution: Solution, fitted: Array) -> tuple[di
             "fill_db": np.clip(antenna["fill_db"] + DB * own[FILL], -80, 30), "noise_db": min(noise_db(theta)[n], 100),
             "threshold": survey.threshold[n], "hears": max(expit(own[HEARS]), 0.01),
             "height_m": antenna["height"] * np.exp(own[HEIGHT]), "height_sd": np.hypot(sd[n, HEIGHT], 0.03),
-            "phase_blur": survey.phase_blur, "b": antenna["b"], "reference_db": antenna["reference_db"],
+            "shoulder": antenna["shoulder"], "phase_blur": survey.phase_blur,
+            "b": antenna["b"], "reference_db": antenna["reference_db"],
         }  # fmt: skip
         measured[int(row)] = Measured(**{name: value and round(float(value), 4) for name, value in figures.items()})
     return curves, measured

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit, log_ndtr, ndtr
 
 from ...model.antenna import ON_AXIS, pattern
-from ...model.link import path_gain
+from ...model.link import path_gain, scattered
 from ...model.receiver import DB, db_from_signal
 from ...support.arrays import Array
 from .observations import Points
@@ -72,7 +72,7 @@ class Survey:
             / np.hypot(points.range_m + 1e-9, points.altitude_m - height)
         )
         beam = pattern(cos, np.sqrt(1 - cos**2), (antennas["length"] * np.exp(theta[:, LENGTH]))[own])[0] / ON_AXIS
-        fill = np.exp(antennas["fill_db"] / DB + theta[:, FILL])[own]
+        fill = np.exp(antennas["fill_db"] / DB + theta[:, FILL])[own] * scattered(cos, antennas["shoulder"][own])[0]
         return DB * np.log(gain * (beam**2 + fill) / antennas["p0"][own]) + theta[own, GAIN]
 
     def curves(self, theta: Array) -> Array:

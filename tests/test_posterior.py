@@ -1,0 +1,150 @@
+"""The explored uncertainty, the halves test and the verdicts that rest on them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import reference
+import scenarios
+from motus_files import alltags
+from samples import write
+
+import yagitrack
+from yagitrack import Settings, estimate, load
+from yagitrack.cli import main
+from yagitrack.core.estimators import failures, preview, watched
+from yagitrack.core.estimators.smoother import Fit
+from yagitrack.core.estimators.smoother.reruns import Reruns
+from yagitrack.core.estimators.smoother.search import STAGES
+from yagitrack.core.observations.records import Records
+from yagitrack.core.simulation import Bird, Radio, record
+from yagitrack.core.support.progress import Cancelled
+from yagitrack.core.tracks.scoring import score
+from yagitrack.data import demos
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def track():
+    return estimate(demos.departure().flights()[0])
+
+
+def test_the_ellipses_hold_a_long_markov_chain():
+    held, ratio = np.mean([reference.against_it(flight, 700)[2:] for flight in reference.small_flights(3)], axis=0)
+    assert held > 0.8 and ratio < 2
+
+
+def test_with_no_signals_reruns_are_draws_from_the_prior(track):
+    """The model is then linear, and the spread of the last place has a closed form."""
+    fit = Fit(track.flight.part(slice(20)), Settings(speed_sd=0.01))
+    search, best = fit.search, fit.solutions[0]
+    search.ways, search.odds = [search.ways[0]._replace(cruising=0 * best.prior.cruising, v_max=1e6)], np.ones(1)
+    reruns, speeds = Reruns(search, best), []
+    for seed in range(300):
+        prior, problems = reruns.draw(seed, 1)
+        problem = problems[STAGES[0]]
+        problem = problem._replace(heard=problem.heard[:0], silent=problem.silent[:0])
+        states = search.improve(problem, STAGES[0], replace(best, prior=prior, work=None), 1e-6).states
+        speeds.append(states[-1, 1] - states[0, 1])
+    lapse_s, beta = np.ptp(search.evidence.time_s), Settings().beta
+    assert np.var(speeds) == pytest.approx(Settings().sigma ** 2 / beta * -np.expm1(-beta * lapse_s), rel=0.25)
+
+
+def test_a_first_look_is_pending_and_near_the_full_track_which_can_be_cancelled(track):
+    def cancel(*_):
+        raise Cancelled
+
+    look = preview(track.flight, Settings())
+    assert look.pending and not track.pending and not preview(track.flight, Settings(method="ekf")).pending
+    assert np.median(np.hypot(look.path.x - track.path.x, look.path.y - track.path.y)) < track.summary.within_90_m
+    with pytest.raises(Cancelled):
+        watched(track.flight, Settings(), cancel)
+
+
+def test_a_clock_in_doubt_widens_the_ellipses(track):
+    flight = track.flight
+    unsure = replace(flight, ahead_s=np.zeros(len(flight)), clock_sd_s=np.full(len(flight), 300.0))
+    assert estimate(unsure).summary.within_90_m > track.summary.within_90_m + 1500
+
+
+@pytest.mark.parametrize(("speed", "power_db"), [(6, 0), (26, 0), (15, -14), (15, 14)])
+def test_a_flights_own_speed_and_power_are_learned(speed, power_db):
+    rng = np.random.default_rng(3)
+    places = [(x, y) for x in (-4, 4) for y in (-8, 0, 8)]
+    stations = scenarios.towers(places, 6, "yagi-9", "sensorgnome", rng)
+    antennas = scenarios.as_built(stations, rng)
+    antennas["p0"] *= 10 ** (-power_db / 10)
+    bird = scenarios.bird(rng, (0, 9), 180, 18_000 / speed / 60, speeds=(speed, speed))
+    radio = replace(scenarios.FIELD, power_sd_db=0)
+    found = estimate(record("", {"b": bird}, stations, scenarios.PLANE, radio, rng, antennas).flights()[0])
+    assert found.summary.speed_m_s == pytest.approx(speed, rel=0.3) and score([found])["median_m"] < 1200
+
+
+def test_a_weak_tag_among_loteks_with_a_flat_curve():
+    rng, time_s = np.random.default_rng(0), scenarios.START_S + np.arange(0, 600, 2.0)
+    stations = scenarios.towers([(x, y) for x in (-0.12, 0.12) for y in (-0.12, 0.12)], 4, "yagi-3", "lotek", rng)
+    antennas = scenarios.as_built(stations, rng)
+    antennas["p0"] *= 100
+    birds = {"b": Bird(time_s, 0 * time_s + 50, 0 * time_s - 30, 0 * time_s + 1)}
+    dataset = record("", birds, stations, scenarios.PLANE, Radio(threshold_db=-12, fading_db=1.5), rng, antennas)
+    rows = dataset.detections.assign(signal=70 + 3 * dataset.flights()[0].snr_db, flag="")
+    flat = Records("", rows, dataset.stations, dataset.truth).screened()
+    assert flat.lotek_scale < 0.4 and "Loteks' counts vary only" in " ".join(flat.notices)
+    assert score([estimate(flat.flights()[0], Settings.preset("local"))])["median_m"] < 100
+
+
+def test_v_max_alone_does_not_change_how_a_bird_is_taken_to_move(track):
+    slower, faster = (estimate(track.flight, Settings(v_max=limit)).path for limit in (44, 70))
+    assert np.median(np.hypot(slower.x - faster.x, slower.y - faster.y)) < 100
+    assert Settings.preset(" AIR").motion.typical_speed_m_s == pytest.approx(40, abs=2)
+    with pytest.raises(yagitrack.InputError, match="No one preset"):
+        Settings.preset("paper")
+
+
+def test_the_halves_agree_unless_one_clock_is_wrong():
+    dataset = scenarios.grid(count=3)
+    sound = yagitrack.halves(dataset)
+    every_other = dataset.stations["station"].isin(dataset.flights()[0].towers[::2]).to_numpy()
+    rows = dataset.select(dataset.flights()[0].tag).detections
+    late = replace(dataset, detections=rows.assign(time_s=rows["time_s"] + 1200 * every_other[rows["network_row"]]))
+    wrong = yagitrack.halves(late)
+    assert sound["inside"].mean() > 0.75 > 0.4 > wrong["inside"].mean()
+    assert wrong["apart_m"].median() > 3 * sound["apart_m"].median()
+    assert yagitrack.halves(scenarios.single(count=1)).empty
+
+
+def test_a_track_far_from_a_tower_that_hears_the_bird_has_failed(track):
+    later = np.clip((track.path.time_s - np.quantile(track.flight.time_s, 0.8)) / 60, 0, 1)
+    astray = failures.checked(replace(track, path=track.path._replace(y=track.path.y - 100_000 * later)))
+    assert astray.verdict.position.grade == astray.verdict.altitude.grade == "failed"
+    assert "while that tower hears the bird. Most likely v_max" in astray.warnings[-1]
+
+
+def test_within_is_the_long_axis(track):
+    spread = np.array([[track.path.var_x, track.path.cov_xy], [track.path.cov_xy, track.path.var_y]]).T
+    assert track.path.within_90_m == pytest.approx(np.sqrt(4.60517 * np.linalg.eigvalsh(spread)[:, 1]))
+    assert f"within {track.summary.within_90_m / 1000:.1f} km" in track.verdict.position.reason
+    assert track.verdict.altitude.reason.startswith("go by the band, ")
+
+
+@pytest.mark.parametrize(("elevation", "above"), [(None, "the ground"), (200.0, "sea level")])
+def test_inland_heights_are_above_the_ground_unless_the_towers_elevation_is_given(tmp_path, track, elevation, above):
+    file = write(tmp_path, "a.csv", alltags().assign(recvDeployAlt=elevation).to_csv())
+    assert main(["track", str(file), "--table", "flights", "-o", str(tmp_path / "out.csv")]) == 0
+    assert pd.read_csv(tmp_path / "out.csv")["altitude_above"].tolist() == [above]
+    yagitrack.write(estimate(load(file).flights()[0]), tmp_path / "out.kml")
+    assert ("relativeToGround" in (tmp_path / "out.kml").read_text()) == (elevation is None)
+    assert track.flight.datum == "sea level"
+
+
+@pytest.mark.parametrize(
+    ("site", "preset", "most_m"), [("tomales", "migrating", (450, 300)), ("monarch", "local", (100, 30))]
+)
+def test_real_tags_in_known_places(shared_data, site, preset, most_m):
+    dataset = load(*shared_data.glob(f"{site}/test/*.csv"))
+    survey = yagitrack.calibrate(load(*shared_data.glob(f"{site}/calibration/*.csv")))
+    for own, limit_m in zip((dataset, dataset.calibrated(survey)), most_m, strict=True):
+        figures = score([estimate(flight, Settings.preset(preset)) for flight in own.flights()])
+        assert figures["median_m"] <= limit_m and figures["inside_90"] >= 0.7, figures
