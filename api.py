@@ -16,6 +16,7 @@ from .core.observations.calibration import Calibration
 from .core.observations.dataset import Dataset
 from .core.observations.flight import Flight
 from .core.readers import FilePath
+from .core.readers.formats import gis
 from .core.season import corrections, exports
 from .core.season import events as season_events
 from .core.season.batch import Task
@@ -86,10 +87,13 @@ def halves(flights: Dataset | Flight | Iterable[Flight], settings: Settings | No
 
 
 def crossings(
-    tracks: Track | Iterable[Track], area: FilePath, band_m: tuple[float, float] = USUAL_BAND_M
+    tracks: Track | Iterable[Track],
+    area: FilePath,
+    band_m: tuple[float, float] = USUAL_BAND_M,
+    area_crs: str | None = None,
 ) -> pd.DataFrame:
     """Each flight's chance of crossing an area, and of doing so within a band of metres above sea level."""
-    where = Area.read(Path(area), band_m)
+    where = gis.area([Path(area)], band_m, area_crs)
     return pd.DataFrame(
         {"tag": track.flight.tag, "flight": track.flight.number}
         | figures(where.visited_by(track)[WHOLE], track.verdict)
@@ -98,10 +102,13 @@ def crossings(
 
 
 def exposure(
-    tracks: Track | Iterable[Track], area: FilePath, band_m: tuple[float, float] = USUAL_BAND_M
+    tracks: Track | Iterable[Track],
+    area: FilePath,
+    band_m: tuple[float, float] = USUAL_BAND_M,
+    area_crs: str | None = None,
 ) -> pd.DataFrame:
     """The same for each named polygon, by flight, by bird and for the season, with 90% intervals."""
-    return exports.exposure_table(*_worked(tracks, None, area, band_m))
+    return exports.exposure_table(*_worked(tracks, None, gis.area([Path(area)], band_m, area_crs)))
 
 
 def write(
@@ -112,6 +119,7 @@ def write(
     step_s: float | None = None,
     area: FilePath | None = None,
     band_m: tuple[float, float] = USUAL_BAND_M,
+    area_crs: str | None = None,
 ) -> None:
     """Save tracks in the format that the path's ending names, or settings or a calibration as JSON.
 
@@ -122,7 +130,8 @@ def write(
         document = documents.settings_document(result) if isinstance(result, Settings) else result.document()
         return write_atomically(Path(path), documents.dumps(document))
     exports.ending_of(Path(path), table)
-    return write_tracks(Path(path), table, *_worked(result, step_s, area, band_m))
+    where = None if area is None else gis.area([Path(area)], band_m, area_crs)
+    return write_tracks(Path(path), table, *_worked(result, step_s, where))
 
 
 def write_tracks(
@@ -137,9 +146,9 @@ def write_tracks(
 
 
 def _worked(
-    tracks: Track | Iterable[Track], step_s: float | None, area: FilePath | None, band_m: tuple[float, float]
+    tracks: Track | Iterable[Track], step_s: float | None, where: Area | None
 ) -> tuple[list[Task], list[Outcome]]:
-    where, found = None if area is None else Area.read(Path(area), band_m), _listed(tracks)
+    found = _listed(tracks)
     tasks = [Task(track.flight, track.settings, step_s, where, track.review) for track in found]
     return tasks, [Outcome.of(track, step_s, where) for track in found]
 

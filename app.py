@@ -16,6 +16,7 @@ if not __package__:  # run as a script: make this folder the package, whatever i
 import logging
 import threading
 import webbrowser
+from collections.abc import Sequence
 
 import waitress
 from dash import Dash
@@ -43,9 +44,11 @@ from .data import demos
 THREADS = 24
 
 
-def create_app(catalog: Catalog, jobs: Jobs, host: str, learner: Learner | None = None) -> Dash:
+def create_app(
+    catalog: Catalog, jobs: Jobs, host: str, learner: Learner | None = None, allowed: Sequence[str] = ()
+) -> Dash:
     server = Flask(__name__, static_folder=None)
-    guard.protect(server, host)
+    guard.protect(server, host, allowed)
     app = Dash(
         __name__,
         server=server,  # type: ignore[arg-type]
@@ -83,10 +86,12 @@ def warm_up(announce: bool = False) -> None:
         print("Compiled.", flush=True)
 
 
-def serve(catalog: Catalog, host: str, port: int, open_browser: bool, learn: bool = True) -> None:
+def serve(
+    catalog: Catalog, host: str, port: int, open_browser: bool, learn: bool = True, allowed: Sequence[str] = ()
+) -> None:
     """Serve until interrupted."""
     jobs, learner = Jobs(), Learner(catalog, learn)
-    application = create_app(catalog, jobs, host, learner).server
+    application = create_app(catalog, jobs, host, learner, allowed).server
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     try:
         server = waitress.create_server(

@@ -47,6 +47,7 @@ def _add_inputs(parser: argparse.ArgumentParser, files: str = "+") -> None:
     add("--stations", action="append", default=[], metavar="S", help="a station table or 'atlantic'; may be repeated")
     add("--tag", metavar="ID", help="only this bird")
     add("--column", type=_pair, action="append", default=[], metavar="OURS=YOURS", help="as in signal=Pwr")
+    add("--logged-at", metavar="STATION", help="for one receiver's file with no station column")
     add("--date-order", choices=dates.DATE_ORDERS, help="for dates such as 03/04/2021")
     add("--time-zone", metavar="ZONE", help="of times that carry none (default UTC)")
     add("--encoding", help="of text that is neither Unicode nor Western")
@@ -101,6 +102,9 @@ def _parser() -> argparse.ArgumentParser:
     serve.add_argument(
         "--host", default="127.0.0.1", metavar="H", help="default %(default)s; any other needs YAGITRACK_PASSWORD"
     )
+    serve.add_argument(
+        "--allow-host", action="append", default=[], metavar="NAME", help="a proxy's public name; may be repeated"
+    )
     serve.add_argument("--no-browser", action="store_true", help="do not open a browser")
     serve.add_argument("--workspace", type=Path, metavar="DIR", help="where uploads and edits are kept")
     serve.add_argument("--no-learn", action="store_true", help="learn an array only when asked to")
@@ -115,7 +119,8 @@ def _parser() -> argparse.ArgumentParser:
     _add_settings(track)
     track.add_argument("--method", choices=METHODS, help=f"default {Settings().method}")
     track.add_argument("--step", type=_positive, metavar="SECONDS", help="a row per time step, not per detection")
-    track.add_argument("--area", type=Path, metavar="GEOJSON", help="add each flight's chance of crossing it")
+    track.add_argument("--area", type=Path, metavar="GIS", help="add each flight's chance of crossing it")
+    track.add_argument("--area-crs", metavar="CRS", help="the area's projection, if its file states none")
     track.add_argument("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="in metres above sea level")
     track.add_argument("--table", choices=TABLES, default=TABLES[0], help="what to write; default %(default)s")
 

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
@@ -20,6 +21,7 @@ from .core.observations import health
 from .core.observations.calibration import Calibration
 from .core.observations.dataset import Dataset
 from .core.readers import Contents
+from .core.readers.formats import gis
 from .core.readers.parsing import dates
 from .core.readers.parsing.context import ReadOptions
 from .core.season import batch, corrections, exports
@@ -37,7 +39,9 @@ T = TypeVar("T")
 
 
 def _options(args: argparse.Namespace) -> ReadOptions:
-    given = {name: getattr(args, name) for name in ("date_order", "time_zone", "encoding", "declination", "tag")}
+    given = {
+        name: getattr(args, name) for name in ("date_order", "time_zone", "encoding", "declination", "tag", "logged_at")
+    }
     return ReadOptions(columns=dict(args.column), keep=tuple(args.keep), **given)
 
 
@@ -96,17 +100,18 @@ def _check_output(args: argparse.Namespace) -> None:
 
 def serve(args: argparse.Namespace) -> None:
     from . import app  # Dash takes a second to import, which the other commands are spared
-    from .components.server.guard import password_for
+    from .components.server.guard import HOSTS_VARIABLE, password_for
     from .data.demos import DEMOS
 
-    password_for(args.host)  # before a long read
+    allowed = [*args.allow_host, *os.environ.get(HOSTS_VARIABLE, "").replace(",", " ").split()]
+    password_for(args.host, allowed)  # before a long read
     catalog = Catalog(Workspace(args.workspace or default_folder()), DEMOS)
     if args.files:
         with progress_bar() as progress:
             catalog.opening = catalog.open(args.files, args.stations, _options(args), progress)
     if calibration := Calibration.read(args.calibration):
         catalog.edit(catalog.opening, lambda records: replace(records, calibration=calibration))
-    app.serve(catalog, args.host, args.port, not args.no_browser, not args.no_learn)
+    app.serve(catalog, args.host, args.port, not args.no_browser, not args.no_learn, allowed)
 
 
 def inspect(args: argparse.Namespace) -> None:
@@ -142,7 +147,7 @@ def _area(args: argparse.Namespace, settings: Settings) -> Area | None:
         raise InputError("Only the smoother can say whether a bird crossed an area.")
     if not args.band:
         say("No --band was given, so it is {:g} to {:g} m above sea level.".format(*USUAL_BAND_M))
-    return Area.read(args.area, args.band or USUAL_BAND_M)
+    return gis.area([args.area], args.band or USUAL_BAND_M, args.area_crs)
 
 
 def _season(args: argparse.Namespace, settings: Settings) -> tuple[Dataset, list[batch.Task]]:

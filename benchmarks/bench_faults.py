@@ -11,7 +11,7 @@ from pathlib import Path
 from measure import ROOT, row, table
 
 FILTER, SMOOTHER = ("test_model.py", "test_ekf.py"), ("test_factors.py", "test_smoother.py")
-KERNEL, FACTORS = "estimators/ekf_kernel.py", "estimators/smoother/factors.py"
+KERNEL, FACTORS = "estimators/ekf_kernel.py", "estimators/smoother/solver/factors.py"
 FAULTS = {
     "No 2 in the altitude Jacobian": (FILTER, KERNEL, "d_z * 2 * p[4]", "d_z * p[4]"),
     "Restarting at the nearest place": (FILTER, KERNEL, "away if away <= reach else -away", "-away"),

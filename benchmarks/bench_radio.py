@@ -43,7 +43,7 @@ def readings(flight: Flight) -> pd.DataFrame:
 
 def report(name: str, rows: pd.DataFrame) -> None:
     """By median polish, so that each effect is net of the others, and of each antenna's and each flight's level."""
-    groups = {column: pd.cut(rows[column], edges) for column, edges in EDGES.items()}
+    groups: dict[str, pd.Series] = {column: pd.cut(rows[column], edges) for column, edges in EDGES.items()}
     groups |= {column: rows[column] for column in ("antenna", "flight")}
     left, effects = rows["left_db"], dict.fromkeys(groups, 0 * rows["left_db"])
     for column in [*groups] * 10:

@@ -1,4 +1,4 @@
-"""A million rows of alltags, and one bird out of a million hits."""
+"""A million rows of alltags, one bird out of a million hits, and a large R file."""
 
 import sqlite3
 import sys
@@ -9,11 +9,13 @@ from pathlib import Path
 import motus_files
 import numpy as np
 import pandas as pd
+import rdata
 from measure import YAGITRACK, cost, report, seconds, shared, targets
 
 from yagitrack import load
+from yagitrack.core.readers.formats import r_data
 
-ROWS = 1_000_000
+ROWS, R_ROWS = 1_000_000, 310_000
 
 
 def big_alltags(path: Path) -> None:
@@ -32,6 +34,19 @@ def big_database(path: Path) -> None:
     tags = np.where(np.arange(runs) < 10, 501, 600 + np.arange(runs) % 300)
     contents["runs"] = pd.DataFrame({"runID": range(runs), "motusTagID": tags, "ant": "1", "len": 20})
     motus_files.database(path, contents)
+
+
+def big_r_file(path: Path) -> None:
+    """The real export again, with every vector of its length repeated."""
+    parsed = rdata.parser.parse_file(*shared("north-sea/motusData.rda"))
+    frames = [part for _, part in r_data._objects(parsed.object, str) if part.info.type.name == "VEC"]
+    for frame in frames:
+        for column in frame.value:
+            times = -(-R_ROWS // len(column.value))
+            column.value = (column.value * times if isinstance(column.value, list) else np.tile(column.value, times))[
+                :R_ROWS
+            ]
+    rdata.unparser.unparse_file(path, parsed, file_type="rda", compression=None)
 
 
 def main() -> None:
@@ -57,6 +72,13 @@ def main() -> None:
         what = f"A million rows of alltags, {csv.stat().st_size / 1e6:.0f} MB"
     report(what, time_s, "s", f"{plain_s:.1f} s for pandas.read_csv alone", most=10)
     report("Its peak memory", gb, "GB", f"{plain_gb:.2f} GB for pandas.read_csv alone", most=1.5)
+
+    with tempfile.TemporaryDirectory() as folder:
+        big_r_file(rda := Path(folder, "big.RData"))
+        time_s, gb = cost(*YAGITRACK, "inspect", rda)
+        plain_s, plain_gb = cost(sys.executable, "-c", "import sys, rdata; rdata.parser.parse_file(sys.argv[1])", rda)
+    report(f"An .RData of {R_ROWS:,} rows", time_s, "s", f"{plain_s:.0f} s for rdata to parse it", most=30)
+    report("Its peak memory", gb, "GB", f"{plain_gb:.2f} GB for rdata to parse it", most=1)
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ def from_release(track: Track) -> tuple[float, float]:
     """The median distance from the release site, and the share of detections whose ellipse holds it."""
     path = track.at(track.flight.time_s)
     away = track.flight.release - path.x - 1j * path.y
-    return np.median(np.abs(away)), np.mean(inside_90(away, path.var_x, path.var_y, path.cov_xy))
+    return float(np.median(np.abs(away))), float(np.mean(inside_90(away, path.var_x, path.var_y, path.cov_xy)))
 
 
 def real() -> None:

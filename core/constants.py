@@ -43,8 +43,11 @@ FLAT_RANGE_DB, FLAT_LOOKS = 15.0, (12, 0.15)
 in so many of its minutes [count, share]. A guess."""
 SIDE_CONTRAST_DB, FLAT_SCALES = 14.0, (0.15, 0.45)
 """One in ten of those should be this much weaker than ahead [dB]. The curve is taken as no flatter than the first of
-these,
-and as usual above the second [ratio]. A guess, made with the monarch sets of benchmarks/bench_real.py in view."""
+these, and as usual above the second [ratio]. A guess, made with the monarch sets of benchmarks/bench_real.py in view.
+"""
+TOO_LOW_DB, USUALLY_UNDER_DB = 12.0, 4.0
+"""A radio whose weakest readings are this far under its kind's reference is on another scale [dB], on which they are
+taken to be this far under [dB]. A guess: no tower in the public sets is over 9 dB under."""
 FLAT_POWER_SD_DB = 20.0
 """The doubt in tag power under a flat curve [dB]. A guess."""
 COARSE_SLOPE_SHARE = 0.02
@@ -224,8 +227,9 @@ SPEED_SPREAD = 0.4
 """A flying bird's speed is within this of the typical one [share]. A guess."""
 SITTING_HEIGHT_M, SITTING_BAND_M = 1.25, (0.1, 10.0)
 """A sitting bird's tag above the reflecting surface, and its 90% band [m]. A tuned guess."""
-COVER_DB = (-36.0, -26.0, -19.0, -12.0, -6.0, 0.0)
-"""What cover and posture can take from its signal [dB]. A guess."""
+COVER_DB = (-34.2, -25.6, -17.1, -12.8, -4.3, 0.0)
+"""What cover and posture can take from its signal [dB]. A guess. Each is worth a whole number of rings, or rounding
+would decide between a bird that is near and hidden, and one that is far and in the open."""
 COVER_SHARES = (0.2, 0.1, 0.1, 0.1, 0.13, 0.33)
 """The chance of each, when it changes freely [probability]. A guess."""
 CLUTTER_DB, CLUTTER_SHARE = (0.0, -16.0), 0.02
@@ -272,7 +276,7 @@ RESIDENT_WITHIN_M = 8000.0
 SITTING_SD_DB, FLYING_SD_DB = 3.5, 2.5
 """The scatter of an antenna's mean reading in one step, with what is not known of its gain [dB]. A tuned guess."""
 SITTING_FILL_DB, FLYING_FILL_DB = -15.0, -19.0
-"""How full the pattern's nulls are for a bird in the clutter of the ground, and above it [dB]. A guess."""
+"""How full the pattern's nulls are for a bird in cover, and for one in the open or the air [dB]. A guess."""
 MESH_BLURS = (10.0, 0.6)
 """The beam [degrees] and the two-ray phase [ratio] are blurred by these, as the mesh is coarse. A guess."""
 CELL_DB, MOST_CELL_DB = 25.0, 12.0

@@ -14,12 +14,12 @@ SETTINGS_FORMAT, SETTINGS_VERSION = "yagitrack-settings", 1
 def read(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as stream:
-            return _parse(stream.read(limits.DOCUMENT_BYTES + 1), path.name)
+            return parse(stream.read(limits.DOCUMENT_BYTES + 1), path.name)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
 
 
-def _parse(data: bytes, name: str) -> dict[str, Any]:
+def parse(data: bytes, name: str) -> dict[str, Any]:
     """A JSON object in any Unicode encoding, or in Windows's Western one."""
     if len(data) > limits.DOCUMENT_BYTES:
         raise InputError(f"{name} is over {limits.DOCUMENT_BYTES >> 20} MB.")
@@ -48,8 +48,8 @@ def check_format(document: dict[str, Any], name: str, kind: str, newest: int) ->
         raise InputError(f"{name} has version {document.get('version')!r}, and this yagitrack reads up to {newest}.")
 
 
-def dumps(document: dict[str, Any]) -> bytes:
-    return (json.dumps(document, indent=1, ensure_ascii=False, allow_nan=False) + "\n").encode()
+def dumps(document: dict[str, Any], finite: bool = True) -> bytes:
+    return (json.dumps(document, indent=1, ensure_ascii=False, allow_nan=not finite) + "\n").encode(errors="replace")
 
 
 def settings_document(settings: Settings, **more: Any) -> dict[str, Any]:

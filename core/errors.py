@@ -21,4 +21,4 @@ class AmbiguousInput(InputError):
     ) -> None:
         """``advice`` is for the command line, and ``roles`` are the columns that were not found."""
         super().__init__(f"{cause} {advice}".strip())
-        self.cause, self.topic, self.choices, self.roles = cause, topic, choices, roles
+        self.cause, self.advice, self.topic, self.choices, self.roles = cause, advice, topic, choices, roles

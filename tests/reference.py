@@ -4,9 +4,10 @@ import numpy as np
 import scenarios
 
 from yagitrack import Settings
-from yagitrack.core.estimators.smoother import Fit, factors, skyline
-from yagitrack.core.estimators.smoother.problem import PACE, workspace
+from yagitrack.core.estimators.smoother import Fit
 from yagitrack.core.estimators.smoother.search import STAGES
+from yagitrack.core.estimators.smoother.solver import factors, skyline
+from yagitrack.core.estimators.smoother.solver.problem import PACE, workspace
 from yagitrack.core.tracks.path import Path, holding_90, inside_90
 
 SIGNAL_SHARES = (1, 0.55, 0.28, 0.12)

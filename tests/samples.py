@@ -10,6 +10,11 @@ from yagitrack.data import demos
 HOSTILE = ["<img src=x onerror=alert(1)>", "=1+1"]
 LEASE = """{"type": "Polygon", "coordinates":
     [[[-71.7, 41.1], [-71.5, 41.1], [-71.5, 41.35], [-71.7, 41.35], [-71.7, 41.1]]]}"""
+ESRI = """{"spatialReference": {"wkid": 4326}, "features": [{"attributes": {"name": "Lease"}, "geometry":
+    {"rings": [[[-71.7, 41.1], [-71.7, 41.35], [-71.5, 41.35], [-71.5, 41.1], [-71.7, 41.1]]]}}]}"""
+KML = """<?xml version="1.0"?><kml xmlns="http://www.opengis.net/kml/2.2"><Placemark><name>Lease</name><Polygon>
+<outerBoundaryIs><LinearRing><coordinates>-71.7,41.1 -71.5,41.1 -71.5,41.35 -71.7,41.35 -71.7,41.1</coordinates>
+</LinearRing></outerBoundaryIs></Polygon></Placemark></kml>"""
 STATIONS = """station,port,lat,lon,elevation_m,height_m,bearing_deg,antenna,receiver,frequency_mhz
 Höhe,1,41.4,-71.2,5.5,12.2,30.5,yagi-9,lotek,166.38
 Höhe,2,41.4,-71.2,5.5,12.2,210,yagi-9,lotek,166.38

@@ -30,6 +30,12 @@ class Fatal:
         return os._exit, (1,)
 
 
+LOCAL = {
+    "host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0",
+    "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+}  # fmt: skip
+
+
 def test_failed_flights_are_reported_and_the_rest_are_the_same_on_two_jobs(tasks, alone):
     broken = replace(tasks[0], flight=replace(tasks[0].flight, signal=tasks[0].flight.signal[:3]))
     outcomes = batch.run([*tasks[:-1], broken, replace(tasks[0], step_s=Fatal()), tasks[-1]], 2)
@@ -41,9 +47,7 @@ def test_failed_flights_are_reported_and_the_rest_are_the_same_on_two_jobs(tasks
 
 
 def test_a_cluster_gives_the_same_with_a_worker_killed(tasks, alone):
-    local = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
-    local["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
+    with LocalCluster(n_workers=2, threads_per_worker=1, **LOCAL) as cluster:
         victim, killed = psutil.Process(next(iter(cluster.workers.values())).pid), []
 
         def kill_one(share, _):
@@ -58,3 +62,9 @@ def test_a_cluster_gives_the_same_with_a_worker_killed(tasks, alone):
 def test_a_bad_scheduler_address_is_a_users_error(tasks):
     with pytest.raises(InputError, match="No Dask scheduler"):
         batch.run(tasks, scheduler="nonsense://127.0.0.1")
+
+
+def test_a_scheduler_with_no_workers_is_a_users_error(tasks, monkeypatch):
+    monkeypatch.setattr("yagitrack.core.season.cluster.CONNECT_S", 2)
+    with LocalCluster(n_workers=0, **LOCAL) as cluster, pytest.raises(InputError, match="has no workers"):
+        batch.run(tasks, scheduler=cluster.scheduler_address)

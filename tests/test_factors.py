@@ -9,10 +9,11 @@ from scipy.special import expit
 
 from yagitrack import Settings
 from yagitrack.core.constants import FADE_KNOTS
-from yagitrack.core.estimators.smoother import Fit, factors
+from yagitrack.core.estimators.smoother import Fit
 from yagitrack.core.estimators.smoother.evidence import single_cells
-from yagitrack.core.estimators.smoother.problem import PACE, Prior, Problem, workspace
 from yagitrack.core.estimators.smoother.search import STAGES
+from yagitrack.core.estimators.smoother.solver import factors
+from yagitrack.core.estimators.smoother.solver.problem import PACE, Prior, Problem, workspace
 from yagitrack.core.model.propagation import snr_at
 from yagitrack.data import demos
 

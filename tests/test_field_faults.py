@@ -134,7 +134,7 @@ def test_each_signal_is_read_in_its_own_unit(saved, without):
 
 
 def test_a_ctt_stations_numbered_ports_are_dongles(saved):
-    dataset = load(saved(alltags(run(recv="CTT-1"), run(recv="CTT-1", port="L1", sig=-90))))
+    dataset = load(saved(alltags(run(recv="CTT-1"), run(recv="CTT-1", port="L1", sig=-90, nomFreq=434))))
     assert dataset.stations.set_index("port")["receiver"].to_dict() == {"1": "sensorgnome", "L1": "ctt"}
 
 

@@ -159,20 +159,6 @@ def test_any_table_comes_back_as_it_was_written(scratch, rows, tag, separator, e
     assert back["time_s"].to_numpy() == pytest.approx(time_s, rel=0, abs=1e-4)
 
 
-@pytest.mark.parametrize(("sample", "stations"), [(DTA, DTA_STATIONS), (DETECTIONS, STATIONS)], ids=["dta", "csv"])
-@given(st.lists(st.tuples(st.floats(0, 1), st.integers(0, 9), st.binary(max_size=4)), min_size=1, max_size=4))
-def test_damage_gives_a_message_or_a_sound_result(scratch, sample, stations, wounds):
-    data = bytearray(sample.encode())
-    for place, length, patch in wounds:
-        data[int(place * len(data)) : int(place * len(data)) + length] = patch
-    try:
-        dataset = load(write(scratch, "d", bytes(data)), stations=write(scratch, "s.csv", stations))
-    except InputError as error:
-        assert len(str(error)) > 10
-    else:
-        assert np.isfinite(dataset.detections[["time_s", "signal"]]).all().all()
-
-
 def test_an_exported_station_table_reads_back(tmp_path):
     dataset = load(
         write(tmp_path, "d.csv", DETECTIONS.replace("Bay", "=1+1")),

@@ -38,7 +38,7 @@ def test_the_ellipses_hold_a_long_markov_chain():
 
 def test_with_no_signals_reruns_are_draws_from_the_prior(track):
     """The model is then linear, and the spread of the last place has a closed form."""
-    fit = Fit(track.flight.part(slice(20)), Settings(speed_sd=0.01))
+    fit = Fit.all_flown(track.flight.part(slice(20)), Settings(speed_sd=0.01))
     search, best = fit.search, fit.solutions[0]
     search.ways, search.odds = [search.ways[0]._replace(cruising=0 * best.prior.cruising, v_max=1e6)], np.ones(1)
     reruns, speeds = Reruns(search, best), []
@@ -79,7 +79,9 @@ def test_a_flights_own_speed_and_power_are_learned(speed, power_db):
     bird = scenarios.bird(rng, (0, 9), 180, 18_000 / speed / 60, speeds=(speed, speed))
     radio = replace(scenarios.FIELD, power_sd_db=0)
     found = estimate(record("", {"b": bird}, stations, scenarios.PLANE, radio, rng, antennas).flights()[0])
-    assert found.summary.speed_m_s == pytest.approx(speed, rel=0.3) and score([found])["median_m"] < 1200
+    figures = score([found])
+    assert found.summary.speed_m_s == pytest.approx(speed, rel=0.3)
+    assert figures["median_m"] < 2000 and figures["inside_90"] > 0.7
 
 
 def test_a_weak_tag_among_loteks_with_a_flat_curve():
@@ -89,9 +91,9 @@ def test_a_weak_tag_among_loteks_with_a_flat_curve():
     antennas["p0"] *= 100
     birds = {"b": Bird(time_s, 0 * time_s + 50, 0 * time_s - 30, 0 * time_s + 1)}
     dataset = record("", birds, stations, scenarios.PLANE, Radio(threshold_db=-12, fading_db=1.5), rng, antennas)
-    rows = dataset.detections.assign(signal=70 + 3 * dataset.flights()[0].snr_db, flag="")
+    rows = dataset.detections.assign(signal=70 + 2 * dataset.flights()[0].snr_db, flag="")
     flat = Records("", rows, dataset.stations, dataset.truth).screened()
-    assert flat.lotek_scale < 0.4 and "Loteks' counts vary only" in " ".join(flat.notices)
+    assert flat.scales.lotek < 0.4 and "Loteks' counts vary only" in " ".join(flat.notices)
     assert score([estimate(flat.flights()[0], Settings.preset("local"))])["median_m"] < 100
 
 

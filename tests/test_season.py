@@ -68,7 +68,7 @@ def test_new_columns_follow_every_released_one(tmp_path):
     assert list(table)[len(TRACK_COLUMNS) :] == [
         "position_verdict", "position_reason", "altitude_verdict", "altitude_reason", "p_crossed", "p_crossed_in_band",
         "time_in_area_s", "time_in_band_s", "area_caveat", "p_flying", "time_logged", "p_crossed_heard",
-        "p_crossed_unheard", "species",
+        "p_crossed_unheard", "altitude_above", "species",
     ]  # fmt: skip
     assert table["species"][0] == "'=Rail"
 

@@ -6,7 +6,7 @@ import pytest
 import users
 import waitress
 
-from yagitrack import app
+from yagitrack import InputError, app
 from yagitrack.cli import main
 from yagitrack.components.server.jobs import Jobs
 from yagitrack.components.sidebar.upload import Inbox
@@ -20,8 +20,8 @@ EVERYWHERE = "0.0.0.0"
 
 @pytest.fixture
 def client(tmp_path):
-    return lambda host: app.create_app(
-        Catalog(Workspace(tmp_path / "workspace"), DEMOS), Jobs(), host
+    return lambda host, *allowed: app.create_app(
+        Catalog(Workspace(tmp_path / "workspace"), DEMOS), Jobs(), host, allowed=allowed
     ).server.test_client()
 
 
@@ -58,6 +58,24 @@ def test_on_loopback_foreign_hosts_and_origins_are_refused(client):
     assert {host: local.get("/health", headers={"Host": host}).status_code for host in hosts} == hosts
     origins = {"http://localhost": 200, "http://evil.invalid": 403, "null": 403}
     assert {origin: local.post("/upload", headers={"Origin": origin}).status_code for origin in origins} == origins
+
+
+def test_a_proxy_may_forward_only_the_names_that_are_allowed(client, monkeypatch):
+    with pytest.raises(InputError, match="YAGITRACK_PASSWORD"):
+        client("127.0.0.1", "tracks.invalid")
+    monkeypatch.setenv("YAGITRACK_PASSWORD", "tern colony")
+    with pytest.raises(InputError, match="not a host name"):
+        client("127.0.0.1", "*")
+    strict, proxied = client("127.0.0.1"), client("127.0.0.1", "Tracks.invalid")
+
+    def post(server, host, origin, password="tern colony"):
+        return server.post("/upload", headers={"Host": host, "Origin": origin}, auth=("Ann", password)).status_code
+
+    public = "https://tracks.invalid:8443"
+    assert post(strict, "tracks.invalid", public) == 403
+    assert [post(proxied, host, public) for host in ("tracks.invalid", "tracks.invalid:8443", "127.0.0.1")] == [200] * 3
+    assert post(proxied, "other.invalid", public) == post(proxied, "tracks.invalid", "https://other.invalid") == 403
+    assert post(proxied, "tracks.invalid", public, "wrong") == 401
 
 
 def test_no_request_reads_or_writes_outside_the_workspace(client, tmp_path):

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from yagitrack.core.estimators.smoother import skyline
+from yagitrack.core.estimators.smoother.solver import skyline
 
 
 @given(st.integers(1, 30), st.integers(0, 10_000))

@@ -10,9 +10,10 @@ from filterpy.kalman import KalmanFilter
 from yagitrack import InputError, Settings, estimate
 from yagitrack.core.compiled import one_core
 from yagitrack.core.estimators import ground
-from yagitrack.core.estimators.smoother import descent, prior, skyline
-from yagitrack.core.estimators.smoother.problem import workspace
+from yagitrack.core.estimators.smoother import prior
 from yagitrack.core.estimators.smoother.search import STAGES, Search
+from yagitrack.core.estimators.smoother.solver import descent, skyline
+from yagitrack.core.estimators.smoother.solver.problem import workspace
 from yagitrack.core.fitting.cross_validation import _fading, cross_validate
 from yagitrack.core.model.link import beam_table, path_gain
 from yagitrack.core.model.propagation import field

@@ -59,9 +59,17 @@ def test_version_2_workspace(tmp_path):
     }
 
 
+def holds(whole, part):
+    """Whether every value of the part is in the whole, which may have more keys."""
+    if isinstance(part, dict):
+        return all(holds(whole[key], value) for key, value in part.items())
+    return all(holds(*pair) for pair in zip(whole, part, strict=True)) if isinstance(part, list) else whole == part
+
+
 def test_version_2_calibration():
     document = documents.read(V1.with_name("v2") / "calibration.json")
     calibration = Calibration.of(document, "calibration.json")
-    assert calibration.document() == document and len(calibration.table()) == 30
+    saved_again = calibration.document()
+    assert holds(saved_again, document) and len(calibration.table()) == 30
     ahead_s = {mast.station: mast.clocks[0].ahead_s for mast in calibration.learned.masts}
     assert abs(ahead_s["T1"] - 700) < 100 and ahead_s["T0"] == 0

@@ -7,7 +7,7 @@ import pytest
 import scenarios
 from samples import departure_csv, write
 
-from yagitrack import InputError, Settings, estimate
+from yagitrack import InputError, Settings
 from yagitrack.cli import main
 from yagitrack.core import documents
 from yagitrack.core.fitting import sensitivity
@@ -58,7 +58,7 @@ def test_the_surface_peaks_near_the_fit_and_a_tight_v_max_moves_the_track(flight
     scores = sensitivity.surface(flight, Settings())
     best_sigma = sensitivity.across("sigma", sensitivity.GRID)[scores.max(axis=1).argmax()]
     assert 0.4 < best_sigma / tune([flight], Settings()).settings.sigma < 2.5
-    moved = sensitivity.sweep(estimate(flight))["v_max"]
+    moved = sensitivity.sweep(flight, Settings())["v_max"]
     assert moved[1].distance_m > 10_000 and moved[30].distance_m == 0
 
 

@@ -22,7 +22,7 @@ def figure(scene: Scene) -> Figure:
         max(
             path.altitude_m.max(),
             2 * towers["height"].max(),
-            *(line.altitude_m.max() for line in scene.lines),
+            *(np.nan_to_num(line.altitude_m).max() for line in scene.lines),
         ),
         8000,
     )

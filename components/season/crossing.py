@@ -7,7 +7,7 @@ from dash import Dash, Input, Output, State, dcc, html
 
 from ...core.readers.parsing import cells
 from ...core.support.wording import span_in_words
-from ...core.tracks.areas import DRAWS, USUAL_BAND_M, Area
+from ...core.tracks.areas import USUAL_BAND_M, Area
 from ..server.services import Services
 from ..state import SELECTION, Selection, go_to
 
@@ -44,10 +44,10 @@ def layout() -> html.Div:
         high,
         "m up",
     ]
-    hint = f"A wind lease or a reserve. Each flight's chance of crossing it comes from {DRAWS} plausible tracks."
+    hint = "A wind lease or a reserve: a zipped shapefile, KML, KMZ, GeoPackage, GeoJSON or Esri JSON."
     return html.Div([
         html.Div([*band, html.Button("Remove", REMOVE)], BAND, className="row", hidden=True),
-        html.Button("Open an area (GeoJSON)", className="opens-files", title=hint),
+        html.Button("Open an area", className="opens-files", title=hint),
     ], className="row")  # fmt: skip
 
 

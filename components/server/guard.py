@@ -3,13 +3,15 @@
 import hmac
 import ipaddress
 import os
+import re
+from collections.abc import Sequence
 from urllib.parse import urlsplit
 
 from flask import Flask, Response, request
 
 from ...core.errors import InputError
 
-PASSWORD_VARIABLE = "YAGITRACK_PASSWORD"
+PASSWORD_VARIABLE, HOSTS_VARIABLE = "YAGITRACK_PASSWORD", "YAGITRACK_ALLOWED_HOSTS"
 HEALTH = "health"
 HEADERS = {
     # Plotly needs inline styles, eval and blob workers. Nothing may come from, or go to, another host.
@@ -26,27 +28,41 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
-def password_for(host: str) -> str | None:
-    """Call before listening: beyond loopback, there must be one."""
+def _name(host: str) -> str:
+    """Without a scheme or port, which proxies change."""
+    try:
+        return urlsplit(host if "//" in host else f"//{host}").hostname or ""
+    except ValueError:
+        return ""
+
+
+def password_for(host: str, allowed: Sequence[str] = ()) -> str | None:
+    """Call before listening: beyond loopback or behind a proxy, there must be one."""
     password = os.environ.get(PASSWORD_VARIABLE, "")
-    if not password.strip() and not is_loopback(host):
+    for name in allowed:
+        if not re.fullmatch(r"[\w.:-]+", _name(name)):
+            raise InputError(f"{name!r} is not a host name. Give each in full, such as tracks.example.org.")
+    if not password.strip() and (allowed or not is_loopback(host)):
         raise InputError(
-            f"Serving on {host!r} opens the data to other computers. Set a password in {PASSWORD_VARIABLE} first."
+            f"Serving on {(allowed or [host])[0]!r} opens the data to other computers. "
+            f"Set a password in {PASSWORD_VARIABLE} first."
         )
     return password if password.strip() else None
 
 
-def protect(server: Flask, host: str) -> None:
-    password = password_for(host)
+def protect(server: Flask, host: str, allowed: Sequence[str] = ()) -> None:
+    """``allowed`` are the names under which a proxy offers it."""
+    password, names = password_for(host, allowed), set(map(_name, allowed))
 
     @server.before_request
     def check() -> Response | None:
         asked = request.headers.get("Host", "")
-        name = asked.rpartition(":")[0] if asked.rpartition(":")[2].isdigit() else asked
-        if is_loopback(host) and not is_loopback(name):  # a web page may point its own name at this computer
-            return Response("This server answers only to localhost.\n", 403, mimetype="text/plain")
+        known = is_loopback(_name(asked)) or _name(asked) in names
+        if (is_loopback(host) or names) and not known:  # a web page may point its own name at this computer
+            return Response("This server does not answer to that name. See --allow-host.\n", 403, mimetype="text/plain")
         origin = request.headers.get("Origin")
-        if request.method not in ("GET", "HEAD") and origin and urlsplit(origin).netloc != asked:
+        ours = not origin or origin.partition("//")[2] == asked or _name(origin) in names
+        if request.method not in ("GET", "HEAD") and not ours:
             return Response("Requests from other sites are refused.\n", 403, mimetype="text/plain")
         given = (request.authorization and request.authorization.password) or ""
         if password and request.path != f"/{HEALTH}" and not hmac.compare_digest(given.encode(), password.encode()):

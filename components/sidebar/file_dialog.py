@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import pyproj
 from dash import Dash, Input, Output, dcc, html, set_props
 
 from ...core.errors import AmbiguousInput, InputError
@@ -29,11 +30,18 @@ def layout() -> html.Div:
     return html.Div(dialog, BOX, hidden=True, className="modal")
 
 
+def _projections() -> dict[str, str]:
+    known = pyproj.database.query_crs_info("EPSG", pj_types=pyproj.enums.PJType.PROJECTED_CRS)
+    return {f"EPSG:{one.code}": f"{one.name} (EPSG:{one.code})" for one in known}
+
+
 def ask(question: AmbiguousInput) -> None:
     topics: dict[str, dict[str, tuple[str, Any]]] = {
         "columns": {role: (f"Which column is the {role}?", list(question.choices)) for role in question.roles},
         "date_order": {"": ("The dates have the", options(DATE_ORDERS))},
         "encoding": {"": ("The text is", options(ENCODINGS))},
+        "logged_at": {"": ("They were all logged at", list(question.choices))},
+        "area_crs": {"": ("Its projection is", options(_projections()) if question.topic == "area_crs" else [])},
         "keep": {"": ("Those detections", options(dict.fromkeys(question.choices, "should be used anyway")))},
     }
     fields = [

@@ -15,6 +15,7 @@ from ...core import documents
 from ...core.errors import AmbiguousInput, InputError, MissingTable, NoDetections
 from ...core.observations import calibration
 from ...core.readers import Contents
+from ...core.readers.formats import gis
 from ...core.readers.linking import assembly
 from ...core.readers.parsing.context import ReadOptions
 from ...core.readers.tables import truth
@@ -22,7 +23,7 @@ from ...core.season.catalog import Catalog
 from ...core.support import limits
 from ...core.support.arrays import content_hash
 from ...core.support.progress import Progress
-from ...core.tracks.areas import Area, is_geojson
+from ...core.tracks.areas import Area
 from .. import messages
 from ..server import jobs
 from ..server.services import Services
@@ -31,6 +32,7 @@ from . import file_dialog
 
 ARRIVED, PENDING = "upload-arrived", "upload-pending"
 KEPT_S = 86400
+DATA, DOCUMENT, MAP = "data", "document", "map"
 
 
 class Pending(TypedDict):
@@ -44,6 +46,12 @@ def layout() -> html.Div:
     button = html.Button(["Open files", html.Small(" or drop them anywhere")], "upload", className="drop opens-files")
     limit: dict[str, Any] = {"data-most-bytes": limits.UPLOAD_BYTES, "data-refusal": limits.TOO_LARGE_TO_UPLOAD}
     return html.Div([button, dcc.Store(ARRIVED), dcc.Store(PENDING), file_dialog.layout()], "upload-area", **limit)
+
+
+def _kind(path: Path) -> str:
+    if documents.recognises(path):
+        return MAP if gis.is_json(documents.read(path)) else DOCUMENT
+    return MAP if gis.recognises(path) else DATA
 
 
 class Inbox:
@@ -64,10 +72,9 @@ class Inbox:
             file.save(path)
         return key
 
-    def files(self, keys: list[str], json: bool = False) -> list[Path]:
-        """The data files, or the JSON documents."""
+    def files(self, keys: list[str], kind: str = DATA) -> list[Path]:
         paths = (path for folder in self._folders(keys) for path in sorted(folder.glob("*/*")))
-        return [path for path in paths if documents.recognises(path) == json]
+        return [path for path in paths if _kind(path) == kind]
 
     def discard(self, keys: list[str]) -> None:
         for folder in self._folders(keys):
@@ -79,7 +86,8 @@ class Inbox:
 
 
 def _options(answers: dict[str, Any]) -> ReadOptions:
-    return replace(ReadOptions(**answers), keep=tuple(answers.get("keep", ())))
+    given = {name: value for name, value in answers.items() if name != "area_crs"}
+    return replace(ReadOptions(**given), keep=tuple(answers.get("keep", ())))
 
 
 def _added_to(catalog: Catalog, key: str, files: list[Path], options: ReadOptions) -> str:
@@ -99,11 +107,13 @@ def _apply(catalog: Catalog, dataset: str, name: str, document: dict[str, Any]) 
     if document.get("format") == calibration.FORMAT:
         measured = calibration.Calibration.of(document, name)
         catalog.edit(dataset, lambda records: replace(records, calibration=measured))
-    elif is_geojson(document):
-        area, before = Area.of(document, name), catalog.workspace.area(catalog.stored(dataset))
-        catalog.workspace.set_area(dataset, replace(area, low_m=before.low_m, high_m=before.high_m) if before else area)
     else:
         apply_settings(documents.settings_of(document, name))
+
+
+def _set_area(catalog: Catalog, dataset: str, area: Area) -> None:
+    before = catalog.workspace.area(catalog.stored(dataset))
+    catalog.workspace.set_area(dataset, replace(area, low_m=before.low_m, high_m=before.high_m) if before else area)
 
 
 def register(app: Dash, services: Services) -> None:
@@ -130,10 +140,13 @@ def register(app: Dash, services: Services) -> None:
         file_dialog.close()
 
         found: list[tuple[str, dict[str, Any]]] = []
+        areas: list[Area] = []
 
         def work(progress: Progress) -> str:
-            found.extend((path.name, documents.read(path)) for path in inbox.files(attempt["keys"], json=True))
-            if found and not inbox.files(attempt["keys"]):
+            found.extend((path.name, documents.read(path)) for path in inbox.files(attempt["keys"], DOCUMENT))
+            if maps := inbox.files(attempt["keys"], MAP):
+                areas.append(gis.area(maps, crs=attempt["options"].get("area_crs")))
+            if (found or areas) and not inbox.files(attempt["keys"]):
                 return shown["dataset"]
             try:
                 return catalog.open(inbox.files(attempt["keys"]), [], _options(attempt["options"]), progress)
@@ -150,6 +163,8 @@ def register(app: Dash, services: Services) -> None:
             inbox.discard([*attempt["keys"], *(waiting["keys"] if waiting else [])])
             set_props(PENDING, {"data": None})
             go_to(shown if dataset == shown["dataset"] else {"dataset": dataset})
+            for area in areas:
+                _set_area(catalog, dataset, area)
             for name, document in found:
                 _apply(catalog, dataset, name, document)
 

@@ -74,7 +74,7 @@ def _start(flight: Flight, data: Readings, settings: Settings) -> tuple[Array, l
 def true_state(flight: Flight, time_s: float) -> Array | None:
     """From the two fixes around a time, if there are any."""
     truth = flight.truth
-    if truth is None or len(truth := truth.drop_duplicates("time_s")) < 2:
+    if truth is None or len(truth := truth.dropna().drop_duplicates("time_s")) < 2:
         return None
     known_s = truth["time_s"].to_numpy()
     if not known_s[0] <= time_s < known_s[-1]:

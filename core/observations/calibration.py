@@ -146,7 +146,7 @@ class Calibration(Part):
         records = records.copy()
         for kind, curve in self.receivers.items():  # the curve holds for every receiver of its kind
             own = (stations["receiver"] == kind).to_numpy()
-            records["b"][own], records["scale"][own] = curve.b, 1
+            records["b"][own] = curve.b
             records["p0"][own] *= curve.P0 / usual_p0(kind) if own.any() else 1
         north = projection.true_north_rad(stations["lat"].to_numpy(), stations["lon"].to_numpy())
         for position, antenna in self.matches(stations).items():

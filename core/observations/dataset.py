@@ -16,6 +16,7 @@ from . import health
 from .calibration import Calibration
 from .context import TRAITS, Bird, Context, Sighting, active_hours
 from .flight import Flight
+from .scales import USUAL, Scales
 from .stations import assumptions
 
 
@@ -50,8 +51,7 @@ class Dataset:
     activity: pd.DataFrame | None = None
     """``context.active_hours`` beyond those of these detections: from other tags, or a receiver's own log."""
 
-    lotek_scale: float = 1.0
-    """As ``curve.lotek_scale`` found it."""
+    scales: Scales = USUAL
 
     def __repr__(self) -> str:
         return f"<Dataset {self.name}: {len(self.detections)} detections>"
@@ -65,7 +65,7 @@ class Dataset:
             if table is not None
         ]
         hashes = (pd.util.hash_pandas_object(table, index=False).to_numpy() for table in tables)
-        return content_hash(self.name, self.calibration, self.lotek_scale, *hashes)
+        return content_hash(self.name, self.calibration, self.scales, *hashes)
 
     def account(self) -> dict[str, Any]:
         """Where every row went, and what was assumed."""
@@ -170,7 +170,7 @@ class Dataset:
                 flights.append(
                     Flight(tag, number, time_s[part], rows[part].astype("int64"), signal[part].astype(float),
                            self.stations, ids[part], truth, self.simulated, calibration=self.calibration,
-                           context=context, dataset=self, lotek_scale=self.lotek_scale,
+                           context=context, dataset=self, scales=self.scales,
                            **{name: own[part] for name, own in clocks.items()})
                 )  # fmt: skip
         return flights

@@ -16,7 +16,8 @@ from ..support.arrays import Array, content_hash
 from ..support.times import in_words
 from .calibration import Calibration, learned_in
 from .context import ALONE, Context
-from .stations import antenna_records
+from .scales import USUAL, Scales
+from .stations import antenna_records, could_hear
 
 if TYPE_CHECKING:
     from .dataset import Dataset
@@ -64,7 +65,7 @@ class Flight:
     is_departure: bool = False
     """Whether this is only the end of the flight with its number."""
     context: Context = ALONE
-    lotek_scale: float = 1.0
+    scales: Scales = USUAL
     dataset: "Dataset | None" = None
     """Where it came from, for reports. No estimate depends on it."""
 
@@ -144,7 +145,7 @@ class Flight:
 
     @cached_property
     def stations(self) -> pd.DataFrame:
-        """The antennas that heard the bird, and those in service nearby that did not."""
+        """The antennas that heard the bird, and those in service nearby, on its band, that did not."""
         return self.network.iloc[self.rows].reset_index(drop=True)
 
     @cached_property
@@ -160,7 +161,7 @@ class Flight:
     def antennas(self) -> Array:
         """``stations`` as ``ANTENNA`` records on the flight's own plane."""
         records = antenna_records(self.stations, self.projection, self.surface_m)
-        records["scale"][records["counts"] > 0] = self.lotek_scale
+        records = self.scales.applied(records, self.stations, self.calibration.receivers if self.calibration else ())
         return (
             self.calibration.applied(records, self.stations, self.projection, self.tag) if self.calibration else records
         )
@@ -218,7 +219,7 @@ class Flight:
         table = (self.stations[column].to_numpy() for column in self.stations)
         heard = self.time_s, self.antenna, self.signal, self.included
         around = self.tower_dead, self.release, self.context.before, self.context.after
-        return content_hash(self.tag, self.number, *heard, *around, self.calibration, self.lotek_scale, *table)
+        return content_hash(self.tag, self.number, *heard, *around, self.calibration, self.scales, *table)
 
     @cached_property
     def _places_heard(self) -> Array:
@@ -230,6 +231,7 @@ class Flight:
         """For each of ``stations``, its position in ``network``."""
         start, end, lat, lon = (self.network[c].to_numpy(float) for c in ("start", "end", "lat", "lon"))
         running = np.flatnonzero((start <= self.time_s[-1]) & (end >= self.time_s[0]) & ~self.network["out_of_service"])
+        running = running[could_hear(self.network, np.unique(self.network_row))[running]]
         heard_lat = self._places_heard[:, 0]
         running = running[(heard_lat.min() - 1 < lat[running]) & (lat[running] < heard_lat.max() + 1)]
         apart = distance_m(lat[running, None], lon[running, None], *self._places_heard.T)

@@ -7,9 +7,10 @@ import pandas as pd
 
 from ..errors import AmbiguousInput, InputError
 from ..support.arrays import Array
-from . import curve, screening
+from . import screening
 from .calibration import Calibration
 from .dataset import Dataset, Source
+from .scales import Scales
 from .screening import DATE, OUT_OF_SERVICE, REPEAT, SCREENS, UNREACHABLE
 
 HIT_COLUMNS = ["tag", "time_s", "network_row", "signal", "flag"]
@@ -75,15 +76,12 @@ class Records:
         if said:
             hits, remarks = without(copies[visit], REPEAT), remarks + said
             visits, visit = screening.visits(hits, self.stations)
-        far = screening.unreachable(visits)
+        far, said = screening.unreachable(visits)
         hits = without(far[visit], UNREACHABLE)
-        remarks += [screening.unreachable_notice(visits[far])] if far.any() else []
         detections = hits.drop(columns="flag").reset_index(names="id")
-        notices += remarks + screening.clock_notices(visits)
-        if (scale := curve.lotek_scale(detections, self.stations)) < 1 and not (
-            self.calibration and self.calibration.survey
-        ):
-            notices.append(curve.NOTICE.format(scale))
+        notices += remarks + said + screening.clock_notices(visits)
+        scales = Scales.of(detections, self.stations)
+        notices += scales.notices(self.calibration.receivers if self.calibration else ())
         return Dataset(
             self.name,
             detections,
@@ -96,5 +94,5 @@ class Records:
             keep=self.keep,
             birds=self.birds,
             activity=self.activity,
-            lotek_scale=scale,
+            scales=scales,
         ).calibrated(self.calibration)

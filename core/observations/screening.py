@@ -13,8 +13,11 @@ from ..support.wording import listed
 DOUBTFUL, DEPRECATED, DATE, UNREACHABLE, OUT_OF_SERVICE = (
     "doubtful run", "deprecated batch", "implausible date", "unreachable", "antenna out of service",
 )  # fmt: skip
-REPEAT = "repeated an hour apart"
-SCREENS = {"doubtful": DOUBTFUL, "deprecated": DEPRECATED, "dates": DATE, "unreachable": UNREACHABLE, "repeats": REPEAT}
+REPEAT, FILTERED = "repeated an hour apart", "marked false in your own filter"
+SCREENS = {
+    "doubtful": DOUBTFUL, "deprecated": DEPRECATED, "dates": DATE, "unreachable": UNREACHABLE, "repeats": REPEAT,
+    "filters": FILTERED,
+}  # fmt: skip
 """The name by which each screen is undone, and the reason that it gives."""
 
 EARLIEST_S = pd.Timestamp("2008-01-01", tz="UTC").timestamp()
@@ -26,6 +29,13 @@ FASTEST_M_S = 50.0
 VISIT_GAP_S = 600.0
 VISITS_COMPARED = 300
 NEIGHBOUR_M = 40_000.0
+LEAST_PROBABILITY = 0.5
+"""Of a run, in a filter that the user saved."""
+TELLING_HITS, BIRD_HITS, FLAT_SD, BIRD_PERSISTENCE = 15, 10, 1.5, 0.5
+"""Guesses. More hits than the first add no weight to a visit. It looks like a bird if it has the second, and its signal
+varies by more than the third and rises and falls smoothly, or it is heard on three antennas."""
+WRONG_CLOCK_M = 400_000.0
+"""A guess at how far a bird gets in the hours by which a clock on local time is out."""
 
 
 def implausible_dates(time_s: Array) -> tuple[Array, list[str]]:
@@ -52,11 +62,23 @@ def visits(detections: pd.DataFrame, stations: pd.DataFrame) -> tuple[pd.DataFra
         "tag": tag[order][first], "station": at["station"].to_numpy(),
         "start": time_s[first], "end": time_s[last], "hits": last - first + 1,
     })  # fmt: skip
+    own = np.append(0, breaks.cumsum())
+    table["antennas"] = np.bincount(np.unique(own * len(stations) + rows[order]) // len(stations))
+    table["sd"], table["persistence"] = _variation(detections["signal"].to_numpy(float)[order], own, rows[order])
     table[["x", "y", "z"]] = earth_centred_m(at["lat"].to_numpy(), at["lon"].to_numpy())
     table = table.sort_values(["tag", "start"], kind="stable")
     visit = np.empty(len(order), int)
-    visit[order] = np.argsort(table.index.to_numpy())[np.append(0, breaks.cumsum())]
+    visit[order] = np.argsort(table.index.to_numpy())[own]
     return table.reset_index(drop=True), visit
+
+
+def _variation(signal: Array, visit: Array, antenna: Array) -> tuple[Array, Array]:
+    """For each visit: its signal's standard deviation, and how alike each antenna's successive readings are."""
+    order = np.lexsort((antenna, visit))
+    signal, visit, count = signal[order], visit[order], np.bincount(visit)
+    variance = np.bincount(visit, (signal - (np.bincount(visit, signal) / count)[visit]) ** 2) / count
+    steps = np.diff(signal) ** 2 * (np.diff(visit) == 0) * (np.diff(antenna[order]) == 0)
+    return np.sqrt(variance), 1 - np.bincount(visit[1:], steps, len(count)) / (2 * count * variance + 1e-9)
 
 
 def _pairs(table: pd.DataFrame) -> Iterator[tuple[Array, Array, Array, Array]]:
@@ -69,22 +91,44 @@ def _pairs(table: pd.DataFrame) -> Iterator[tuple[Array, Array, Array, Array]]:
         yield a, a + lag, start[a + lag] - end[a], np.linalg.norm(place[a + lag] - place[a], axis=1)
 
 
-def unreachable(table: pd.DataFrame) -> Array:
-    """Of two visits that no flight could join, the one with fewer hits at and around it."""
-    hits = table["hits"].to_numpy()
-    support = hits.astype(float)
-    clashes: list[tuple[int, int]] = []
+def unreachable(table: pd.DataFrame) -> tuple[Array, list[str]]:
+    """Of two visits that no flight could join, the one that fewer towers bear out. Unless a clock may be to blame."""
+    hits, station = table["hits"].to_numpy(), table["station"].to_numpy()
+    clashes, agreeing = [np.empty((3, 0), int)], [np.tile(np.arange(len(table)), (2, 1))]
     for a, b, lapse_s, apart_m in _pairs(table):
         clash = apart_m > SHARED_BURST_M + FASTEST_M_S * np.maximum(lapse_s, 0)
         near = ~clash & (lapse_s < 3 * 3600) & (apart_m < SHARED_BURST_M + FASTEST_M_S * 600)
-        support[a[near]] += hits[b[near]]
-        support[b[near]] += hits[a[near]]
-        clashes += zip(a[clash].tolist(), b[clash].tolist(), strict=True)
-    out = np.zeros(len(table), bool)
-    ranked = [(a, b) if (support[a], hits[a]) >= (support[b], hits[b]) else (b, a) for a, b in clashes]
-    for stronger, weaker in sorted(ranked, key=lambda pair: -support[pair[0]]):
-        out[weaker] |= not out[stronger]
-    return out
+        clashes.append(np.array([a, b, apart_m.astype(int)])[:, clash])
+        agreeing += [np.array([a, b])[:, near], np.array([b, a])[:, near]]
+    out, kept = np.zeros((2, len(table)), bool)
+    if not (clashing := np.hstack(clashes).T.tolist()):
+        return out, []
+    flat = (table["sd"] < FLAT_SD).to_numpy() & (hits >= BIRD_HITS)
+    weight = (
+        np.log2(1 + np.minimum(hits, TELLING_HITS)) * np.minimum(table["antennas"].to_numpy(), 3) ** 0.5 / (1 + flat)
+    )
+    own, other = np.hstack(agreeing)
+    support = pd.Series(weight[other]).groupby([own, station[other]]).max().groupby(level=0).sum().to_numpy()
+    birdlike = (
+        (hits >= BIRD_HITS) & ~flat & ((table["persistence"] > BIRD_PERSISTENCE) | (table["antennas"] > 2)).to_numpy()
+    )
+    late = hours_out(table)
+    ranked = [(a, b, m) if (support[a], hits[a]) >= (support[b], hits[b]) else (b, a, m) for a, b, m in clashing]
+    for stronger, weaker, metres in sorted(ranked, key=lambda clash: -support[clash[0]]):
+        both_birds = birdlike[weaker] and birdlike[stronger] and metres < WRONG_CLOCK_M
+        if not out[stronger]:
+            (kept if both_birds or late.keys() & {station[stronger], station[weaker]} else out)[weaker] = True
+    places = [
+        listed((f"{visit.station} at {in_words(visit.start)}" for visit in table[own].itertuples()), 4)
+        for own in (out, kept & ~out)
+    ]
+    suspect = " Some look like a real bird, so check those towers' clocks and positions." * bool((out & birdlike).any())
+    notices = (
+        f"No flight could join these visits to the bird's others: {places[0]}.{suspect}",
+        f"No flight could join these visits to the bird's others, but a wrong clock would explain that, so they were "
+        f"kept: {places[1]}. Check the clocks there and at the bird's other towers.",
+    )
+    return out, [notice for notice, named in zip(notices, places, strict=True) if named]
 
 
 def repeats(table: pd.DataFrame, visit: Array, signal: Array) -> tuple[Array, list[str]]:
@@ -151,8 +195,3 @@ def clock_notices(table: pd.DataFrame) -> list[str]:
         f"birds together with its neighbours. If so, set its clock_offset_s to {3600 * ahead}."
         for name, ahead in hours_out(table).items()
     ]
-
-
-def unreachable_notice(table: pd.DataFrame) -> str:
-    places = (f"{visit.station} at {in_words(visit.start)}" for visit in table.itertuples())
-    return f"No flight could join these visits to the bird's others: {listed(places, 4)}."

@@ -16,7 +16,7 @@ from ..geo.projection import Projection
 from ..model import antenna as yagi
 from ..model.link import SHAPE_ANGLES_DEG, usual_fill
 from ..model.receiver import PAPER_B, RECEIVERS, usual_p0
-from ..support.arrays import Array
+from ..support.arrays import Array, Values
 from ..support.wording import listed
 
 STATION_COLUMNS = [
@@ -32,6 +32,10 @@ BOUNDS = {
     "bearing_deg": (-360.0, 720.0),
     "frequency_mhz": (30.0, 3000.0),
 }
+
+VHF, BAND_EDGES_MHZ = 0, (const.UHF_MHZ, 1000.0)
+TUNED_WITHIN = 0.04
+"""Of the frequency: 150.1 and 151.5 MHz count as one, and 166.38 as another."""
 
 CLOCK_OFFSET_BOUNDS = (-7e8, 7e8)  # wide enough for a GPS week rollover
 
@@ -79,6 +83,26 @@ def usual_frequency_mhz(stations: pd.DataFrame) -> Array:
     return np.select(
         [stations["receiver"] == "ctt", lon < -30, lon < 90], [434.0, yagi.PAPER_FREQUENCY_MHZ, 150.1], 151.5
     )
+
+
+def band_of(frequency_mhz: Values) -> Values:
+    """``VHF``, 434 MHz or 2.4 GHz, counted from 0. An unknown frequency is ``VHF``."""
+    return np.digitize(np.nan_to_num(frequency_mhz), BAND_EDGES_MHZ)
+
+
+def could_hear(stations: pd.DataFrame, heard: Array) -> Array:
+    """Whether each antenna listens where any of the ``heard`` rows does. A stated frequency must match more closely."""
+    stated = stations["frequency_mhz"].to_numpy(float)
+    band = band_of(np.where(np.isfinite(stated), stated, usual_frequency_mhz(stations)))
+    heard = heard[np.unique(np.nan_to_num(stated[heard]) + 1j * band[heard], return_index=True)[1]]
+    off_tune = np.abs(np.log(stated[:, None] / stated[heard])) > TUNED_WITHIN
+    return ((band[:, None] == band[heard]) & ~off_tune).any(axis=1)
+
+
+def rounded_places(stations: pd.DataFrame) -> list[str]:
+    """The towers whose position is given only to a tenth of a degree."""
+    tenths = 10 * stations[["lat", "lon"]].to_numpy(float)
+    return list(dict.fromkeys(stations["station"][(np.abs(tenths - tenths.round()) < 1e-5).all(axis=1)]))
 
 
 def antenna_records(stations: pd.DataFrame, projection: Projection, surface_m: float = 0.0) -> Array:
@@ -134,4 +158,7 @@ def assumptions(stations: pd.DataFrame) -> list[str]:
         "Bearing unknown, so used without direction": ~omni & stations["bearing_deg"].isna(),
         f"Frequency unknown, taken as {frequencies} MHz": stations["frequency_mhz"].isna(),
     }
-    return [f"{what}: {listed(stations['station'][where])}." for what, where in gaps.items() if where.any()]
+    sentences = [f"{what}: {listed(stations['station'][where])}." for what, where in gaps.items() if where.any()]
+    if rounded := rounded_places(stations):
+        sentences.append(f"Positions look rounded to 0.1°, and so may be 7 km out: {listed(rounded)}.")
+    return sentences

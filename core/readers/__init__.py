@@ -22,10 +22,10 @@ from . import formats
 from .formats import delimited
 from .linking import assembly, matching
 from .parsing import cells, dates
-from .parsing.columns import ALIASES
+from .parsing.columns import ALIASES, KNOWN, plain
 from .parsing.context import ReadLog, ReadOptions
 from .parsing.table import Table
-from .tables import birds, deployments, detections, station_table, truth
+from .tables import birds, deployments, detections, nodes, station_table, truth
 
 FilePath = str | os.PathLike[str]
 ATLANTIC = "atlantic"
@@ -34,6 +34,7 @@ _READERS = {
     "stations": station_table.read,
     "truth": truth.read,
     "birds": birds.read,
+    "nodes": nodes.read,
     "receivers": deployments.receivers,
     "antennas": deployments.antennas,
 }
@@ -49,7 +50,8 @@ def load(
 
     ``stations`` is a file, the pair of motus.org downloads, or ``"atlantic"``, and
     ``calibration`` what ``calibrate`` made, or its file. The options are
-    ``columns``, ``date_order``, ``time_zone``, ``encoding``, ``declination``, ``tag`` and ``keep``.
+    ``columns``, ``date_order``, ``time_zone``, ``encoding``, ``declination``, ``tag``, ``keep`` and
+    ``logged_at``.
     """
     tables = [stations] if isinstance(stations, str | os.PathLike) else stations or []
     measured = calibration if isinstance(calibration, Calibration) else Calibration.read(calibration)
@@ -138,6 +140,25 @@ class Contents:
         both = new.set_index("tag").replace("", None).combine_first(records.birds.set_index("tag"))
         return both.fillna(dict.fromkeys(birds.TEXT, "")).reset_index()
 
+    def _at_one_station(self, hits: pd.DataFrame, table: pd.DataFrame | None) -> pd.DataFrame:
+        """For the files of one receiver, which have no need of a station column."""
+        if not self.log.nameless:
+            return hits
+        names, question = [] if table is None else table["station"].unique().tolist(), self.log.nameless[0]
+        name = self.log.options.logged_at or (names[0] if len(names) == 1 else None)
+        if name is None:
+            advice = f"{question.advice} If they are all from one station, name it with --logged-at NAME."
+            unknown = any(plain(header) not in KNOWN for header in question.choices)
+            asked = (
+                ("columns", question.choices, question.roles)
+                if unknown or not names
+                else ("logged_at", tuple(names), ())
+            )
+            raise AmbiguousInput(question.cause, advice, *asked)
+        self.log.note(f"Hits with no station were taken to be at {name}.")
+        nameless = (hits[["station", "serial", "deployment"]] == "").all(axis=1) & hits["lat"].isna()
+        return hits.assign(station=hits["station"].mask(nameless, name))
+
     def records(self) -> Records:
         if not self.found["detections"]:
             given = listed(source.name for source in self.sources) or "an empty list of files"
@@ -152,6 +173,7 @@ class Contents:
                 if table is None
                 else pd.concat([table, built_in[~built_in["station"].isin(table["station"].str.upper())]])
             )
+        hits = nodes.placed(self._at_one_station(hits, table), self.found["nodes"])
         self.log.birds += self.found["birds"]
         records = assembly.assemble(listed(self.names, 2), hits, table, self.log)
         return replace(records, truth=truth.assigned(self.truth(), records.hits["tag"].unique()), sources=self.sources)
@@ -178,6 +200,8 @@ def _question(table: Table) -> InputError:
 
 
 def _kind(table: Table) -> str:
+    if nodes.is_table(table):
+        return "nodes"
     if birds.is_table(table):
         return "birds"
     timed = table.has("time") or table.has("corrected_time")

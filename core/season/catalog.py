@@ -57,7 +57,9 @@ class Catalog:
         marks = [
             source if source.sha256 else (source, Path(file).stat().st_mtime_ns) for file, source in sources.items()
         ]
-        key = content_hash(marks, [str(file) for file in stations if file not in sources], options)
+        key = content_hash(
+            marks, [str(file) for file in stations if file not in sources], options, *filter(None, [options.logged_at])
+        )
         if self.workspace.revision(key) is None:
             self.add(key, Contents(files, stations, options, progress).records())
         elif self.workspace.lacks_context(key):

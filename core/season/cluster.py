@@ -16,9 +16,17 @@ def client(address: str) -> Any:
     except ImportError:
         raise InputError('--scheduler needs Dask. Install it with: pip install ".[cluster]"') from None
     try:
-        return distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
+        own = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
+    try:
+        own.wait_for_workers(1, timeout=CONNECT_S)
+    except (TimeoutError, distributed.exceptions.WorkerStartTimeoutError):
+        own.close()
+        raise InputError(
+            f"The Dask scheduler at {address} has no workers. Start some, or leave out --scheduler."
+        ) from None
+    return own
 
 
 def _each(work: Callable[[Any], Any], items: list[Any]) -> list[Any]:

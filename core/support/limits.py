@@ -9,10 +9,11 @@ UNPACKED_IN_MEMORY_BYTES = GB // 2
 """R files, workbooks and GPX, which their libraries hold whole or read slowly."""
 TEXT_BYTES = 8 * GB
 ROWS = 10_000_000
+COLUMNS = 2000
 ARCHIVE_MEMBERS = 2000
 ANTENNAS = 50_000
 DOCUMENT_BYTES = GB // 32
-"""Settings, calibrations and GeoJSON areas."""
+"""Settings, calibrations and areas."""
 
 TOO_LARGE_TO_UPLOAD = f"Uploads are limited to {UPLOAD_BYTES // GB} GB. Open the file by path: yagitrack serve FILE"
 SAMPLE_ROWS = 300_000
@@ -24,6 +25,13 @@ def check_rows(count: int, name: str) -> None:
         raise InputError(
             f"{name} has over {ROWS:,} rows. Split it, or open one bird of a .motus by path: "
             "yagitrack serve FILE --tag ID"
+        )
+
+
+def check_columns(count: int, name: str) -> None:
+    if count > COLUMNS:
+        raise InputError(
+            f"{name} has over {COLUMNS:,} columns. Remove those that are not needed, or mend its line ends."
         )
 
 

@@ -2,10 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +13,7 @@ from numpy.lib.recfunctions import unstructured_to_structured
 from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
-from .. import documents
+from .. import constants as const
 from ..errors import InputError
 from ..geo.projection import Projection
 from ..support.arrays import Array
@@ -23,7 +21,7 @@ from .path import Draws
 from .track import Track
 from .verdict import UNFOUNDED, Verdicts
 
-DRAWS = 400
+DRAWS = const.RERUNS * const.DRAWS_PER_RERUN
 USUAL_BAND_M = (25.0, 250.0)
 MOST_VERTICES = 200_000
 ASSUMED_ALTITUDE = "the altitude is mostly assumed, so the figures for the band are too"
@@ -37,8 +35,13 @@ TIMES = np.dtype([(name, "f4") for name in ("heard", "unheard", "heard_in_band",
 """Seconds that one plausible track spent in a polygon, by whether the bird was being heard then."""
 
 
-def is_geojson(document: dict[str, Any]) -> bool:
-    return "type" in document and bool({"features", "geometry", "geometries", "coordinates"} & document.keys())
+def named_shapes(document: dict[str, Any], name: str) -> list[tuple[str, shapely.Geometry]]:
+    """Of a GeoJSON document."""
+    try:
+        return _shapes(document)
+    except (LookupError, TypeError, ValueError, AttributeError, RecursionError, OverflowError, ShapelyError) as error:
+        cause = f"a part has no {error}" if isinstance(error, KeyError) else str(error)[:100]
+        raise InputError(f"{name} is not sound GeoJSON: {cause}.") from None
 
 
 def _shapes(part: Any, name: str = "") -> list[tuple[str, shapely.Geometry]]:
@@ -73,15 +76,13 @@ class Area:
 
     @classmethod
     def of(cls, document: dict[str, Any], name: str) -> "Area":
-        """The polygons of a GeoJSON document, merged where they share a name.
+        """From GeoJSON in longitude and latitude."""
+        return cls.of_shapes(named_shapes(document, name), name)
 
-        The area's own name says so if points or lines were left out.
-        """
-        try:
-            every = _shapes(document)
-        except (KeyError, TypeError, ValueError, AttributeError, IndexError, RecursionError, ShapelyError) as error:
-            cause = f"a part has no {error}" if isinstance(error, KeyError) else str(error)[:100]
-            raise InputError(f"{name} is not sound GeoJSON: {cause}.") from None
+    @classmethod
+    def of_shapes(cls, every: list[tuple[str, shapely.Geometry]], name: str) -> "Area":
+        """The polygons, merged where they share a name. The area's own name says so if points or lines were left
+        out."""
         polygons = [(own, one) for own, one in every if one.geom_type.endswith("Polygon")]
         shapes = [one for _, one in polygons]
         points = shapely.get_coordinates(shapes) if shapes else np.empty((0, 2))
@@ -104,11 +105,6 @@ class Area:
         ]
         text = orjson.dumps({"type": "FeatureCollection", "features": features}).decode()
         return cls(name if len(shapes) == len(every) else f"{name} (polygons only)", text)
-
-    @classmethod
-    def read(cls, path: Path, band_m: Sequence[float]) -> "Area":
-        low_m, high_m = map(float, band_m)
-        return replace(cls.of(documents.read(path), path.name), low_m=low_m, high_m=high_m)
 
     @cached_property
     def polygons(self) -> dict[str, shapely.Geometry]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..observations.stations import rounded_places
 from ..support.wording import counted, length_in_words, listed, span_in_words
 from .faults import Code
 
@@ -67,6 +68,7 @@ def judge(track: "Track") -> Verdicts:
         (track.has(Code.TOO_FAST), FAILED, "its towers cannot be joined within v_max"),
         (track.has(Code.OUT_OF_RANGE), FAILED, "it is beyond the range of a tower that hears the bird"),
         (bool(flight.doubted), ROUGH, f"the clock or bearings are in doubt at {listed(flight.doubted)}"),
+        (bool(rounded_places(stations)), ROUGH, "a tower's position looks rounded"),
         (track.has(Code.POOR_TOWER), ROUGH, "a tower is poorly explained"),
         (method == "smoother" and pressed > 0.3, ASSUMED if pressed > 0.5 else ROUGH, "v_max holds it back"),
         (used < FEW_DETECTIONS, ASSUMED, f"only {counted(used, 'detection')}"),

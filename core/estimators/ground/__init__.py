@@ -23,8 +23,13 @@ from .histories import AWAY, HOPPING, SITTING, TRAVELLING, Histories
 from .visits import Visit
 
 
+def steps(flight: Flight) -> Array:
+    """Each detection's, counted from 1."""
+    return 1 + ((flight.time_s - flight.time_s[0]) // const.STEP_S).astype(int)
+
+
 def infer(flight: Flight, settings: Settings) -> Histories:
-    step = 1 + ((flight.time_s - flight.time_s[0]) // const.STEP_S).astype(int)
+    step = steps(flight)
     lone = np.zeros(len(flight), bool)
     lone[flight.included] = listening.lone(flight.hits, flight.antennas)
     # In half octaves, so that the chances of moving are built once for a range of settings.
@@ -66,7 +71,7 @@ def _follow(hearing: Hearing, speed_m_s: float, visit: Visit) -> _Followed:
     hearing_it = seen.cells["antenna"][np.repeat(heard.mean(axis=1) > 0.5, np.diff(seen.first))]
     by_tower = np.bincount(flight.antennas["tower"][antennas[hearing_it]])
     crossed = np.sum(by_tower > const.CROSSED_SHARE * len(hearing_it)) > 1
-    seated = seats.settled(place, heard, seen, where, const.SEAT_RANGE_SDS[int(crossed)], rng)
+    seated = seats.settled(place, view, heard, seen, where, bool(crossed), rng)
     return _Followed(visit, seen, antennas, view, doing, np.where(doing <= HOPPING, seated, place))
 
 

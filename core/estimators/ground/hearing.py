@@ -44,8 +44,9 @@ def expected(antennas: Array, centre: complex, speed_m_s: float) -> tuple[Array,
     towers = antennas["x"] + 1j * antennas["y"] - centre
     moved_m = speed_m_s * const.STEP_S / np.sqrt(12)
     air, air_sd = _on_a_mesh(antennas, towers, mesh.AIR, np.array(const.AIR_HEIGHTS_M), const.FLYING_FILL_DB, moved_m)
-    seat, seat_sd = _on_a_mesh(
-        antennas, towers, mesh.GROUND, np.array([const.SITTING_HEIGHT_M]), const.SITTING_FILL_DB, 0
+    (seat, seat_sd), (in_the_open, _) = (
+        _on_a_mesh(antennas, towers, mesh.GROUND, np.array([const.SITTING_HEIGHT_M]), fill_db, 0)
+        for fill_db in (const.SITTING_FILL_DB, const.FLYING_FILL_DB)
     )
     hubs, hubs_sd = np.full((2, len(antennas), mesh.HUBS), const.UNHEARD_DB)
     hubs_sd[:], far = const.SITTING_SD_DB, np.abs(towers) > const.FAR_FROM_M
@@ -54,6 +55,7 @@ def expected(antennas: Array, centre: complex, speed_m_s: float) -> tuple[Array,
     hubs[:, mesh.HOP] = const.HOP_DB + DB * np.log(PAPER_P0 / antennas["p0"] / beyond**4)
     hubs_sd[:, mesh.HOP] = np.maximum(const.HOP_SD_DB / np.sqrt(beyond), const.SITTING_SD_DB)
     seat = seat + mesh.COVER_DB[:, None]
+    seat[:, mesh.OPEN] = in_the_open[:, 0]
     mean = np.hstack([hubs, air.reshape(len(antennas), -1), seat.reshape(len(antennas), -1)], dtype=np.float32)
     cluttered = np.outer(np.abs(towers) <= const.SAME_SITE_M, mesh.CLUTTERED)[:, :, None]
     seat_sd = np.hypot(seat_sd[:, None], np.where(cluttered, const.CLUTTER_SD_DB, const.SITTING_SD_DB))

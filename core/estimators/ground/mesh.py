@@ -49,6 +49,8 @@ GROUND = Polar(np.geomspace(_NEAREST_M, _FARTHEST_M, _RINGS + 1), _SECTORS)
 AIR = Polar(1000 * np.array(const.AIR_EDGES_KM, float), const.AIR_SECTORS)
 COVER_DB = np.array([*const.COVER_DB, *const.CLUTTER_DB])
 CLUTTERED = np.arange(len(COVER_DB)) >= len(const.COVER_DB)
+OPEN = len(const.COVER_DB) - 1
+"""With no cover at all, the beams are as clean as for a bird in the air."""
 COVER_SHARES = np.append(const.COVER_SHARES, np.full(CLUTTERED.sum(), const.CLUTTER_SHARE))
 SEATS, POINTS, COVERS, HEIGHTS = len(GROUND.places), len(AIR.places), len(COVER_DB), len(const.AIR_HEIGHTS_M)
 

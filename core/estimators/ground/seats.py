@@ -5,11 +5,12 @@ from scipy.special import ndtri
 
 from ... import constants as const
 from ...geo import coast
+from ...model.receiver import DB
 from ...observations.flight import Flight
 from ...settings import Settings
 from ...support.arrays import Array
 from .chain import Likelihood, weigh
-from .mesh import COVER_SHARES, FIRST_SEATED_VIEW, GROUND, shares
+from .mesh import COVER_DB, COVER_SHARES, FIRST_SEATED_VIEW, GROUND, SEATS, shares
 
 
 def chances(flight: Flight, centre: complex, settings: Settings) -> Array:
@@ -28,9 +29,11 @@ def chances(flight: Flight, centre: complex, settings: Settings) -> Array:
 
 
 def settled(
-    place: Array, heard: Array, seen: Likelihood, where: Array, range_sd: float, rng: np.random.Generator
+    place: Array, view: Array, heard: Array, seen: Likelihood, where: Array, crossed: bool, rng: np.random.Generator
 ) -> Array:
-    """Histories with the errors that a whole stay shares. ``heard`` marks the seats that count.
+    """Histories with the errors that a whole stay shares.
+
+    ``heard`` marks the seats that count, and ``crossed`` says that several towers heard them.
 
     The chain takes each step's errors as fresh, so hours of one steady signal would make it certain. But a tag
     that is weak or low all the while looks just like one farther off, and an antenna's own error never averages
@@ -44,12 +47,17 @@ def settled(
     place = place * np.exp(1j * (turn + np.radians(const.BEARING_SD_DEG) * ndtri(aim)))
 
     (odd_share, odd_sd), logs = const.ODD_PERCH, np.linspace(-1.8, 1.8, 37)
+    range_sd = const.SEAT_RANGE_SDS[int(crossed)]
     usual = (1 - odd_share) * shares(np.exp(-0.5 * (logs / range_sd) ** 2))
     usual += odd_share * shares(np.exp(-0.5 * (logs / (odd_sd * range_sd)) ** 2))
+    cover = np.maximum(view[steps].astype(int) - FIRST_SEATED_VIEW, 0) // SEATS
+    least_db = np.where(heard[steps], COVER_DB[cover], -np.inf).max(axis=0, initial=COVER_DB.min())
+    out = np.exp(-0.5 * ((logs[:, None] + least_db / (4 * DB)) / range_sd) ** 2)  # as if that was no cover at all
+    usual = usual[:, None] + (not crossed) * (least_db < 0) * out / out.sum(axis=0)
     cells = GROUND.cell(place[steps] * np.exp(logs)[:, None, None])
     fit = np.log(np.where(cells >= 0, where[cells], 0) + 1e-12) * heard[steps]
     fit = np.exp(fit.sum(axis=1) / np.maximum(heard[steps].sum(axis=0), 1))
-    scale = np.exp(logs[_drawn(fit * usual[:, None], far)])
+    scale = np.exp(logs[_drawn(fit * usual, far)])
     return place * scale + const.SEAT_SD_M * (ndtri(east) + 1j * ndtri(north))
 
 

@@ -24,10 +24,11 @@ from ...tracks.track import Track
 from .. import ground
 from ..ground import Histories
 from ..listening import given_detection, thresholds
-from . import evidence, exploration, factors, seated
+from . import evidence, exploration, seated
 from .posterior import Posterior
-from .problem import workspace
 from .search import HASTY, STAGES, Search
+from .solver import factors
+from .solver.problem import workspace
 from .whole import Whole
 
 DOUBT_DRAWS, GLANCE_DRAWS = 16, 40
@@ -59,6 +60,11 @@ class Fit:
         self.solutions = search.run(HASTY if hasty else STAGES)
         cells = evidence.single_cells(search.evidence.time_s, flight.time_s, flight.antenna)
         self._problem = search.problem(STAGES[-1])._replace(heard=cells, silent=search.evidence.silent[:0])
+
+    @classmethod
+    def all_flown(cls, flight: Flight, settings: Settings, way: type[Search] = Search, hasty: bool = False) -> "Fit":
+        """With no search for stays."""
+        return cls(flight, settings, Histories.in_flight(flight, ground.steps(flight)), way, hasty)
 
     def expected(self, v: Array) -> Expectation:
         expected, cells = self._expect(v), self._problem.heard
@@ -99,9 +105,7 @@ def _with_seats_refitted(
     flight: Flight, settings: Settings, histories: Histories, progress: Progress | None
 ) -> Histories:
     for steps, rows in list(seated.crossed(flight, histories)):
-        part = flight.within(rows)
-        step = histories.step[rows] - histories.step[rows[0]] + 1
-        fit = Fit(part, settings, Histories.in_flight(part, step), seated.Seated, not progress)
+        fit = Fit.all_flown(flight.within(rows), settings, seated.Seated, not progress)
         draws = fit.posterior(progress).draws(const.STAY_DRAWS, np.random.default_rng(0)).at(histories.time_s[steps])
         histories = replace(histories)  # without what it had worked out from the old places
         histories.place[steps] = (draws.x + 1j * draws.y).T - histories.centre[steps, None]

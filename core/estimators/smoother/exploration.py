@@ -10,10 +10,10 @@ from ... import constants as const
 from ...compiled import map_on_cores
 from ...support.arrays import Array
 from ...support.progress import Progress
-from . import skyline
-from .problem import POWER, STATE, Problem
 from .reruns import Reruns
 from .search import STAGES, Search, Solution, Stage, rescaled, survivors
+from .solver import skyline
+from .solver.problem import POWER, STATE, Problem
 from .starts import Guess
 
 Problems = dict[Stage, Problem]

@@ -10,8 +10,8 @@ from ...model.motion import VX, VY, X, Y
 from ...support.arrays import Array, runs
 from ...tracks.path import Draws, Path, holding_90
 from .evidence import Evidence
-from .problem import PLACE
 from .search import Search
+from .solver.problem import PLACE
 
 
 @dataclass(frozen=True)

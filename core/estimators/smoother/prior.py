@@ -11,7 +11,7 @@ from ...model.motion import VX, VY, XZ, Motion, X, Y
 from ...settings import SPECS, Settings
 from ...support.arrays import Array
 from ...tracks.path import Path
-from .problem import STATE, Prior
+from .solver.problem import STATE, Prior
 
 IDLE = Motion(*const.IDLE_MOTION)
 

@@ -14,8 +14,8 @@ from ... import constants as const
 from ...model.motion import X, Y
 from ...support.arrays import Array
 from .evidence import weighed
-from .problem import FLIGHT_WIDE, OWN_FADE, STATE, Prior, Problem
 from .search import STAGES, Search, Solution, Stage, towards_usual
+from .solver.problem import FLIGHT_WIDE, OWN_FADE, STATE, Prior, Problem
 from .unknowns import lay_out
 
 GOLDEN_SHARE = const.GOLDEN_ANGLE_DEG / 360

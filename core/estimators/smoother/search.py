@@ -20,8 +20,23 @@ from ...observations.flight import Flight
 from ...settings import Settings
 from ...support.arrays import Array
 from ..ground import Histories
-from . import descent, evidence, prior, skyline, starts
-from .problem import EXPECTED, FIXED, KINDS, LINK, PACE, PLACE, POWER, STATE, Prior, Problem, Unknowns, Work, workspace
+from . import evidence, prior, starts
+from .solver import descent, skyline
+from .solver.problem import (
+    EXPECTED,
+    FIXED,
+    KINDS,
+    LINK,
+    PACE,
+    PLACE,
+    POWER,
+    STATE,
+    Prior,
+    Problem,
+    Unknowns,
+    Work,
+    workspace,
+)
 from .unknowns import lay_out
 
 

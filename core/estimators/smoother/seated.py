@@ -10,8 +10,8 @@ from ...observations.flight import Flight
 from ...settings import Settings
 from ...support.arrays import Array, runs
 from ..ground import Histories
-from .problem import Prior
 from .search import Search
+from .solver.problem import Prior
 from .starts import Guess, among_towers
 
 

@@ -13,8 +13,8 @@ from ...observations.flight import Flight
 from ...settings import Settings
 from ...support.arrays import Array
 from .evidence import Evidence
-from .problem import FIXED, FLIGHT_WIDE, GAIN, GAINS, MAST_FADE, OWN_FADE, SPAN, STATE, TURN, TURNS, Unknowns
-from .skyline import Outline
+from .solver.problem import FIXED, FLIGHT_WIDE, GAIN, GAINS, MAST_FADE, OWN_FADE, SPAN, STATE, TURN, TURNS, Unknowns
+from .solver.skyline import Outline
 
 
 class _Group(NamedTuple):

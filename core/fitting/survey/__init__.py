@@ -14,6 +14,7 @@ from ...model.receiver import DB, usual_p0
 from ...observations.calibration import Antenna, Calibration, Curve, Measured
 from ...observations.dataset import Dataset
 from ...observations.flight import Flight
+from ...observations.scales import USUAL
 from ...support.arrays import Array
 from ...support.progress import Progress, unwatched
 from ...support.wording import listed
@@ -81,7 +82,9 @@ def _test_tag(dataset: Dataset) -> tuple[Flight, pd.DataFrame]:
         raise InputError(f"The GPS track is of {theirs}, but the detections are of {ours}.")
     if len(tags) > 1:
         raise InputError(f"Several tags have a GPS track: {listed(tags)}. Choose one with --tag.")
-    flights = replace(dataset, calibration=None, lotek_scale=1.0).select(tags[0]).flights()
+    if dataset.truth["altitude_m"][dataset.truth["tag"] == tags[0]].isna().any():
+        raise InputError("A calibration needs the test tag's altitude, and its GPS track has none. Add it.")
+    flights = replace(dataset, calibration=None, scales=USUAL).select(tags[0]).flights()
     near = [f for f in flights if f.truth is not None] or flights
     joined: dict[str, Any] = {
         name: np.concatenate([getattr(f, name) for f in near]) for name in ("time_s", "network_row", "signal", "ids")

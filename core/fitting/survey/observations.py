@@ -13,6 +13,7 @@ from ...support.arrays import Array
 from ...support.times import in_words
 from ...support.wording import counted, span_in_words
 
+FIXED_WITHIN_M = 50.0
 FEWEST_DETECTIONS = 60
 LONGEST_GPS_GAP_S = 60.0
 PAUSE_S = 900.0
@@ -100,7 +101,8 @@ def check_overlap(flight: Flight, gps: Gps, check_clock: bool) -> None:
         f"The detections run from {in_words(flight.time_s[0])} to {in_words(flight.time_s[-1])} UTC, and the GPS "
         f"from {in_words(gps.time_s[0])} to {in_words(gps.time_s[-1])}."
     )
-    lag_s = _likely_lag(flight, gps) if check_clock else 0
+    moved = max(np.ptp(column) for column in gps.columns) > FIXED_WITHIN_M  # else any time fits as well as another
+    lag_s = _likely_lag(flight, gps) if check_clock and moved else 0
     if lag_s:
         raise InputError(
             f"There is a likely clock offset: the signals fit the GPS track far better if its clock is about "

@@ -22,7 +22,9 @@ from . import delimited, dta, gpx, motus_database, r_data, workbook
 SQLITE = b"SQLite format 3\0"
 _PACKERS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
 _PULSE = re.compile(rb"^(p\d+,\d{9,10}\.\d+,-?[\d.]+,-?[\d.]+|S,\d{9,10}[\d.]*,\d+,-\w|G,\d{9,10},)", re.MULTILINE)
-_BROKEN = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError, RuntimeError)
+_CTT_ON_A_GNOME = re.compile(rb"^T\d+,\d{9,10}(\.\d+)?,[0-9A-Fa-f]{8,10},-?\d", re.MULTILINE)
+_NOT_DATA = re.compile(r"(?i)\.(md|pdf|docx|png|jpg|r|html)$|\bCTT-\w+-(gps|log|sensor-data|node-health)\.")
+BROKEN = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError, RuntimeError)
 DEEPEST = 3
 
 
@@ -50,8 +52,8 @@ def parts(path: Path, name: str, log: ReadLog, depth: int = 0) -> Iterator[Part]
         elif head.startswith(b"PK") and head[2:3] < b"\x09":
             yield from _archive(stream, name, log, depth)
         elif head.startswith(SQLITE) or (len(head) < 100 and name.lower().endswith(".motus")):
-            found, stations = motus_database.read(path, name, log)
-            yield from (Part(name, found, "detections"), Part(name, stations, "deployments"))
+            tables = motus_database.read(path, name, log)
+            yield from (Part(name, *pair) for pair in zip(tables, ("detections", "deployments", "nodes"), strict=True))
         elif r_data.recognises(head):
             yield from _several(r_data.read(stream, name, log))
         elif head.startswith(b"\xd0\xcf\x11\xe0"):
@@ -76,6 +78,11 @@ def _text(stream: IO[bytes], name: str, log: ReadLog) -> Part:
             f"{name} holds raw SensorGnome pulses, not tag detections. It must go through Motus first: "
             "upload it at motus.org, then download the .motus database or alltags."
         )
+    if _CTT_ON_A_GNOME.search(head):
+        raise InputError(
+            f"{name} is a SensorGnome's raw log of CTT tags, which does not say where it was made. Upload it at "
+            "motus.org, then download the .motus database or alltags."
+        )
     if dta.recognises(head):
         return Part(name, dta.read(stream, name, log), "detections")
     return Part(name, (gpx if gpx.recognises(head) else delimited).read(stream, name, log))
@@ -84,7 +91,7 @@ def _text(stream: IO[bytes], name: str, log: ReadLog) -> Part:
 def _archive(stream: IO[bytes], name: str, log: ReadLog, depth: int) -> Iterator[Part]:
     try:
         archive = zipfile.ZipFile(stream)
-    except _BROKEN:
+    except BROKEN:
         raise InputError(f"{name} is a damaged zip or workbook. It may be cut short.") from None
     members = [
         m for m in archive.infolist() if not m.is_dir() and not re.search(r"(^|/)\.[^/]*$|__MACOSX/", m.filename)
@@ -99,16 +106,14 @@ def _archive(stream: IO[bytes], name: str, log: ReadLog, depth: int) -> Iterator
         return
     for member in members:
         inner = f"{name}: {PurePosixPath(member.filename).name}"
-        if len(members) > 1 and member.filename.lower().endswith(
-            (".md", ".pdf", ".docx", ".png", ".jpg", ".r", ".html")
-        ):
-            log.note(f"{inner} is not data, and was skipped.")
+        if len(members) > 1 and _NOT_DATA.search(member.filename):
+            log.note(f"{inner} holds no detections or stations, and was skipped.")
             continue
         if member.flag_bits & 1 or member.compress_type not in (0, 8, 12, 14):
             raise InputError(f"{inner} is encrypted, or packed in an unusual way. Unpack it first.")
         try:
             packed = archive.open(member)
-        except _BROKEN:
+        except BROKEN:
             raise InputError(f"{inner} is damaged.") from None
         for part in _unpacked(packed, inner, log, depth):
             yield part._replace(optional=part.optional or len(members) > 1)
@@ -132,5 +137,5 @@ def _unpacked(packed: IO[bytes], name: str, log: ReadLog, depth: int) -> Iterato
 def _next_block(packed: IO[bytes], name: str) -> bytes:
     try:
         return packed.read(1 << 22)
-    except _BROKEN:
+    except BROKEN:
         raise InputError(f"{name} cannot be unpacked. It is damaged or cut short.") from None

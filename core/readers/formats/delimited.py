@@ -21,7 +21,8 @@ from ..parsing.context import ReadLog
 from ..parsing.table import Table, header_row, tidy, wanted
 
 HEAD_BYTES = 1 << 18
-HEAD_LINES = 60
+HEAD_LINES, LONGEST_LINE = 60, 120_000
+SEPARATORS = ",;\t|"
 BLOCK_BYTES = 1 << 24
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
@@ -34,8 +35,13 @@ def read(stream: IO[bytes], name: str, log: ReadLog) -> Table:
     if head.count(0) > len(head) // 100 + 4:
         raise InputError(f"{name} is not a table, or not in a format that yagitrack reads.")
     lines = head.splitlines(keepends=True)[:HEAD_LINES]
-    texts = [_decode(line).lstrip("\ufeff").replace("\0", "").strip("\r\n")[:20_000] for line in lines]
-    splits = {sep: [next(csv.reader([t], delimiter=sep, skipinitialspace=True), []) for t in texts] for sep in ",;\t|"}
+    limits.check_columns(
+        1 + max(line.count(separator) for line in lines[:3] for separator in SEPARATORS.encode()), name
+    )
+    texts = [_decode(line).lstrip("\ufeff").replace("\0", "").strip("\r\n")[:LONGEST_LINE] for line in lines]
+    splits = {
+        sep: [next(csv.reader([t], delimiter=sep, skipinitialspace=True), []) for t in texts] for sep in SEPARATORS
+    }
     separator = max(splits, key=lambda sep: header_row(splits[sep], log)[1])
     top = header_row(splits[separator], log)[0]
     headers = [header.strip() for header in splits[separator][top]]

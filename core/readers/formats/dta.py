@@ -1,18 +1,20 @@
 """Lotek's .DTA text dumps.
 
 The layout is taken from descriptions of Motus's parser: no real file was at hand. Settings come in
-blocks, and apply to the records that follow them.
+blocks, and apply to the records that follow them. A block of records is read by the names of its columns.
 """
 
 import io
 import re
 from dataclasses import replace
+from datetime import date, timedelta
 from typing import IO
 
 import numpy as np
 import pandas as pd
 
 from ...errors import InputError
+from ...observations.stations import BOUNDS
 from ...support import limits
 from ...support.wording import listed
 from ..parsing import cells, dates
@@ -20,33 +22,48 @@ from ..parsing.context import ReadLog
 from ..tables import detections, hits
 
 NO_TAG = "999"
-_SECTIONS = {
-    "records": r"id only records:|id \+ gps positions:",
-    "gains": r"antenna\s+gain",
-    "channels": r"active scan_table:",
-}
-_SECTION = re.compile("|".join(f"(?P<{name}>{pattern})" for name, pattern in _SECTIONS.items()))
 _SETTING = re.compile(r"(receiver s/n|site code)\s*:\s*(.*)", re.IGNORECASE)
-_COLUMNS = ["time", "tag", "port", "signal", "station", "serial", "frequency_mhz"]
+_RECORD = re.compile(r"\S*\d\S*\s+\d\d?:\d\d")
+_NAMES = {
+    "date": "date", "day": "date", "time": "time", "channel": "channel", "cha": "channel", "chan": "channel",
+    "freq": "frequency", "frequency": "frequency", "tag": "tag", "id": "tag", "code": "tag", "antenna": "port",
+    "ant": "port", "power": "signal", "pwr": "signal", "gain": "gain",
+}  # fmt: skip
+_NEEDED = {"date", "time", "tag", "port", "signal"}
+_USUAL = ["date", "time", "channel", "tag", "port", "signal"]
+_COLUMNS = ["time", "tag", "port", "signal", "station", "serial", "frequency_mhz", "channel"]
+_DAY_ZERO = date(1899, 12, 30)
 
 
 def recognises(head: bytes) -> bool:
     return bool(
-        re.search(rb"(?im)^\W*(receiver s/n\s*:|id only records:|id \+ gps positions:|active scan_table:)", head)
+        re.search(rb"(?im)^[^\w\n]*(receiver s/n\s*:|id only records:|id \+ gps positions:|active scan_table:)", head)
     )
 
 
 def read(stream: IO[bytes], name: str, log: ReadLog) -> pd.DataFrame:
-    rows, gains, damaged = _parse(stream, name, log)
-    if damaged:
-        log.dropped["unreadable record"] += len(damaged)
-        log.note(f"{name} has records that cannot be read, on lines {listed(damaged)}.")
-    if not rows:
-        raise InputError(f"{name} is a Lotek dump with no readable 'ID Only Records' or 'ID + GPS Positions'.")
-    if len(gains) > 1:
-        log.note(f"{name} has antennas at different gain settings ({listed(sorted(gains))}), which shift the counts.")
+    dump, text = _Dump(), io.TextIOWrapper(stream, "latin-1")  # type: ignore[type-var]
+    for number, line in enumerate(text, 1):
+        dump.take(line.removeprefix("\xef\xbb\xbf").strip(), number)
+        if number % 100_000 == 0:
+            limits.check_rows(len(dump.rows) + len(dump.damaged) + len(dump.foreign), name)
+            log.progress(0.4, f"Reading {name}")
+    text.detach()
+    for lines, reason, notice in (
+        (dump.damaged, "unreadable record", "records that cannot be read, on lines"),
+        (dump.foreign, "record in a block that is not understood", "blocks that are not understood as detections:"),
+    ):
+        if lines:
+            log.dropped[reason] += len(lines)
+            log.note_loss(f"{name} has {notice} {listed(lines)}.")
+    if not dump.rows:
+        raise InputError(f"{name} is a Lotek dump with no readable detections. {log.last_loss}".strip())
+    if len(dump.gains) > 1:
+        log.note(
+            f"{name} has antennas at different gain settings ({listed(sorted(dump.gains))}), which shift the counts."
+        )
     log.note(f"{name} names tags by Lotek code, which two tags may share.")
-    table = pd.DataFrame(rows, columns=_COLUMNS)
+    table = pd.DataFrame(dump.rows, columns=_COLUMNS)
     options = replace(log.options, date_order=log.options.date_order or "mdy")
     found = hits.frame(
         tag=table["tag"],
@@ -54,48 +71,67 @@ def read(stream: IO[bytes], name: str, log: ReadLog) -> pd.DataFrame:
         signal=cells.numbers(table["signal"]),
         port=hits.ports(table["port"]),
         receiver="lotek",
-        **table[["station", "serial", "frequency_mhz"]],
+        **table[["station", "serial", "frequency_mhz", "channel"]],
     )
+    if table["time"].str.match(r"\d{1,3} ").all():
+        raise InputError(f"{name} counts days of the year, and gives no year. Export it again with dates.")
     return detections.sound_rows(log.drop(found, found["tag"] == NO_TAG, "tag 999, which is no tag"), log, name)
 
 
-def _parse(stream: IO[bytes], name: str, log: ReadLog) -> tuple[list[tuple[object, ...]], set[str], list[int]]:
-    """The records, the gain settings seen, and the numbers of the damaged lines."""
-    rows: list[tuple[object, ...]] = []
-    gains, damaged = set(), []
-    channels: dict[str, float] = {}
-    section, site, serial = "", "", ""
-    text = io.TextIOWrapper(stream, "latin-1")  # type: ignore[type-var]
-    for number, line in enumerate(text, 1):
-        line = line.removeprefix("\xef\xbb\xbf").strip()
-        words = line.split()
-        if not words:
-            continue
-        if section == "records" and line[0].isdigit():
-            if len(words) in (6, 8) and words[2].isdecimal() and words[3].isdecimal():
-                when, tag = f"{words[0]} {words[1]}", words[3].lstrip("0") or "0"
-                rows.append((when, tag, words[4], words[5], site or serial, serial, channels.get(words[2], np.nan)))
-            else:
-                damaged.append(number)
-        elif heading := _SECTION.match(line.lower()):
-            section = str(heading.lastgroup)
-            channels = {} if section == "channels" else channels
+class _Dump:
+    """What the lines so far have said."""
+
+    def __init__(self) -> None:
+        self.rows: list[tuple[object, ...]] = []
+        self.damaged: list[int] = []
+        self.foreign: list[str] = []
+        """The heading of each record that is not a detection."""
+        self.gains: set[str] = set()
+        self.channels: dict[str, float] = {}
+        self.columns: list[str] = []
+        self.block = self.site = self.serial = ""
+
+    def take(self, line: str, number: int) -> None:
+        words, lower = line.split(), line.lower()
+        names = [_NAMES.get(word, "") for word in re.sub(r"\[.*?\]|\(.*?\)|\btag\s+(?=id)", "", lower[:500]).split()]
+        if _RECORD.match(line) or (self.columns and line[:1].isdigit()):
+            self._record(words, number)
         elif setting := _SETTING.match(line):
-            value, section = cells.text(_as_typed(setting[2])), ""
-            serial, site = (f"Lotek-{value}", site) if setting[1][0] in "rR" else (serial, value)
-        elif section == "gains" and len(words) == 2 and words[1].isdecimal():
-            gains.add(words[1])
-        elif section == "channels" and len(words) >= 2 and 30 <= cells.number(words[1]) <= 3000:
-            channels[words[0]] = cells.number(words[1])
-        elif line.endswith(":"):
-            section = ""  # a block of something else, such as battery readings
-        elif section == "records" and re.search(r"\d:\d\d:\d\d.*\d\s+\d", line):
-            damaged.append(number)
-        if number % 100_000 == 0:
-            limits.check_rows(len(rows) + len(damaged), name)
-            log.progress(0.4, f"Reading {name}")
-    text.detach()
-    return rows, gains, damaged
+            value = cells.text(_as_typed(setting[2]))
+            self.serial, self.site = (f"Lotek-{value}", self.site) if lower[0] == "r" else (self.serial, value)
+        elif {"date", "time"} <= set(names):
+            self.columns = names if set(names) >= _NEEDED else []
+        elif line.endswith(":") or names == ["port", "gain"]:
+            self.block = " ".join(words)[:60]
+            self.columns = _USUAL if lower.startswith(("id only", "id + gps")) else []
+            self.channels = {} if lower.startswith("active scan") else self.channels
+        elif self.block.lower() == "antenna gain" and len(words) == 2 and words[1].isdecimal():
+            self.gains.add(words[1])
+        elif self.block.lower().startswith("active scan") and len(words) > 1:
+            self.channels[words[0]] = _frequency(words[1])
+        elif self.columns and re.search(r"\d:\d\d:\d\d.*\d\s+\d", line[:500]):
+            self.damaged.append(number)
+
+    def _record(self, words: list[str], number: int) -> None:
+        if not self.columns:
+            self.foreign.append(self.block.rstrip(":") or "with no heading")
+            return
+        said = dict(zip(self.columns, words, strict=False))
+        if not (said.keys() >= _NEEDED and said["tag"].isdecimal()):
+            self.damaged.append(number)
+            return
+        day, channel = said["date"], said.get("channel", "")
+        day = str(_DAY_ZERO + timedelta(int(day))) if re.fullmatch(r"[0-9]{5}", day) else day
+        mhz = _frequency(said["frequency"]) if "frequency" in said else self.channels.get(channel, np.nan)
+        channel = f"{mhz:.3f} MHz" if np.isfinite(mhz) else f"channel {channel}"
+        self.gains |= {said["gain"]} if "gain" in said else set()
+        tag, place = said["tag"].lstrip("0") or "0", (self.site or self.serial, self.serial)
+        self.rows.append((f"{day} {said['time']}", tag, said["port"], said["signal"], *place, mhz, channel))
+
+
+def _frequency(written: str) -> float:
+    (low, high), mhz = BOUNDS["frequency_mhz"], cells.number(written)
+    return mhz if low <= mhz <= high else np.nan
 
 
 def _as_typed(latin: str) -> str:

@@ -9,6 +9,7 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from ...errors import InputError
 from ...support import limits
+from ...support.wording import counted
 from ..parsing.context import ReadLog
 from ..parsing.table import Table
 
@@ -26,8 +27,10 @@ def read(stream: IO[bytes], name: str, log: ReadLog) -> Table:
     try:  # decoded here, since a UTF-16 file has already been turned into UTF-8
         encoding = declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else "utf-8-sig"
         root = ElementTree.fromstring(data.decode(encoding, "replace").lstrip())
-    except (ParseError, DefusedXmlException, LookupError) as error:
+    except (ParseError, DefusedXmlException, LookupError, ValueError) as error:
         raise InputError(f"{name} is not sound GPX: {error}.") from None
     points = root.findall(".//{*}trkpt") or root.findall(".//{*}rtept") or root.findall(".//{*}wpt")
+    if others := sum(len(root.findall(f".//{{*}}{kind}")) for kind in ("trkpt", "rtept", "wpt")) - len(points):
+        log.note(f"{name} also has {counted(others, 'waypoint')}, which the track does not need.")
     rows = [[point.get(field) or point.findtext(f"{{*}}{field}", "").strip() for field in _FIELDS] for point in points]
     return Table(name, _FIELDS, pd.DataFrame(rows, range(1, len(rows) + 1), range(4), "str"), log)

@@ -13,16 +13,26 @@ import pandas as pd
 
 from ...errors import InputError
 from ...observations.context import HOUR_S, active_hours
-from ...observations.screening import DEPRECATED, DOUBTFUL
+from ...observations.screening import DEPRECATED, DOUBTFUL, FILTERED, LEAST_PROBABILITY
+from ...observations.stations import BOUNDS
 from ...support import limits
+from ...support.arrays import Array, during
 from ..parsing import cells
 from ..parsing.context import ReadLog
 from ..tables import deployments, detections, hits
 from ..tables.hits import AMBIGUOUS
 
+FIX_LASTS_S = 3600.0
 _CANDIDATES = [f"motusTagID{number}" for number in range(1, 7)]
-_TEXT = {"port", "antenna", "station", "serial", "deployment", "other_tag", "species", "sex", "age"}
-_RUNS = {"run": "runID", "tag": "motusTagID", "port": "ant", "length": "len", "filter": "motusFilter"}
+_TEXT = {"port", "antenna", "station", "serial", "deployment", "other_tag", "species", "sex", "age", "node"}
+_RUNS = {
+    "run": "runID",
+    "tag": "motusTagID",
+    "port": "ant",
+    "length": "len",
+    "filter": "motusFilter",
+    "node": "nodeNum",
+}
 _HITS = {"hit": "hitID", "run": "runID", "batch": "batchID", "time_s": "ts", "signal": "sig"}
 _TAGS = {"tag": "tagID", "deployment": "deployID", "start": "tsStart", "end": "tsEnd"}
 _BIRDS = {
@@ -32,6 +42,7 @@ _BIRDS = {
 _RECEIVERS = {
     "deployment": "deployID", "device": "deviceID", "serial": "serno", "station": "name", "lat": "latitude",
     "lon": "longitude", "elevation_m": "elevation", "start": "tsStart", "end": "tsEnd", "offset_h": "utcOffset",
+    "mobile": "isMobile",
 }  # fmt: skip
 _ANTENNAS = {
     "deployment": "deployID", "port": "port", "antenna": "antennaType", "bearing_deg": "bearing",
@@ -84,8 +95,8 @@ def _typed(rows: list[tuple[object, ...]], columns: dict[str, str]) -> pd.DataFr
     })  # fmt: skip
 
 
-def read(path: Path, name: str, log: ReadLog) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The hits, and the deployments as a station table."""
+def read(path: Path, name: str, log: ReadLog) -> tuple[pd.DataFrame, ...]:
+    """The hits, the deployments as a station table, and the nodes' places."""
     if not path.stat().st_size:
         raise InputError(f"{name} is empty. The download may have failed.")
     # Without immutable, SQLite may put files beside the user's. With it, a pending log would be missed.
@@ -97,7 +108,7 @@ def read(path: Path, name: str, log: ReadLog) -> tuple[pd.DataFrame, pd.DataFram
         raise InputError(f"{name} is damaged or truncated, and cannot be read ({error}). Download it again.") from None
 
 
-def _read(database: _Database, name: str, log: ReadLog) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _read(database: _Database, name: str, log: ReadLog) -> tuple[pd.DataFrame, ...]:
     for table in {"hits", "runs", "batches"} - database.tables:
         raise InputError(f"{name} has no {table} table. It is truncated, or not a Motus database.")
     tags = database.read("tagDeps", _TAGS, missed="birds are named by their Motus tag id")
@@ -106,11 +117,14 @@ def _read(database: _Database, name: str, log: ReadLog) -> tuple[pd.DataFrame, p
     if runs_wanted == "1":
         _check_size(database, name)
     hits_wanted = "1" if runs_wanted == "1" else f"runID IN (SELECT runID FROM runs WHERE {runs_wanted})"
-    found = database.read("hits", _HITS, hits_wanted)
+    found = pd.concat(
+        database.read(table, _HITS, hits_wanted).assign(blu=table != "hits") for table in ("hits", "hitsBlu")
+    )
     for table, columns, key, where in (
         ("runs", _RUNS, "run", runs_wanted),
         ("batches", {"batch": "batchID", "device": "motusDeviceID"}, "batch", "1"),
         ("recvs", {"device": "deviceID", "serial": "serno"}, "device", "1"),
+        ("tags", {"tag": "tagID", "frequency_mhz": "nomFreq"}, "tag", "1"),
     ):
         found = found.merge(database.read(table, columns, where).dropna(subset=key).drop_duplicates(key), "left", key)
     if found.empty:
@@ -142,12 +156,52 @@ def _read(database: _Database, name: str, log: ReadLog) -> tuple[pd.DataFrame, p
         deployment=at["deployment"].fillna("").astype("str"),
         needs_table=False,
         hit=found["hit"],
+        frequency_mhz=found["frequency_mhz"]
+        .where(found["frequency_mhz"].between(*BOUNDS["frequency_mhz"]))
+        .mask(found["blu"], detections.BLU_MHZ),
     )
+    saved = database.read("runsFilters", {"run": "runID", "probability": "probability"})
+    result.loc[found["run"].isin(saved["run"][saved["probability"] < LEAST_PROBABILITY]), "flag"] = FILTERED
     result.loc[hits.doubtful(found["filter"].to_numpy(), found["length"].to_numpy()), "flag"] = DOUBTFUL
     result.loc[found["batch"].isin(database.read("deprecated", {"batch": "batchID"})["batch"]), "flag"] = DEPRECATED
     if result["tag"].str.endswith(AMBIGUOUS).any():
         log.note(f"Some hits in {name} could belong to more than one tag. They stand apart, marked ambiguous.")
-    return detections.sound_rows(result, log, name), deployments.joined(receivers, antennas)
+    mobile = (at["mobile"] == 1).to_numpy()
+    result = hits.on_the_move(result, mobile, *_by_gps(database, found, mobile), log)
+    result = hits.at_nodes(result, found["node"].fillna(""))
+    table = deployments.joined(receivers, antennas)
+    # Where its GPS places a receiver, its listed place must not count as a silent tower.
+    table = table[~(table["station"] + hits.MOVING).isin(result["station"]) | table["station"].isin(result["station"])]
+    places = (
+        database.read(table, {"node": "nodeNum", "lat": lat, "lon": lon})
+        for table, lat, lon in (("nodeDeps", "latitude", "longitude"), ("nodeData", "lat", "lon"))
+        if found["node"].any()
+    )
+    return (
+        detections.sound_rows(result, log, name),
+        table,
+        pd.concat([_typed([], dict.fromkeys(["node", "lat", "lon"], "")), *places]),
+    )
+
+
+def _by_gps(database: _Database, found: pd.DataFrame, wanted: Array) -> tuple[Array, Array]:
+    """Between the receiver's fixes, if one is near in time."""
+    lat, lon = np.full((2, len(found)), np.nan)
+    if wanted.any():
+        fixes = database.read("gps", {"batch": "batchID", "time_s": "ts", "lat": "lat", "lon": "lon"}).dropna()
+        fixes = fixes[
+            fixes["lat"].between(*BOUNDS["lat"])
+            & fixes["lon"].between(*BOUNDS["lon"])
+            & fixes[["lat", "lon"]].any(axis=1)
+        ]
+        fixes = fixes.merge(database.read("batches", {"batch": "batchID", "device": "motusDeviceID"}), on="batch")
+        for device, own in fixes.sort_values("time_s").groupby("device"):
+            spans = own["time_s"].to_numpy()[:, None] + [-FIX_LASTS_S, FIX_LASTS_S]
+            rows = wanted & (found["device"] == device).to_numpy() & during(spans, found["time_s"].to_numpy())
+            lat[rows], lon[rows] = (
+                np.interp(found["time_s"][rows], own["time_s"], own[name]) for name in ("lat", "lon")
+            )
+    return lat, lon
 
 
 def _who(database: _Database) -> pd.DataFrame:

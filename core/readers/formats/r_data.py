@@ -1,8 +1,10 @@
 """R's .rds and .rda files. Parsing them runs no R code."""
 
+import io
 import re
+import struct
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import IO, Any
 
@@ -11,8 +13,12 @@ import pandas as pd
 
 from ...errors import InputError
 from ...support import limits
+from ...support.progress import Cancelled
 from ..parsing.context import ReadLog
 from ..parsing.table import Table, wanted
+
+CHARACTERS, SHORT_VECTOR = 9, 100
+"""R's code for one cell of text; and the length from which such cells are converted once for each value."""
 
 
 def recognises(head: bytes) -> bool:
@@ -22,25 +28,33 @@ def recognises(head: bytes) -> bool:
 def read(stream: IO[bytes], name: str, log: ReadLog) -> list[Table]:
     import rdata  # brings xarray, which takes half a second
 
-    data = stream.read()
+    data = stream.read(limits.UNPACKED_IN_MEMORY_BYTES + 1)
     limits.check_unpacked(len(data), limits.UNPACKED_IN_MEMORY_BYTES, name)
-    log.progress(0.1, f"Reading {name}: R files take about 10 s for 100,000 rows")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of R classes that we take as plain numbers
         try:
-            parsed = rdata.parser.parse_data(data)
+            parsed = _parsed(data, lambda share: log.progress(0.8 * share, f"Reading {name}"))
+            del data
 
             def convert(part: Any) -> Any:
-                return rdata.conversion.convert(replace(parsed, object=part), default_encoding="utf-8")
+                if part.info.type.name != "STR" or len(part.value) < SHORT_VECTOR:
+                    return rdata.conversion.convert(replace(parsed, object=part), default_encoding="utf-8")
+                _, first, back = np.unique(np.fromiter(map(id, part.value), np.uint64), True, True)
+                return np.array([convert(part.value[row]) for row in first.tolist()], object)[back]
 
             tables = []
             for label, part in _objects(parsed.object, convert):
                 attributes = convert(part.attributes) if part.attributes else {}
-                if "data.frame" in list(attributes.get("class", ())):
-                    headers = [str(header) for header in attributes["names"]]
-                    columns = {n: _column(convert(part.value[n])) for n, h in enumerate(headers) if wanted(h, log)}
-                    frame = pd.DataFrame(columns)
-                    tables.append(Table(f"{name}{label}", headers, frame.set_axis(frame.index + 1), log))
+                if "data.frame" not in list(attributes.get("class", ())):
+                    log.note(f"{name}{label} is not a data frame, and was skipped.")
+                    continue
+                headers = [str(header) for header in attributes["names"]]
+                frame = pd.DataFrame(
+                    {n: _column(convert(part.value[n])) for n, h in enumerate(headers) if wanted(h, log)}
+                )
+                tables.append(Table(f"{name}{label}", headers, frame.set_axis(frame.index + 1), log))
+        except (InputError, Cancelled):
+            raise
         except Exception as error:  # the parser fails in many ways on a damaged file
             raise InputError(
                 f"{name} cannot be read as an R file ({type(error).__name__}). It may be cut short."
@@ -48,6 +62,41 @@ def read(stream: IO[bytes], name: str, log: ReadLog) -> list[Table]:
     if not tables:
         raise InputError(f"{name} holds no data frame.")
     return tables if len(tables) > 1 else [replace(tables[0], name=name)]
+
+
+def _parsed(data: bytes, report: Callable[[float], None]) -> Any:
+    """rdata makes an object of every cell of text, which is nearly all its time and memory. Here equal cells share one.
+
+    That needs two of its private names, so requirements.txt pins its minor version.
+    """
+    from rdata.parser import DEFAULT_ALTREP_MAP, parse_data
+    from rdata.parser._xdr import ParserXDR
+
+    class Sharing(ParserXDR):
+        def _parse_vector_value(self, references: Any, bytecode: Any = None) -> list[Any]:
+            count, at = self.parse_int(), self.file.tell()
+            if not count or data[at + 3] != CHARACTERS:
+                return [self.parse_R_object(references, bytecode) for _ in range(count)]
+            known: dict[bytes, Any] = {}
+            found, length_at = [], struct.Struct(">i").unpack_from
+            for _ in range(count):
+                (length,) = length_at(data, at + 4)
+                cell = data[at : at + 8 + length if length > 0 else at + 8]
+                if cell not in known:
+                    self.file.seek(at)
+                    known[cell] = self.parse_R_object(references, bytecode)
+                found.append(known[cell])
+                at += len(cell)
+            self.file.seek(at)
+            report(at / len(data))
+            return found
+
+    if not (start := re.match(rb"(RDX[23]\n)?X\n", data)):
+        return parse_data(data)
+    parser = Sharing(memoryview(b""), expand_altrep=True, altrep_constructor_dict=DEFAULT_ALTREP_MAP)
+    parser.file = io.BytesIO(data)
+    parser.file.seek(start.end())
+    return parser.parse_all()
 
 
 def _objects(root: Any, convert: Any) -> Iterator[tuple[str, Any]]:
@@ -65,4 +114,6 @@ def _column(values: Any) -> pd.Series:
     column = pd.Series(values)
     if pd.api.types.is_numeric_dtype(column):
         return column.astype(float).mask(column.isna())  # R's NA is a NaN that warns when it is used
-    return column.astype(object).map(lambda cell: cell.decode("cp1252", "replace") if isinstance(cell, bytes) else cell)
+    codes, distinct = pd.factorize(column.astype(object))
+    texts = [cell.decode("cp1252", "replace") if isinstance(cell, bytes) else cell for cell in distinct]
+    return pd.Series(np.array([*texts, None], object)[codes])

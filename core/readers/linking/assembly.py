@@ -9,14 +9,16 @@ from ...errors import InputError
 from ...geo.projection import earth_centred_m
 from ...model.receiver import Z_MAX
 from ...observations.context import active_hours
+from ...observations.dataset import Dataset
 from ...observations.flight import NEIGHBOURHOOD_M
 from ...observations.records import HIT_COLUMNS, Records
+from ...observations.screening import SCREENS
 from ...observations.stations import BOUNDS
 from ...support.wording import listed
 from ..parsing import cells
-from ..parsing.context import ReadLog
+from ..parsing.context import ReadLog, ReadOptions
 from ..tables import birds, deployments, hits
-from . import matching, naming, repeats
+from . import matching, naming, placing, repeats
 
 DECIBEL_RANGE = (-160.0, 20.0)
 LARGEST_WHOLE_TABLE = 400
@@ -24,7 +26,32 @@ LARGEST_WHOLE_TABLE = 400
 
 def assemble(name: str, found: pd.DataFrame, table: pd.DataFrame | None, log: ReadLog) -> Records:
     log.progress(0.85, "Matching hits to antennas")
-    found = naming.named(found.assign(tag=cells.one_spelling(found["tag"])), table)
+    rest = pd.util.hash_pandas_object(
+        found[["tag", "station", "port", "deployment", "lat", "bearing_deg"]], index=False
+    )
+    found = found.iloc[np.lexsort((rest, found["signal"], found["time_s"]))]  # whatever order the rows came in
+    found = _by_channel(found.assign(tag=cells.one_spelling(found["tag"])), log)
+    return _linked(name, *placing.settled(found, table, _on_trial, log), log)
+
+
+def _on_trial(found: pd.DataFrame, table: pd.DataFrame | None) -> Dataset:
+    return _linked("", not_empty(found, ReadLog()), table, ReadLog(ReadOptions(keep=tuple(SCREENS)))).screened()
+
+
+def _by_channel(found: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
+    """One code on two frequencies is two birds."""
+    coded = found[found["channel"] != ""]
+    twice = coded.index[coded.groupby("tag")["channel"].transform("nunique") > 1]
+    if len(twice):
+        log.note(
+            f"These codes were heard on several channels, and stand apart for each: {listed(found['tag'][twice])}."
+        )
+        found.loc[twice, "tag"] += " on " + found["channel"][twice]
+    return found
+
+
+def _linked(name: str, found: pd.DataFrame, table: pd.DataFrame | None, log: ReadLog) -> Records:
+    found = naming.named(found, table)
     found = not_empty(log.drop(found, found["station"] == "", "no station"), log)
     if table is not None and "magnetic" in table:
         notice = deployments.magnetic_notice(table, found["station"].unique(), log.options.declination)

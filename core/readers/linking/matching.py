@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...errors import InputError, MissingTable
 from ...geo.projection import distance_m
-from ...observations.stations import BOUNDS, STATION_COLUMNS
+from ...observations.stations import BOUNDS, STATION_COLUMNS, VHF, band_of
 from ...support import limits
 from ...support.arrays import Array
 from ...support.wording import length_in_words, listed
@@ -50,7 +50,11 @@ def match(hits: pd.DataFrame, table: pd.DataFrame | None, log: ReadLog) -> tuple
             f"No position is known for these receivers, so their hits were left out: {listed(network.unplaced)}."
         )
     hits = log.drop(hits.assign(network_row=rows), rows < 0, "no station position for that time")
-    return hits, network.finish()
+    stations = network.finish()
+    # In an order of their own, so that the order of the user's rows cannot change a result.
+    keys = stations.assign(station=stations["station"].map(cells.key), port=stations["port"].str.zfill(6))
+    order = keys.sort_values(["station", "port", "start", *BOUNDS, "antenna", "receiver"]).index.to_numpy()
+    return hits.assign(network_row=np.argsort(order)[hits["network_row"]]), stations.iloc[order].reset_index(drop=True)
 
 
 def move_towers(table: pd.DataFrame, hits: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
@@ -123,9 +127,14 @@ class _Network:
         alone = ~stations.duplicated(["station", "port"], keep=False) & stations.index.isin(self.added.values())
         stations.loc[alone, ["start", "end"]] = -np.inf, np.inf
         known = stations["receiver"][stations["receiver"] != ""]
+        stations.loc[(stations["receiver"] == "") & stations["port"].str.startswith("L"), "receiver"] = "ctt"
         at_tower = stations["station"].map(known.groupby(stations["station"]).first())
         usual = known.mode()[0] if len(known) else "lotek"
         stations["receiver"] = stations["receiver"].where(stations["receiver"] != "", at_tower).fillna(usual)
+        # The scale follows the radio: CTT's above VHF, whatever box or port it is on, and a dongle's within it.
+        mhz = stations["frequency_mhz"].to_numpy(float)
+        in_db = np.isfinite(mhz) & ((stations["receiver"] != "lotek") | (band_of(mhz) != VHF))
+        stations["receiver"] = stations["receiver"].mask(in_db, np.where(band_of(mhz) == VHF, "sensorgnome", "ctt"))
         # Where a port's periods overlap, the later start wins. The earlier row must not count as a silent antenna.
         later = (
             stations.sort_values("start")
@@ -142,6 +151,8 @@ class _Network:
     def _same_port(self, site: list[int], said: Row) -> list[int]:
         """A Lotek with one antenna logs it as port 0, and metadata often calls that port 1."""
         ports = {self.rows[index]["port"] for index in site}
+        if len(ports) == 1 and not said["port"] and said["antenna"] == "omni":  # a node
+            return site
         if len(ports) == 1 and ports | {said["port"]} == {"0", "1"}:
             self.remarks["Port 0 (AH0) and port 1 were taken as the tower's one antenna"].append(said["station"])
             return site
@@ -154,6 +165,11 @@ class _Network:
         """The table's values stand. Its blanks are filled from the hits."""
         row = self.rows[index]
         row.update({name: said[name] for name in _DESCRIPTION if _is_blank(row[name])})
+        if band_of(row["frequency_mhz"]) != band_of(said["frequency_mhz"]) and not _is_blank(said["frequency_mhz"]):
+            self.remarks["These heard tags on another band than is listed, and were taken to be on that"].append(
+                row["station"]
+            )
+            row["frequency_mhz"] = said["frequency_mhz"]
         if distance_m(row["lat"], row["lon"], said["lat"], said["lon"]) > SAME_PLACE_M:
             self.remarks["The detections give another position; the station table's was used"].append(row["station"])
         self._name_receiver(row, said)
@@ -172,7 +188,7 @@ class _Network:
 
     def _name_receiver(self, row: Row, said: Row) -> None:
         if not row["receiver"]:
-            below_zero = "ctt" if row["port"].startswith("L") else "sensorgnome"
+            below_zero = "ctt" if row["port"].startswith("L") or band_of(row["frequency_mhz"]) != VHF else "sensorgnome"
             row["receiver"] = below_zero if said["negative"] else "lotek"
             sign = "negative" if said["negative"] else "positive"
             self.remarks[f"Receiver not stated; {sign} signals were read as {row['receiver']}"].append(row["station"])

@@ -1,5 +1,7 @@
 """Giving each hit the name under which the station table knows its tower."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -9,6 +11,11 @@ from ..tables.hits import mapped
 
 GPS_JITTER_DEG = 0.0015
 MOST_PLACES = 50
+
+
+def serial_key(serial: str) -> str:
+    """A receiver's number, without its maker or leading zeros."""
+    return re.sub(r"^(lotek-|ctt-|node )?0*(?=.)", "", cells.key(serial))
 
 
 def named(hits: pd.DataFrame, table: pd.DataFrame | None) -> pd.DataFrame:
@@ -25,14 +32,18 @@ def named(hits: pd.DataFrame, table: pd.DataFrame | None) -> pd.DataFrame:
             station = hits["deployment"].map(listed.set_index("deployment")["station"]).fillna(station).astype("str")
             for serial in (hits["serial"], station):
                 period = deployments.covering(
-                    mapped(serial, cells.key),
+                    mapped(serial, serial_key),
                     hits["time_s"],
-                    listed.assign(serial=listed["serial"].map(cells.key)),
+                    listed.assign(serial=listed["serial"].map(serial_key).replace("", None)),
                     "serial",
                 )
                 station = station.mask(unknown() & (period >= 0), listed["station"].reindex(period).to_numpy())
-        for other in (hits["serial"], hits["serial"].str.removeprefix("Lotek-"), station.str.lstrip("0")):
-            station = station.mask(unknown() & mapped(other, cells.key).isin(known), other)
+        station = station.mask(unknown() & mapped(hits["serial"], cells.key).isin(known), hits["serial"])
+        names = table["station"].drop_duplicates()
+        names = names.set_axis(names.map(serial_key))
+        names = names[~names.index.duplicated(keep=False) & (names.index != "")]
+        for other in (hits["serial"], station):
+            station = station.mask(unknown(), mapped(other, serial_key).map(names)).fillna(station).astype("str")
     nameless = (station == "") & hits["lat"].notna() & hits["lon"].notna()
     if nameless.any():
         station[nameless] = mapped(hits["lat"][nameless].round(3) + 1j * hits["lon"][nameless].round(3), _place_name)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from ...errors import AmbiguousInput
 from ...support.arrays import Array
 from ...support.progress import Progress, unwatched
 
@@ -28,6 +29,8 @@ class ReadOptions:
     """Read only this bird."""
     keep: tuple[str, ...] = ()
     """Screens to undo."""
+    logged_at: str | None = field(default=None, repr=False)
+    """The station, for a file that names none. Workspaces key their data sets by the repr, which so must not grow."""
 
 
 @dataclass
@@ -46,6 +49,8 @@ class ReadLog:
     birds: list[pd.DataFrame] = field(default_factory=list)
     activity: list[pd.DataFrame] = field(default_factory=list)
     """What the files say besides their detections: who the birds are, and when the receivers were working."""
+    nameless: list[AmbiguousInput] = field(default_factory=list)
+    """For each file that names no station, what to ask if nothing else settles it."""
 
     def note(self, sentence: str) -> None:
         if sentence not in self.notices:

@@ -74,6 +74,12 @@ def seconds(column: pd.Series, options: ReadOptions, note: Callable[[str], None]
     return result[codes]
 
 
+def is_absolute(written: str) -> bool:
+    """Whether it is seconds or milliseconds since 1970, or a time with its zone."""
+    stamp = re.match(_STAMP, written)
+    return bool(stamp["utc"] or stamp["sign"]) if stamp else 1e8 <= cells.number(written) < 1e13
+
+
 def one_time(written: str, options: ReadOptions, where: str) -> float:
     """A single time given by the user."""
     value = seconds(pd.Series([written]), options, lambda _: None, where)[0]

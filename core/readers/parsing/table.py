@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import AmbiguousInput, InputError
+from ...support import limits
 from ...support.arrays import Array
 from ...support.wording import listed
 from . import cells, dates
@@ -30,6 +31,9 @@ class Table:
     log: ReadLog
     guessed_encoding: bool = False
 
+    def __post_init__(self) -> None:
+        limits.check_columns(len(self.headers), self.name)
+
     def __len__(self) -> int:
         return len(self.cells)
 
@@ -42,16 +46,18 @@ class Table:
         return None if position is None else self.headers[position]
 
     def require(self, names: list[str], kind: str) -> None:
-        missing = [name for name in names if not self.has(name)]
-        if missing:
-            raise AmbiguousInput(
-                f"{self.name} has no column {' or '.join(map(repr, missing))}, which a {kind} table needs. "
-                f"Its columns are: {listed(filter(None, self.headers), 14)}.",
-                f"If one of them is it, say so with --column {missing[0]}=NAME.",
-                topic="columns",
-                choices=tuple(filter(None, self.headers)),
-                roles=tuple(missing),
-            )
+        if missing := [name for name in names if not self.has(name)]:
+            raise self.missing(missing, kind)
+
+    def missing(self, names: list[str], kind: str) -> AmbiguousInput:
+        return AmbiguousInput(
+            f"{self.name} has no column {' or '.join(map(repr, names))}, which a {kind} table needs. "
+            f"Its columns are: {listed(filter(None, self.headers), 14)}.",
+            f"If one of them is it, say so with --column {names[0]}=NAME.",
+            topic="columns",
+            choices=tuple(filter(None, self.headers)),
+            roles=tuple(names),
+        )
 
     def raw(self, name: str) -> pd.Series:
         position = self._position(name)
@@ -85,6 +91,8 @@ class Table:
     def times(self, name: str) -> Array:
         """Seconds since 1970, marked like ``numbers``. A separate date column is joined to the clock time."""
         column = self.raw(name)
+        if name == "time" and sum(plain(header) in ALIASES[name] for header in self.headers) > 1:
+            self.log.note(f"{self.name} has several columns of times, and {self.header(name)!r} was used.")
         if name == "time" and self.has("date") and self.text("time").str.match(r"\d\d?:\d\d").any():
             column = self.text("date").str.replace(r"[ T]00:00:00$", "", regex=True) + " " + self.text("time")
         return dates.seconds(column, self.log.options, self.log.note, self._where(name))
@@ -110,10 +118,22 @@ class Table:
     def _where(self, name: str) -> str:
         return f"{self.name}, column {self.header(name)!r}"
 
+    def _is_absolute(self, position: int) -> bool:
+        first = (cells.text(value) for value in self.cells[position].iloc[:20].dropna())
+        return plain(self.headers[position]).endswith(("utc", "gmt")) or dates.is_absolute(
+            next(filter(None, first), "")
+        )
+
     def _position(self, name: str) -> int | None:
         chosen = {ours: plain(theirs) for ours, theirs in self.log.options.columns.items()}
         headers = [plain(header) for header in self.headers]
+        if not set(headers) & {*ALIASES["signal"], chosen.get("signal")}:  # a name chosen for the detections
+            chosen = {
+                ours: theirs for ours, theirs in chosen.items() if theirs not in KNOWN or plain(ours) not in headers
+            }  # may have its usual meaning in a table that has our own name for that column
         aliases = [alias for alias in ALIASES[name] if alias not in chosen.values()]
+        if name == "time":  # one that says its own zone comes first
+            aliases.sort(key=lambda alias: alias not in headers or not self._is_absolute(headers.index(alias)))
         for alias in [chosen[name], *aliases] if name in chosen else aliases:
             found = [position for position, header in enumerate(headers) if header == alias]
             if any(not self.cells[position].equals(self.cells[found[0]]) for position in found[1:]):

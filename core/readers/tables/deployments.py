@@ -45,7 +45,11 @@ def from_downloads(receivers: list[pd.DataFrame], antennas: list[pd.DataFrame]) 
 
 def named(receivers: pd.DataFrame) -> pd.DataFrame:
     """With open dates, and with a serial number added to any name that two receivers held at once."""
-    receivers = receivers.drop_duplicates("deployment").fillna({"start": -np.inf, "end": np.inf})
+    receivers = (
+        receivers.sort_values(["start", "lat", "lon"])
+        .drop_duplicates("deployment")
+        .fillna({"start": -np.inf, "end": np.inf})
+    )
     receivers = receivers.assign(station=receivers["station"].where(receivers["station"] != "", receivers["serial"]))
     receivers = receivers.sort_values(["start", "deployment"]).reset_index(drop=True)
     name = receivers["station"].map(cells.key)
@@ -59,7 +63,7 @@ def named(receivers: pd.DataFrame) -> pd.DataFrame:
 def joined(receivers: pd.DataFrame, antennas: pd.DataFrame) -> pd.DataFrame:
     """A row per antenna, and one with no port for a receiver that lists none. Impossible values count as unknown."""
     antennas = antennas.assign(port=hits.ports(antennas["port"]), antenna=antennas["antenna"].map(cells.key))
-    antennas = antennas.sort_values("bearing_deg", key=np.isnan, kind="stable").drop_duplicates(["deployment", "port"])
+    antennas = antennas.sort_values(["bearing_deg", "height_m", "antenna"]).drop_duplicates(["deployment", "port"])
     table = receivers.merge(antennas, "left", "deployment").fillna({"port": "", "antenna": ""})
     for name, (low, high) in BOUNDS.items():
         table[name] = table[name].where(table[name].between(low, high))
@@ -83,8 +87,8 @@ def covering(key: pd.Series, time_s: pd.Series, periods: pd.DataFrame, column: s
     """For each key and time, the position of the period that covers it, or -1. The latest start wins."""
     found, times = np.full(len(key), -1), time_s.to_numpy()
     start, end = periods["start"].fillna(-np.inf).to_numpy(), periods["end"].fillna(np.inf).to_numpy()
-    candidates = periods.groupby(column).indices
+    candidates, names = periods.groupby(column).indices, periods["deployment"].to_numpy(str)
     for value, rows in key.groupby(key.to_numpy()).indices.items():
-        for period in sorted(candidates.get(value, ()), key=start.__getitem__):
+        for period in sorted(candidates.get(value, ()), key=lambda period: (start[period], names[period])):
             found[rows[(start[period] <= times[rows]) & (times[rows] <= end[period])]] = period
     return found

@@ -1,11 +1,13 @@
 """Tables of detections: the project's own, the plover file, and Motus's alltags under all its column names."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from ...errors import InputError
 from ...observations.context import TRAITS
-from ...observations.screening import DOUBTFUL
+from ...observations.screening import DOUBTFUL, FILTERED, LEAST_PROBABILITY
 from ...observations.stations import BOUNDS
 from ...support.arrays import Array
 from ...support.wording import counted
@@ -19,6 +21,9 @@ from .station_table import receiver_kind
 MOST_UNREADABLE = 0.1
 """With more than this share of a column unreadable, the column is at fault rather than the rows."""
 FALSE_HIT_FREQUENCY_SD = 0.1
+SENSORSTATION = re.compile(r"(?i)\bCTT-[0-9A-Z]{6,}")
+"""Its files are named after it."""
+BLU_MHZ = 2400.0
 
 
 def read(table: Table) -> pd.DataFrame:
@@ -26,14 +31,17 @@ def read(table: Table) -> pd.DataFrame:
     stand_ins = {
         "tag": table.has("tag_deployment"),
         "time": table.has("corrected_time"),
-        "station": table.has("serial") or table.has("deployment") or located,
-        "port": table.has("site_port") or table.has("bearing_deg"),
+        "port": any(map(table.has, ("site_port", "bearing_deg", "radio", "blu_radio"))),
         "signal": False,
     }
     table.require([name for name, spared in stand_ins.items() if not spared], "detections")
     if not len(table):
         raise InputError(f"{table.name} has column names but no rows.")
     geometry, serial, tag = _geometry(table), table.text("serial"), table.text("tag")
+    if table.has("radio") and (named := SENSORSTATION.findall(table.name)):
+        serial = serial.replace("", named[-1].upper())
+    if not (located or table.has("station") or table.has("deployment") or table.has("serial") or serial.any()):
+        table.log.nameless.append(table.missing(["station"], "detections"))
     port = _ports(table, geometry["bearing_deg"])
     stated = hits.mapped(table.text("receiver"), receiver_kind)
     found = hits.frame(
@@ -44,7 +52,7 @@ def read(table: Table) -> pd.DataFrame:
         station=table.text("station"),
         port=port,
         antenna=hits.mapped(table.text("antenna"), cells.key),
-        receiver=stated.where(stated != "", hits.receiver_of(serial, port)),
+        receiver="ctt" if table.has("radio") else stated.where(stated != "", hits.receiver_of(serial, port)),
         **geometry,
         serial=serial,
         deployment=table.text("deployment"),
@@ -54,7 +62,12 @@ def read(table: Table) -> pd.DataFrame:
     )
     if any(map(table.has, TRAITS)):
         table.log.birds.append(birds.beside(table, found["tag"].set_axis(tag.index)))
+    found.loc[table.numbers("probability") < LEAST_PROBABILITY, "flag"] = FILTERED
     found.loc[hits.doubtful(table.numbers("filter"), table.numbers("run_length")), "flag"] = DOUBTFUL
+    found.loc[table.numbers("validated") == 0, "flag"] = DOUBTFUL
+    mobile = table.text("mobile").str.casefold().isin(["1", "true", "t", "yes"]).to_numpy()
+    gps, node = ([_within(table, f"{of}_{name}", *BOUNDS[name]) for name in ("lat", "lon")] for of in ("gps", "node"))
+    found = hits.at_nodes(hits.on_the_move(found, mobile, gps[0], gps[1], table.log), table.text("node"), *node)
     if unsteady := int(np.sum(table.numbers("frequency_sd") > FALSE_HIT_FREQUENCY_SD)):
         table.log.note(f"freqsd hints at a false hit in {counted(unsteady, 'row')}. That alone left none out.")
     return sound_rows(found, table.log, table.name)
@@ -86,6 +99,8 @@ def _geometry(table: Table) -> dict[str, Array]:
     geometry["lat"][(geometry["lat"] == 0) & (geometry["lon"] == 0)] = np.nan  # a GPS with no fix
     if plain(table.header("bearing_deg") or "") == "antbearing":
         geometry["bearing_deg"] += table.log.declination("antBearing")
+    if table.has("blu_radio"):
+        geometry["frequency_mhz"][:] = BLU_MHZ
     geometry["bearing_deg"] = (geometry["bearing_deg"] % 360).round(4)
     return geometry
 
@@ -93,6 +108,10 @@ def _geometry(table: Table) -> dict[str, Array]:
 def _ports(table: Table, bearing: Array) -> pd.Series:
     if table.has("port"):
         return hits.ports(table.text("port"))
+    if table.has("blu_radio"):
+        return "B" + table.text("usb_port") + "." + table.text("blu_radio")
+    if table.has("radio"):
+        return "L" + table.text("radio")
     if table.has("site_port"):
         return hits.ports(table.text("site_port").str.replace(r"^.*?-(-?[^-]*)$", r"\1", regex=True))
     table.log.note(f"{table.name} has no ports, so each antenna is named after its bearing.")

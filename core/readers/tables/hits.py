@@ -6,7 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ...observations.stations import BOUNDS
+from ...support.arrays import Array, Values
+from ...support.wording import listed
 from ..parsing import cells
+from ..parsing.context import ReadLog
 from .station_table import receiver_kind
 
 DEFAULTS: dict[str, Any] = {
@@ -25,9 +28,13 @@ DEFAULTS: dict[str, Any] = {
     "other_tag": "",  # Motus's tag id, where ``tag`` is its deployment
     "hit": np.nan,  # Motus's id for the hit
     "ambiguous": False,
+    "channel": "",  # the frequency or channel on which ``tag`` is only a code
     "flag": "",  # a reason for screening it out
 }
 SHORTEST_SOUND_RUN = 4
+NODE, MOVING = "node ", " (moving)"
+NODE_HEIGHT_M = 2.0
+"""A guess: nodes stand on short poles."""
 AMBIGUOUS = " (ambiguous)"
 """Ends the name of a bird that stands for several tags."""
 
@@ -56,9 +63,39 @@ def animal(tag_deployment: pd.Series, tag: pd.Series, deployed: bool = False) ->
 
 
 def receiver_of(serial: pd.Series, port: pd.Series) -> pd.Series:
-    """A CTT station's numbered ports are SensorGnome dongles: only its L ports hear CTT tags."""
+    """A CTT station's numbered ports are SensorGnome dongles, unless a frequency later says otherwise."""
     kind = mapped(serial, receiver_kind)
     return kind.mask((kind == "ctt") & ~port.str.startswith("L"), "sensorgnome")
+
+
+def at_nodes(found: pd.DataFrame, node: pd.Series, lat: Values = np.nan, lon: Values = np.nan) -> pd.DataFrame:
+    """A node is a small receiver with a whip, which relays its hits to a station. They say nothing of that station."""
+    node = pd.Series(node.to_numpy(), found.index, "str").str.upper()
+    relayed = ~node.isin(["", "0", "-1"])
+    own = dict.fromkeys(("port", "serial", "deployment"), "") | dict.fromkeys(("elevation_m", "bearing_deg"), np.nan)
+    own |= {"station": NODE + node, "antenna": "omni", "height_m": NODE_HEIGHT_M, "lat": lat, "lon": lon}
+    own |= {"needs_table": False, "receiver": "ctt"}
+    return (
+        found.assign(**{name: found[name].mask(relayed, value) for name, value in own.items()})
+        if relayed.any()
+        else found
+    )
+
+
+def on_the_move(found: pd.DataFrame, mobile: Array, lat: Array, lon: Array, log: ReadLog) -> pd.DataFrame:
+    """A mobile receiver is where its GPS has it. Nothing says which way it faced."""
+    name = found["station"].where(found["station"] != "", found["serial"])
+    fixed = mobile & np.isfinite(lat + lon) & ((lat != 0) | (lon != 0))
+    for rows, what in (
+        (fixed, "were placed by their GPS, and used without direction"),
+        (mobile & ~fixed, "have hits with no GPS fix, which were left at the listed position"),
+    ):
+        if rows.any():
+            log.note(f"These mobile receivers {what}: {listed(name[rows])}.")
+    own = {"station": name + MOVING, "lat": lat, "lon": lon, "bearing_deg": np.nan, "serial": "", "deployment": ""}
+    return (
+        found.assign(**{name: found[name].mask(fixed, value) for name, value in own.items()}) if fixed.any() else found
+    )
 
 
 def ports(names: pd.Series) -> pd.Series:

@@ -13,14 +13,17 @@ from ..parsing.table import Table
 
 def read(table: Table) -> pd.DataFrame:
     altitude = "elevation_m" if table.has("elevation_m") and not table.has("altitude_m") else "altitude_m"
-    table.require(["time", "lat", "lon", altitude], "GPS")
+    table.require(["time", "lat", "lon"], "GPS")
     fixes = pd.DataFrame({"tag": table.text("tag"), "time_s": table.times("time")})
     table.refuse("time", np.isinf(fixes["time_s"].to_numpy()), "a time")
     for name, bounds in {"lat": BOUNDS["lat"], "lon": BOUNDS["lon"], "altitude_m": (-500, 20_000)}.items():
         fixes[name] = table.bounded(altitude if name == "altitude_m" else name, *bounds)
-    whole = fixes.dropna()
+    flat = fixes["altitude_m"].isna().all()
+    whole = fixes.dropna(subset=fixes.columns.drop(["altitude_m"] * bool(flat)))
     if whole.empty:
-        raise InputError(f"{table.name} has no row with a time, a position and an altitude.")
+        raise InputError(f"{table.name} has no row with a time and a position.")
+    if flat:
+        table.log.note(f"{table.name} has no altitudes, so only positions are compared with it.")
     if len(whole) < len(fixes):
         table.log.note(f"{table.name}: {counted(len(fixes) - len(whole), 'GPS row')} with empty cells left out.")
     return whole

@@ -7,11 +7,11 @@ Gauss-Newton curvature to ``work``. All take the same arguments, so any one can 
 
 import numpy as np
 
-from ... import constants as const
-from ...compiled import formula, kernel
-from ...model.motion import VX, VY, XZ, X, Y
-from ...model.receiver import DB
-from ...support.arrays import Array
+from .... import constants as const
+from ....compiled import formula, kernel
+from ....model.motion import VX, VY, XZ, X, Y
+from ....model.receiver import DB
+from ....support.arrays import Array
 from .prediction import faded, predict, shape_of, sight_of
 from .problem import PACE, POWER, SLOPE, STATE, Prior, Problem, Work, accumulate, term
 

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import constants as const
-from ...compiled import formula
-from ...model.link import beam, path_gain, scattered
-from ...model.motion import XZ, X, Y
-from ...model.receiver import DB, scaled
-from ...support.arrays import Array
+from .... import constants as const
+from ....compiled import formula
+from ....model.link import beam, path_gain, scattered
+from ....model.motion import XZ, X, Y
+from ....model.receiver import DB, scaled
+from ....support.arrays import Array
 from .problem import FILL, GAIN, HEIGHT, NARROWING, POWER, SLOPE, TURN, Problem, Work, term
 
 FINITE_LOG_Z = (-3.0, 11.0)

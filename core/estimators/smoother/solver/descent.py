@@ -1,7 +1,7 @@
 """Going downhill to the nearest peak of the posterior."""
 
-from ...compiled import kernel
-from ...support.arrays import Array
+from ....compiled import kernel
+from ....support.arrays import Array
 from . import factors, skyline
 from .problem import Prior, Problem, Work
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiled import formula, kernel
-from ...model.motion import XZ, X, Y
-from ...support.arrays import Array
+from ....compiled import formula, kernel
+from ....model.motion import XZ, X, Y
+from ....support.arrays import Array
 from .skyline import Outline
 
 STATE = 5

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiled import formula, kernel
-from ...support.arrays import Array
+from ....compiled import formula, kernel
+from ....support.arrays import Array
 
 SHORT_ROW = 16
 

@@ -1,0 +1,83 @@
+"""Whether a data set's readings are on the usual scales: some Loteks are far flatter, and some radios log in dBm."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .. import constants as const
+from ..model.receiver import PAPER_B, RECEIVERS, decibels, snr_from_count
+from ..support.arrays import Array
+from ..support.wording import listed
+
+Radio = tuple[str, str]
+"""A station and its kind of receiver."""
+
+
+class Scales(NamedTuple):
+    lotek: float = 1.0
+    """The dB that the Loteks seem to log for each dB received."""
+    lower_db: tuple[tuple[Radio, float], ...] = ()
+    """How far under the usual level some radios log."""
+
+    @classmethod
+    def of(cls, detections: pd.DataFrame, stations: pd.DataFrame) -> "Scales":
+        return cls(_lotek_scale(detections, stations), tuple(_levels(detections, stations).items()))
+
+    def applied(self, records: Array, stations: pd.DataFrame, surveyed: Collection[str]) -> Array:
+        """A kind of receiver whose curve was ``surveyed`` needs neither."""
+        if self != USUAL:
+            free, lower_db = ~stations["receiver"].isin(surveyed).to_numpy(), dict(self.lower_db)
+            radios = zip(stations["station"], stations["receiver"], strict=True)
+            records["scale"][free & (records["counts"] > 0)] = self.lotek
+            records["reference_db"] -= free * [lower_db.get(radio, 0.0) for radio in radios]
+        return records
+
+    def notices(self, surveyed: Collection[str]) -> list[str]:
+        flat = (
+            f"The Loteks' counts vary only {self.lotek:.0%} as much between antennas as the paper's curve implies. "
+            "That was allowed for, and the tags' power was taken as unknown. A GPS survey would measure both."
+        )
+        lower = pd.DataFrame([(*radio, db) for radio, db in self.lower_db], columns=["station", "kind", "db"])
+        return [flat] * (self.lotek < 1 and "lotek" not in surveyed) + [
+            f"The weakest signals lie about {own['db'].iloc[0]:.0f} dB under a {kind} receiver's usual level, as if in "
+            f"another unit. That was allowed for, at: {listed(own['station'])}."
+            for kind, own in lower.groupby("kind")
+            if kind not in surveyed
+        ]
+
+
+USUAL = Scales()
+
+
+def _levels(detections: pd.DataFrame, stations: pd.DataFrame) -> dict[Radio, float]:
+    """A loud reading says nothing, as the bird may have been near. So if most of a kind are too low, all are."""
+    at = stations[["station", "receiver"]].iloc[detections["network_row"]].set_axis(detections.index)
+    weakest = detections["signal"].groupby([at["receiver"], at["station"]]).quantile(const.WEAKEST_SHARE, "higher")
+    found: dict[Radio, float] = {}
+    for kind, own in weakest.drop("lotek", errors="ignore").groupby("receiver"):
+        under_db = RECEIVERS[str(kind)].reference_db - own.droplevel("receiver")
+        if (low := under_db > const.TOO_LOW_DB).any():
+            shift_db = round(float(under_db[low].quantile(0.75)) - const.USUALLY_UNDER_DB)
+            found |= {(name, str(kind)): shift_db for name in under_db.index[low | (low.mean() > 2 / 3)]}
+    return found
+
+
+def _lotek_scale(detections: pd.DataFrame, stations: pd.DataFrame) -> float:
+    """A Yagi hears far less to its side than ahead. So where one mast's antennas all read alike, and no reading in the
+    whole data set is much louder than another, it is the receiver that is flat."""
+    at = stations[["station", "receiver", "bearing_deg"]].iloc[detections["network_row"]].set_axis(detections.index)
+    rows = detections[["tag", "time_s", "signal"]].join(at).query("receiver == 'lotek'").dropna()
+    rows = rows.assign(db=decibels(snr_from_count(rows["signal"], PAPER_B)), minute=rows["time_s"] // 60)
+    if rows["station"].nunique() < 2 or np.ptp(rows["db"].quantile([0.01, 0.999])) > const.FLAT_RANGE_DB:
+        return 1.0
+    cells = rows.groupby(["tag", "minute", "station", "bearing_deg"], as_index=False)["db"].mean()
+    looks = cells.groupby(["tag", "minute", "station"])
+    loudest = cells.loc[looks["db"].transform("idxmax")].set_axis(cells.index)
+    aside = np.cos(np.radians(cells["bearing_deg"] - loudest["bearing_deg"])) < 0.1
+    fewest, least_share = const.FLAT_LOOKS
+    if aside.sum() < max(fewest, least_share * looks.ngroups):
+        return 1.0
+    scale = (loudest["db"] - cells["db"])[aside].quantile(0.9) / const.SIDE_CONTRAST_DB
+    return max(round(float(scale), 2), const.FLAT_SCALES[0]) if scale < const.FLAT_SCALES[1] else 1.0
