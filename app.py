@@ -20,22 +20,22 @@ from collections.abc import Sequence
 
 import waitress
 from dash import Dash
-from flask import Flask, Response, abort
+from flask import Flask
+from flask_compress import Compress
 
 from .components import messages, page
-from .components.figures.basemap import COAST_ROUTE
 from .components.server import guard
 from .components.server.jobs import Jobs
 from .components.server.learner import Learner
 from .components.server.results import Results
 from .components.server.services import Services
+from .components.server.sketches import Sketches
 from .components.track.views import COMPILING
 from .core.compiled import is_compiled
 from .core.errors import InputError
 from .core.estimators import preview
 from .core.fitting import learning
 from .core.fitting.learning import TooFewFlights
-from .core.geo import coast
 from .core.season.catalog import Catalog
 from .core.settings import METHODS, Settings
 from .core.support import limits
@@ -45,10 +45,13 @@ THREADS = 24
 
 
 def create_app(
-    catalog: Catalog, jobs: Jobs, host: str, learner: Learner | None = None, allowed: Sequence[str] = ()
-) -> Dash:
+    catalog: Catalog, jobs: Jobs, host: str, learner: Learner | None = None, allowed: Sequence[str] = (),
+    tiles: str | None = None,
+) -> Dash:  # fmt: skip
     server = Flask(__name__, static_folder=None)
-    guard.protect(server, host, allowed)
+    guard.protect(server, host, allowed, tiles)
+    server.config.update(COMPRESS_ALGORITHM="gzip", COMPRESS_LEVEL=3, COMPRESS_MIMETYPES=["application/json"])
+    Compress(server)
     app = Dash(
         __name__,
         server=server,  # type: ignore[arg-type]
@@ -59,19 +62,10 @@ def create_app(
         health_endpoint=guard.HEALTH,
         add_log_handler=False,
     )
-    app.layout = page.layout
-    tracks, sketches, pinned = (Results(server, most) for most in (64, 20_000, 256))
-    page.register(app, Services(catalog, tracks, sketches, pinned, jobs, learner or Learner(catalog)))
-
-    @server.get(COAST_ROUTE.format(*(f"<int(signed=True):{side}>" for side in coast.Region._fields)))
-    def land(**sides: int) -> Response:
-        region = coast.Region(**sides).widened(0)
-        if region.west >= region.east or region.south >= region.north:
-            abort(404)
-        return Response(
-            coast.land_geojson(region), mimetype="application/json", headers={"Cache-Control": "max-age=3600"}
-        )
-
+    app.index_string = app.index_string.replace("<html>", '<html lang="en">')
+    app.layout = lambda: page.layout(tiles)
+    tracks, pinned = (Results(server, most) for most in (64, 256))
+    page.register(app, Services(catalog, tracks, Sketches(catalog), pinned, jobs, learner or Learner(catalog), tiles))
     return app
 
 
@@ -87,11 +81,12 @@ def warm_up(announce: bool = False) -> None:
 
 
 def serve(
-    catalog: Catalog, host: str, port: int, open_browser: bool, learn: bool = True, allowed: Sequence[str] = ()
-) -> None:
+    catalog: Catalog, host: str, port: int, open_browser: bool, learn: bool = True, allowed: Sequence[str] = (),
+    tiles: str | None = None,
+) -> None:  # fmt: skip
     """Serve until interrupted."""
     jobs, learner = Jobs(), Learner(catalog, learn)
-    application = create_app(catalog, jobs, host, learner, allowed).server
+    application = create_app(catalog, jobs, host, learner, allowed, tiles).server
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     try:
         server = waitress.create_server(

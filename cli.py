@@ -10,6 +10,7 @@ from typing import NoReturn
 from . import commands
 from .core.errors import InputError
 from .core.fitting.scores import CRITERIA
+from .core.geo import OPEN_STREET_MAP
 from .core.observations.screening import SCREENS
 from .core.readers.parsing import dates
 from .core.season.exports import TABLES
@@ -104,6 +105,13 @@ def _parser() -> argparse.ArgumentParser:
     )
     serve.add_argument(
         "--allow-host", action="append", default=[], metavar="NAME", help="a proxy's public name; may be repeated"
+    )
+    serve.add_argument(
+        "--online-map",
+        nargs="?",
+        const=OPEN_STREET_MAP,
+        metavar="TILES",
+        help="offer a base map from OpenStreetMap, or from this {z}/{x}/{y} address. Its host sees where you look",
     )
     serve.add_argument("--no-browser", action="store_true", help="do not open a browser")
     serve.add_argument("--workspace", type=Path, metavar="DIR", help="where uploads and edits are kept")

@@ -111,7 +111,7 @@ def serve(args: argparse.Namespace) -> None:
             catalog.opening = catalog.open(args.files, args.stations, _options(args), progress)
     if calibration := Calibration.read(args.calibration):
         catalog.edit(catalog.opening, lambda records: replace(records, calibration=calibration))
-    app.serve(catalog, args.host, args.port, not args.no_browser, not args.no_learn, allowed)
+    app.serve(catalog, args.host, args.port, not args.no_browser, not args.no_learn, allowed, args.online_map)
 
 
 def inspect(args: argparse.Namespace) -> None:

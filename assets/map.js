@@ -13,6 +13,17 @@ window.yagitrack = window.yagitrack || {};
     bar.textContent = metres < 1000 ? `${metres} m` : `${metres / 1000} km`;
   }
 
+  // Plotly gives its labels no halo, and hides those that would overlap.
+  function outlineLabels(map) {
+    for (const id of map.getLayersOrder()) {
+      if (!/^plotly.*symbol$/.test(id) || map.getPaintProperty(id, "text-halo-width")) continue;
+      map.setPaintProperty(id, "text-halo-width", 1.6);
+      map.setPaintProperty(id, "text-halo-color", "#ffffff");
+      map.setLayoutProperty(id, "text-variable-anchor", ["bottom", "top", "left", "right"]);
+      map.setLayoutProperty(id, "text-radial-offset", 0.7);
+    }
+  }
+
   // Plotly makes its map late, and may replace it.
   const watched = new WeakSet();
   setInterval(() => {
@@ -21,13 +32,9 @@ window.yagitrack = window.yagitrack || {};
       if (!map || watched.has(map)) continue;
       watched.add(map);
       map.on("move", () => drawScale(map, bar));
+      map.on("styledata", () => outlineLabels(map));
       drawScale(map, bar);
+      outlineLabels(map);
     }
   }, 250);
-
-  // Dash gives a slider's thumb no name for screen readers.
-  document.addEventListener("focusin", (event) => {
-    const label = event.target.closest?.(".slider")?.querySelector("label");
-    if (label && event.target.role === "slider") event.target.ariaLabel = label.textContent;
-  });
 })();

@@ -2,9 +2,10 @@
 // through Plotly takes hundreds of milliseconds a frame.
 (() => {
   const PLAYS_FOR_S = 25;
+  const FOLLOWS_FROM = 1.1;
   const BIRD = "#1d2a36";
   const { plot, mapOf } = window.yagitrack;
-  let flight, time, playing = false, lastFrame, slider;
+  let flight, time, playing = false, moved = false, following = false, lastFrame, slider;
 
   const span = () => [flight.time[0], flight.time.at(-1)];
 
@@ -34,7 +35,7 @@
     [canvas.width, canvas.height] = [holder.clientWidth * devicePixelRatio, holder.clientHeight * devicePixelRatio];
     const context = canvas.getContext("2d");
     context.scale(devicePixelRatio, devicePixelRatio);
-    return time === undefined ? undefined : context;
+    return context;
   }
 
   function dot(context, x, y, radius) {
@@ -55,12 +56,24 @@
       lit += 1;
       context.beginPath();
       [tower, ...outline].map((place) => map.project(place)).forEach(({ x, y }) => context.lineTo(x, y));
-      Object.assign(context, { fillStyle: colour, globalAlpha: 0.1 + 0.25 * glow });
+      Object.assign(context, { fillStyle: colour, globalAlpha: 0.07 + 0.15 * glow });
       context.fill();
     }
     const { x, y } = map.project([now("lon"), now("lat")]);
     dot(context, x, y, 7);
     return lit;
+  }
+
+  // The camera keeps whatever bearing and distance the user gives it.
+  function follow(scene, bird) {
+    const on = Boolean(document.querySelector("#follow :checked"));
+    const { eye, center } = scene.camera;
+    if (on && (!following || bird.some((value, axis) => Math.abs(value - center[axis]) > 1e-4))) {
+      const closer = following ? 1 : FOLLOWS_FROM / Math.hypot(...bird.map((_, axis) => eye[axis] - center[axis]));
+      scene.camera.lookAt(bird.map((value, axis) => value + closer * (eye[axis] - center[axis])), bird, [0, 0, 1]);
+    }
+    if (following && !on) scene.camera.lookAt(...["eye", "center", "up"].map((part) => [..."xyz"].map((axis) => scene.viewInitial[part][axis])));
+    following = on;
   }
 
   function in3d() {
@@ -70,7 +83,9 @@
     const times = (matrix, v) => v.map((_, row) => v.reduce((sum, value, column) => sum + matrix[4 * column + row] * value, 0));
     const { model, view, projection } = scene.glplot.cameraParams;
     const place = [..."xyz"].map((name, axis) => now(name) * scene.dataScale[axis]);
-    const [x, y, , w] = times(projection, times(view, times(model, [...place, 1])));
+    const inWorld = times(model, [...place, 1]);
+    follow(scene, inWorld.slice(0, 3));
+    const [x, y, , w] = times(projection, times(view, inWorld));
     const { l, t, w: width, h: height } = plot("trajectory")._fullLayout._size;
     dot(context, l + ((1 + x / w) * width) / 2, t + ((1 - y / w) * height) / 2, 5);
   }
@@ -79,7 +94,7 @@
     const context = pen(id);
     const { xaxis, yaxis } = plot(id)?._fullLayout ?? {};
     if (!context || xaxis?.type !== "date") return;
-    const x = xaxis.l2p(time * 1000);
+    const x = xaxis.l2p((time + flight.zone[1]) * 1000);
     if (x < 0 || x > xaxis._length) return;
     context.fillStyle = BIRD;
     context.fillRect(xaxis._offset + x - 0.5, yaxis._offset, 1, yaxis._length);
@@ -90,13 +105,13 @@
     if (!flight) return;
     const lit = onMap();
     in3d();
-    onTimeAxis("altitude", time && now("z"));
+    onTimeAxis("altitude", now("z"));
     onTimeAxis("signal");
     const [start, end] = span();
-    slider.value = (1000 * ((time ?? start) - start)) / (end - start || 1);
-    const clock = new Date((time ?? start) * 1000).toISOString().slice(11, 19);
-    const news = time === undefined ? "" : ` · ${Math.round(now("z"))} m · ${lit ? `heard by ${lit}` : "not heard"}`;
-    document.getElementById("clock").textContent = slider.ariaValueText = `${clock} UTC${news}`;
+    slider.value = (1000 * (time - start)) / (end - start || 1);
+    const clock = new Date((time + flight.zone[1]) * 1000).toISOString().slice(11, 19);
+    const news = `${Math.round(now("z"))} m · ${lit ? `heard by ${lit}` : "not heard"}`;
+    document.getElementById("clock").textContent = slider.ariaValueText = `${clock} ${flight.zone[0]} · ${news}`;
   }
 
   function frame(stamp) {
@@ -112,14 +127,25 @@
     if (!flight || on === playing) return;
     [playing, lastFrame] = [on, undefined];
     document.getElementById("play").textContent = on ? "Pause" : "Play";
-    if (on && !(time < span()[1])) time = span()[0];
+    if (on && !(moved && time < span()[1])) time = span()[0];
+    moved ||= on;
     if (on) requestAnimationFrame(frame);
   }
 
   function seek(share) {
     play(false);
+    moved = true;
     time = span()[0] + share * (span()[1] - span()[0]);
     draw();
+  }
+
+  // Where the cursor starts: the moment at which the most towers, and then beams, hear the bird.
+  function bestHeard() {
+    const worth = flight.time.map((at) => {
+      const lit = flight.beams.filter(({ heard }) => at - heard[before(heard, at)] < flight.glow_s);
+      return 100 * new Set(lit.map(({ colour }) => colour)).size + lit.length;
+    });
+    return flight.time[worth.indexOf(Math.max(...worth))];
   }
 
   function load(next) {
@@ -128,13 +154,12 @@
       slider.addEventListener("input", () => seek(slider.value / 1000));
       document.getElementById("scrub").append(slider);
       document.getElementById("play").addEventListener("click", () => play(!playing));
-      setInterval(() => playing || time === undefined || draw(), 150); // follows a pan, a turn or a redraw
+      setInterval(() => playing || draw(), 150); // follows a pan, a turn or a redraw
     }
-    if (next.name !== flight?.name || time < next.time[0] || time > next.time.at(-1)) {
-      play(false);
-      time = undefined;
-    }
+    const fresh = next.name !== flight?.name || time < next.time[0] || time > next.time.at(-1);
+    if (fresh) play(false);
     flight = next;
+    if (fresh) [time, moved] = [bestHeard(), false];
     draw();
   }
 

@@ -12,13 +12,22 @@
   });
 
   document.addEventListener("click", (event) => {
-    const menu = document.getElementById("export");
-    if (menu?.open && (!menu.contains(event.target) || event.target.closest("button"))) menu.open = false;
+    for (const menu of document.querySelectorAll("details[open]:has(> .popup)")) {
+      if (!menu.contains(event.target) || event.target.closest("button")) menu.open = false;
+    }
   });
 
   let marked, restored;
   window.dash_clientside = {
     ...window.dash_clientside,
+
+    review: {
+      status(said, settings) {
+        if (!said) return "";
+        const moved = Object.entries(said[1]).some(([name, value]) => settings[name] !== value);
+        return said[0] + (moved ? " The sliders have moved since: Save keeps them." : "");
+      },
+    },
 
     editing: {
       pick(selected) {

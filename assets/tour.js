@@ -2,20 +2,27 @@
 (() => {
   const set = (id, props) => window.dash_clientside.set_props(id, props);
   const STEPS = [
-    ["#map", "Towers listen", "This simulated plover carries a 1 g radio tag. Each tower has six antennas, and each antenna hears best along one narrow beam: the petals. A tower logs only the time, the antenna and how strong the signal was.", () => yagitrack.seek(0)],
+    ["#map", "Towers listen", "This simulated plover carries a 1 g radio tag. Each tower has six antennas, and each antenna hears best along one narrow beam, which lights up while it hears the tag. A tower logs only the time, the antenna and how strong the signal was.", () => yagitrack.seek(0)],
     ["#signal", "Loud means near, or on the beam", "Every coloured dot is one detection. As the bird crosses a beam the signal rises and falls. One reading could mean many places, but the pattern over several beams and towers fits few.", () => yagitrack.seek(0.3)],
     ["#map", "The track is the path that fits", "yagitrack looks for a path that a bird could fly and that would give these signals, and the silences too. Watch each beam light up as it hears the tag. The black line is the truth, which the estimate never saw.", () => yagitrack.play(true)],
     ["#altitude", "Height is the hard part", "A higher bird is heard from farther off, but so is a stronger tag. The shaded band shows how much is left open. On the map, the pink corridor does the same for position.", () => yagitrack.seek(0.6)],
     ["#warnings", "Read the verdict", "Every flight says how far to trust it, and why. Now move a slider: each is something that we assume about the bird. If the track hardly moves, the signals are doing the work.", () => {}],
+    ["#season-map", "A whole season", "These twelve simulated plovers sat on one beach, and ten then left over the sea. Each line is a flight. The green box is a made-up wind lease.", () => set("season-view", { value: "flights" }), "season"],
+    ["#season-events", "Stays and departures", "Each stay, take-off and pass is listed with its time, its heading and their uncertainty. These are the figures that a study reports.", () => set("season-view", { value: "events" }), "season"],
+    ["#season-exposure", "Who crossed the lease?", "The answer is a chance, from a few hundred plausible tracks for each flight. Chances that rest on an assumed position are marked, and kept out of the total.", () => set("season-view", { value: "exposure" }), "season"],
+    ["#health-grid", "The birds check the towers", "The clock at BISE was set ten minutes fast. One flight cannot prove that, but ten can. The correction appears here once it has been learned, and the tracks then use it.", () => {}, "calibrate"],
   ];
-  let card, step;
+  let card, step, dataset;
 
   function show(next) {
     step = next;
     card?.remove();
     document.querySelector(".toured")?.classList.remove("toured");
     if (!STEPS[step]) return yagitrack.play(false);
-    const [selector, title, text, act] = STEPS[step];
+    const [selector, title, text, act, tab = "track"] = STEPS[step];
+    const wanted = tab === "track" ? "departure" : "season";
+    if (dataset !== wanted) set("go-to", { data: { dataset: (dataset = wanted), version: String(Date.now()) } });
+    set("tabs", { value: tab });
     const add = (tag, textContent, parent) => parent.appendChild(Object.assign(document.createElement(tag), { textContent }));
     card = Object.assign(add("div", "", document.body), { id: "tour-card", role: "dialog", ariaLabel: "Tour" });
     add("h2", `${step + 1} of ${STEPS.length} · ${title}`, card);
@@ -33,17 +40,15 @@
   }
 
   function present(on) {
-    document.body.classList.toggle("presenting", on);
+    yagitrack.resizing(() => document.body.classList.toggle("presenting", on));
     document.getElementById("present").textContent = on ? "Stop presenting" : "Present";
     if (on) set("tabs", { value: "track" });
-    window.dispatchEvent(new Event("resize"));
   }
 
   document.addEventListener("click", ({ target }) => {
     if (target.id === "present") present(!document.body.classList.contains("presenting"));
     if (target.id !== "tour") return;
-    set("tabs", { value: "track" });
-    set("go-to", { data: { dataset: "departure", version: String(Date.now()) } });
+    dataset = undefined;
     show(0);
   });
   document.addEventListener("keydown", ({ key }) => {

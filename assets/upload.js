@@ -1,12 +1,10 @@
 // Posts dropped or chosen files as they are. dcc.Upload would hold each one in memory as base64 text.
 (() => {
   const set = (id, props) => window.dash_clientside.set_props(id, props);
-  const say = (text, kind) => {
-    set("message", { children: text });
-    set("message-box", { hidden: !text, className: kind });
-  };
+  const { say } = window.yagitrack;
+  const USUAL = "upload-arrived";
 
-  function send(files) {
+  function send(files, to = USUAL) {
     if (!files.length) return;
     const { mostBytes, refusal } = document.getElementById("upload-area").dataset;
     if (files.reduce((sum, file) => sum + file.size, 0) > Number(mostBytes)) return say(refusal, "error");
@@ -17,8 +15,10 @@
     request.responseType = "json";
     request.upload.onprogress = (event) => say(`Uploading: ${Math.round((100 * event.loaded) / event.total)}%`, "note");
     request.onloadend = () => {
-      if (request.status === 200) set("upload-arrived", { data: request.response.key });
-      else say(request.response?.error ?? "The upload failed. Is yagitrack still running?", "error");
+      if (request.status === 200) {
+        say("");
+        set(to, { data: request.response.key });
+      } else say(request.response?.error ?? "The upload failed. Is yagitrack still running?", "error");
     };
     request.send(form);
   }
@@ -26,10 +26,16 @@
   const chooser = Object.assign(document.createElement("input"), { type: "file", multiple: true, hidden: true });
   document.body.prepend(chooser);
   chooser.addEventListener("change", () => {
-    send([...chooser.files]);
+    send([...chooser.files], chooser.dataset.to);
+    chooser.dataset.to = USUAL;
     chooser.value = "";
   });
-  document.addEventListener("click", (event) => event.target.closest?.(".opens-files") && chooser.click());
+  document.addEventListener("click", ({ target }) => {
+    const button = target.closest?.(".opens-files");
+    if (!button) return;
+    chooser.dataset.to = button.dataset.to ?? USUAL;
+    chooser.click();
+  });
 
   const hover = (on) => document.body.classList.toggle("dropping", on);
   document.addEventListener("dragover", (event) => {

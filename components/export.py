@@ -66,7 +66,7 @@ def register(app: Dash, services: Services) -> None:
         tasks = [replace(task, halves=table == FLIGHTS) for task in tasks]
 
         def work(progress: Progress) -> tuple[bytes, list[Outcome]]:
-            cached = services.sketched(selection["dataset"], tasks) if table != TRACKS else []
+            cached = services.sketches.of(selection["dataset"], tasks) if table != TRACKS else []
             whole = len(cached) == len(tasks)
             outcomes = [outcome for _, outcome in cached] if whole else batch.run(tasks, 1, progress=progress)
             data = rendered(table, ending, tasks, outcomes, lambda: report.write(tasks, outcomes, progress))

@@ -9,22 +9,27 @@ from .season import season_tab
 from .server import jobs
 from .server.services import Services
 from .sidebar import controls, picker, review, sharing, upload
-from .track import editing, headline, pins, playback, views
+from .track import backdrop, caption, editing, headline, pins, playback, views
 from .tune import tune_tab
 from .widgets import DOWNLOAD
 
 
-def layout() -> html.Div:
+def layout(tiles: str | None) -> html.Div:
     brand = html.H1([html.Img(src="/assets/logo.svg", alt=""), "yagitrack"])
     shows = (
         html.Button("Tour", "tour", title="How signals become a track"),
         html.Button("Present", "present", title="Hide the controls"),
     )
     header = html.Header(
-        [brand, tabs.layout(), html.Div([review.name_box(), *shows, export.layout()], className="row push")]
+        [
+            brand,
+            tabs.layout(),
+            caption.layout(),
+            html.Div([review.name_box(), *shows, export.layout()], className="row push"),
+        ]
     )
-    sidebar = html.Aside([upload.layout(), picker.layout(), controls.layout(), review.layout(), data_tab.link()])
-    track = tabs.pane(tabs.TRACK, headline.layout(), views.layout(), *pins.layout())
+    sidebar = html.Aside([upload.layout(), picker.layout(), controls.layout(), data_tab.link(), review.layout()])
+    track = tabs.pane(tabs.TRACK, headline.layout(), views.layout(tiles), *pins.layout())
     main = html.Main([track, *(pane.layout() for pane in (season_tab, tune_tab, calibrate_tab, data_tab))])
     toasts = html.Div([messages.layout(), jobs.layout(), health_report.toast()], className="toasts")
     return html.Div([header, sidebar, main, toasts, dcc.Download(DOWNLOAD), *state.stores()], id="page")
@@ -38,6 +43,8 @@ def register(app: Dash, services: Services) -> None:
         picker,
         upload,
         views,
+        backdrop,
+        caption,
         headline,
         pins,
         review,

@@ -9,7 +9,6 @@ from typing import Any
 import orjson
 from plotly.offline import get_plotlyjs
 
-from ..core.geo import coast
 from ..core.observations.dataset import Dataset
 from ..core.season.batch import Task
 from ..core.support.progress import Progress, unwatched
@@ -17,6 +16,7 @@ from ..core.support.version import VERSION
 from ..core.support.wording import counted, length_in_words, listed, span_in_words
 from ..core.tracks.outcome import Outcome
 from .figures import Scene, four_views
+from .figures.basemap import SOURCES
 from .figures.style import GRAPH_CONFIG
 from .season.crossing import crossing_in_words
 
@@ -82,7 +82,9 @@ def write(tasks: Sequence[Task], outcomes: Sequence[Outcome], progress: Progress
         progress(len(flights) / len(drawn), "Drawing the report")
         scene = Scene(task.track(), area=task.area)
         figures = four_views(scene)
-        coasts[figures["map"]["layout"]["map"]["style"]["id"]] = orjson.Fragment(coast.land_geojson(scene.region))
+        coasts[figures["map"]["layout"]["map"]["style"]["id"]] = {
+            name: orjson.Fragment(source(scene.region)) for name, (_, source) in SOURCES.items()
+        }
         flights.append({"name": outcome.name, "lines": _sentences(task, outcome), "figures": figures})
     sources = [line for dataset in datasets for line in _sources(dataset)]
     page = Template(_asset("report.html")).substitute(

@@ -15,6 +15,8 @@ GO_TO = "go-to"
 """Write part of a ``Selection`` here to move the pickers, or nothing new to refresh them."""
 PINS = "pins"
 """The settings of the pinned runs."""
+LEFT_WITH = "left-with"
+"""The settings with which this tab left each data set."""
 OPENED_WITH = "opened-with"
 """The address's query when the page was loaded, as a dictionary."""
 TAB = "tab-key"
@@ -36,7 +38,8 @@ class Selection(TypedDict, total=False):
 
 def stores() -> list[dcc.Store]:
     return [
-        dcc.Store(PINS, data=[]),
+        dcc.Store(PINS, data=[], storage_type="session"),
+        dcc.Store(LEFT_WITH, storage_type="session"),
         dcc.Store(OPENED_WITH),
         dcc.Store(SETTINGS, data=Settings().as_dict()),
         dcc.Store(SELECTION),

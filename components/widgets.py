@@ -9,7 +9,12 @@ from dash_ag_grid import AgGrid
 
 from .figures.style import GRAPH_CONFIG, blank
 
-DOWNLOAD = "download"
+DOWNLOAD, CREDIT = "download", "GSHHG, GeoNames"
+
+
+def named(label: str) -> dict[str, Any]:
+    """For screen readers."""
+    return {"aria-label": label}
 
 
 def field(label: str, control: Any, **more: Any) -> html.Div:
@@ -29,12 +34,17 @@ def switch(id: str, labels: dict[str, str]) -> dcc.RadioItems:
     return dcc.RadioItems(options(labels), next(iter(labels)), id=id, inline=True, className="switch")
 
 
-def ticks(id: str, labels: dict[str, str]) -> dcc.Checklist:
-    return dcc.Checklist(options(labels), [], id=id, inline=True, className="switch ticks")
+def ticks(id: str, labels: dict[str, str], **more: Any) -> dcc.Checklist:
+    return dcc.Checklist(options(labels), [], id=id, inline=True, className="switch ticks", **more)
 
 
 def card(title: Any, *children: Any, tools: Any = None, wide: bool = False, **more: Any) -> html.Section:
-    head = html.Div([html.H2(title), tools], className="card-head")
+    """assets/cards.js works its last two buttons."""
+    own = (
+        html.Button("Save", title="Save this figure, at print resolution", className="save"),
+        html.Button("⤢", title="Fill the window (Esc goes back)", className="fill", **named("Fill the window")),
+    )
+    head = html.Div([html.H2(title), tools, *own], className="card-head")
     return html.Section([head, *children], className="card wide" if wide else "card", **more)
 
 
@@ -52,7 +62,7 @@ def map_plot(id: str, text: str = "") -> html.Div:
     """assets/map.js draws the scale bar."""
     of_map: dict[str, Any] = {"data-map": id}
     scale = html.Div(id="scale-bar" if id == "map" else f"{id}-scale", className="scale-bar", **of_map)
-    return html.Div([graph(id, text), scale, html.Div("Coast: GSHHG", className="credit")], className="plot")
+    return html.Div([graph(id, text), scale, html.Div(CREDIT, f"{id}-credit", className="credit")], className="plot")
 
 
 def grid(id: str, columns: list[dict[str, Any]], **more: Any) -> html.Div:

@@ -1,12 +1,15 @@
 """Simulated data sets that need no files. Each is the same at every launch."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pandas as pd
+import shapely
 from scipy.interpolate import PchipInterpolator
 
-from ..core.geo.projection import Projection
+from ..core.geo.projection import Projection, distance_m
+from ..core.observations.context import Bird as Who
 from ..core.observations.dataset import Dataset
 from ..core.observations.stations import antenna_records
 from ..core.readers import atlantic_stations
@@ -14,6 +17,7 @@ from ..core.season.catalog import Demo
 from ..core.settings import PRESETS, Settings
 from ..core.simulation import Bird, Radio, circling_kite, flawed, fly, record, turned
 from ..core.support.arrays import Array
+from ..core.tracks.areas import Area
 
 EVENING_S = pd.Timestamp("2016-07-08 22:00Z").timestamp()
 BURST_S = 5.3
@@ -73,8 +77,42 @@ def kite_survey() -> Dataset:
     return record("A kite survey", {"kite": circling_kite(EVENING_S, 3)}, stations, projection, NOISY, rng, antennas)
 
 
+LEASE = Area.of_shapes([("Lease A", shapely.box(-71.50, 40.98, -71.28, 41.13))], "a made-up wind lease")
+ROUTES = [
+    [(41.20, -71.60), (41.05, -71.42), (40.97, -71.33)],
+    [(41.27, -71.72), (41.12, -71.84), (40.98, -71.95)],
+    [(41.25, -71.50), (41.10, -71.46), (40.96, -71.44)],
+    [(41.24, -71.66), (41.12, -71.72), (40.99, -71.83)],
+]
+WRONG_CLOCK, WRONG_BY_S = "BISE", 600.0
+
+
+def season() -> Dataset:
+    """A plover a night sits on a Rhode Island beach, and all but two then leave over the sea. One clock is wrong."""
+    rng, projection, birds = np.random.default_rng(0), Projection(41.37, -71.58), {}
+    for day in range(12):
+        place = np.array([41.3705, -71.582]) + rng.normal(0, [0.0008, 0.004])
+        minute, points = rng.uniform(60, 110), [(0.0, *place, 1.5)]
+        points.append((minute, *place, 1.5))
+        for step in ROUTES[day % len(ROUTES)] if day % 6 != 5 else ():
+            onward = step + rng.normal(0, 0.02, 2)
+            minute += distance_m(*place, *onward) / rng.uniform(13, 18) / 60
+            points.append((minute, *(place := onward), (100 + 30 * day) * rng.uniform(0.8, 1.2)))
+        bird = _along(points, projection)  # type: ignore[arg-type]
+        birds[f"P{day + 1:02}"] = bird._replace(time_s=bird.time_s + 86400 * day + rng.uniform(5400, 9000))
+    true = record("A season of plovers", birds, atlantic_stations(), projection, NOISY, rng)
+    wrong = true.stations["station"].to_numpy()[true.detections["network_row"]] == WRONG_CLOCK
+    traits = Who("Piping Plover", age="AHY", release_lat=41.3705, release_lon=-71.582)._asdict()
+    return replace(
+        true,
+        detections=true.detections.assign(time_s=true.detections["time_s"] + WRONG_BY_S * wrong),
+        birds=pd.DataFrame({"tag": list(birds)} | traits | {"sex": ["F", "M"] * 6}),
+    )
+
+
 DEMOS = {
     "departure": Demo("A plover departs", cache(departure), Settings()),
+    "season": Demo("A season of plovers", cache(season), Settings(), LEASE),
     "validation": Demo("The paper's validation", cache(validation), PAPER_VALIDATION),
     "stopover": Demo("A stopover", cache(stopover), PRESETS["Local movement"]),
     "survey": Demo("A kite survey", cache(kite_survey), Settings(beta=3e-3, sigma=0.6, z0=45, v_max=15)),

@@ -55,6 +55,7 @@ def wounded(sample, wounds):
     """Each replaces a whole word or number, or a few bytes anywhere."""
     data = sample.encode()
     for place, whole, patch in wounds:
+        data = data if re.search(rb"\w", data) else data + b"0"
         words = [word.span() for word in re.finditer(rb'"\w+"|\[[^\[\]]*\]|[\w.-]+', data)]
         start, end = words[place % len(words)] if whole else (place % len(data), place % len(data) + place % 9)
         data = data[:start] + patch + data[end:]

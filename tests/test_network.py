@@ -190,9 +190,9 @@ def test_raw_files_of_a_ctt_station(saved):
     rows = "Time,RadioId,TagId,TagRSSI,NodeId,Validated\n" + "".join(
         f"2024-08-30 06:00:0{n},2,1E234567,-9{n},,1\n" for n in range(5)
     )
-    stations = saved("station,port,lat,lon,bearing_deg\nV3AB,L2,41.21,-71.52,180\nOther,L2,41.31,-71.52,0\n")
-    dataset = load(saved(rows, "CTT-V3AB-raw-data.2024-08-30_060000.csv"), stations)
-    assert heard_at(dataset)[["station", "receiver"]].drop_duplicates().to_numpy().tolist() == [["V3AB", "ctt"]]
+    stations = saved("station,port,lat,lon,bearing_deg\nV3AB01CD23EF,L2,41.21,-71.52,180\nOther,L2,41.31,-71.52,0\n")
+    dataset = load(saved(rows, "CTT-V3AB01CD23EF-raw-data.2024-08-30_060000.csv"), stations)
+    assert heard_at(dataset)[["station", "receiver"]].drop_duplicates().to_numpy().tolist() == [["V3AB01CD23EF", "ctt"]]
     assert dataset.detections["tag"].tolist() == ["1E234567"] * 5
     with pytest.raises(InputError, match="SensorGnome's raw log of CTT tags"):
         load(saved("T5,1725000000.000,1E2A3355,-90\n" * 3), stations)
@@ -211,7 +211,8 @@ def test_a_test_tag_that_never_moves_is_calibrated(saved, tmp_path):
     birds = {"b": Bird(time_s, 0 * time_s + 300, 0 * time_s + 900, 0 * time_s + 20)}
     true = record("", birds, stations, scenarios.PLANE, Radio(fading_db=2.5), rng)
     files = detections_table(true), station_table.write(true.stations), true.truth.rename(columns={"time_s": "time"})
-    assert main(["calibrate", *(str(saved(one)) for one in files), "-o", str(tmp_path / "c.json")]) == 0
+    *logs, gps = (str(saved(one)) for one in files)
+    assert main(["calibrate", *logs, "--truth", gps, "-o", str(tmp_path / "c.json")]) == 0
 
 
 def test_a_very_wide_header_is_refused_for_its_width(saved):

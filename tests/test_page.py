@@ -5,7 +5,7 @@ from browser import GRAPHS
 from samples import DETECTIONS, STATIONS, departure_csv, write
 
 DRAWN = """async () => {
-  const map = yagitrack.mapOf('map'), names = Object.keys(map.getStyle().sources).filter(name => name != 'land');
+  const map = yagitrack.mapOf('map'), names = Object.keys(map.getStyle().sources).filter(name => !/^land/.test(name));
   return JSON.stringify(await Promise.all(names.map(name => map.getSource(name).getData())));
 }"""
 

@@ -26,12 +26,12 @@ def exported(tab, label):
 
 
 def test_playing_needs_no_server_and_the_tour_and_presenting_work(tab):
-    tab.wait_for_text("held-out", "better")
+    tab.page.wait_for_selector("#halves:not(.stale)")
     tab.page.wait_for_timeout(1000)
     requests = []
     tab.page.on("request", lambda request: request.url.startswith("http") and requests.append(request.url))
     tab.page.keyboard.press("Space")
-    tab.page.wait_for_function("document.getElementById('clock').textContent > '22:02'")
+    tab.page.wait_for_function("/^22:0[2-9]|^22:1/.test(document.getElementById('clock').textContent)")
     tab.page.click("#play")
     tab.page.locator("#scrub input").fill("500")
     assert "22:43" in tab.text("clock") and "heard by" in tab.text("clock")
@@ -39,7 +39,7 @@ def test_playing_needs_no_server_and_the_tour_and_presenting_work(tab):
     assert requests == []
 
     tab.page.click("#present")
-    assert not tab.page.is_visible("#beta")
+    assert not tab.page.is_visible("#beta") and tab.text("caption").startswith("Bird plover · 8 July 2016 · near ")
     tab.page.keyboard.press("Escape")
     tab.page.click("#tour")
     for _ in range(4):

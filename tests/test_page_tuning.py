@@ -2,7 +2,8 @@
 
 import json
 
-from browser import GRAPHS
+import pytest
+from browser import DATA_OF, GRAPHS
 from samples import write
 
 
@@ -12,9 +13,7 @@ def test_pin_undo_link_save_and_load(tab, open_tab, tmp_path):
     assert all("Pin 1" in tab.data(graph) for graph in GRAPHS if graph != "trajectory")
     with tab.redrawing():
         tab.slide("sigma", 0.8)
-    tab.page.locator("#pins-card", has_text="0 m apart").or_(
-        tab.page.locator("#pins-card", has_text="km apart")
-    ).wait_for()
+    tab.wait_for_text("pins-card", "m apart")
     moved, saved = tab.text("sigma-value"), tab.download("#settings-save")
     assert f"sigma={json.loads(saved)['settings']['sigma']}" in tab.page.url
     assert open_tab(tab.page.url).text("sigma-value") == moved
@@ -38,12 +37,16 @@ def test_fitting_cancelling_and_the_surface(tab):
     tab.page.locator("#job-cancel").dispatch_event("click")
     tab.wait_for_text("message", "Nothing was changed")
     assert "Migrating" in tab.text("preset")
+    tab.page.wait_for_function("yagitrack.plot('sensitivity')?.data.length")
+    before = tab.data("sensitivity")
     tab.page.click("#fit-criterion >> text=Likelihood")
     tab.page.click("#fit")
     tab.wait_for_text("fit-result", "90% interval")
     tab.wait_for_text("preset", "Your own")
     tab.wait_for_text("held-out", "% better")
-    for graph in ("surface", "sensitivity", "diagnostics"):
+    assert all(word in tab.text("fit-result") for word in ("Before", "After", "True error"))
+    tab.page.wait_for_function(f"old => ({DATA_OF})('sensitivity') !== old", arg=before)
+    for graph in ("surface", "tune-map", "diagnostics"):
         tab.page.wait_for_function("id => yagitrack.plot(id)?.data.length", arg=graph)
     tab.page.locator("#surface .nsewdrag").click(position={"x": 8, "y": 8}, force=True)
     tab.wait_for_text("sigma-value", "10 ")
@@ -60,3 +63,31 @@ def test_calibrating_the_demo_survey(tab):
     with tab.redrawing("signal"):
         tab.page.click("#calibrate-use")
     tab.wait_for_text("calibrate-status", "use a calibration")
+    tab.wait_for_text("calibrate-helped", "Without it")
+    tab.show("Track")
+    assert "uncalibrated" not in tab.text("warnings")
+
+
+def test_the_lock_holds_the_speed_and_pins_and_settings_are_kept(tab):
+    def speed():
+        return float(tab.text("sigma-meaning").split()[2])
+
+    usual = speed()
+    with tab.redrawing():
+        tab.slide("beta", 0.6)
+    assert speed() == pytest.approx(usual, abs=0.11) and not tab.text("sigma-value").startswith("0.2 ")
+    tab.page.click("#speed-lock >> text=Hold")
+    with tab.redrawing():
+        tab.slide("beta", 0.7)
+    assert speed() < 0.8 * usual
+    tab.page.click("#pin")
+    tab.wait_for_text("pins-card", "Pin 1")
+    own = tab.text("beta-value")
+    tab.page.reload()
+    tab.wait_for_text("pins-card", "Pin 1")
+    tab.choose("dataset", "A stopover")
+    tab.wait_for_text("bird", "sandpiper")
+    tab.choose("preset", "Local movement")
+    tab.wait_for_text("beta-value", "0.01 ")
+    tab.choose("dataset", "A plover departs")
+    tab.wait_for_text("beta-value", own)

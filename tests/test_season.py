@@ -196,7 +196,8 @@ def test_assumed_chances_and_unheard_journeys_stay_out_of_the_headline():
         2,
     ]
     assert table["crossed"][0] == pytest.approx(1.75, abs=0.04) == rows["bird", "a", "all", False].item() + 1
-    assert rows["season", "", "all", True].item() == 0.9 and rows["season", "", "between flights", True].item() > 0.9
+    assert rows["season", "", "all", True].item() == round(int(0.9 * DRAWS) / DRAWS, 3)
+    assert rows["season", "", "between flights", True].item() > 0.9
     assert "d" not in set(table["tag"]) and "assumed: 0.9 (0 to 1) on such flights" in exposure.in_words(table, area)
 
 

@@ -88,7 +88,7 @@ def test_no_request_reads_or_writes_outside_the_workspace(client, tmp_path):
             body = local.get(route + path, follow_redirects=True).data
             assert b"the nests" not in body and b"argparse" not in body
     key = local.post("/upload", data={"files": (io.BytesIO(b"x"), "../../../../escaped.csv")}).json["key"]
-    inbox = Inbox(tmp_path / "workspace" / "uploads")
+    inbox = Inbox(Workspace(tmp_path / "workspace"))
     assert list(tmp_path.rglob("*escaped*")) == inbox.files([key])
     assert inbox.files(["../../private", str(tmp_path / "private")]) == []
 

@@ -9,7 +9,7 @@ from dash.exceptions import PreventUpdate
 from ...core import documents
 from ...core.errors import InputError
 from ...core.fitting import survey
-from ...core.observations.calibration import Calibration
+from ...core.observations.calibration import Calibration, learned_in
 from ...core.observations.records import Records
 from ...core.readers.parsing import cells
 from ...core.support.progress import Progress, unwatched
@@ -18,7 +18,8 @@ from ..figures import calibration_views
 from ..figures.style import blank
 from ..server import jobs
 from ..server.services import Services
-from ..state import SELECTION, Selection, go_to
+from ..state import SELECTION, SETTINGS, Selection, go_to
+from ..track.comparison import before_and_after
 from ..widgets import card, download, grid, menu, options, plot, switch
 from . import health_report
 
@@ -55,6 +56,7 @@ HEADERS = {
     "noise_db": "Noise dB",
     "threshold": "Threshold",
 }
+HELPED = "calibrate-helped"
 NOT_YET = "Calibrate to see measured against modelled."
 
 
@@ -74,7 +76,7 @@ def layout() -> html.Div:
             html.Button("Use it for", USE, disabled=True), html.Div(menu(TARGET), className="grow"),
             html.Button("Download", SAVE, disabled=True), html.Button("Stop using", REMOVE),
         ], className="row"),
-        dcc.Store(DONE), dcc.Store(VIEW_OF),
+        html.Div(id=HELPED), dcc.Store(DONE), dcc.Store(VIEW_OF),
     ], className="scroll padded stack")  # fmt: skip
     antenna = html.Div(menu(ANTENNA, placeholder="Antenna"), className="menu-small")
     surveyed = html.Div([
@@ -201,6 +203,22 @@ def register(app: Dash, services: Services) -> None:
         own, measured = points[points["antenna"] == int(antenna)], calibration.antennas[int(antenna)].measured
         assert measured
         return calibration_views.by_range(own), calibration_views.by_direction(own, measured)
+
+    @app.callback(
+        Output(HELPED, "children"), tabs.news(tabs.CALIBRATE), Input(DONE, "data"), State(SELECTION, "data"),
+        State(SETTINGS, "data"), prevent_initial_call=True,
+    )  # fmt: skip
+    def helped(_: float, done: dict[str, Any] | None, selection: Selection, stored: dict[str, Any]) -> list[Any]:
+        (flight, settings), (calibration, fresh) = services.chosen(selection, stored), on_view(selection, done)
+        if calibration is None:
+            return []
+        both = {
+            label: replace(flight, calibration=Calibration.combined(own, learned_in(flight.calibration)))
+            for label, own in (("Without it", None), ("With it", calibration))
+        }
+        flatters = html.P("The survey was fitted to this very flight, so others will gain less.", className="hint")
+        tracks = {label: services.results.track(own, settings) for label, own in both.items()}
+        return [before_and_after(tracks), *[flatters] * bool(fresh)]
 
     def chosen(selection: Selection, done: dict[str, Any] | None) -> Calibration:
         calibration = on_view(selection, done)[0]

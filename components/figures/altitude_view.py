@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from .scene import Scene
-from .style import ACCENT, AREA, GROUND, RIVAL, Figure, Trace, axis, broken, faded, layout, safe, time_axis, time_values
+from .style import ACCENT, AREA, GROUND, RIVAL, Figure, Trace, axis, broken, faded, layout, safe
 
 
 def figure(scene: Scene) -> Figure:
-    path, time = scene.path, time_values(scene.path.time_s)
+    path, time = scene.path, scene.times(scene.path.time_s)
     band = {
         "type": "scatter", "mode": "lines", "name": "90% band", "hoverinfo": "skip", "line": {"width": 0},
         "x": np.concatenate([time, time[::-1]]),
@@ -19,7 +19,7 @@ def figure(scene: Scene) -> Figure:
     others: list[Trace] = [
         {
             "type": "scatter", "mode": "lines", "name": safe(line.label), "line": {"color": line.colour, "width": 1.4},
-            "x": time_values(line.time_s), "y": line.altitude_m.round(1), "hovertemplate": "%{y:.0f} m",
+            "x": scene.times(line.time_s), "y": line.altitude_m.round(1), "hovertemplate": "%{y:.0f} m",
         }
         for line in scene.lines
     ]  # fmt: skip
@@ -28,7 +28,7 @@ def figure(scene: Scene) -> Figure:
         (scene.rivals, {"color": RIVAL, "width": 1.4}),
     ):
         if tracks:
-            x, y = broken(np.tile(time_values(tracks.time_s), (len(tracks.x), 1))), broken(tracks.altitude_m.round())
+            x, y = broken(np.tile(scene.times(tracks.time_s), (len(tracks.x), 1))), broken(tracks.altitude_m.round())
             others.insert(0, {"type": "scatter", "mode": "lines", "hoverinfo": "skip", "x": x, "y": y, "line": line})
     estimate = {
         "type": "scatter", "mode": "lines" if len(time) > 1 else "markers", "name": "Estimate",
@@ -36,10 +36,10 @@ def figure(scene: Scene) -> Figure:
         "customdata": np.column_stack([path.altitude_lo_m, path.altitude_hi_m]).round(),
         "hovertemplate": "%{y:.0f} m (%{customdata[0]} to %{customdata[1]})<extra></extra>",
     }  # fmt: skip
-    axes = {"xaxis": time_axis(scene.flight), "yaxis": axis(f"m above {scene.flight.datum}", **_scale(scene))}
+    axes = {"xaxis": scene.time_axis, "yaxis": axis(f"m above {scene.flight.datum}", **_scale(scene))}
     return {
         "data": [band, *others, estimate],
-        "layout": layout(scene.revision, hovermode="x", shapes=_band(scene) + _stays(scene), **axes),
+        "layout": layout(scene.revision, hovermode="x", shapes=scene.nights + _band(scene) + _stays(scene), **axes),
     }
 
 
@@ -62,14 +62,24 @@ def _band(scene: Scene) -> list[dict[str, Any]]:
 def _stays(scene: Scene) -> list[dict[str, Any]]:
     shade = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "fillcolor": faded(GROUND, 0.25)}
     label = {"text": "staying", "textposition": "top center", "font": {"size": 10}}
-    spans = (time_values(np.array([stay.start_s, stay.end_s])) for stay in scene.track.stays)
+    spans = (scene.times(np.array([stay.start_s, stay.end_s])) for stay in scene.track.stays)
     return [{**shade, "x0": start, "x1": end, "line": {"width": 0}, "label": label} for start, end in spans]
 
 
 def _scale(scene: Scene) -> dict[str, Any]:
-    """Logarithmic where the band is so tall that it would flatten the estimate."""
-    if scene.path.altitude_hi_m.max() < 4 * scene.path.altitude_m.max():
-        return {"type": "linear", "rangemode": "tozero"}
-    low, high = max(scene.path.altitude_lo_m.min(), 1), scene.path.altitude_hi_m.max()
-    ticks = [1, 3, 10, 30, 100, 300, 1000, 3000]
-    return {"type": "log", "range": np.log10([low, 1.2 * high]).tolist(), "tickvals": ticks[:: 1 + (high > 300 * low)]}
+    """Logarithmic where the band is so tall that it would flatten the estimate.
+
+    The range is always given, and a zoom does not outlast a change of scale: Plotly would read the old one anew.
+    """
+    path, others = scene.path, [np.nan_to_num(line.altitude_m).max() for line in scene.lines]
+    best = max(path.altitude_m.max(), 1)
+    low, high = path.altitude_lo_m.min(), max(path.altitude_hi_m.max(), best, *others)
+    scale: dict[str, Any] = {"type": "linear", "range": [min(low, 0), 1.06 * high]}
+    if high > 4 * best and path.altitude_m.min() > 0:
+        low, ticks = min(max(low, 1), path.altitude_m.min() / 1.2), [1, 3, 10, 30, 100, 300, 1000, 3000]
+        scale = {
+            "type": "log",
+            "range": np.log10([low, 1.2 * high]).tolist(),
+            "tickvals": ticks[:: 1 + (high > 300 * low)],
+        }
+    return scale | {"autorange": False, "uirevision": f"{scene.revision} {scale['type']} {scene.track.settings.method}"}

@@ -15,7 +15,7 @@ from .style import INK, MUTED, RIVAL, TIME_SCALE, TRACK, Figure, Trace, broken, 
 _HALF = np.radians(np.concatenate([np.arange(0, 69, 3.0), np.arange(70, 181, 10.0)]))
 _PSI = np.concatenate([-_HALF[::-1], _HALF])
 DASHES, SEAT = 130, "#4f7a1e"
-LEGEND = "Track (dashed where not heard)"
+LEGEND, SIZE_PX = "Track (dashed if unheard)", (500, 340)
 
 
 def lobes(scene: Scene, rows: Array) -> tuple[Array, Array]:
@@ -30,7 +30,7 @@ def lobes(scene: Scene, rows: Array) -> tuple[Array, Array]:
     return scene.flight.projection.to_lat_lon(antennas["x"] + r * direction.real, antennas["y"] + r * direction.imag)
 
 
-def figure(scene: Scene) -> Figure:
+def figure(scene: Scene, size_px: tuple[int, int] = SIZE_PX) -> Figure:
     west, south, east, north = scene.opening[1]
     corners = scene.flight.projection.to_lat_lon([west, east], [south, north])
     others = [
@@ -41,15 +41,21 @@ def figure(scene: Scene) -> Figure:
         for line in scene.lines
     ]  # fmt: skip
     data = [*_beams(scene), *area_traces(scene.area), *_doubt(scene), *_track(scene), *others, *_towers(scene)]
-    return {"data": data, "layout": map_layout(scene.revision, scene.region, *corners)}
+    view = map_layout(scene.revision, scene.region, *corners, size_px)
+    view["legend"] |= {"orientation": "h", "x": 0, "y": 1, "yanchor": "top", "font": {"size": 10, "color": INK}}
+    return {"data": data, "layout": view}
 
 
 def _beams(scene: Scene) -> list[Trace]:
-    flight = scene.flight
+    flight, name = scene.flight, "Beams that heard it" if scene.all_beams else "Beams that hear it now"
+    swatch = {"size": 11, "color": faded(next(iter(scene.colours.values())), 0.3)}
+    key = map_trace(*np.full((2, 1), np.nan), mode="markers", marker=swatch, name=name, showlegend=True)
+    if not scene.all_beams:
+        return [key]
     heard = np.isin(np.arange(len(flight.antennas)), flight.antenna)
     names = flight.stations["station"].to_numpy()
     silent = main_lobes(scene, np.flatnonzero(~heard & np.isin(names, flight.towers)))
-    traces = [map_trace(*map(broken, silent), line={"color": faded(MUTED, 0.22), "width": 0.7})]
+    traces = [key, map_trace(*map(broken, silent), line={"color": faded(MUTED, 0.22), "width": 0.7})]
     whole, main = lobes(scene, np.flatnonzero(heard)), main_lobes(scene, np.flatnonzero(heard))
     for name, colour in scene.colours.items():
         own = names[heard] == name
@@ -121,14 +127,15 @@ def _track(scene: Scene) -> list[Trace]:
     key = {
         "orientation": "h", "x": 0.96, "xanchor": "right", "y": 0.012, "yanchor": "bottom", "len": 0.3,
         "thickness": 7, "outlinewidth": 0, "tickvals": [0.03, 0.97], "tickangle": 0, "tickfont": {"color": INK},
-        "ticktext": [scene.clock[0][:5], f"{scene.clock[-1][:5]} UTC"],
+        "ticktext": [scene.clock[0][:5], f"{scene.clock[-1][:5]} {scene.zone[0]}"],
     }  # fmt: skip
     share = ((path.time_s - start) / max(end - start, 1)).round(3)
     marker = {"size": 6, "color": share[heard], "colorscale": TIME_SCALE, "cmin": 0, "cmax": 1, "colorbar": key}
     altitude, km = path.altitude_m, path.within_90_m / 1000
     seats = staying & scene.heard if (staying & scene.heard).any() else staying
     hover = [
-        f"{scene.clock[i]} UTC<br>{altitude[i]:.0f} m up" + f", within {km[i]:.1f} km" * (not scene.track.pending)
+        f"{scene.clock[i]} {scene.zone[0]}<br>{altitude[i]:.0f} m up"
+        + f", within {km[i]:.1f} km" * (not scene.track.pending)
         for i in np.flatnonzero(heard)
     ]
     return [
@@ -148,7 +155,7 @@ def _track(scene: Scene) -> list[Trace]:
             name="Staying",
             showlegend=bool(seats.any()),
             hoverinfo="text",
-            hovertext=[f"{scene.clock[i]} UTC<br>within {km[i]:.1f} km" for i in np.flatnonzero(seats)],
+            hovertext=[f"{scene.clock[i]} {scene.zone[0]}<br>within {km[i]:.1f} km" for i in np.flatnonzero(seats)],
             marker={"size": 8, "color": SEAT},
         ),
     ]

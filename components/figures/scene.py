@@ -1,11 +1,13 @@
 """Everything that the four views draw, prepared once."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...core.geo import daylight
 from ...core.geo.coast import Region
 from ...core.observations.flight import Flight
 from ...core.support.arrays import Array
@@ -13,9 +15,9 @@ from ...core.support.times import to_iso
 from ...core.tracks.areas import Area
 from ...core.tracks.path import Draws, Path
 from ...core.tracks.track import Track
-from .style import OVERLAY_COLOURS, TRUTH, thinned, tower_colours
+from .style import NIGHT, OVERLAY_COLOURS, TRUTH, axis, faded, thinned, time_values, tower_colours
 
-PATH_POINTS = 700
+PATH_POINTS, LINE_POINTS = 400, 150
 
 
 Opening = tuple[str, tuple[float, float, float, float]]
@@ -48,6 +50,10 @@ class Scene:
     opened: Opening | None = None
     """How the map was last framed. Plotly drops the user's zoom if a redraw frames it otherwise."""
     area: Area | None = None
+    all_beams: bool = True
+    """Or none: the page then lights those that hear the bird at its cursor."""
+    local: bool = False
+    """Whether times are by the clock where the flight began, and not UTC."""
 
     @property
     def flight(self) -> Flight:
@@ -80,14 +86,53 @@ class Scene:
         return self.track.heard(self.path.time_s)
 
     @cached_property
+    def place(self) -> tuple[float, float]:
+        """Of the first tower to hear the bird."""
+        first = self.flight.network_row[0]
+        return float(self.flight.network["lat"].iloc[first]), float(self.flight.network["lon"].iloc[first])
+
+    @cached_property
+    def zone(self) -> tuple[str, float]:
+        """Its name, and how many seconds it is ahead of UTC."""
+        if not self.local:
+            return "UTC", 0.0
+        start = daylight.local_time(self.flight.time_s[0], *self.place)
+        return start.tzname() or "local", (start.utcoffset() or timedelta()).total_seconds()
+
+    def times(self, time_s: Array) -> Array:
+        """For a date axis."""
+        return time_values(np.asarray(time_s) + self.zone[1])
+
+    @cached_property
+    def span_s(self) -> tuple[float, float]:
+        margin = max(0.01 * self.flight.duration_s, 10)
+        return float(self.flight.time_s[0] - margin), float(self.flight.time_s[-1] + margin)
+
+    @property
+    def time_axis(self) -> dict[str, Any]:
+        return axis(
+            type="date", range=self.times(np.array(self.span_s)).tolist(), hoverformat="%H:%M:%S",
+            tickformat="%d %b" if self.flight.duration_s > 86400 else "%H:%M",
+            uirevision=f"{self.revision} {self.zone}",
+        )  # fmt: skip
+
+    @property
+    def nights(self) -> list[dict[str, Any]]:
+        """As shapes behind a plot against time."""
+        shade = {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "layer": "below", "fillcolor": faded(NIGHT, 0.09)}
+        spans = self.times(daylight.nights(*self.span_s, *self.place))
+        label = {"text": "night" * (len(spans) < 4), "textposition": "bottom right", "font": {"size": 10}}
+        return [{**shade, "x0": start, "x1": end, "line": {"width": 0}, "label": label} for start, end in spans]
+
+    @cached_property
     def clock(self) -> list[str]:
-        return [stamp[11:19] for stamp in to_iso(self.path.time_s)]
+        return [stamp[11:19] for stamp in to_iso(self.path.time_s + self.zone[1])]
 
     @cached_property
     def lines(self) -> list[Line]:
         lines = []
         for (label, track), colour in zip(self.others, OVERLAY_COLOURS, strict=False):
-            path = track.path.at(track.path.time_s[thinned(len(track.path.time_s), PATH_POINTS)])
+            path = track.path.at(track.path.time_s[thinned(len(track.path.time_s), LINE_POINTS)])
             x, y = self.flight.projection.to_xy(*track.flight.projection.to_lat_lon(path.x, path.y))
             lines.append(Line(label, colour, path.time_s, x, y, path.altitude_m))
         if self.flight.truth is not None:

@@ -18,7 +18,7 @@ Trace = dict[str, Any]
 INK, MUTED, GRID, ACCENT, WARNING = "#1d2a36", "#5d6b78", "#e6ebef", "#0b6e99", "#b3401e"
 WATER, LAND, SHORE = "#e3eef5", "#f8f6ef", "#9fb2bf"
 TRUTH, AREA, TRACK, RIVAL = "#111111", "#1c7046", "#b73779", "#e07b00"
-GROUND = "#a9c47f"
+GROUND, NIGHT = "#a9c47f", "#23306b"
 TIME_SCALE = [[0, "#30186b"], [0.35, "#8c2981"], [0.7, "#de4968"], [1, "#fca636"]]
 TOWER_COLOURS = [  # Okabe and Ito's palette, then Paul Tol's: both hold up under colour blindness
     "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9",
@@ -32,6 +32,7 @@ GRAPH_CONFIG = {
     "displaylogo": False,
     "responsive": True,
     "scrollZoom": True,
+    "toImageButtonOptions": {"scale": 4, "filename": "yagitrack"},
     "modeBarButtonsToRemove": ["autoScale2d", "zoomIn2d", "zoomOut2d", "resetCameraLastSave3d"],
 }
 
@@ -67,7 +68,7 @@ def broken(lines: Array) -> Array:
 
 
 def axis(title: str = "", **more: Any) -> dict[str, Any]:
-    label = {"text": title, "standoff": 6}
+    label = {"text": title, "standoff": 6, "font": {"size": 11}}
     return {
         "title": label,
         "gridcolor": GRID,
@@ -101,10 +102,3 @@ def blank(text: str = "") -> Figure:
 def time_values(time_s: Array) -> Array:
     """Milliseconds since 1970, which a date axis shows as UTC."""
     return np.round(np.asarray(time_s) * 1000)
-
-
-def time_axis(flight: Flight) -> dict[str, Any]:
-    margin = max(0.01 * flight.duration_s, 10)
-    span = time_values(flight.time_s[[0, -1]] + [-margin, margin])
-    long = flight.duration_s > 86400
-    return axis(type="date", range=span.tolist(), tickformat="%d %b" if long else "%H:%M", hoverformat="%H:%M:%S")

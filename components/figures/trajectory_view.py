@@ -1,70 +1,96 @@
-"""The track in three dimensions, above the coast."""
+"""The track in three dimensions: above the land, in the curtain of its altitude's 90% band, and by the rotor zone."""
 
 from typing import Any
 
 import numpy as np
+import shapely
 
 from ...core.geo import coast
 from ...core.support.arrays import Array
+from ...core.tracks.areas import USUAL_BAND_M
 from .scene import Scene
-from .style import GRID, MUTED, SHORE, TIME_SCALE, WATER, Figure, Trace, broken, layout, safe, thinned
+from .style import AREA, INK, MUTED, TIME_SCALE, TRACK, Figure, Trace, broken, layout, safe, thinned
 
-BOX_HEIGHT = 0.3
+BOX_HEIGHT, HIGHEST_M = 0.36, 8000
+SEA, ASHORE = "#cfe3ef", "#e4e2c8"
+Box = tuple[float, float, float, float]
 
 
 def figure(scene: Scene) -> Figure:
-    path, towers = scene.path, scene.flight.antennas[scene.masts]
-    names = scene.flight.stations["station"].to_numpy()[scene.masts]
-    heard = np.isin(names, scene.flight.towers)
-    towers, names = towers[heard], names[heard]
-    west, south, east, north = _floor(scene)
-    top = 1.1 * min(
-        max(
-            path.altitude_m.max(),
-            2 * towers["height"].max(),
-            *(np.nan_to_num(line.altitude_m).max() for line in scene.lines),
-        ),
-        8000,
-    )
-    drops = thinned(len(path.x), 45)
+    path, floor = scene.path, _floor(scene)
+    west, south, east, north = floor
+    band = (scene.area.low_m, scene.area.high_m) if scene.area else USUAL_BAND_M
+    tallest = max(path.altitude_m.max(), *(np.nan_to_num(line.altitude_m).max() for line in scene.lines), 30)
+    top = 1.08 * min(max(tallest, min(max(path.altitude_hi_m.max(), band[1]), 2.2 * tallest)), HIGHEST_M)
+    some, drops = thinned(len(path.x), 100), thinned(len(path.x), 25)
+    ends = (np.clip(own[some], 0, top) for own in (path.altitude_lo_m, path.altitude_hi_m))
+    curtain = _wall(path.x[some], path.y[some], *ends, color=TRACK, name="90% band of height")
     data = [
-        _trace(*_shore(scene, west, south, east, north), line={"color": SHORE, "width": 1.5}),
-        _trace(path.x, path.y, 0 * path.x, line={"color": "#8795a1", "width": 3}),
-        _uprights(path.x[drops], path.y[drops], path.altitude_m[drops], line={"color": "#cbd3da", "width": 1}),
-        _uprights(towers["x"], towers["y"], towers["height"], line={"color": MUTED, "width": 4}),
-        _trace(
-            towers["x"], towers["y"], towers["height"], mode="markers", hoverinfo="text",
-            text=[safe(name) for name in names], marker={"size": 4, "color": [scene.colours[name] for name in names]},
-        ),
+        *_land(scene, floor, top / 500),
+        _trace(path.x[some], path.y[some], 0 * some + top / 200, line={"color": "#77858f", "width": 3}),
+        _uprights(path.x[drops], path.y[drops], path.altitude_m[drops], line={"color": "#aab5bd", "width": 1}),
+        *_towers(scene),
+        *_rotors(scene, floor, band, top),
+        *[curtain] * (not scene.track.pending),
         *(_trace(line.x, line.y, line.altitude_m, line={"color": line.colour, "width": 3}) for line in scene.lines),
         _trace(
             path.x, path.y, path.altitude_m, text=scene.clock, hoverinfo="all",
-            hovertemplate="%{text} UTC<br>%{z:.0f} m<extra></extra>",
-            line={"color": (path.time_s - path.time_s[0]).round(), "colorscale": TIME_SCALE, "width": 7},
+            hovertemplate=f"%{{text}} {scene.zone[0]}<br>%{{z:.0f}} m<extra></extra>",
+            line={"color": (path.time_s - path.time_s[0]).round(), "colorscale": TIME_SCALE, "width": 8},
         ),
     ]  # fmt: skip
     side = max(east - west, north - south)
     view = {
         "xaxis": _axis("km east", west / 1000, east / 1000),
         "yaxis": _axis("km north", south / 1000, north / 1000),
-        "zaxis": {**_axis("m", 0, top), "showbackground": True, "backgroundcolor": WATER, "nticks": 4},
+        "zaxis": {**_axis("height, m", 0, top), "showbackground": True, "backgroundcolor": SEA, "nticks": 4},
         "aspectmode": "manual",
-        "aspectratio": {"x": 2 * (east - west) / side, "y": 2 * (north - south) / side, "z": 2 * BOX_HEIGHT},
-        "camera": {"eye": {"x": 0.4, "y": -2.2, "z": 0.95}, "center": {"x": 0, "y": 0, "z": -0.4}},
+        "aspectratio": {"x": 1.7 * (east - west) / side, "y": 1.7 * (north - south) / side, "z": 1.7 * BOX_HEIGHT},
+        "camera": {"eye": {"x": 0.4, "y": -2.1, "z": 1.15}, "center": {"x": -0.06, "y": 0, "z": -0.15}},
         "uirevision": scene.revision,
     }
     note = {
-        "text": f"Heights exaggerated ×{float(f'{BOX_HEIGHT * side / top:.2g}'):g}",
+        "text": f"Heights above {scene.flight.datum}, exaggerated ×{float(f'{BOX_HEIGHT * side / top:.2g}'):g}",
         "showarrow": False, "xref": "paper", "yref": "paper", "x": 0.01, "y": 0.01,
     }  # fmt: skip
-    return {
-        "data": data,
-        "layout": layout(scene.revision, scene=view, margin=dict.fromkeys("lrtb", 0), annotations=[note]),
-    }
+    legend = {"orientation": "h", "x": 0, "y": 1, "yanchor": "top", "font": {"size": 10}, "bgcolor": "rgba(0,0,0,0)"}
+    frame = {"margin": dict.fromkeys("lrtb", 0), "annotations": [note], "showlegend": True, "legend": legend}
+    return {"data": data, "layout": layout(scene.revision, scene=view, **frame)}
 
 
-def _floor(scene: Scene) -> tuple[float, float, float, float]:
-    """The extent, made no thinner than 1:2 and rounded, so that a nudged track reuses its shoreline."""
+def _towers(scene: Scene) -> list[Trace]:
+    names = scene.flight.stations["station"].to_numpy()[scene.masts]
+    heard = np.isin(names, scene.flight.towers)
+    towers, names = scene.flight.antennas[scene.masts][heard], names[heard]
+    place = towers["x"], towers["y"], towers["height"]
+    return [
+        _uprights(*place, line={"color": MUTED, "width": 4}),
+        _trace(
+            *place, mode="markers+text", text=[safe(name) for name in names], textposition="top center",
+            textfont={"size": 10, "color": INK}, marker={"size": 4, "color": [scene.colours[name] for name in names]},
+        ),
+    ]  # fmt: skip
+
+
+def _rotors(scene: Scene, floor: Box, band: tuple[float, float], top: float) -> list[Trace]:
+    """Walls around the area. With none, the usual band is marked on the two far sides."""
+    west, south, east, north = floor
+    inset = (east - west) / 100  # on the box's own walls it would flicker
+    lines = [np.array([[west + inset, south], [west + inset, north - inset], [east, north - inset]])]
+    if scene.area:
+        rings = shapely.clip_by_rect(scene.area.shape.boundary, *_in_degrees(scene, floor))
+        near = shapely.get_parts(rings.simplify((east - west) / coast.DEGREE_M / 200))[:40]
+        lines = [np.column_stack(scene.flight.projection.to_xy(*shapely.get_coordinates(one).T[::-1])) for one in near]
+    low, high = np.clip(band, 0, top)
+    paint = {"color": AREA, "name": f"Rotor zone, {band[0]:g} to {band[1]:g} m", "legendgroup": "rotors"}
+    return [
+        _wall(x, y, 0 * x + low, 0 * x + high, **paint, showlegend=not number, opacity=0.3 if scene.area else 0.13)
+        for number, (x, y) in enumerate(line.T for line in lines)
+    ]
+
+
+def _floor(scene: Scene) -> Box:
+    """The extent, made no thinner than 1:2 and rounded, so that a nudged track reuses its land."""
     low, high = np.array(scene.extent_m[:2]), np.array(scene.extent_m[2:])
     side = (high - low).max()
     short, grain = np.maximum(side / 2 - (high - low), 0) / 2, 2 ** np.floor(np.log2(side / 12))
@@ -75,16 +101,35 @@ def _floor(scene: Scene) -> tuple[float, float, float, float]:
     return west, south, east, north
 
 
-def _shore(scene: Scene, west: float, south: float, east: float, north: float) -> tuple[Array, Array, Array]:
-    lat, lon = scene.flight.projection.to_lat_lon([west, east], [south, north])
-    points = coast.outline(scene.region, (min(lon), lat[0], max(lon), lat[1]))
+def _in_degrees(scene: Scene, floor: Box) -> Box:
+    lat, lon = scene.flight.projection.to_lat_lon(floor[::2], floor[1::2])
+    return min(lon), lat[0], max(lon), lat[1]
+
+
+def _land(scene: Scene, floor: Box, height_m: float) -> list[Trace]:
+    """A little more is taken than the floor, whose edges cut it."""
+    west, south, east, north = _in_degrees(scene, floor)
+    more = (east - west) / 30
+    points, corners = coast.triangles(scene.region, (west - more, south - more, east + more, north + more))
     x, y = scene.flight.projection.to_xy(points[:, 1], points[:, 0])
-    return np.where(np.isfinite(x), x, np.nan), np.where(np.isfinite(y), y, np.nan), np.zeros(len(x))
+    return [_mesh(x, y, 0 * x + height_m, corners, color=ASHORE)] if len(corners) else []
+
+
+def _mesh(x: Array, y: Array, z: Array, corners: Array, **more: Any) -> Trace:
+    flat = {"ambient": 1, "diffuse": 0, "specular": 0, "fresnel": 0}
+    mesh = _trace(x, y, z, type="mesh3d", lighting=flat, **dict(zip("ijk", corners.T.tolist(), strict=True)), **more)
+    return {name: value for name, value in mesh.items() if name != "mode"}
+
+
+def _wall(x: Array, y: Array, low: Array, high: Array, **more: Any) -> Trace:
+    corners = np.arange(2 * len(x) - 2)[:, None] + np.arange(3)
+    heights = np.column_stack([low, high]).ravel()
+    return _mesh(x.repeat(2), y.repeat(2), heights, corners, **{"opacity": 0.18, "showlegend": True, **more})
 
 
 def _trace(x: Array, y: Array, z: Array, **more: Any) -> Trace:
     place = {"x": np.round(x / 1000, 3), "y": np.round(y / 1000, 3), "z": np.round(z, 1)}
-    return {"type": "scatter3d", "mode": "lines", "hoverinfo": "skip", **place, **more}
+    return {"type": "scatter3d", "mode": "lines", "hoverinfo": "skip", "showlegend": False, **place, **more}
 
 
 def _uprights(x: Array, y: Array, z: Array, **more: Any) -> Trace:
@@ -92,8 +137,8 @@ def _uprights(x: Array, y: Array, z: Array, **more: Any) -> Trace:
 
 
 def _axis(title: str, low: float, high: float) -> dict[str, Any]:
-    font = {"size": 10}
+    font = {"size": 11, "color": INK}
     return {
         "title": {"text": title, "font": font}, "range": [low, high], "tickfont": font, "nticks": 5,
-        "gridcolor": GRID, "zeroline": False, "showspikes": False,
+        "gridcolor": "#c3ced6", "zeroline": False, "showspikes": False,
     }  # fmt: skip

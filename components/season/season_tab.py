@@ -21,6 +21,7 @@ from ..figures import season_map
 from ..server.services import Services
 from ..sidebar import review
 from ..state import SELECTION, SETTINGS, Selection, go_to, settings_from
+from ..track import backdrop
 from ..widgets import card, grid, map_plot, options, switch
 from . import crossing, journey, tables
 
@@ -80,7 +81,7 @@ def register(app: Dash, services: Services) -> None:
 
     def so_far(selection: Selection, stored: dict[str, Any], pane: str) -> list[tuple[Task, Outcome]]:
         tabs.only_on(tabs.SEASON, pane)
-        return services.sketched(selection["dataset"], services.season(selection, stored))
+        return services.sketches.of(selection["dataset"], services.season(selection, stored))
 
     @app.callback(
         Output(GRID, "rowData"), Output(GRID, "columnDefs"), Output(COUNT, "children"), Output(MORE, "data"),
@@ -94,7 +95,7 @@ def register(app: Dash, services: Services) -> None:
         tabs.only_on(tabs.SEASON, pane)
         tasks = sorted(services.season(selection, stored), key=lambda task: -len(task.flight.towers))
         first = ctx.triggered_id != AGAIN
-        done = services.sketched(selection["dataset"], tasks, FIRST_BUDGET_S if first else BUDGET_S)
+        done = services.sketches.of(selection["dataset"], tasks, FIRST_BUDGET_S if first else BUDGET_S)
         every = [tables.flight_row(*pair) for pair in done]
         rows = [row for row in every if stays or row.get("kind") != STAY] or every
         finished, stamp = len(done) == len(tasks), time.monotonic()
@@ -122,7 +123,8 @@ def register(app: Dash, services: Services) -> None:
             raise PreventUpdate  # the table is about to say
         by_id = {review.flight_id(outcome.facts["tag"], outcome.facts["flight"]): outcome for outcome in outcomes}
         current = by_id.get(review.flight_id(on_view.tag, on_view.number))
-        return season_map.figure([by_id[id] for id in sorted(ids) if id in by_id], current, towers, area)
+        figure = season_map.figure([by_id[id] for id in sorted(ids) if id in by_id], current, towers, area)
+        return backdrop.under(figure, services, selection)
 
     @app.callback(
         Output(EVENTS, "rowData"), Output(EXPOSURE, "rowData"), Output(TOTAL, "children"),
@@ -148,7 +150,7 @@ def register(app: Dash, services: Services) -> None:
     ) -> tuple[Any, Any]:
         tabs.only_on(tabs.SEASON, pane if view == "journey" else "")
         own = [task for task in services.season(selection, stored) if task.flight.tag == selection["tag"]]
-        return journey.described(services.sketched(selection["dataset"], own, np.inf), settings_from(stored))
+        return journey.described(services.sketches.of(selection["dataset"], own, np.inf), settings_from(stored))
 
     hidden = [Output(f"{VIEW}-{name}", "hidden") for name in VIEWS]
     app.clientside_callback(f"shown => {list(VIEWS)}.map(name => name !== shown)", *hidden, Input(VIEW, "value"))

@@ -50,9 +50,20 @@ def password_for(host: str, allowed: Sequence[str] = ()) -> str | None:
     return password if password.strip() else None
 
 
-def protect(server: Flask, host: str, allowed: Sequence[str] = ()) -> None:
+def _headers(tiles: str | None) -> dict[str, str]:
+    """With an online base map, its one host may be asked for tiles, and told who asks."""
+    if tiles is None:
+        return HEADERS
+    origin = re.match(r"https?://[\w.-]+(:\d+)?(?=/)", tiles)
+    if not origin or not all(f"{{{letter}}}" in tiles for letter in "zxy"):
+        raise InputError("--online-map takes an address such as https://example.org/{z}/{x}/{y}.png.")
+    policy = HEADERS["Content-Security-Policy"] + f"; connect-src 'self' blob: data: {origin[0]}"
+    return HEADERS | {"Content-Security-Policy": policy, "Referrer-Policy": "strict-origin"}
+
+
+def protect(server: Flask, host: str, allowed: Sequence[str] = (), tiles: str | None = None) -> None:
     """``allowed`` are the names under which a proxy offers it."""
-    password, names = password_for(host, allowed), set(map(_name, allowed))
+    password, names, headers = password_for(host, allowed), set(map(_name, allowed)), _headers(tiles)
 
     @server.before_request
     def check() -> Response | None:
@@ -74,5 +85,5 @@ def protect(server: Flask, host: str, allowed: Sequence[str] = ()) -> None:
 
     @server.after_request
     def add_headers(response: Response) -> Response:
-        response.headers.update(HEADERS)
+        response.headers.update(headers)
         return response

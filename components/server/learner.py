@@ -33,7 +33,8 @@ class Learner:
 
     def offer(self, key: str) -> None:
         """Starts on a stored data set that has no calibration, unless it has been tried."""
-        untried = self.unasked and key not in self.lessons and key not in self.catalog.demos
+        demo = self.catalog.demos.get(key)
+        untried = self.unasked and key not in self.lessons and (not demo or demo.area)
         if untried and not self.catalog.dataset(key).calibration:
             self.start(key)
 

@@ -1,40 +1,34 @@
 """What the panels share on the server, and what a tab's stores stand for."""
 
-import time
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 from dash.exceptions import PreventUpdate
 
 from ...core.observations.flight import Flight
-from ...core.season import batch
 from ...core.season.batch import Task
 from ...core.season.catalog import Catalog
 from ...core.season.reviews import Review
 from ...core.settings import Settings
-from ...core.support.arrays import content_hash
-from ...core.tracks.outcome import Outcome
 from ...core.tracks.track import Track
 from ..state import Selection, settings_from
 from .jobs import Jobs
 from .learner import Learner
 from .results import Results
-
-SKETCH_POINTS = 160
+from .sketches import Sketches
 
 
 @dataclass(frozen=True)
 class Services:
     catalog: Catalog
     results: Results
-    sketches: Results
-    """The Season tab's many small results, which would crowd the others out."""
+    sketches: Sketches
     pinned: Results
-    """And the pins', which nothing else may push out."""
+    """The pins' tracks, which nothing else may push out."""
     jobs: Jobs
     learner: Learner
+    tiles: str | None = None
+    """The address of an online base map's tiles, if one may be shown."""
 
     def flight(self, selection: Selection, settings: Settings) -> Flight:
         """The selected flight, without its reviewer's edits."""
@@ -75,22 +69,3 @@ class Services:
             else task
             for task in self.catalog.reviewed(selection["dataset"], general)
         ]
-
-    def sketched(self, dataset: str, tasks: Sequence[Task], budget_s: float = 0) -> list[tuple[Task, Outcome]]:
-        """Small outcomes, for as many of the tasks as are cached or can be worked out in the time allowed."""
-        done, until_s, key = [], time.monotonic() + budget_s, self.catalog.dataset(dataset).key
-        areas = {area: content_hash(area) for area in {task.area for task in tasks}}
-        for task in tasks:
-            flight = task.flight  # named by what it is a part of, since hashing hundreds of flights is slow
-            inputs = key, flight.ids, flight.included, flight.number, task.settings, areas[task.area]
-            outcome = self.sketches.peek(*inputs)
-            if outcome is None and time.monotonic() < until_s:
-                outcome = self.sketches.cached(partial(_sketch, task), *inputs)
-            if outcome is not None:
-                done.append((task, outcome._replace(judgement=outcome.judgement | task.remarks)))
-        return done
-
-
-def _sketch(task: Task) -> Outcome:
-    outcome = batch.work(replace(task, step_s=max(task.flight.duration_s / SKETCH_POINTS, 1), remarks={}, halves=True))
-    return outcome if outcome.table is None else outcome._replace(table=outcome.table[["lat", "lon"]])

@@ -5,15 +5,15 @@ from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
-from dash import Dash, Input, Output, ctx, dcc, html, no_update
+from dash import Dash, Input, Output, State, ctx, dcc, html, no_update
 
 from ...core.settings import MAIN, METHODS, PRESETS, SPECS, Settings
 from .. import messages
 from ..state import OPENED_WITH, SETTINGS, settings_from
-from ..widgets import field, menu, switch
+from ..widgets import field, menu, options, switch
 from . import sharing
 
-PRESET, METHOD = "preset", "method"
+PRESET, METHOD, LOCK = "preset", "method", "speed-lock"
 SLIDERS = {name: name.replace("_", "-") for name, spec in SPECS.items() if spec.group == MAIN}
 BOXES = {name: f"set-{name}" for name in SPECS if name not in SLIDERS}
 CONTROLS = SLIDERS | BOXES
@@ -37,6 +37,21 @@ def _changed(settings: Settings, positions: dict[str, Any]) -> Settings:
     """Only a control that has moved counts, so a setting finer than a slider's step survives."""
     moved = {name: at for name, at in positions.items() if at != _position(name, getattr(settings, name))}
     return settings.updated({name: _value(name, at) for name, at in moved.items()})
+
+
+def _at_the_same_speed(settings: Settings, before: Settings) -> Settings:
+    """As far as σ's range allows."""
+    sigma = settings.sigma * before.motion.typical_speed_m_s / settings.motion.typical_speed_m_s
+    return replace(settings, sigma=min(max(float(f"{sigma:.4g}"), SPECS["sigma"].low), SPECS["sigma"].high))
+
+
+def _in_words(settings: Settings) -> list[str]:
+    """Each slider's value, and what it means."""
+    texts = []
+    for name in SLIDERS:
+        spec, value = SPECS[name], float(f"{getattr(settings, name):.3g}")
+        texts += [f"{value:g} {spec.unit}", spec.meaning(settings) if spec.meaning else ""]
+    return texts
 
 
 def _slider(name: str) -> html.Div:
@@ -65,54 +80,59 @@ def layout() -> html.Div:
         html.Fieldset([html.Legend(group), *map(_box, names)])
         for group, names in groupby(BOXES, lambda name: SPECS[name].group)
     ]
+    sliders = [*map(_slider, SLIDERS)]
+    lock = dcc.Checklist(options({LOCK: "Hold this speed when β moves"}), [LOCK], id=LOCK, className="plain-ticks")
     return html.Div([
         field("Method", switch(METHOD, METHODS)),
         field("Preset", menu(PRESET, list(PRESETS), placeholder="Your own")),
-        *map(_slider, SLIDERS),
+        *sliders[:2],
+        html.Div(lock, title="Moving β then moves σ with it. Otherwise a more restless bird is also a slower one."),
+        *sliders[2:],
         sharing.layout(),
         html.Details([html.Summary("More parameters"), *folded], id="more-parameters"),
-    ], className="group")  # fmt: skip
+    ], "controls", className="group")  # fmt: skip
 
 
 def register(app: Dash) -> None:
     @app.callback(
         Output(SETTINGS, "data"), Output(PRESET, "value"), Output(METHOD, "value"),
         *(Output(id, "value") for id in CONTROLS.values()),
+        *(Output(f"{id}-{part}", "children") for id in SLIDERS.values() for part in ("value", "meaning")),
         Input(OPENED_WITH, "data"), Input(SETTINGS, "data"), Input(PRESET, "value"), Input(METHOD, "value"),
-        *(Input(id, "value") for id in CONTROLS.values()),
+        *(Input(id, "value") for id in CONTROLS.values()), State(LOCK, "value"),
     )  # fmt: skip
     def keep_in_step(
-        query: dict[str, str], stored: dict[str, Any], preset: str | None, method: str, *positions: Any
+        query: dict[str, str], stored: dict[str, Any], preset: str | None, method: str, *values: Any
     ) -> tuple[Any, ...]:
+        *positions, locked = values
         before = settings = settings_from(stored)
+        follows = ""
         by_hand = ctx.triggered_id in (METHOD, *CONTROLS.values())
         if ctx.triggered_id in (None, OPENED_WITH):
             settings = sharing.settings_in(query)
         elif by_hand:
             settings = _changed(replace(settings, method=method), dict(zip(CONTROLS, positions, strict=True)))
+            if locked and settings.beta != before.beta and ctx.triggered_id == SLIDERS["beta"]:
+                settings, follows = _at_the_same_speed(settings, before), "sigma"
             messages.clear()
         elif ctx.triggered_id == PRESET and preset in PRESETS:
             settings = replace(PRESETS[preset], method=settings.method, flight_gap_h=settings.flight_gap_h)
         named = (name for name, other in PRESETS.items() if replace(other, method=settings.method) == settings)
-        shown = [no_update if by_hand else _position(name, getattr(settings, name)) for name in CONTROLS]
+        shown = [
+            no_update if by_hand and name != follows else _position(name, getattr(settings, name)) for name in CONTROLS
+        ]
         return (
             no_update if settings == before else settings.as_dict(),
             next(named, None),
             no_update if by_hand else settings.method,
             *shown,
+            *_in_words(settings),
         )
 
-    @app.callback(
-        [Output(f"{id}-{part}", "children") for id in SLIDERS.values() for part in ("value", "meaning")],
-        Input(SETTINGS, "data"), *(Input(id, "drag_value") for id in SLIDERS.values()),
-    )  # fmt: skip
-    def explain(stored: dict[str, Any], *dragged: float | None) -> list[str]:
-        settings = settings_from(stored)
-        for (name, id), position in zip(SLIDERS.items(), dragged, strict=True):
-            if list(ctx.triggered_prop_ids.values()) == [id] and position is not None:
-                settings = _changed(settings, {name: position})
-        texts = []
-        for name in SLIDERS:
-            spec, value = SPECS[name], float(f"{getattr(settings, name):.3g}")
-            texts += [f"{value:g} {spec.unit}", spec.meaning(settings) if spec.meaning else ""]
-        return texts
+    for name, id in SLIDERS.items():  # while it is dragged, at no cost in requests
+        value = "Number((10 ** at).toPrecision(3))" if SPECS[name].log else "at"
+        app.clientside_callback(
+            f"(at, now) => at == null || at === now ? dash_clientside.no_update : `${{{value}}} {SPECS[name].unit}`",
+            Output(f"{id}-value", "children", allow_duplicate=True), Input(id, "drag_value"), State(id, "value"),
+            prevent_initial_call=True,
+        )  # fmt: skip

@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
-from dash import Dash, Input, Output, State, ctx, dcc, html, no_update
+from dash import Dash, Input, Output, State, ctx, dcc, html, no_update, set_props
 
 from ...core.observations.flight import Flight
 from ...core.season.reviews import Review
@@ -15,7 +15,7 @@ from ...core.support.wording import counted, span_in_words
 from ...data.demos import DEMOS
 from .. import messages
 from ..server.services import Services
-from ..state import GO_TO, OPENED_WITH, SELECTION, SETTINGS, Selection, apply_settings, settings_from
+from ..state import GO_TO, LEFT_WITH, OPENED_WITH, SELECTION, SETTINGS, Selection, apply_settings, settings_from
 from ..widgets import field, menu, options
 from . import review, sharing
 
@@ -28,11 +28,12 @@ def layout() -> html.Div:
         field("Bird", menu(BIRD, searchable=True)),
         field("Flight (UTC)", menu(FLIGHT, maxHeight=420)),
         dcc.Store(GAP),
-    ], className="group")  # fmt: skip
+    ], "pickers", className="group")  # fmt: skip
 
 
 def _flight_label(flight: Flight) -> str:
-    parts = counted(len(flight.towers), "tower"), span_in_words(flight.duration_s), counted(len(flight), "hit")
+    span = span_in_words(flight.duration_s).replace(" ", "\N{NO-BREAK SPACE}")
+    parts = counted(len(flight.towers), "tower"), span, counted(len(flight), "hit")
     return " · ".join(["↗ Departure " * flight.is_departure + in_words(flight.time_s[0]), *parts])
 
 
@@ -50,11 +51,15 @@ def _for_another_dataset(settings: Settings, left: str, entered: str) -> Setting
     return after if settings.method == before.method else replace(after, method=settings.method)
 
 
-def _on_arrival(selection: Selection, shown: Selection | None, latest: Review, sliders: Settings) -> Settings:
+def _on_arrival(
+    selection: Selection, shown: Selection | None, latest: Review, sliders: Settings, left: dict[str, Any]
+) -> Settings:
     """The settings for a flight just turned to. Those saved with one flight do not follow on to the next."""
     general = settings_from(shown["general"]) if shown and "general" in shown else sliders
     if shown and shown["dataset"] != selection["dataset"]:
+        set_props(LEFT_WITH, {"data": left | {shown["dataset"]: general.as_dict()}})
         general = _for_another_dataset(general, shown["dataset"], selection["dataset"])
+        general = settings_from(left[selection["dataset"]]) if selection["dataset"] in left else general
     if not latest.settings:
         return general
     selection["general"] = general.as_dict()
@@ -73,11 +78,11 @@ def register(app: Dash, services: Services) -> None:
         Output(review.CURRENT, "data"), Output(SELECTION, "data"),
         *(Input(picker, "value") for picker in (DATASET, BIRD, FLIGHT)),
         Input(GO_TO, "data"), Input(OPENED_WITH, "data"), Input(GAP, "data"),
-        State(SELECTION, "data"), State(SETTINGS, "data"),
+        State(SELECTION, "data"), State(SETTINGS, "data"), State(LEFT_WITH, "data"),
     )  # fmt: skip
     def pick(
         dataset: str, tag: str, time_s: float, asked: Selection, query: dict[str, str], _: float,
-        shown: Selection | None, stored: dict[str, Any],
+        shown: Selection | None, stored: dict[str, Any], left: dict[str, Any] | None,
     ) -> tuple[Any, ...]:  # fmt: skip
         settings, titles = settings_from(stored), catalog.titles()
         wishes: dict[str, Selection] = {
@@ -89,16 +94,17 @@ def register(app: Dash, services: Services) -> None:
         wish = wishes.get(str(ctx.triggered_id)) or shown or sharing.selection_in(query)
         if wish.get("dataset") not in titles:
             wish = {"dataset": catalog.opening if catalog.opening in titles else next(iter(titles))}
-        dataset, flight = wish["dataset"], services.flight(wish, settings)
+        dataset, flight = catalog.opened(wish["dataset"]), services.flight(wish, settings)
+        workspace = catalog.workspace
         (latest,) = catalog.reviews.latest(dataset, [services.whole(wish, settings)])
         selection = Selection(
             dataset=dataset, tag=flight.tag, time_s=float(flight.time_s[0]), review=[latest.anchor, latest.version],
-            version=content_hash(catalog.workspace.revision(dataset), catalog.workspace.area(dataset)),
+            version=content_hash(workspace.revision(dataset), workspace.area(dataset), workspace.layer(dataset)),
         )  # fmt: skip
         if shown and (shown["dataset"], shown["review"][0]) == (dataset, latest.anchor):
             selection.update({"general": shown["general"]} if "general" in shown else {})
         elif shown or "sigma" not in (query or {}):  # a link's own settings stand
-            if (wanted := _on_arrival(selection, shown, latest, settings)) != settings:
+            if (wanted := _on_arrival(selection, shown, latest, settings, left or {})) != settings:
                 apply_settings(wanted)
             if shown:
                 messages.clear()

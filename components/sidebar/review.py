@@ -4,7 +4,7 @@ import getpass
 from collections.abc import Callable
 from typing import Any, TypedDict
 
-from dash import Dash, Input, Output, State, ctx, dcc, html, no_update
+from dash import ClientsideFunction, Dash, Input, Output, State, ctx, dcc, html, no_update
 from flask import request
 
 from ...core.errors import InputError
@@ -13,6 +13,7 @@ from ...core.support.times import in_words
 from .. import messages
 from ..server.services import Services
 from ..state import SELECTION, SETTINGS, Selection, go_to, settings_from
+from ..widgets import named
 
 WHO, NOTE, NOTE_OF, SAVE, STATUS, BACK, NEXT, ORDER = (
     f"review-{part}" for part in ("who", "note", "note-of", "save", "status", "back", "next", "order")
@@ -21,6 +22,8 @@ BUTTONS = {
     f"review-{verb.lower()}": (verb, decision)
     for verb, decision in zip(("Accept", "Flag", "Reject"), DECISIONS, strict=True)
 }
+SAID = "review-said"
+"""The status, and the settings saved with the review, for the browser to compare with the sliders."""
 CURRENT = "review-current"
 """The ``flight_id`` of the flight on view."""
 CONTEXT = State(SELECTION, "data"), State(SETTINGS, "data"), State(WHO, "value")
@@ -41,7 +44,9 @@ def ids_in(order: Order | None, selection: Selection) -> list[str] | None:
 def _button(label: str, id: str, key: str, does: str) -> html.Button:
     """assets/review.js presses it for its key."""
     keyed: dict[str, Any] = {"aria-keyshortcuts": key}
-    return html.Button(label, id, title=f"{does} (key {key.upper()})", **keyed)
+    return html.Button(
+        label, id, title=f"{does} (key {key.upper()})", **keyed, **({} if label.isalpha() else named(does))
+    )
 
 
 def name_box() -> dcc.Input:
@@ -71,6 +76,7 @@ def layout() -> html.Div:
             ),
             html.Div(id=STATUS, className="hint", role="status"),
             dcc.Store(NOTE_OF),
+            dcc.Store(SAID),
             dcc.Store(ORDER, storage_type="session"),
             dcc.Store(CURRENT),
         ],
@@ -108,6 +114,11 @@ def flight_id(tag: str, number: int) -> str:
 
 
 def register(app: Dash, services: Services) -> None:
+    app.clientside_callback(
+        ClientsideFunction("review", "status"), Output(STATUS, "children"), Input(SAID, "data"),
+        Input(SETTINGS, "data"), prevent_initial_call=True,
+    )  # fmt: skip
+
     @app.callback(
         *(Input(id, "n_clicks") for id in (*BUTTONS, SAVE)), Input(NOTE, "n_submit"), State(NOTE, "value"), *CONTEXT,
         prevent_initial_call=True,
@@ -124,13 +135,13 @@ def register(app: Dash, services: Services) -> None:
         )
 
     @app.callback(
-        Output(STATUS, "children"),
+        Output(SAID, "data"),
         Output(STATUS, "title"),
         Output(NOTE, "value"),
         Output(NOTE_OF, "data"),
         *(Output(id, "className") for id in BUTTONS),
         Input(SELECTION, "data"),
-        Input(SETTINGS, "data"),
+        State(SETTINGS, "data"),
         State(NOTE, "value"),
         State(NOTE_OF, "data"),
         prevent_initial_call=True,
@@ -145,13 +156,12 @@ def register(app: Dash, services: Services) -> None:
             status = f"{review.decision.capitalize()} by {review.decided_by}, {in_words(review.decided_s)}. {status}"
         if review.is_stale(services.whole(selection, settings_from(stored))):
             status += " Corrections to the array have moved the track since: look again."
-        if review.settings and settings_from(review.settings) != settings_from(stored):
-            status += " The sliders have moved since: Save keeps them."
+        said = status, settings_from(review.settings).as_dict() if review.settings else {}
         # What is being typed is never wiped, even if it was begun after this request left the browser.
         leave = note_of and note_of[:2] == place and (typed != note_of[2] or review.note == note_of[2])
         chosen = (decision if decision == review.decision else "" for _, decision in BUTTONS.values())
         log = "\n".join(version.signature() for version in history[-20:])
-        return status, log, no_update if leave else review.note, [*place, review.note], *chosen
+        return said, log, no_update if leave else review.note, [*place, review.note], *chosen
 
     @app.callback(
         Input(BACK, "n_clicks"), Input(NEXT, "n_clicks"), State(ORDER, "data"), *CONTEXT[:2], prevent_initial_call=True

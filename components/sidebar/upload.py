@@ -20,6 +20,7 @@ from ...core.readers.linking import assembly
 from ...core.readers.parsing.context import ReadOptions
 from ...core.readers.tables import truth
 from ...core.season.catalog import Catalog
+from ...core.season.workspace import Workspace
 from ...core.support import limits
 from ...core.support.arrays import content_hash
 from ...core.support.progress import Progress
@@ -57,8 +58,8 @@ def _kind(path: Path) -> str:
 class Inbox:
     """Uploaded files, until they have been read into the workspace."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, workspace: Workspace) -> None:
+        self.folder = workspace.folder / "uploads"
 
     def receive(self) -> str:
         for old in self.folder.glob("*"):
@@ -118,7 +119,7 @@ def _set_area(catalog: Catalog, dataset: str, area: Area) -> None:
 
 def register(app: Dash, services: Services) -> None:
     catalog = services.catalog
-    inbox = Inbox(catalog.workspace.folder / "uploads")
+    inbox = Inbox(catalog.workspace)
 
     @app.server.post("/upload")
     def receive() -> tuple[dict[str, str], int]:

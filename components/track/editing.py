@@ -12,14 +12,13 @@ from ...core.season.reviews import Review
 from ...core.support.arrays import Array
 from ...core.support.times import to_seconds
 from ...core.support.wording import counted
-from ...core.tracks.track import Track
-from ..figures import signal_view
+from ..figures import Scene, signal_view
 from ..figures.style import time_values
 from ..server.services import Services
 from ..sidebar import review
 from ..state import SELECTION, Selection
 
-SIGNAL_VIEW = "signal-view"
+SIGNAL_VIEW, ZONE = "signal-view", "local-time"
 PICKED, TOOLS, OUT, BACK, TRIM, UNDO, HINT = (
     f"edit-{part}" for part in ("picked", "tools", "out", "back", "trim", "undo", "hint")
 )
@@ -33,9 +32,9 @@ def layout() -> html.Div:
     ], "editing", className="row")  # fmt: skip
 
 
-def selected(track: Track, picked: dict[str, Any] | None, view: str) -> Array:
+def selected(picked: dict[str, Any] | None, scene: Scene) -> Array:
     """A mask of the selected detections, with those in the same region that were too many to draw."""
-    flight = track.flight
+    track, flight = scene.track, scene.flight
     mask = np.isin(np.arange(len(flight)), (picked or {}).get("rows", []))
     if picked and picked.get("outline") and len(signal_view.drawn(track)) < len(flight):
         xs, ys = picked["outline"]["x"], picked["outline"]["y"]
@@ -46,7 +45,8 @@ def selected(track: Track, picked: dict[str, Any] | None, view: str) -> Array:
             if len(xs) < 3
             else shapely.Polygon(zip(xs, ys, strict=True))
         )
-        mask |= shapely.intersects_xy(region, *signal_view.values(track, np.arange(len(flight)), view)[:2])
+        x, y, *_ = signal_view.values(track, np.arange(len(flight)), scene.signal_view, scene.zone[1])
+        mask |= shapely.intersects_xy(region, x, y)
     if not mask.any():
         raise InputError("Select some detections first, by dragging across the signal plot.")
     return mask
@@ -65,14 +65,14 @@ def register(app: Dash, services: Services) -> None:
 
     @app.callback(
         *(Input(id, "n_clicks") for id in (OUT, BACK, TRIM, UNDO)), State(PICKED, "data"), State(SIGNAL_VIEW, "value"),
-        *review.CONTEXT, prevent_initial_call=True,
+        State(ZONE, "value"), *review.CONTEXT, prevent_initial_call=True,
     )  # fmt: skip
     def edit(*values: Any) -> None:
-        (picked, view), context, button = values[4:6], values[6:], ctx.triggered_id
+        (picked, view, local), context, button = values[4:7], values[7:], ctx.triggered_id
         if button == UNDO:
             return review.save(services, context, "undid the edits", lambda _: {"excluded": (), "window": ()})
         track = services.track(*context[:2])
-        flight, mask = track.flight, selected(track, picked, view)
+        flight, mask = track.flight, selected(picked, Scene(track, signal_view=view, local=bool(local)))
         ids, these = set(flight.ids[mask].tolist()), counted(int(mask.sum()), "detection")
         if not {OUT: flight.included & ~mask, TRIM: flight.included & mask}.get(button, flight.included).any():
             raise InputError("That would leave no detection to track.")

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 from dash import ALL, ClientsideFunction, Dash, Input, Output, State, dcc, html
 from dash.exceptions import PreventUpdate
 
@@ -14,18 +13,18 @@ from ...core.fitting.sensitivity import shift
 from ...core.observations.flight import Flight
 from ...core.settings import METHODS, Settings
 from ...core.support.wording import length_in_words
-from ...core.tracks.scoring import error_in_words
 from ...core.tracks.track import Track
 from ..figures.style import OVERLAY_COLOURS, TRACK
 from ..server.services import Services
 from ..sidebar.sharing import PIN
 from ..state import PINS, SETTINGS, apply_settings, settings_from
 from ..widgets import table
+from . import comparison
 
 Run = tuple[str, Track]
 CARD, CLICKED = "pins-card", "pin-clicked"
 MOST_PINS = 4
-HEADERS = ["Run", "Method", "β", "σ", "z0", "v_max", "Hits used", "δZ, same hits", "Within", "From current", "Altitude"]
+HEADERS = ["Run", "Method", "β", "σ", "z0", "v_max"]
 
 
 def layout() -> list[Any]:
@@ -48,29 +47,21 @@ def tracks(services: Services, flight: Flight, pinned: list[dict[str, Any]], tab
 
 
 def compared(current: Track, runs: list[Run]) -> html.Table:
-    """δZ is over the detections that any of the runs used, so that rejecting more of them earns nothing."""
-    runs, flight = [("Current", current), *runs], current.flight
-    same, rows = np.any([track.used for _, track in runs], axis=0), []
-    for (label, track), colour in zip(runs, [TRACK, *OVERLAY_COLOURS], strict=False):
-        settings, moved, misfit = track.settings, shift(current, track), (flight.signal - track.signal_predicted)[same]
+    runs, rows = [("Current", current), *runs], []
+    headers, figures = comparison.figures([track for _, track in runs])
+    for (label, track), own, colour in zip(runs, figures, [TRACK, *OVERLAY_COLOURS], strict=False):
+        settings, moved = track.settings, shift(current, track)
         cells: list[Any] = [
             html.Strong([html.Span("━ ", style={"color": colour}), label]), METHODS[settings.method],
-            f"{settings.beta:.3g}", f"{settings.sigma:.3g}", f"{settings.z0:.0f} m", f"{settings.v_max:g} m/s",
-            f"{track.used.sum():,}", f"{np.sqrt(np.mean(misfit**2)):.1f}" if same.any() else "",
-            "pending" if track.pending else length_in_words(track.summary.within_90_m),
+            f"{settings.beta:.3g}", f"{settings.sigma:.3g}", f"{settings.z0:.0f} m", f"{settings.v_max:g} m/s", *own,
+            "" if track is current else f"{length_in_words(moved.distance_m)} apart, {moved.altitude_m:+.0f} m up",
         ]  # fmt: skip
-        cells += (
-            ["", ""]
-            if track is current
-            else [f"{length_in_words(moved.distance_m)} apart", f"{moved.altitude_m:+.0f} m"]
-        )
-        cells += [error_in_words(track)] * (flight.truth is not None)
         if track is not current:
             pin = int(label.split()[1]) - 1
             buttons = [html.Button(do, {"pin": pin, "do": do}, className="link") for do in ("Restore", "Unpin")]
             cells.append(html.Div(buttons, className="row"))
         rows.append(cells)
-    return table([*HEADERS, *["True error"] * (flight.truth is not None), "Actions"], rows)
+    return table([*HEADERS, *headers, "From current", "Actions"], rows)
 
 
 def register(app: Dash, services: Services) -> None:

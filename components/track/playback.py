@@ -32,7 +32,7 @@ def describe(scene: Scene) -> dict[str, Any]:
         tower, on = flight.stations.iloc[row], np.isfinite(beam_lat)
         moments = np.unique((flight.hits.time_s[flight.hits.antenna == row] - flight.time_s[0]) // grain_s)
         beams.append({
-            "outline": np.column_stack([beam_lon[on], beam_lat[on]]).round(5).tolist(),
+            "outline": np.column_stack([beam_lon[on], beam_lat[on]]).round(4).tolist(),
             "tower": [float(tower["lon"]), float(tower["lat"])],
             "colour": scene.colours[tower["station"]],
             "heard": (flight.time_s[0] + grain_s * moments).round(1).tolist(),
@@ -46,7 +46,7 @@ def describe(scene: Scene) -> dict[str, Any]:
         "z": path.altitude_m,
     }
     track = {name: values.round(1 if name in ("time", "z") else 5).tolist() for name, values in columns.items()}
-    return {"name": scene.revision, "beams": beams, "glow_s": max(3 * grain_s, 60), **track}
+    return {"name": scene.revision, "beams": beams, "glow_s": max(3 * grain_s, 60), "zone": scene.zone, **track}
 
 
 def register(app: Dash) -> None:

@@ -20,21 +20,23 @@ from ..season.crossing import crossing_in_words
 from ..server.services import Services
 from ..state import PINS, SELECTION, SETTINGS, TAB, Selection
 from ..widgets import busy, card, map_plot, plot, switch, ticks
-from . import editing, headline, pins, playback
-from .editing import SIGNAL_VIEW
+from . import backdrop, editing, headline, pins, playback
+from .editing import SIGNAL_VIEW, ZONE
 
 GRID, OPENING, EXTRAS, UNFINISHED, AGAIN = "views", "map-opening", "map-extras", "views-unfinished", "views-again"
 PLAUSIBLE_TRACKS = 25
 COMPILING = "Compiling the estimators. This happens once, and takes under a minute."
 
 
-def layout() -> html.Div:
+def layout(tiles: str | None) -> html.Div:
     chart = map_plot("map", "Estimating…" if is_compiled() else COMPILING)
-    extras = ticks(EXTRAS, {"plausible": "Plausible tracks", "methods": "Other methods"})
+    extras = ticks(EXTRAS, {"beams": "All beams", "plausible": "Plausible tracks", "methods": "Other methods"})
+    map_tools = html.Div([extras, backdrop.layout(tiles)], className="row")
+    local = ticks(ZONE, {"local": "Local time"}, persistence=True, persistence_type="session")
     return html.Div([
-        card("Map", chart, playback.layout(), tools=extras, id="map-card"),
-        card("3D track", plot("trajectory")),
-        card("Altitude, with its 90% band", plot("altitude")),
+        card("Map", chart, playback.layout(), tools=map_tools, id="map-card"),
+        card("3D track", plot("trajectory"), tools=ticks("follow", {"follow": "Follow the bird"})),
+        card("Altitude, with its 90% band", plot("altitude"), tools=local),
         card("Signal", plot("signal"), editing.layout(), tools=switch(SIGNAL_VIEW, signal_view.VIEWS)),
         *map(dcc.Store, (OPENING, UNFINISHED, AGAIN)),
     ], GRID)  # fmt: skip
@@ -68,11 +70,12 @@ def register(app: Dash, services: Services) -> None:
         Output(pins.CARD, "children"), Output(pins.CARD, "hidden"), Output(UNFINISHED, "data"),
         Output(headline.SETTLED, "data"),
         Input(SELECTION, "data"), Input(SETTINGS, "data"), Input(SIGNAL_VIEW, "value"), Input(EXTRAS, "value"),
-        Input(PINS, "data"), Input(AGAIN, "data"), State(OPENING, "data"), State(TAB, "data"), running=busy(GRID),
+        Input(PINS, "data"), Input(ZONE, "value"), Input(backdrop.ONLINE, "value"), Input(AGAIN, "data"),
+        State(OPENING, "data"), State(TAB, "data"), running=busy(GRID),
     )  # fmt: skip
     def redraw(
         selection: Selection, stored: dict[str, Any], view: str, extras: list[str], pinned: list[dict[str, Any]],
-        again: str | None, opened: Opening | None, tab: str,
+        local: list[str], online: list[str], again: str | None, opened: Opening | None, tab: str,
     ) -> tuple[Any, ...]:  # fmt: skip
         """First with what is quick or at hand. If that is not all, the browser asks again for the rest."""
         flight, settings = services.chosen(selection, stored)
@@ -86,12 +89,15 @@ def register(app: Dash, services: Services) -> None:
         others = runs + (_other_methods(services, track, tab) if "methods" in extras and not track.pending else [])
         area, lines = services.catalog.workspace.area(selection["dataset"]), headline.warnings(track)
         lines += [_crossing(services, track, area)] if area and not track.pending else []
-        scene = Scene(track, tuple(others), view, PLAUSIBLE_TRACKS * ("plausible" in extras), opened, area)
+        drawn = PLAUSIBLE_TRACKS * ("plausible" in extras)
+        scene = Scene(track, tuple(others), view, drawn, opened, area, "beams" in extras, bool(local))
+        views = four_views(scene)
+        backdrop.under(views["map"], services, selection, bool(online))
         unfinished = not in_full and (track.pending or len(runs) < len(pinned))
         stamp = f"{subject} {secrets.token_hex(4)}"
         set_props(headline.HALVES, {"className": "stale"})
         return (
-            *four_views(scene).values(), headline.figures(track), lines, playback.describe(scene), scene.opening,
+            *views.values(), headline.figures(track), lines, playback.describe(scene), scene.opening,
             pins.compared(track, runs) if pinned else None, not pinned,
             *((stamp, no_update) if unfinished else (no_update, stamp)),
         )  # fmt: skip

@@ -13,16 +13,18 @@ from ...core.fitting.scores import CRITERIA
 from ...core.observations.flight import Flight
 from ...core.settings import SPECS, Settings
 from ...core.support.arrays import content_hash
+from ...core.support.progress import Progress
 from .. import tabs
-from ..figures import tuning_views
+from ..figures import Scene, map_view, tuning_views
 from ..figures.style import Figure
 from ..server import jobs
 from ..server.services import Services
 from ..state import SELECTION, SETTINGS, TAB, Selection, apply_settings, settings_from
-from ..widgets import busy, card, field, plot, switch, table
+from ..track.comparison import before_and_after
+from ..widgets import busy, card, field, map_plot, plot, switch, table
 
 FIT, SCOPE, CRITERION, RESULT = "fit", "fit-scope", "fit-criterion", "fit-result"
-HELD_OUT = "held-out"
+HELD_OUT, MAP = "held-out", "tune-map"
 SURFACE, SWEEP, RESIDUALS = "surface", "sensitivity", "diagnostics"
 WORKING = "Working…"
 
@@ -43,8 +45,9 @@ def layout() -> html.Div:
         html.Div(
             [
                 card("Fit", fit),
+                card("Track", map_plot(MAP), id=f"{MAP}-card"),
                 card(
-                    "How well each β and σ explain this flight: click to try",
+                    "How well each β and σ fit: click to try",
                     plot(SURFACE, WORKING),
                     id=f"{SURFACE}-card",
                 ),
@@ -98,11 +101,16 @@ def register(app: Dash, services: Services) -> None:
         )
         flights = [other for other in everyone if scope == "all" or other.tag == flight.tag] or [flight]
 
-        def done(result: tuning.Tuning) -> None:
-            apply_settings(result.settings)
-            set_props(RESULT, {"children": _report(result)})
+        def work(progress: Progress) -> tuple[tuning.Tuning, html.Table]:
+            result = tuning.tune(flights, settings, criterion, progress)
+            both = {"Before": settings, "After": result.settings}
+            return result, before_and_after({name: services.results.track(flight, own) for name, own in both.items()})
 
-        services.jobs.start(running, "Fitting", partial(tuning.tune, flights, settings, criterion), done)
+        def done(found: tuple[tuning.Tuning, html.Table]) -> None:
+            apply_settings(found[0].settings)
+            set_props(RESULT, {"children": [found[1], *_report(found[0])]})
+
+        services.jobs.start(running, "Fitting", work, done)
 
     def chosen(selection: Selection, stored: dict[str, Any], tab: str) -> tuple[Flight, Settings]:
         flight, settings = services.chosen(selection, stored)
@@ -130,9 +138,15 @@ def register(app: Dash, services: Services) -> None:
         )
         return tuning_views.sensitivity(shifts, settings)
 
-    @app.callback(Output(RESIDUALS, "figure"), *shown, prevent_initial_call=True)
-    def diagnose(_: float, selection: Selection, stored: dict[str, Any], tab: str) -> Figure:
-        return tuning_views.diagnostics(services.results.track(*chosen(selection, stored, tab), tab))
+    @app.callback(
+        Output(RESIDUALS, "figure"), Output(MAP, "figure"), *shown, running=busy(f"{MAP}-card"),
+        prevent_initial_call=True,
+    )  # fmt: skip
+    def diagnose(_: float, selection: Selection, stored: dict[str, Any], tab: str) -> tuple[Figure, Figure]:
+        track = services.results.track(*chosen(selection, stored, tab), tab)
+        small = map_view.figure(Scene(track, all_beams=False), (240, 200))
+        small["layout"]["showlegend"] = False
+        return tuning_views.diagnostics(track), small
 
     @app.callback(Output(HELD_OUT, "children"), *shown, prevent_initial_call=True)
     def predict(_: float, selection: Selection, stored: dict[str, Any], tab: str) -> str:

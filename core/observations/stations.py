@@ -77,12 +77,14 @@ def stated_elements(kind: str) -> int | None:
     return int(found[0]) if found and 2 <= int(found[0]) <= 30 else None
 
 
+CTT_PORTS = [f"L{number}" for number in range(1, 6)]
+"""Motus's names for a SensorStation's own 434 MHz radios."""
+
+
 def usual_frequency_mhz(stations: pd.DataFrame) -> Array:
     """Motus's frequency in each tower's part of the world, or CTT's."""
-    lon = stations["lon"].to_numpy(float)
-    return np.select(
-        [stations["receiver"] == "ctt", lon < -30, lon < 90], [434.0, yagi.PAPER_FREQUENCY_MHZ, 150.1], 151.5
-    )
+    lon, ctt = stations["lon"].to_numpy(float), (stations["receiver"] == "ctt") | stations["port"].isin(CTT_PORTS)
+    return np.select([ctt, lon < -30, lon < 90], [434.0, yagi.PAPER_FREQUENCY_MHZ, 150.1], 151.5)
 
 
 def band_of(frequency_mhz: Values) -> Values:

@@ -2,7 +2,7 @@
 
 import multiprocessing
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, field, replace
@@ -51,10 +51,12 @@ def accepted(tasks: Sequence[Task]) -> list[Task]:
     return kept
 
 
-def work(task: Task) -> Outcome:
-    """Never raises: one flight's failure must not cost the others."""
+def work(task: Task, seen: Callable[[Track], None] | None = None) -> Outcome:
+    """Never raises: one flight's failure must not cost the others. ``seen`` is shown the track."""
     try:
-        outcome = Outcome.of(task.track(), task.step_s, task.area)
+        outcome = Outcome.of(track := task.track(), task.step_s, task.area)
+        if seen:
+            seen(track)
         if not task.halves:
             return outcome
         rows = halves.compare(task.flight, task.settings)

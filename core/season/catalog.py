@@ -15,6 +15,7 @@ from ..settings import Settings
 from ..support.arrays import content_hash
 from ..support.progress import Progress
 from ..support.wording import listed
+from ..tracks.areas import Area
 from .batch import Task
 from .departures import departure
 from .reviews import Reviews
@@ -25,6 +26,8 @@ class Demo(NamedTuple):
     title: str
     dataset: Callable[[], Dataset]
     settings: Settings
+    area: Area | None = None
+    """A demo with one is a whole season. It is stored when first opened, and its array is learned."""
 
 
 @lru_cache(maxsize=6)
@@ -75,7 +78,11 @@ class Catalog:
         """A demo is copied into the workspace when it is first changed."""
         if key in self.demos and self.workspace.revision(key) is None:
             self.add(key, Records.of(self.demos[key].dataset()))
+            self.workspace.set_area(key, self.demos[key].area)
         return key
+
+    def opened(self, key: str) -> str:
+        return self.stored(key) if key in self.demos and self.demos[key].area else key
 
     def edit(self, key: str, change: Callable[[Records], Records]) -> None:
         self.workspace.edit(self.stored(key), change)
@@ -109,6 +116,8 @@ class Catalog:
         """The key of the data set with this title, or with none given, of the only one."""
         titles = self.titles()
         found = [key for key in titles if title is None or titles[key].casefold() == title.strip().casefold()]
+        if title is None and len(found) > 1:  # a demo that was looked at does not count
+            found = [key for key in found if not self.workspace.is_simulated(key)]
         if len(found) != 1:
             asked = "Name a data set." if title is None else f"No data set {title!r}."
             raise InputError(f"{asked} The workspace holds: {listed(titles.values(), 12) or 'nothing'}.")

@@ -17,3 +17,11 @@ def put(file: Path, data: bytes) -> None:
     with contextlib.suppress(OSError, InputError):  # a cache that cannot be written only costs time
         file.parent.mkdir(0o700, parents=True, exist_ok=True)
         write_atomically(file, data)
+
+
+def prune(folder: Path, most_bytes: int) -> None:
+    """Removes the oldest files beyond a total size."""
+    with contextlib.suppress(OSError):
+        for file, about in sorted(((one, one.stat()) for one in folder.glob("*/*")), key=lambda own: -own[1].st_mtime):
+            if (most_bytes := most_bytes - about.st_size) < 0:
+                file.unlink()

@@ -7,6 +7,7 @@ Tables are stored as Parquet and the rest as JSON: nothing is pickled.
 import io
 import json
 import os
+import shutil
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -20,9 +21,10 @@ from ..errors import InputError
 from ..observations.calibration import Calibration
 from ..observations.dataset import Source
 from ..observations.records import Records
+from ..support.arrays import content_hash
 from ..tracks.areas import Area
 
-FILE_NAME = "workspace.sqlite"
+FILE_NAME, RESULTS = "workspace.sqlite", "results"
 _MIGRATIONS = [
     [
         "CREATE TABLE datasets (id TEXT PRIMARY KEY, name TEXT NOT NULL, revision INTEGER NOT NULL,"
@@ -35,6 +37,10 @@ _MIGRATIONS = [
         " version INTEGER NOT NULL, review TEXT NOT NULL, PRIMARY KEY (dataset, anchor, version))",
     ],
     ["ALTER TABLE contents ADD COLUMN birds BLOB", "ALTER TABLE contents ADD COLUMN activity BLOB"],
+    [
+        "CREATE TABLE layers (dataset TEXT PRIMARY KEY REFERENCES datasets ON DELETE CASCADE,"
+        " name TEXT NOT NULL, digest TEXT NOT NULL, geojson BLOB NOT NULL)"
+    ],
 ]
 """The statements that take each format version to the next. Add to it, and never change what is there."""
 VERSION = len(_MIGRATIONS)
@@ -120,6 +126,10 @@ class Workspace:
         with self.transaction() as db:
             return self._row(db, "activity IS NULL", key)[0]
 
+    def is_simulated(self, key: str) -> bool:
+        with self.transaction() as db:
+            return json.loads(self._row(db, "about", key)[0])["simulated"]
+
     def add_context(self, key: str, records: Records) -> None:
         with self.transaction(write=True) as db:
             tables = _packed(records.birds), _packed(records.activity)
@@ -153,9 +163,30 @@ class Workspace:
             if area:
                 db.execute("INSERT INTO areas VALUES (?, ?, ?, ?, ?)", [key, *astuple(area)])
 
+    def layer(self, key: str) -> tuple[str, str] | None:
+        """The name of the user's own map layer, and a hash of it."""
+        with self.transaction() as db:
+            return db.execute("SELECT name, digest FROM layers WHERE dataset = ?", [key]).fetchone()
+
+    def layer_geojson(self, digest: str) -> bytes | None:
+        with self.transaction() as db:
+            found = db.execute("SELECT geojson FROM layers WHERE digest = ?", [digest]).fetchone()
+        return found[0] if found else None
+
+    def set_layer(self, key: str, name: str = "", geojson: bytes | None = None) -> None:
+        with self.transaction(write=True) as db:
+            db.execute("DELETE FROM layers WHERE dataset = ?", [key])
+            if geojson:
+                db.execute("INSERT INTO layers VALUES (?, ?, ?, ?)", [key, name, content_hash(geojson), geojson])
+
+    def results_of(self, key: str) -> Path:
+        """A folder for what can be worked out again. It shows where the birds were, so it goes with its data set."""
+        return self.folder / RESULTS / content_hash(key)
+
     def delete(self, key: str) -> None:
         with self.transaction(write=True) as db:
             db.execute("DELETE FROM datasets WHERE id = ?", [key])
+        shutil.rmtree(self.results_of(key), ignore_errors=True)
 
     def _row(self, db: sqlite3.Connection, columns: str, key: str) -> tuple:
         row = db.execute(f"SELECT {columns} FROM datasets JOIN contents USING (id) WHERE id = ?", [key]).fetchone()

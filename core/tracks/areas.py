@@ -136,8 +136,8 @@ class Area:
         return found | {WHOLE: next(iter(found.values()), np.zeros(len(draws.x), TIMES))}
 
     def visited_by(self, track: Track) -> dict[str, Array]:
-        draws = track.plausible(DRAWS)
-        return self.visits(draws, track.flight.projection, track.heard((draws.time_s[1:] + draws.time_s[:-1]) / 2))
+        draws, heard = plausible(track)
+        return self.visits(draws, track.flight.projection, heard)
 
     def _times(self, polygon: shapely.Geometry, draws: Draws, projection: Projection, heard: Array) -> Array:
         """Exact for straight steps. GeoJSON's edges are straight in degrees, so they are cut short to be projected."""
@@ -160,6 +160,12 @@ class Area:
             return np.bincount(2 * track + ~heard[step], share * (end - start) * step_s, 2 * len(places)).reshape(-1, 2)
 
         return unstructured_to_structured(np.hstack([seconds(0 * z, 0 * z + 1), seconds(enters, leaves)]), TIMES)
+
+
+def plausible(track: Track) -> tuple[Draws, Array]:
+    """All that any area needs of a track: its draws, and which of their steps were heard."""
+    draws = track.plausible(DRAWS)
+    return draws, track.heard((draws.time_s[1:] + draws.time_s[:-1]) / 2)
 
 
 def figures(times: Array, verdict: Verdicts) -> dict[str, Any]:

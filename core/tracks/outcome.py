@@ -13,6 +13,7 @@ from . import areas, events
 from .areas import Area
 from .events import Event
 from .track import Track
+from .verdict import Verdicts
 
 FLIGHT = "flight"
 
@@ -40,16 +41,20 @@ class Outcome(NamedTuple):
     @classmethod
     def of(cls, track: Track, step_s: float | None = None, area: Area | None = None) -> "Outcome":
         figures = {name: round(value, 1) for name, value in track.summary._asdict().items()}
-        visits = area.visited_by(track) if area else None
-        crossing = areas.figures(visits[areas.WHOLE], track.verdict) if visits else {}
-        judgement = track.verdict.columns() | crossing | track.review
-        judgement |= {"altitude_above": track.flight.datum}
+        judgement = track.verdict.columns() | track.review | {"altitude_above": track.flight.datum}
         judgement |= {"simulated": True} if track.flight.simulated else {}
-        return cls(
+        found = cls(
             identity(track.flight) | figures | {"kind": FLIGHT if track.flew else events.STAY}, judgement,
             track.to_frame(step_s), track.warnings, bird=track.flight.context.bird.facts(),
-            events=events.of_track(track), ends=track.positions(track.path.time_s[[0, -1]]), visits=visits,
+            events=events.of_track(track), ends=track.positions(track.path.time_s[[0, -1]]),
         )  # fmt: skip
+        return found.visiting(area.visited_by(track)) if area else found
+
+    def visiting(self, visits: dict[str, Array]) -> "Outcome":
+        """With an area's figures, which follow the verdicts."""
+        verdict = Verdicts.of(self.judgement)
+        crossing = areas.figures(visits[areas.WHOLE], verdict)
+        return self._replace(judgement=verdict.columns() | crossing | self.judgement, visits=visits)
 
     @property
     def name(self) -> str:

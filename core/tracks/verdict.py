@@ -22,6 +22,7 @@ ROUGH_WITHIN_M, ASSUMED_WITHIN_M = 3_500.0, 11_000.0
 ROUGH_BAND, ASSUMED_BAND = 2.5, 8.0
 LONG_GAP_S = 1200.0
 FEW_DETECTIONS = 6
+SURE_GAIN_DB = 2.0
 
 
 class Verdict(NamedTuple):
@@ -37,6 +38,10 @@ class Verdicts(NamedTuple):
         """As exports carry them."""
         parts = {"verdict": 0, "reason": 1}
         return {f"{name}_{part}": verdict[at] for name, verdict in self._asdict().items() for part, at in parts.items()}
+
+    @classmethod
+    def of(cls, columns: dict[str, str]) -> "Verdicts":
+        return cls(*(Verdict(columns[f"{name}_verdict"], columns[f"{name}_reason"]) for name in cls._fields))
 
 
 def _graded(doubts: list[tuple[bool, str, str]], otherwise: str) -> Verdict:
@@ -84,14 +89,17 @@ def judge(track: "Track") -> Verdicts:
 
     band = (summary.altitude_hi_m - flight.surface_m) / max(summary.altitude_lo_m - flight.surface_m, 0.1)
     spans = f"the band spans a factor of {band:.{1 if band < 10 else 0}f}"
-    uncalibrated = not (antennas["calibrated"] & (antennas["gain_sd"] < 2)).all()
+    unsure = int(np.sum(~antennas["calibrated"] | (antennas["gain_sd"] >= SURE_GAIN_DB)))
+    gain = "gain learned from the birds only" if flight.calibration else "uncalibrated gain"
+    if flight.calibration and flight.calibration.survey:
+        gain = f"the survey left the gain unsure on {unsure} of {counted(len(antennas), 'antenna')}"
     unsurveyed = bool((stations["elevation_m"].isna() & (antennas["height_sd"] > 0.15)).any())
     altitude = _graded([
         (method == "baseline", ASSUMED, "the baseline only repeats z0"),
         (not track.flew, ASSUMED, "a sitting bird's height is not measured"),
         (position.grade == FAILED, FAILED, "the position failed"),
         (position.grade == ASSUMED, ASSUMED, "the position is mostly assumed"),
-        (uncalibrated, ASSUMED if unsurveyed or towers == 1 else ROUGH, "uncalibrated gain"),
+        (unsure > 0, ASSUMED if unsurveyed or towers == 1 else ROUGH, gain),
         (unsurveyed, ROUGH, "unknown mast elevation"),
         (band > ROUGH_BAND, ASSUMED if band > ASSUMED_BAND else ROUGH, spans),
         (method == "ekf", ROUGH, "this method's band is not reliable"),

@@ -15,6 +15,7 @@ from ...errors import InputError
 from ...estimators.smoother import Fit
 from ...geo.projection import distance_m
 from ...observations.dataset import Dataset
+from ...observations.screening import NEIGHBOUR_M
 from ...settings import Settings
 from ...support.wording import length_in_words
 from ..parsing.context import ReadLog
@@ -90,10 +91,9 @@ def _among_deployments(found: pd.DataFrame, table: Table) -> Iterator[Dispute]:
     heard = found.groupby(serial).indices
     for key, own in listed.groupby(listed["serial"].map(serial_key)):
         for earlier, later in combinations(own.to_dict("records"), 2) if key and key in heard else ():
-            if (
-                earlier["end"] > later["start"]
-                and distance_m(earlier["lat"], earlier["lon"], later["lat"], later["lon"]) > SAME_PLACE_M
-            ):
+            moved_m = CLEAR_M if earlier["station"] == later["station"] else SAME_PLACE_M  # one name: its mast moved
+            apart_m = distance_m(earlier["lat"], earlier["lon"], later["lat"], later["lon"])
+            if earlier["end"] > later["start"] and apart_m > moved_m:
                 time_s = found["time_s"].iloc[heard[key]]
                 rows = time_s.index[time_s.between(later["start"], min(earlier["end"], later["end"]))]
                 if len(rows):
@@ -121,9 +121,15 @@ def _best(found: pd.DataFrame, table: Table, rows: pd.Index, options: list[Optio
     trial = _evidence(found, rows)
     with suppress(InputError):  # there may be no other detections, or none that can be placed
         others = link(trial.drop(rows, errors="ignore"), table)
-        towers = others.stations.iloc[np.unique(others.detections["network_row"])]
-        away_m = np.array([distance_m(one.lat, one.lon, towers["lat"], towers["lon"]).min() for one in options])
-        near = [option for option, own_m in zip(options, away_m, strict=True) if own_m < away_m.min() + CLEAR_M]
+        towers = others.stations.iloc[others.detections["network_row"]]
+        away_m = np.array([distance_m(one.lat, one.lon, towers["lat"], towers["lon"]) for one in options])
+        disputed = trial.loc[rows.intersection(trial.index), ["tag", "time_s"]].assign(own_s=lambda t: t["time_s"])
+        heard = others.detections[["tag", "time_s"]].reset_index(drop=True).sort_values("time_s", kind="stable")
+        heard = pd.merge_asof(heard, disputed, "time_s", by="tag", direction="nearest").set_axis(heard.index)
+        reach_m = NEIGHBOUR_M + Settings().v_max * (heard["time_s"] - heard["own_s"]).abs().sort_index().to_numpy()
+        too_far, nearest_m = (away_m > reach_m).any(axis=1), away_m.min(axis=1)
+        nearest_m[too_far & ~too_far.all()] = np.inf
+        near = [option for option, own_m in zip(options, nearest_m, strict=True) if own_m < nearest_m.min() + CLEAR_M]
         misfit = np.array([_misfit(link(*option.change(trial, table))) for option in near] if len(near) > 1 else [0])
         if len(near) == 1 or np.diff(np.sort(misfit))[0] > CLEAR_NATS:
             return near[misfit.argmin()], "as it agrees with the other towers"

@@ -1,0 +1,144 @@
+"""The Season tab's small results, kept in the workspace under a hash of their inputs and of the code.
+
+Each flight's plausible tracks are kept too, so that a new area needs no refit. Nothing is pickled.
+"""
+
+import base64
+import io
+import json
+import threading
+import time
+import zipfile
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...core.compiled import kernel_folder
+from ...core.season import batch, shelf
+from ...core.season.batch import Task
+from ...core.season.catalog import Catalog
+from ...core.season.workspace import RESULTS
+from ...core.support.arrays import Array, content_hash
+from ...core.tracks import areas
+from ...core.tracks.events import Event
+from ...core.tracks.outcome import Outcome
+from ...core.tracks.path import Draws
+from ...core.tracks.track import Track
+
+POINTS, MOST_IN_MEMORY, MOST_BYTES = 160, 20_000, 1 << 30
+PER_METRE = np.array([1, 1, 10])[:, None, None]
+"""Draws are kept to the metre, and their altitudes to a tenth of that."""
+_FRAMES = "table", "ends", "halves"
+_UNREADABLE = OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile
+
+
+class Sketches:
+    def __init__(self, catalog: Catalog) -> None:
+        self.catalog, self._known, self._lock = catalog, dict[str, Outcome](), threading.Lock()
+        self._written = 0
+
+    def of(self, dataset: str, tasks: Sequence[Task], budget_s: float = 0) -> list[tuple[Task, Outcome]]:
+        """For as many of the tasks as are kept, or can be worked out in the time allowed."""
+        done, until_s, folder = [], time.monotonic() + budget_s, self.catalog.workspace.results_of(dataset)
+        shared = content_hash(self.catalog.dataset(dataset).key, kernel_folder(Path(__file__).resolve()).name)
+        hashes = {one: content_hash(one) for task in tasks for one in (task.area, task.settings) if one is not None}
+        for task in tasks:
+            flight = task.flight  # named by what it is a part of, since hashing hundreds of flights is slow
+            plain = folder / content_hash(shared, flight.ids, flight.included, flight.number, hashes[task.settings])
+            file = plain.with_name(f"{plain.name}-{hashes[task.area]}") if task.area else plain
+            outcome = self._read(file)
+            if outcome is None and time.monotonic() < until_s:
+                outcome = self._keep(file, self._worked_out(task, plain))
+            if outcome is not None:
+                done.append((task, outcome._replace(judgement=outcome.judgement | task.remarks)))
+        return done
+
+    def _worked_out(self, task: Task, plain: Path) -> Outcome:
+        outcome, drawn = self._read(plain), _read_draws(plain) if task.area else None
+        if outcome is None or (task.area and not drawn and not outcome.failure):
+            packed: list[bytes] = []
+            bare = replace(task, step_s=max(task.flight.duration_s / POINTS, 1), remarks={}, area=None, halves=True)
+            outcome = batch.work(bare, lambda track: packed.extend([_packed(track)] if track.ensemble else []))
+            outcome = outcome if outcome.table is None else outcome._replace(table=outcome.table[["lat", "lon"]])
+            for data in packed:
+                shelf.put(plain.with_suffix(".npz"), data)
+                drawn = _unpacked(data) if task.area else None
+            if task.area:
+                self._keep(plain, outcome)
+        if task.area and drawn and not outcome.failure:
+            return outcome.visiting(task.area.visits(drawn[0], task.flight.projection, drawn[1]))
+        return outcome
+
+    def _read(self, file: Path) -> Outcome | None:
+        if (found := self._known.get(file.name)) is None:
+            with suppress(*_UNREADABLE):
+                found = self._remember(file, _loaded(file.read_bytes()))
+        return found
+
+    def _keep(self, file: Path, outcome: Outcome) -> Outcome:
+        if not outcome.failure:  # a failure may be a passing one
+            shelf.put(file, _dumped(outcome))
+        if self._written % 500 == 0:
+            shelf.prune(self.catalog.workspace.folder / RESULTS, MOST_BYTES)
+        self._written += 1
+        return self._remember(file, outcome)
+
+    def _remember(self, file: Path, outcome: Outcome) -> Outcome:
+        with self._lock:
+            self._known[file.name] = outcome
+            if len(self._known) > MOST_IN_MEMORY:
+                del self._known[next(iter(self._known))]
+        return outcome
+
+
+def _packed(track: Track) -> bytes:
+    (draws, heard), stream = areas.plausible(track), io.BytesIO()
+    steps = np.diff(np.rint(PER_METRE * draws[1:]).astype(np.int32), prepend=np.int32(0))
+    np.savez_compressed(stream, time_s=draws.time_s, steps=steps, heard=heard)
+    return stream.getvalue()
+
+
+def _unpacked(data: bytes) -> tuple[Draws, Array]:
+    with np.load(io.BytesIO(data), allow_pickle=False) as kept:
+        return Draws(kept["time_s"], *kept["steps"].cumsum(axis=-1) / PER_METRE), kept["heard"]
+
+
+def _read_draws(plain: Path) -> tuple[Draws, Array] | None:
+    with suppress(*_UNREADABLE):
+        return _unpacked(plain.with_suffix(".npz").read_bytes())
+    return None
+
+
+def _column(values: pd.Series) -> tuple[str, list[Any]]:
+    is_time = isinstance(values.dtype, pd.DatetimeTZDtype)
+    return str(values.dtype), (values.astype("int64") if is_time else values).tolist()
+
+
+def _dumped(outcome: Outcome) -> bytes:
+    fields = outcome._asdict()
+    for name in _FRAMES:
+        fields[name] = None if fields[name] is None else {key: _column(own) for key, own in fields[name].items()}
+    fields["visits"] = outcome.visits and {
+        name: base64.b64encode(times.tobytes()).decode() for name, times in outcome.visits.items()
+    }
+    return json.dumps(fields, default=lambda value: value.tolist()).encode()
+
+
+def _values(kind: str, values: list[Any]) -> Any:
+    return np.array(values, kind) if kind in ("float64", "int64", "bool") else pd.array(values, kind)
+
+
+def _loaded(data: bytes) -> Outcome:
+    fields = json.loads(data)
+    for name in _FRAMES:
+        fields[name] = fields[name] and pd.DataFrame({key: _values(*own) for key, own in fields[name].items()})
+    fields["visits"] = fields["visits"] and {
+        name: np.frombuffer(base64.b64decode(text), areas.TIMES) for name, text in fields["visits"].items()
+    }
+    events = (Event(*(tuple(own) if isinstance(own, list) else own for own in row)) for row in fields["events"])  # type: ignore[arg-type]
+    return Outcome(**fields | {"events": tuple(events), "warnings": tuple(fields["warnings"])})

@@ -1,0 +1,138 @@
+"""What can be seen and reached, in a real browser: axes, layouts, contrast, layers and the demo season."""
+
+import json
+import struct
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from browser import serving
+from samples import HOSTILE, write
+
+IN_VIEW = """id => {
+  const { _fullLayout: { xaxis, yaxis }, _fullData } = yagitrack.plot(id), { x, y } = _fullData.at(-1);
+  const places = [...y].map(value => yaxis.c2p(value) / yaxis._length), across = xaxis.l2p(x[1]) / xaxis._length;
+  return places.every(at => at >= 0 && at <= 1) && Math.min(...places) < 0.9 && across >= 0 && across <= 1;
+}"""
+SHOWN = "layer => yagitrack.mapOf('map').getLayer(layer) && yagitrack.mapOf('map').queryRenderedFeatures({layers: [layer]}).length"  # noqa: E501
+CENTRE = "yagitrack.plot('trajectory')._fullLayout.scene._scene.getCamera().center"
+
+
+def test_the_altitude_stays_in_view_from_method_to_method(own_server, plover_file):
+    with own_server(plover_file, "--stations", "atlantic", "--no-learn") as tab:
+        for method in ("Paper's filter", "Smoother", "Paper's filter", "Baseline"):
+            with tab.redrawing("altitude"):
+                tab.page.locator("#method label", has_text=method).click()
+            tab.page.wait_for_function(IN_VIEW, arg="altitude", timeout=20_000)
+            assert tab.page.evaluate(IN_VIEW, "signal")
+
+
+def test_every_tab_passes_the_accessibility_checker_and_the_tab_key_goes_in_order(tab):
+    tab.page.fill("#review-who", "Ann")
+    for pane in ("Track", "Season", "Tune", "Calibrate", "Data"):
+        tab.show(pane)
+        tab.page.wait_for_timeout(1500)
+        found = Axe().run(tab.page).response["violations"]
+        assert [(one["id"], [node["target"] for node in one["nodes"]]) for one in found] == [], pane
+    assert tab.page.evaluate("getComputedStyle(document.getElementById('review-who')).color") == "rgb(29, 42, 54)"
+    tab.page.focus("#upload")
+    stops = []
+    for _ in range(4):
+        tab.page.keyboard.press("Tab")
+        stops.append(tab.page.evaluate("document.activeElement.closest('[id]').id"))
+    assert stops == ["dataset", "bird", "flight", "method"]
+
+
+def test_it_says_when_the_server_has_stopped(open_tab):
+    with serving() as (url, process):
+        tab = open_tab(url)
+        process.kill()
+        process.wait()
+        tab.slide("z0", 0.7)
+        tab.wait_for_text("message", "not answering")
+        tab.context.close()
+        tab.faults.clear()  # the browser logs each failed request
+
+
+@pytest.mark.parametrize(("width", "height"), [(1280, 720), (820, 1180)])
+def test_the_map_the_flight_and_the_review_buttons_are_in_the_first_screen(open_tab, server, width, height):
+    page = open_tab(server, width=width, height=height).page
+    accept, chart = (page.locator(id).bounding_box() for id in ("#review-accept", "#map"))
+    assert accept["y"] + accept["height"] <= height and chart["y"] < 400 and chart["y"] + chart["height"] <= height
+    cut_off = "[...document.querySelectorAll('#flight *')].some(one => one.scrollWidth > one.clientWidth + 1)"
+    assert not page.evaluate(cut_off)
+
+
+def test_beams_local_time_filling_following_and_saving(tab):
+    page = tab.page
+    assert "Beams that hear it now" in tab.data("map") and "heard by" in tab.text("clock")
+    with tab.redrawing("map"):
+        page.click("#map-extras >> text=All beams")
+    assert "Beams that heard it" in tab.data("map")
+    assert sum(trace["showlegend"] for trace in json.loads(tab.data("signal"))) > 4
+    first_ms = json.loads(tab.data("altitude"))[-1]["x"][0]
+    with tab.redrawing("altitude", "signal"):
+        page.click("#local-time >> text=Local time")
+    assert json.loads(tab.data("altitude"))[-1]["x"][0] == first_ms - 4 * 3_600_000
+    tab.wait_for_text("clock", "EDT")
+
+    assert all(name in tab.data("trajectory") for name in ("Rotor zone, 25 to 250 m", "90% band of height"))
+    page.click(".card:has(#trajectory) .fill")
+    page.wait_for_function("yagitrack.plot('trajectory')._fullLayout.width > 1400")
+    page.click("#follow >> text=Follow")
+    for share, side in ((0, "> 0.2"), (1, "< -0.2")):  # it flies south-west
+        page.evaluate(f"yagitrack.seek({share})")
+        page.wait_for_function(f"{CENTRE}.x {side}")
+    page.keyboard.press("Escape")
+    assert page.locator("#trajectory").bounding_box()["width"] < 700
+    assert struct.unpack(">I", tab.download(".card:has(#altitude) .save")[16:20])[0] == pytest.approx(3000, abs=2)
+
+
+@pytest.fixture
+def tiles():
+    """A tile server of our own, on loopback, that has no tiles."""
+    asked = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            self.send_response(204)
+            self.send_header("Access-Control-Allow-Origin", "*")
+            self.end_headers()
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}/{{z}}/{{x}}/{{y}}.png", asked
+        server.shutdown()
+
+
+def test_landmarks_a_layer_of_ones_own_and_an_online_map_only_when_asked(own_server, tiles, tmp_path):
+    point = {"type": "Point", "coordinates": [-71.6, 41.1]}
+    layer = {"type": "Feature", "properties": {"name": HOSTILE[0]}, "geometry": point}
+    with own_server("--online-map", tiles[0]) as tab:
+        page = tab.page
+        for name in ("towns", "states"):
+            page.wait_for_function(SHOWN, arg=name)
+        page.click("#layers summary")
+        with page.expect_file_chooser() as chooser:
+            page.click("#layers .opens-files")
+        chooser.value.set_files(write(tmp_path, "buoys.geojson", json.dumps(layer)))
+        page.wait_for_function(SHOWN, arg="own-points")
+        page.click("#layers summary")
+        assert "buoys.geojson" in tab.text("layers") and "nest site" in tab.text("layers") and tiles[1] == []
+        with page.expect_response(lambda reply: reply.url.endswith(".png")):
+            page.click("#layer-online >> text=Online")
+        assert tiles[1] and page.locator("img[src=x]").count() == 0
+
+
+def test_the_tour_goes_on_to_a_season_with_something_on_every_tab(own_server):
+    with own_server() as tab:
+        tab.page.click("#tour")
+        for _ in range(5):
+            tab.page.click("#tour-card >> text=Next")
+        tab.wait_for_text("message", "corrected the clocks at BISE")
+        tab.wait_for_text("season-count", "Flights: 10, of which 0 reviewed. Stays not shown: 2")
+        for id, text in (("season-events", "departure"), ("season-exposure", "Lease A"), ("health-table", "s ahead")):
+            tab.page.click("#tour-card >> text=Next")
+            tab.wait_for_text(id, text)

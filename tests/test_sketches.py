@@ -1,0 +1,64 @@
+"""The Season tab's results on disk, and what the map and the plots say of place and time."""
+
+from dataclasses import replace
+
+import orjson
+import pandas as pd
+import pytest
+from samples import LEASE
+
+from yagitrack import Settings
+from yagitrack.components.server.sketches import Sketches
+from yagitrack.core.geo import coast, daylight, landmarks
+from yagitrack.core.season import batch
+from yagitrack.core.season.catalog import Catalog
+from yagitrack.core.season.workspace import Workspace
+from yagitrack.core.tracks.areas import Area
+from yagitrack.data.demos import DEMOS
+
+
+def test_results_outlast_a_restart_and_a_new_area_needs_no_refit(tmp_path, monkeypatch):
+    catalog = Catalog(Workspace(tmp_path), DEMOS)
+    (task,) = catalog.reviewed(key := catalog.stored("departure"), Settings())
+    ((_, first),) = Sketches(catalog).of(key, [task], 60)
+    with_area = replace(task, area=Area.of(orjson.loads(LEASE), "lease"))
+    direct = batch.work(with_area)
+    assert Sketches(catalog).of(key, [replace(task, settings=Settings(z0=300))]) == []
+
+    monkeypatch.setattr(batch, "work", lambda *_: pytest.fail("it was fitted again"))
+    ((_, again),) = Sketches(catalog).of(key, [task])
+    assert (again.facts, again.judgement, again.events) == (first.facts, first.judgement, first.events)
+    for name in ("table", "ends", "halves"):
+        pd.testing.assert_frame_equal(getattr(again, name), getattr(first, name))
+    for budget_s in (60, 0):
+        ((_, crossing),) = Sketches(catalog).of(key, [with_area], budget_s)
+        for name in ("p_crossed", "p_crossed_in_band", "time_in_area_s"):
+            assert crossing.judgement[name] == pytest.approx(direct.judgement[name], rel=0.01)
+        assert crossing.visits.keys() == direct.visits.keys()
+
+    for file in catalog.workspace.results_of(key).iterdir():
+        file.write_bytes(file.read_bytes()[:100])
+    assert Sketches(catalog).of(key, [task, with_area]) == []
+    catalog.workspace.delete(key)
+    assert not catalog.workspace.results_of(key).exists()
+
+
+def test_a_stored_demo_does_not_stand_in_the_way_of_the_only_real_data_set(tmp_path):
+    catalog = Catalog(Workspace(tmp_path), DEMOS)
+    catalog.add("own", replace(catalog.records(catalog.opened("season")), simulated=False))
+    assert Catalog(Workspace(tmp_path)).named(None) == "own" and catalog.workspace.area("season") is not None
+
+
+def test_inland_has_borders_rivers_and_towns():
+    features = [
+        one["properties"] for one in orjson.loads(landmarks.geojson(coast.Region(-82, 42, -79, 44)))["features"]
+    ]
+    assert {one["kind"] for one in features} == {"rivers", "states", "countries", "town"}
+    assert landmarks.nearest_town(42.98, -81.23) == "London" and landmarks.nearest_town(38, -60) == ""
+
+
+def test_night_runs_from_sunset_to_sunrise():
+    noon_s = pd.Timestamp("2015-05-07 16:00Z").timestamp()
+    ((dusk_s, dawn_s),) = daylight.nights(noon_s, noon_s + 86400, 42.583, -80.397)
+    assert daylight.hours_after_sunset(dusk_s, 42.583, -80.397) == pytest.approx(0, abs=0.05)
+    assert (dawn_s - dusk_s) / 3600 == pytest.approx(9.6, abs=0.1)
