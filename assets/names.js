@@ -10,7 +10,8 @@
     // Real radio buttons and ticks, which Dash also dresses as a list box.
     each(":is(.switch, .plain-ticks)[role=listbox]", (list) => (list.role = "group"));
     each(":is(.switch, .plain-ticks) label:is([role], [aria-selected])", (label) => (label.role = label.ariaSelected = null));
-    // An unseen stop before each menu.
+    // Tab stops at each menu itself, not at the unseen input that Dash puts before it.
+    each("button.dash-dropdown[tabindex='-1']", (menu) => (menu.tabIndex = 0));
     each(".dash-dropdown-focus-target[tabindex='0']", (stop) => (stop.tabIndex = -1));
   }, 300);
 })();

@@ -20,8 +20,8 @@ def main() -> None:
             memory.append(memory_gb(psutil.Process(process.pid)))
         moves = running.result()
     waited = np.median([time_s for _, _, time_s in moves])
-    beside = f"median wait {waited:.2f} s, against {alone:.2f} s for one user"
-    report(f"Wrong replies among {len(moves):,} from 8 users", users.wrong(moves), "", beside, most=0)
+    report("The median wait for a new track, with 8 users", waited, "s", f"{alone:.2f} s for one user", most=0.7)
+    report("Wrong replies", users.wrong(moves), "", f"among {len(moves):,}", most=0)
     report(
         "The server's peak memory",
         max(memory),

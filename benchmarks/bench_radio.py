@@ -10,7 +10,7 @@ from yagitrack.core.model.link import path_gain
 from yagitrack.core.model.receiver import DB
 from yagitrack.core.observations.flight import Flight
 
-EDGES = {
+EDGES: dict[str, list[float]] = {
     "off_axis_deg": [0, 20, 40, 60, 90, 135, 180],
     "range_km": [0, 0.3, 1, 3, 10, 100],
     "from_ahead_deg": [0, 30, 60, 120, 150, 180],

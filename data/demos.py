@@ -96,7 +96,7 @@ def season() -> Dataset:
         points.append((minute, *place, 1.5))
         for step in ROUTES[day % len(ROUTES)] if day % 6 != 5 else ():
             onward = step + rng.normal(0, 0.02, 2)
-            minute += distance_m(*place, *onward) / rng.uniform(13, 18) / 60
+            minute += float(distance_m(*place, *onward)) / rng.uniform(13, 18) / 60
             points.append((minute, *(place := onward), (100 + 30 * day) * rng.uniform(0.8, 1.2)))
         bird = _along(points, projection)  # type: ignore[arg-type]
         birds[f"P{day + 1:02}"] = bird._replace(time_s=bird.time_s + 86400 * day + rng.uniform(5400, 9000))

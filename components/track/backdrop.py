@@ -1,5 +1,6 @@
 """What lies under a map: the coast and landmarks, the user's own layer, and an online base map if that is allowed."""
 
+from collections.abc import Callable
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -62,7 +63,8 @@ def _reply(geojson: str | bytes | None) -> Response:
 
 
 def register(app: Dash, services: Services) -> None:
-    catalog, sources = services.catalog, dict(SOURCES.values())
+    catalog = services.catalog
+    sources: dict[str, Callable[[Region], Any]] = dict(SOURCES.values())
     sides = (f"<int(signed=True):{side}>" for side in Region._fields)
 
     @app.server.get(REGION_ROUTE.format(f"<any({', '.join(sources)}):route>", *sides))

@@ -46,8 +46,8 @@ def _lines(kind: str, region: Region, tolerance_deg: float) -> shapely.Geometry:
     near = index[(index[:, 3] <= region.north) & (index[:, 4] >= region.south) & (index[:, 2] > 1)].astype(int)
     rows = (points[offset // 8 : offset // 8 + count] for count, offset in near[:, [2, 5]])
     lines = [shapely.linestrings(own - [360 * (own[:, 0].min() >= 180), 0]) for own in rows]
-    clipped = shapely.simplify(shapely.clip_by_rect(shapely.MultiLineString(lines), *region), tolerance_deg, False)
-    return shapely.transform(clipped, lambda own: own.round(4))
+    clipped = shapely.clip_by_rect(shapely.MultiLineString(lines), *region)
+    return shapely.transform(clipped.simplify(tolerance_deg, preserve_topology=False), lambda own: own.round(4))
 
 
 def _feature(geometry: Any, **properties: Any) -> dict[str, Any]:

@@ -41,7 +41,7 @@ class Outcome(NamedTuple):
     @classmethod
     def of(cls, track: Track, step_s: float | None = None, area: Area | None = None) -> "Outcome":
         figures = {name: round(value, 1) for name, value in track.summary._asdict().items()}
-        judgement = track.verdict.columns() | track.review | {"altitude_above": track.flight.datum}
+        judgement: dict[str, Any] = track.verdict.columns() | track.review | {"altitude_above": track.flight.datum}
         judgement |= {"simulated": True} if track.flight.simulated else {}
         found = cls(
             identity(track.flight) | figures | {"kind": FLIGHT if track.flew else events.STAY}, judgement,
