@@ -143,6 +143,9 @@ USUAL_BURST_S = 5.3
 """Between a tag's bursts, where the flight does not show it, and a Lotek's dwell on an antenna [s]. A guess."""
 BURST_SHARE, BURST_RANGE_S, FEWEST_LAPSES = 0.15, (1.0, 40.0), 5
 """The burst interval is this quantile [share] of the lapses, within bounds [s], given so many [count]. A guess."""
+LOUD_MINUTES, BEST_LOGGED = (10.0, 5), (0.75, 0.5)
+"""Minutes this far over the threshold, if there are so many [dB, count], show how often the receivers listen: if that
+quantile of them holds under this much of the bursts [share, share]. A guess, which few real flights fall under."""
 SAME_BURST_S, TIED_SHARE = 0.5, 0.1
 """Readings this near are one burst [s]. A Lotek with more ties than this is not scanning [share]. A guess."""
 SILENCE_RANGE_M = 70_000.0
@@ -377,15 +380,16 @@ fit absorbs."""
 LEAST_WORTH, SPELL_S = 0.4, 300.0
 """A cell, or a silence of this length [s], is perturbed as if it counted for at least this [share]. A guess."""
 SILENCE_TRUST_SD = 0.9
-"""How much the weight of a tower's silence, and of an antenna's, differs between reruns [log]. A guess."""
+"""How much the weight of a tower's silence, and of an antenna's, differs between reruns [log]. It is less, as the
+readings' variance is, where they scatter by under CLEAN_DB. A tuned guess."""
 SECTOR_DEG, SHADE_SHARE = 40.0, 0.8
 """In each sector of this width [degrees], a mast and an antenna have a lasting error of this much of the excess
 below [ratio]. A tuned guess."""
 CLEAN_DB, EVEN_VARIANCE, UNEVEN_DB2 = 4.0, 0.9, 30.0
 """That excess is the scatter beyond this [dB], and for antennas more uneven than this [ratio], this much for each unit
 more [dB²]. A tuned guess."""
-LEVEL_SHARE = 0.7
-"""How much of their doubt in height all the masts share [share]. A tuned guess."""
+LEVEL_SHARE = 0.9
+"""The error in height that all the masts share, against each one's own doubt [ratio]. A tuned guess."""
 RIVAL_SHARE, RIVAL_FOR = 0.15, 0.2
 """A rival is followed by this many of the reruns [share], and apart for this much of the time heard [share]. A
 guess."""

@@ -14,6 +14,7 @@ import yagitrack
 from yagitrack import Settings, estimate, load
 from yagitrack.cli import main
 from yagitrack.core.estimators import failures, preview, watched
+from yagitrack.core.estimators.listening import chances_per_s
 from yagitrack.core.estimators.smoother import Fit
 from yagitrack.core.estimators.smoother.reruns import Reruns
 from yagitrack.core.estimators.smoother.search import STAGES
@@ -150,3 +151,15 @@ def test_real_tags_in_known_places(shared_data, site, preset, most_m):
     for own, limit_m in zip((dataset, dataset.calibrated(survey)), most_m, strict=True):
         figures = score([estimate(flight, Settings.preset(preset)) for flight in own.flights()])
         assert figures["median_m"] <= limit_m and figures["inside_90"] >= 0.7, figures
+
+
+@pytest.mark.parametrize(("listening", "lapse_s"), [("simultaneous", 7.1), ("scanning", 6 * 7.1)])
+def test_a_receiver_in_db_that_scans_is_not_taken_for_silent(listening, lapse_s):
+    rng = np.random.default_rng(3)
+    stations = scenarios.towers([(x, y) for x in (-4, 4) for y in (-8, 0, 8)], 6, "yagi-9", "sensorgnome", rng)
+    birds = {"b": scenarios.bird(rng, (0, 9), 180, 20)}
+    (flight,) = record(
+        "", birds, stations, scenarios.PLANE, replace(scenarios.FIELD, listening=listening), rng
+    ).flights()
+    assert 1 / chances_per_s(flight) == pytest.approx(lapse_s, rel=0.45)
+    assert score([estimate(flight)])["altitude_factor"] < 2

@@ -51,7 +51,22 @@ def chances_per_s(flight: Flight) -> Array:
         burst_s = np.clip(np.quantile(bursts, const.BURST_SHARE), *const.BURST_RANGE_S)
     scanning = (antennas["counts"] > 0) & (np.sum(lapses == 0) <= const.TIED_SHARE * len(lapses))
     turn_s = np.bincount(antennas["tower"])[antennas["tower"]] * const.USUAL_BURST_S
-    return 1 / np.where(scanning, np.maximum(turn_s, burst_s), burst_s)
+    rate = 1 / np.where(scanning, np.maximum(turn_s, burst_s), burst_s)
+    return rate * _share_listening(flight, rate)
+
+
+def _share_listening(flight: Flight, rate: Array) -> float:
+    """Under 1 if even loud signals are seldom logged, as by a receiver in dB that scans.
+
+    Taken for silences, its pauses would drive the bird far away or into the sky.
+    """
+    (loud_db, fewest), (quantile, least) = const.LOUD_MINUTES, const.BEST_LOGGED
+    cell = (flight.time_s // 60).astype(int) * len(rate) + flight.antenna
+    cells, which, count = np.unique(cell, return_inverse=True, return_counts=True)
+    antenna = cells % len(rate)
+    loud = np.bincount(which, flight.snr_db) / count > thresholds(flight.hits, flight.antennas)[antenna] + loud_db
+    logged = np.quantile((count / (60 * rate[antenna]))[loud], quantile) if loud.sum() >= fewest else 1.0
+    return float(logged) if logged < least else 1.0
 
 
 def given_detection(mean_db: Array, sd_db: Array | float, threshold_db: Array) -> Array:

@@ -19,7 +19,9 @@ GRADES = WELL, ROUGH, ASSUMED, FAILED = "well constrained", "rough", "mostly ass
 UNFOUNDED = ASSUMED, FAILED
 """What rests on these is marked, and kept out of totals."""
 ROUGH_WITHIN_M, ASSUMED_WITHIN_M = 3_500.0, 11_000.0
+"""On the long half-axis of the 90% ellipse. These limits are guesses; benchmarks/ count how often a grade is wrong."""
 ROUGH_BAND, ASSUMED_BAND = 2.5, 8.0
+"""On the top of the altitude band over its bottom."""
 LONG_GAP_S = 1200.0
 FEW_DETECTIONS = 6
 SURE_GAIN_DB = 2.0

@@ -104,8 +104,9 @@ class Reruns:
         block = np.unique(spell // 1 * len(tower) + antenna, return_inverse=True)[1]
         worth = np.maximum(np.bincount(block, silent["weight"])[block], const.LEAST_WORTH)
         silent["threshold_db"] += self.scatter * search.noise_db * dice.shared(antenna, spell) / np.sqrt(worth)
-        trust = const.SILENCE_TRUST_SD * (dice.normal(len(tower))[tower] + dice.normal(len(tower)))
-        silent["weight"] *= np.exp(trust - const.SILENCE_TRUST_SD**2 / 2)[antenna]
+        trust_sd = const.SILENCE_TRUST_SD * min(search.scatter_db / const.CLEAN_DB, 1) ** 2
+        trust = trust_sd * (dice.normal(len(tower))[tower] + dice.normal(len(tower)))
+        silent["weight"] *= np.exp(trust - trust_sd**2 / 2)[antenna]
         return silent
 
 
