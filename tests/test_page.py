@@ -11,7 +11,7 @@ DRAWN = """async () => {
 
 
 def test_each_slider_redraws_every_view(tab):
-    for slider, share in {"beta": 0.6, "sigma": 0.6, "z0": 0.75, "v-max": 0.1}.items():
+    for slider, share in {"beta": 0.6, "sigma": 0.7, "z0": 0.75, "v-max": 0.1}.items():
         meaning, drawn = tab.text(f"{slider}-meaning"), tab.page.evaluate(DRAWN)
         with tab.redrawing():
             tab.slide(slider, share)
