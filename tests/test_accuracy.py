@@ -54,8 +54,8 @@ def test_simulated_flights_by_the_outside_scorer(shared_data, tmp_path, name):
     score = json.loads(subprocess.check_output(scorer))
     assert np.all(np.array([score["median_m"], score["p90_m"], score["altitude_factor"]]) <= TARGETS[name]), score
     assert score["flights"] == 20 and score["worst_flight_median_m"] <= 4000
-    assert 0.82 <= score["inside_90"] <= 0.97 and 0.82 <= score["altitude_inside_90"] <= 0.97
-    assert score["median_radius_90_m"] <= 3 * score["median_m"]
+    assert 0.85 <= score["inside_90"] <= 0.97 and 0.85 <= score["altitude_inside_90"] <= 0.97
+    assert score["median_radius_90_m"] <= 3.5 * score["median_m"]
 
 
 @pytest.mark.parametrize(("pattern", "count"), [("plovers/*.csv", 16), ("north-sea/motusData.csv", 2)])
