@@ -22,7 +22,7 @@ FAULTS = {
     "No dead towers": (SMOOTHER, FACTORS, 'links[a]["tower_dead"]', "0.0"),
     "No silences": (SMOOTHER, FACTORS, " + silences(*given)", ""),
     "Half the noise in log altitude": (SMOOTHER, "estimators/smoother/prior.py", "4 / const.TYP", "2 / const.TYP"),
-    "Ellipses without the slow error": (SMOOTHER, "estimators/smoother/posterior.py", "self.drift_m**2", "0"),
+    "Ellipses of half the size": (SMOOTHER, "estimators/smoother/posterior.py", "*spread,", "*np.divide(spread, 4),"),
 }
 
 

@@ -59,6 +59,15 @@ def test_version_2_workspace(tmp_path):
     }
 
 
+def test_version_3_workspace(tmp_path):
+    shutil.copy(V1.with_name("v3") / FILE_NAME, tmp_path)
+    workspace = Workspace(tmp_path)
+    name, digest = workspace.layer(*workspace.names())
+    (buoy,) = json.loads(workspace.layer_geojson(digest))["features"]
+    assert name == "buoys.geojson" and buoy["properties"] == {"name": "Buoy 1"}
+    assert buoy["geometry"] == {"type": "Point", "coordinates": [-80.01, 43.02]}
+
+
 def holds(whole, part):
     """Whether every value of the part is in the whole, which may have more keys."""
     if isinstance(part, dict):
