@@ -40,6 +40,9 @@ MODEL_ERRORS = {TURN: np.radians(3), PORT_TURN: np.radians(1.5), GAIN: 1.2, PORT
 """About the largest that are found in the sound arrays of benchmarks/bench_learning.py, so those flatter them."""
 LEAST_LOG_SCALE = 0.25
 """The plain model itself makes a sound Lotek's curve seem up to a fifth too steep."""
+SPEED_DOUBT = 0.25
+"""A guess at the error in speed that all of a season's routes may share, as a share. Where birds pass few masts, the
+plain model has them up to a third too slow."""
 DRIFT_PASSES = 6
 GPS_VOTES = 10
 """A guess at how many unsynchronised receivers it takes to outvote one that sets itself by GPS."""
@@ -84,6 +87,21 @@ def _links(bundle: Bundle) -> Array:
     return links
 
 
+def _travel_s(bundle: Bundle, at: Array) -> Array:
+    """For each of these clocks, when the usual pass reaches its mast, by least squares.
+
+    Where birds all fly one way, a wrong speed looks like clocks that are out in proportion to this.
+    """
+    together, later_s = np.eye(len(at)) * 1e-6, np.zeros(len(at))
+    for one, heard in zip(bundle.passes, bundle.heard, strict=True):
+        clocks = heard.masts[CLOCK]
+        own = np.searchsorted(at, clocks)
+        time_s = np.array([one.time_at(mast) for mast in range(len(own))]) - bundle.layout.value[clocks]
+        together[np.ix_(own, own)] += np.eye(len(own)) - 1 / len(own)
+        later_s[own] += time_s - time_s.mean()
+    return np.linalg.solve(together, later_s)
+
+
 def free_drifts(bundle: Bundle) -> None:
     """Those that the passes clearly show."""
     layout, counts = bundle.layout, np.diag(_links(bundle))
@@ -119,8 +137,9 @@ def settle_clocks(
     at, mast = np.array([*clocks.values()]), np.array([number for number, _ in clocks])
     links = _links(bundle)[np.ix_(at, at)]
     anchors, doubt_s, group = [], np.zeros(len(at)), connected_components(coo_array(links), directed=False)[1]
+    by_speed_s = SPEED_DOUBT * _travel_s(bundle, at)
     for own in (np.flatnonzero(group == number) for number in np.unique(group)):
-        ahead_s, V = value[at[own]], covariance[np.ix_(at[own], at[own])]
+        ahead_s, V = value[at[own]], covariance[np.ix_(at[own], at[own])] + np.outer(by_speed_s[own], by_speed_s[own])
         apart = np.diag(V)[:, None] + np.diag(V) - 2 * V + (SHARED_WITHIN_S / 2) ** 2
         agreement = np.exp(-((ahead_s[:, None] - ahead_s) ** 2) / (2 * apart)) * SHARED_WITHIN_S / 2 / np.sqrt(apart)
         votes = np.where(np.isin(mast[own], [*by_gps]), GPS_VOTES, 1) * np.minimum(np.diag(links)[own], FOLDS)
