@@ -26,16 +26,36 @@
 
   const fill = (card) => yagitrack.resizing(() => (card.querySelector(".fill").ariaPressed = card.classList.toggle("filling")));
 
+  async function imageOf(src) {
+    const image = Object.assign(new Image(), { src });
+    await image.decode();
+    return image;
+  }
+
+  // Plotly would only enlarge a map's pixels, so the map itself is redrawn finer, and its keys are laid over it.
+  async function drawMap(graph, map, context, scale) {
+    const usual = map.getPixelRatio();
+    map.setPixelRatio(scale);
+    map.triggerRepaint();
+    await new Promise((done) => map.once("idle", () => done(context.drawImage(map.getCanvas(), 0, 0, context.canvas.width, context.canvas.height))));
+    map.setPixelRatio(usual);
+    const keys = graph.querySelector(".infolayer").ownerSVGElement.cloneNode(true);
+    keys.append(graph.querySelector("defs").cloneNode(true)); // the colour bar's gradient
+    for (const entry of keys.querySelectorAll(".traces")) if (entry.textContent.endsWith("hear it now")) entry.remove(); // the cursor is not saved
+    const drawing = new XMLSerializer().serializeToString(keys);
+    context.drawImage(await imageOf(`data:image/svg+xml,${encodeURIComponent(drawing)}`), 0, 0, context.canvas.width, context.canvas.height);
+  }
+
   async function save(card) {
     const graph = [...card.querySelectorAll(".js-plotly-plot")].find((one) => one.offsetWidth);
     if (!graph) return;
     const [width, height] = [graph.offsetWidth, graph.offsetHeight];
     const scale = PRINT_PX / width;
-    const image = Object.assign(new Image(), { src: await Plotly.toImage(graph, { format: "png", width, height, scale }) });
-    await image.decode();
-    const canvas = Object.assign(document.createElement("canvas"), { width: image.width, height: image.height });
+    const canvas = Object.assign(document.createElement("canvas"), { width: PRINT_PX, height: Math.floor(height * scale) });
     const context = canvas.getContext("2d");
-    context.drawImage(image, 0, 0);
+    const map = graph._fullLayout.map?._subplot?.map;
+    if (map) await drawMap(graph, map, context, scale);
+    else context.drawImage(await imageOf(await Plotly.toImage(graph, { format: "png", width, height, scale })), 0, 0);
     context.scale(scale, scale);
     Object.assign(context, { font: "10px sans-serif", fillStyle: "#1d2a36" });
     const bar = graph.closest(".plot").querySelector(".scale-bar");

@@ -6,6 +6,11 @@ window.yagitrack = window.yagitrack || {};
     window.dash_clientside.set_props("message-box", { hidden: !text, className: kind });
   };
 
+  // News covers the headline, so it goes once the user moves on. Errors stay until they are dismissed.
+  document.addEventListener("click", ({ target, isTrusted }) => {
+    if (isTrusted && target.closest("#tabs, #present, .fill") && document.querySelector("#message-box:not(.error, [hidden])")) yagitrack.say("", "");
+  });
+
   const plain = window.fetch;
   let lost = false;
   function reached(now) {

@@ -1,13 +1,16 @@
 """What can be seen and reached, in a real browser: axes, layouts, contrast, layers and the demo season."""
 
+import io
 import json
 import struct
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import numpy as np
 import pytest
 from axe_playwright_python.sync_playwright import Axe
 from browser import serving
+from PIL import Image
 from samples import HOSTILE, write
 
 IN_VIEW = """id => {
@@ -87,6 +90,9 @@ def test_beams_local_time_filling_following_and_saving(tab):
     page.keyboard.press("Escape")
     assert page.locator("#trajectory").bounding_box()["width"] < 700
     assert struct.unpack(">I", tab.download(".card:has(#altitude) .save")[16:20])[0] == pytest.approx(3000, abs=2)
+    saved = np.asarray(Image.open(io.BytesIO(tab.download(".card:has(#map) .save"))).convert("L"), float)
+    assert saved.shape[1] == 3000
+    assert np.abs(np.diff(saved[500:-500])).max() > 100  # enlarged pixels would have no sharp edge
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ def test_the_page_learns_says_so_and_lets_a_correction_be_refused(own_server, tm
     with own_server(*seasons.files(dataset, tmp_path)) as tab:
         tab.wait_for_text("message", "corrected the clocks at <b>T1</b>")
         tab.show("Calibrate")
+        tab.page.wait_for_selector("#message-box", state="hidden")
         tab.wait_for_text("health-status", "Only differences between clocks")
         tab.wait_for_text("health-table", "s ahead")
         tab.page.wait_for_function("yagitrack.plot('health-plot')?.data.length == 3")

@@ -125,7 +125,8 @@ def _track(scene: Scene) -> list[Trace]:
     dashes = (broken(np.interp(along, flown, values)) for values in (lat, lon))
     start, end = path.time_s[[0, -1]]
     key = {
-        "orientation": "h", "x": 0.96, "xanchor": "right", "y": 0.012, "yanchor": "bottom", "len": 0.3,
+        "orientation": "h", "x": 0.94, "xanchor": "right", "y": 0.012, "yanchor": "bottom", "len": 150,
+        "lenmode": "pixels",
         "thickness": 7, "outlinewidth": 0, "tickvals": [0.03, 0.97], "tickangle": 0, "tickfont": {"color": INK},
         "ticktext": [scene.clock[0][:5], f"{scene.clock[-1][:5]} {scene.zone[0]}"],
     }  # fmt: skip

@@ -46,11 +46,13 @@ def figure(scene: Scene) -> Figure:
         "zaxis": {**_axis("height, m", 0, top), "showbackground": True, "backgroundcolor": SEA, "nticks": 4},
         "aspectmode": "manual",
         "aspectratio": {"x": 1.7 * (east - west) / side, "y": 1.7 * (north - south) / side, "z": 1.7 * BOX_HEIGHT},
-        "camera": {"eye": {"x": 0.4, "y": -2.1, "z": 1.15}, "center": {"x": -0.06, "y": 0, "z": -0.15}},
+        "camera": {"eye": {"x": 0.4, "y": -2.45, "z": 1.3}, "center": {"x": -0.06, "y": 0, "z": -0.15}},
         "uirevision": scene.revision,
     }
+    heights = f"Heights above {scene.flight.datum}, exaggerated ×{float(f'{BOX_HEIGHT * side / top:.2g}'):g}"
+    cut_off = path.altitude_hi_m.max() > top and not scene.track.pending
     note = {
-        "text": f"Heights above {scene.flight.datum}, exaggerated ×{float(f'{BOX_HEIGHT * side / top:.2g}'):g}",
+        "text": heights + f". The band goes on above {top:.0f} m" * bool(cut_off),
         "showarrow": False, "xref": "paper", "yref": "paper", "x": 0.01, "y": 0.01,
     }  # fmt: skip
     legend = {"orientation": "h", "x": 0, "y": 1, "yanchor": "top", "font": {"size": 10}, "bgcolor": "rgba(0,0,0,0)"}
@@ -139,6 +141,6 @@ def _uprights(x: Array, y: Array, z: Array, **more: Any) -> Trace:
 def _axis(title: str, low: float, high: float) -> dict[str, Any]:
     font = {"size": 11, "color": INK}
     return {
-        "title": {"text": title, "font": font}, "range": [low, high], "tickfont": font, "nticks": 5,
+        "title": {"text": title, "font": font}, "range": [low, high], "tickfont": font, "nticks": 5, "tickangle": 0,
         "gridcolor": "#c3ced6", "zeroline": False, "showspikes": False,
     }  # fmt: skip

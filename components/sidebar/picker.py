@@ -34,7 +34,7 @@ def layout() -> html.Div:
 def _flight_label(flight: Flight) -> str:
     span = span_in_words(flight.duration_s).replace(" ", "\N{NO-BREAK SPACE}")
     parts = counted(len(flight.towers), "tower"), span, counted(len(flight), "hit")
-    return " · ".join(["↗ Departure " * flight.is_departure + in_words(flight.time_s[0]), *parts])
+    return " · ".join(["↗ Departure, from " * flight.is_departure + in_words(flight.time_s[0]), *parts])
 
 
 def _bird_label(tag: str, flights: list[Flight]) -> str:

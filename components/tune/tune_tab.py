@@ -36,7 +36,7 @@ def layout() -> html.Div:
             field("On", switch(SCOPE, {"flight": "This flight", "bird": "This bird", "all": "All birds"})),
             field("By", switch(CRITERION, {name: name.capitalize() for name in CRITERIA})),
             html.Button("Fit", FIT, className="primary push"),
-        ], className="row"),
+        ], className="row wrapping"),
         html.Div(id=RESULT, className="stack"),
         html.P(id=HELD_OUT, className="hint"),
     ], className="scroll padded stack")  # fmt: skip
