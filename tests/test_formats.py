@@ -203,3 +203,10 @@ def test_north_sea_gives_one_track_from_csv_and_rda_and_opens_with_the_metadata(
     pd.testing.assert_frame_equal(estimate(a).to_frame(), estimate(b).to_frame())
     listed = load(shared_data / "north-sea" / "alltags.csv", *shared_data.glob("motus-metadata/*.csv"))
     assert len(listed.flights()[1].antennas) > len(a.antennas)
+
+
+@pytest.mark.parametrize("saved", [DTA.replace("\n", "\r"), DTA.replace("  ", "\xa0\xa0")])
+def test_a_dump_with_old_line_ends_or_no_break_spaces(tmp_path, saved):
+    stations = write(tmp_path, "s.csv", DTA_STATIONS)
+    plain, found = (load(write(tmp_path, "x.DTA", text), stations) for text in (DTA, saved))
+    assert found.detections.equals(plain.detections) and len(found.detections) > 0

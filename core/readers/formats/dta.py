@@ -36,15 +36,14 @@ _DAY_ZERO = date(1899, 12, 30)
 
 
 def recognises(head: bytes) -> bool:
-    return bool(
-        re.search(rb"(?im)^[^\w\n]*(receiver s/n\s*:|id only records:|id \+ gps positions:|active scan_table:)", head)
-    )
+    headings = rb"(?im)^[^\w\n]*(receiver s/n\s*:|id only records:|id \+ gps positions:|active scan_table:)"
+    return bool(re.search(headings, head.replace(b"\r", b"\n")))
 
 
 def read(stream: IO[bytes], name: str, log: ReadLog) -> pd.DataFrame:
     dump, text = _Dump(), io.TextIOWrapper(stream, "latin-1")  # type: ignore[type-var]
     for number, line in enumerate(text, 1):
-        dump.take(line.removeprefix("\xef\xbb\xbf").strip(), number)
+        dump.take(line.removeprefix("\xef\xbb\xbf").replace("\xc2\xa0", " ").strip(), number)
         if number % 100_000 == 0:
             limits.check_rows(len(dump.rows) + len(dump.damaged) + len(dump.foreign), name)
             log.progress(0.4, f"Reading {name}")
