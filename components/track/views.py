@@ -25,7 +25,7 @@ from .editing import SIGNAL_VIEW, ZONE
 
 GRID, OPENING, EXTRAS, UNFINISHED, AGAIN = "views", "map-opening", "map-extras", "views-unfinished", "views-again"
 PLAUSIBLE_TRACKS = 25
-COMPILING = "Compiling the estimators. This happens once, and takes under a minute."
+COMPILING = "Compiling the estimators. This happens once, and takes about a minute."
 
 
 def layout(tiles: str | None) -> html.Div:

@@ -34,7 +34,7 @@ class Dataset:
     detections: pd.DataFrame
     """``tag`` (text), ``time_s``, ``network_row`` (a position in ``stations``), ``signal`` and maybe ``id``."""
     stations: pd.DataFrame
-    """The table described in ``core.stations``."""
+    """The table described in ``stations``."""
     truth: pd.DataFrame | None = None
     """``tag, time_s, lat, lon, altitude_m``."""
     dropped: dict[str, int] = field(default_factory=dict)
