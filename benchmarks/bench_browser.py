@@ -103,7 +103,7 @@ def long_flight(chromium: Browser, ordinary: Move) -> None:
     """A bird sits by a SensorGnome for days, and then leaves past two more."""
     rng = np.random.default_rng(0)
     stations = scenarios.towers([(0, 0), (8, -18), (-6, -36)], 4, "yagi-9", "sensorgnome", rng)
-    bird = scenarios.bird(rng, (0.3, 0.2), 180, minutes=50, sits_min=90 * 60)
+    bird = scenarios.bird(rng, (0.3, 0.2), 180, minutes=50, sits_min=240 * 60)
     dataset = record("", {"bird": bird}, stations, scenarios.PLANE, scenarios.FIELD, rng)
     hits = detections_table(dataset).sort_values("time")[-LONG_FLIGHT:]
     assert len(hits) == LONG_FLIGHT

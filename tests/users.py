@@ -43,7 +43,7 @@ def crowd(url, users, seconds, most_moves=2000):
     until_s = time.monotonic() + seconds
 
     def user(number):
-        rng, moves = np.random.default_rng(number), []
+        rng, moves = np.random.default_rng([users, number]), []  # a repeated move would get its full track
         while not moves or (time.monotonic() < until_s and len(moves) < most_moves):
             settings, start = Settings(z0=rng.uniform(20, 900), sigma=rng.uniform(0.1, 1)), time.perf_counter()
             values = {"selection": selection, "settings": settings.as_dict(), "pins": [], "tab-key": str(number)}
