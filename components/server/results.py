@@ -13,7 +13,7 @@ from dash.exceptions import PreventUpdate
 from flask import Flask
 from flask_caching import Cache
 
-from ...core.compiled import one_core
+from ...core.compiled import CORES, one_core
 from ...core.estimators import watched
 from ...core.observations.flight import Flight
 from ...core.settings import Settings
@@ -33,6 +33,7 @@ class Results:
         self._cache = server.extensions["cache"][cache]  # usable from threads outside a request
         self._lock = threading.Lock()  # SimpleCache prunes without one
         self._turns = {IN_FULL: threading.Lock(), WHEN_IDLE: threading.Lock()}
+        self._looks = threading.Semaphore(CORES)  # more at once would only fight over the interpreter's lock
         self._running: Counter[int] = Counter()
         self._subjects: dict[str, str] = {}
 
@@ -56,7 +57,7 @@ class Results:
 
     def first_look(self, flight: Flight, settings: Settings) -> Track:
         """The full track if it is at hand, and otherwise a pending one. All other work waits for it."""
-        with self._counted(FIRST_LOOK) as others, one_core() if others else nullcontext():
+        with self._counted(FIRST_LOOK) as others, self._looks, one_core() if others else nullcontext():
             bare = self.peek(flight.key, settings)
             bare = bare or self.cached(partial(_bare, flight, settings, None), FIRST_LOOK, flight.key, settings)
         return replace(bare, flight=flight)
