@@ -4,6 +4,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -103,16 +104,18 @@ def long_flight(chromium: Browser, ordinary: Move) -> None:
     """A bird sits by a SensorGnome for days, and then leaves past two more."""
     rng = np.random.default_rng(0)
     stations = scenarios.towers([(0, 0), (8, -18), (-6, -36)], 4, "yagi-9", "sensorgnome", rng)
-    bird = scenarios.bird(rng, (0.3, 0.2), 180, minutes=50, sits_min=240 * 60)
-    dataset = record("", {"bird": bird}, stations, scenarios.PLANE, scenarios.FIELD, rng)
+    bird = scenarios.bird(rng, (0.3, 0.2), 180, minutes=50, sits_min=160 * 60)
+    radio = replace(scenarios.FIELD, listening="simultaneous")
+    dataset = record("", {"bird": bird}, stations, scenarios.PLANE, radio, rng)
     hits = detections_table(dataset).sort_values("time")[-LONG_FLIGHT:]
-    assert len(hits) == LONG_FLIGHT
+    assert len(hits) == LONG_FLIGHT, len(hits)
     with tempfile.TemporaryDirectory() as folder:
         hits.to_csv(detections := Path(folder, "detections.csv"), index=False)
         (table := Path(folder, "stations.csv")).write_bytes(station_table.write(stations))
         with serving(detections, table, "--no-learn") as (url, process):
             tab = Tab(chromium, url)
-            assert f"of {LONG_FLIGHT:,} hits" in tab.text("headline"), tab.text("headline")
+            tab.choose("flight", f"{LONG_FLIGHT:,} hits")  # it opens on the departure alone
+            tab.wait_for_text("headline", f"of {LONG_FLIGHT:,} hits")
             found = median_move(tab, process.pid, SHARES[:3])
     what = f"A slider move with {LONG_FLIGHT:,} detections"
     report(f"{what}, until redrawn", found.drawn_s, "s", f"{ordinary.drawn_s:.1f} s for plover 485", most=5)
