@@ -179,13 +179,13 @@ def test_a_sound_array_is_left_alone():
 
 
 @slow
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", [3, 5, 100])
 def test_a_wrong_speed_is_not_taken_for_clocks_where_all_birds_fly_one_way(seed):
     masts = yagitrack.learn(sparse(seed)).learned.masts
     assert [clock.ahead_s for mast in masts for clock in mast.clocks] == [0, 0, 0]
 
 
+@slow
 def test_the_commands(faulty, tmp_path, capsys):
     files, out = [*map(str, seasons.files(seasons.faulty(count=8), tmp_path))], tmp_path / "out.csv"
 
