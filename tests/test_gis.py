@@ -1,8 +1,15 @@
 """Areas as GIS programs save them."""
 
 import json
+import os
 import shutil
+import sqlite3
+import struct
+import subprocess
+import sys
+import warnings
 import zipfile
+from contextlib import closing
 
 import numpy as np
 import pyogrio.raw
@@ -12,7 +19,8 @@ import shapely
 from samples import ESRI, KML, LEASE, write
 
 from yagitrack import InputError
-from yagitrack.core.readers.formats import gis
+from yagitrack.core.geo.projection import GEOD
+from yagitrack.core.readers.formats import geopackage, gis
 
 BOX = shapely.from_geojson(LEASE)
 
@@ -71,3 +79,157 @@ def test_a_file_that_only_points_to_another_is_not_followed(tmp_path):
     for text in pointers:
         with pytest.raises(InputError, match=r"does not fetch|holds no shapes"):
             gis.area([write(tmp_path, "a.kml", text)])
+
+
+def test_the_old_keyword_form_of_a_prj(tmp_path):
+    path = by_gdal(tmp_path, "shp", "EPSG:26919")
+    path.with_suffix(".prj").write_text("Projection UTM\nZone 19\nDatum NAD83\nUnits METERS\nParameters\n")
+    assert is_the_lease(gis.area([path]))
+
+
+@pytest.mark.parametrize("form", ["WKT1_GDAL", "WKT1_ESRI", "WKT2_2019", "PROJ"])
+@pytest.mark.parametrize("code", ["EPSG:3857", "EPSG:3438", "EPSG:4269", "ESRI:102003"])
+def test_a_projection_written_out_in_full(tmp_path, code, form):
+    crs = pyproj.CRS(code)
+    with warnings.catch_warnings(action="ignore"):
+        text = crs.to_proj4() if form == "PROJ" else crs.to_wkt(form, pretty=form == "WKT2_2019")
+    assert is_the_lease(gis.area([write(tmp_path, "a.json", shapely.to_geojson(projected(code)))], crs=text))
+
+
+def test_a_geopackage_with_its_own_projection_a_view_and_a_curve(tmp_path):
+    path = by_gdal(tmp_path, "gpkg", "+proj=laea +lat_0=41 +lon_0=-71 +datum=WGS84")
+    circle = b"GP\0\1\0\0\0\0" + struct.pack("<BIIBII6d", 1, 10, 1, 1, 8, 3, -1000, 0, 1000, 0, -1000, 0)
+    with closing(sqlite3.connect(path)) as db, db:
+        db.execute(f"CREATE VIEW round AS SELECT 'Round' name, x'{circle.hex()}' geom")
+        db.execute(
+            "INSERT INTO gpkg_geometry_columns SELECT 'round', 'geom', 'CURVEPOLYGON', srs_id, 0, 0 FROM gpkg_contents"
+        )
+    polygons = gis.area([path]).polygons
+    assert polygons["Höhe 1"].symmetric_difference(BOX).area < 1e-3 * BOX.area
+    assert abs(GEOD.geometry_area_perimeter(polygons["Round"])[0]) == pytest.approx(np.pi * 1e6, rel=0.01)
+
+
+@pytest.mark.parametrize(("rows", "cause"), [("WHERE n < 0", "takes too long"), ("", "MB of features")])
+def test_a_view_that_never_ends_is_refused(tmp_path, monkeypatch, rows, cause):
+    monkeypatch.setattr(geopackage, "MOST_STEPS", 2)
+    path, endless = by_gdal(tmp_path, "gpkg", "EPSG:4326"), "WITH c(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM c)"
+    with closing(sqlite3.connect(path)) as db, db:
+        db.execute(f"CREATE VIEW v AS {endless} SELECT zeroblob(100000) geom FROM c {rows}")
+        db.execute("UPDATE gpkg_geometry_columns SET table_name = 'v'")
+    with pytest.raises(InputError, match=cause):
+        gis.area([path])
+
+
+WATCHER = """
+import os, sys, time
+while True:
+    for pipe in sys.argv[1:]:
+        try:
+            opened = os.open(pipe, os.O_WRONLY | os.O_NONBLOCK)  # fails until a reader waits
+            print(pipe, flush=True)
+            os.close(opened)
+        except OSError:
+            time.sleep(0.001)
+"""
+
+
+@pytest.fixture
+def private(tmp_path):
+    """A pipe in place of a private file, which fails the test if anything opens it."""
+    if not hasattr(os, "mkfifo"):
+        pytest.skip("this system has no named pipes")
+    pipes = [tmp_path / f"private{ending}" for ending in ("", ".shp", ".shx", ".dbf")]
+    for pipe in pipes:
+        os.mkfifo(pipe)
+    with subprocess.Popen([sys.executable, "-Sc", WATCHER, *pipes], stdout=subprocess.PIPE, text=True) as watcher:
+        yield pipes[0]
+        watcher.kill()
+        assert watcher.stdout.read() == ""
+
+
+WGS84 = 'GEOGCS["a",DATUM["b",SPHEROID["c",6378137,298.257223563]{}],PRIMEM["Greenwich",0],UNIT["degree",0.01745329]{}]'
+POINTERS = {
+    "definition": "+init=OTHER:1",
+    "spaced": "+proj=longlat +init = OTHER:1",
+    "grid": "+proj=longlat +ellps=GRS80 +nadgrids=@null,OTHER",
+    "geoid": "+proj=longlat +ellps=GRS80 +geoidgrids=OTHER",
+    "json": '{"init": "OTHER:1"}',
+    "extension": WGS84.format("", ',EXTENSION["PROJ4","+init=OTHER:1"]'),
+    "datum": WGS84.format(',EXTENSION["PROJ4_GRIDS","OTHER"]', ""),
+    "method": f'PROJCS["a",{WGS84.format("", "")},PROJECTION["PROJ tinshift file=OTHER"],UNIT["metre",1]]',
+    "parameter": f"""BOUNDCRS[SOURCECRS[{WGS84.format("", "")}],TARGETCRS[{pyproj.CRS(4326).to_wkt()}],
+        ABRIDGEDTRANSFORMATION["a",METHOD["NTv2",ID["EPSG",9615]],
+        PARAMETERFILE["Latitude and longitude difference file","OTHER"]]]""",
+}
+
+
+@pytest.mark.parametrize("kind", ["geojson", "esri", "esri feature", "shp", "gpkg", "answer"])
+def test_a_projection_opens_no_other_file(tmp_path, private, kind):
+    path = by_gdal(tmp_path, "gpkg" if kind == "gpkg" else "shp", "EPSG:4326")
+    for pointer in POINTERS.values():
+        text, esri = pointer.replace("OTHER", str(private)), json.loads(ESRI)
+        if kind == "shp":
+            path.with_suffix(".prj").write_text(text)
+        elif kind == "gpkg":
+            with closing(sqlite3.connect(path)) as db, db:
+                db.execute("UPDATE gpkg_spatial_ref_sys SET organization = 'NONE', definition = ?", [text])
+        else:
+            stated = {"spatialReference": {"wkt": text}}
+            document = {
+                "geojson": json.loads(LEASE) | {"crs": {"type": "name", "properties": {"name": text}}},
+                "esri": esri | stated,
+                "esri feature": esri["features"][0]["geometry"] | stated,
+                "answer": json.loads(LEASE),
+            }
+            path = write(tmp_path, "a.json", json.dumps(document[kind]))
+        with pytest.raises(InputError, match="could name another file"):
+            gis.area([path], crs=text if kind == "answer" else None)
+
+
+@pytest.mark.parametrize(
+    "schema",
+    [
+        "CREATE VIRTUAL TABLE v USING VirtualShape('OTHER', 'UTF-8', 4326)",
+        "CREATE VIRTUAL TABLE v USING VirtualText('OTHER', 'UTF-8')",
+        "CREATE VIRTUAL TABLE v USING VirtualOGR('OTHER')",
+        "CREATE VIEW v AS SELECT fid, geom, gdal_get_pixel_value('OTHER', 1, 'pixel', 0, 0) name FROM lease",
+    ],
+)
+@pytest.mark.parametrize("listed", [True, False])
+def test_a_geopackage_opens_no_other_file(tmp_path, private, schema, listed):
+    path = by_gdal(tmp_path, "gpkg", "EPSG:4326")
+    with closing(sqlite3.connect(path)) as db, db:
+        db.execute("PRAGMA writable_schema = ON")
+        row = "view" if "VIEW" in schema else "table", schema.replace("OTHER", str(private))
+        db.execute("INSERT INTO sqlite_master VALUES (?, 'v', 'v', 0, ?)", row)
+        if listed:
+            db.execute("INSERT INTO gpkg_contents (table_name, data_type, srs_id) VALUES ('v', 'features', 4326)")
+            db.execute("INSERT INTO gpkg_geometry_columns VALUES ('v', 'geom', 'POLYGON', 4326, 0, 0)")
+    if listed:
+        with pytest.raises(InputError, match="cannot be read as a map: no such"):
+            gis.area([path])
+    else:
+        assert list(gis.area([path]).polygons) == ["Höhe 1"]
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        "<styleUrl>OTHER#a</styleUrl>",
+        '<ExtendedData><SchemaData schemaUrl="OTHER#a"/></ExtendedData>',
+        "<Model><Link><href>OTHER</href></Link></Model>",
+        '<Data name="a"><value>PDS_VERSION_ID = PDS3\nRECORD_TYPE = FIXED_LENGTH\nFILE_RECORDS = 1\nRECORD_BYTES = 1\n'
+        '^TABLE = "../..OTHER"\nEND\n</value></Data>',
+    ],
+)
+def test_a_kml_opens_no_other_file(tmp_path, private, part):
+    text = KML.replace("<Polygon>", part.replace("OTHER", str(private)) + "<Polygon>")
+    assert is_the_lease(gis.area([write(tmp_path, "a.kml", text)]))
+
+
+def test_a_kml_placemark_is_named_by_its_schema(tmp_path):
+    schema = '<Document><Schema name="s" id="s"><SimpleField name="LEASE_NAME" type="string"/></Schema><Placemark>'
+    data = '<ExtendedData><SchemaData schemaUrl="doc.kml#s"><SimpleData name="LEASE_NAME">North</SimpleData>'
+    text = KML.replace("<Placemark><name>Lease</name>", f"{schema}{data}</SchemaData></ExtendedData>")
+    path = write(tmp_path, "a.kml", text.replace("</kml>", "</Document></kml>"))
+    assert list(gis.area([path]).polygons) == ["North"]

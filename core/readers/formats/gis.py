@@ -1,7 +1,8 @@
 """Areas and map layers from GIS files, as GeoJSON in longitude and latitude.
 
-GDAL reads all but GeoJSON. It would follow a file that points to other files or to the network, so each format is
-told by its content here, and GDAL is given a checked copy under a name of our own.
+GDAL decodes the shapes of all but GeoJSON. It would follow a file that points to other files or to the network, so
+each format is told by its content here, and GDAL is given a copy of the shapes and their names alone, under a name of
+our own. Projections go round it, through ``projections``.
 """
 
 import io
@@ -11,28 +12,36 @@ import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import lru_cache, partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 from xml.etree.ElementTree import ParseError, tostring
 
-import numpy as np
 import pyproj
 import shapely
 from defusedxml import DefusedXmlException, ElementTree
 
 from ... import documents
-from ...errors import AmbiguousInput, InputError
+from ...errors import InputError
 from ...support import limits
-from ...support.arrays import Array
 from ...tracks.areas import USUAL_BAND_M, Area, named_shapes
-from . import BROKEN, SQLITE
+from . import BROKEN, SQLITE, geopackage, projections
 
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _SHAPEFILE = b"\0\0\x27\x0a"
 _KML = re.compile(r"(?s)<(\w+:)?kml\b")
+_KML_ELEMENTS = {
+    "Document", "Folder", "Placemark", "name", "Schema", "SimpleField", "ExtendedData", "Data", "value", "SchemaData",
+    "SimpleData", "MultiGeometry", "Point", "LineString", "LinearRing", "Polygon", "outerBoundaryIs", "innerBoundaryIs",
+    "coordinates",
+}  # fmt: skip
+_SNIFFED_BYTES = 1 << 16
+"""GDAL picks a driver by words near the top of a file, and some drivers open files that the text goes on to name."""
+_ESRI_GEOMETRY = {"rings", "paths", "points", "x", "y", "hasz", "hasm"}
+_PRJ_KEYWORDS = re.compile(r"(?i)\s*Projection\s[^\[={]*")
+"""ArcInfo's form of a .prj, which only GDAL reads. It has no way to name a file."""
 Files = dict[str, bytes]
 Shapes = list[tuple[str, shapely.Geometry]]
+Layer = tuple[pyproj.CRS | None, Shapes]
 
 
 def recognises(path: Path) -> bool:
@@ -66,12 +75,11 @@ def shapes(paths: Sequence[Path], crs: str | None = None) -> tuple[str, Shapes]:
         for own in (path, *(one for one in beside if one.stem == path.stem and one.suffix.lower() in SIDECARS)):
             files |= _contents(own)
     name = next((path.name for path in paths if path.suffix.lower() not in SIDECARS), paths[0].name)
-    found = [
-        (own, _in_degrees(one, stated or crs, name))
-        for member in files
-        for stated, layer in _layers(member, files, name)
-        for own, one in layer
-    ]
+    found = []
+    for member in files:
+        for stated, layer in _layers(member, files, name):
+            used = projections.known(str(crs), name) if crs and stated is None else stated
+            found += [(own, projections.in_degrees(one, used, name)) for own, one in layer]
     if not found and not any(map(_format, files.values())):
         raise InputError(
             f"{name} holds no shapes. Give a zipped shapefile, KML, KMZ, GeoPackage, GeoJSON or Esri JSON."
@@ -113,7 +121,7 @@ def _format(data: bytes) -> str:
     )
 
 
-def _layers(member: str, files: Files, name: str) -> Iterator[tuple[Any, Shapes]]:
+def _layers(member: str, files: Files, name: str) -> Iterator[Layer]:
     """Each with the projection that it states, if any."""
     data, place = files[member], PurePosixPath(member.lower())
     if place.suffix in SIDECARS:
@@ -121,35 +129,55 @@ def _layers(member: str, files: Files, name: str) -> Iterator[tuple[Any, Shapes]
     if (kind := _format(data)) == "shp":
         own = {PurePosixPath(key.lower()): value for key, value in files.items()}
         parts = {ending: own[place.with_suffix(ending)] for ending in SIDECARS if place.with_suffix(ending) in own}
-        if ".shx" not in parts:
-            raise InputError(f"{name} lacks its .shx file. Zip the whole shapefile, with its .dbf and .prj too.")
-        yield from _by_gdal("", {".shp": data} | parts, name)
+        yield from _shapefile({".shp": data} | parts, name)
+    elif kind == "gpkg":
+        for layer in geopackage.layers(data, name):
+            ((_, found),) = _by_gdal("GPKG:", {".gpkg": geopackage.bare(layer.geometries)}, name, layer.properties)
+            yield next(filter(None, (projections.checked(way, name) for way in layer.projections)), None), found
     elif kind:
-        yield from _by_gdal(
-            *(("GPKG:", {".gpkg": data}) if kind == "gpkg" else ("", {".kml": _plain_kml(data, name)})), name
-        )
+        yield from _by_gdal("", {".kml": _plain_kml(data, name)}, name)
     elif not data.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{") and data.strip():
         return
-    elif b'"rings"' in (text := documents.dumps(document := documents.parse(data, name), finite=False)):
-        whole = (
-            document
-            if "features" in document
-            else {"features": [document if "geometry" in document else {"geometry": document}]}
-        )
-        stated = re.search(rb'"spatialReference": (\{[^{}]*\})', text)
-        head = {"geometryType": "esriGeometryPolygon"} | (
-            {"spatialReference": documents.parse(stated[1], name)} if stated else {}
-        )
-        yield from _by_gdal(
-            "ESRIJSON:", {".json": documents.dumps(head | {"features": whole["features"]}, finite=False)}, name
-        )
+    elif b'"rings"' in documents.dumps(document := documents.parse(data, name), finite=False):
+        yield from _esri_json(document, name)
     else:
-        named = re.search(r"'name': '([^']+)'", str(document.get("crs")))
-        yield named[1] if named else None, named_shapes(document, name)
+        match document.get("crs"):
+            case {"properties": {"name": str(named)}} | {"name": str(named)} if named:
+                yield projections.known(named, name), named_shapes(document, name)
+            case _:
+                yield None, named_shapes(document, name)
+
+
+def _shapefile(parts: Files, name: str) -> list[Layer]:
+    if ".shx" not in parts:
+        raise InputError(f"{name} lacks its .shx file. Zip the whole shapefile, with its .dbf and .prj too.")
+    text = parts.get(".prj", b"").decode("utf-8-sig", errors="replace").strip("\0 \t\r\n")
+    if _PRJ_KEYWORDS.fullmatch(text):
+        return _by_gdal("", parts, name)
+    stated, rest = projections.checked(text, name), {key: own for key, own in parts.items() if key != ".prj"}
+    return [(stated, found) for _, found in _by_gdal("", rest, name)]
+
+
+def _esri_json(document: dict[str, Any], name: str) -> list[Layer]:
+    try:
+        features = document.get("features", [document if "geometry" in document else {"geometry": document}])
+        geometries = [one.get("geometry") or {} for one in features]
+        system = next(filter(None, (one.get("spatialReference") for one in (document, *geometries))), {})
+        codes = [f"{by}:{system[key]}" for key in ("latestWkid", "wkid") if key in system for by in ("EPSG", "ESRI")]
+        ways = codes + [str(system[key]) for key in ("wkt2", "wkt") if key in system]
+        bare = [
+            {"attributes": one.get("attributes"), "geometry": {k: own[k] for k in own if k.lower() in _ESRI_GEOMETRY}}
+            for one, own in zip(features, geometries, strict=True)
+        ]
+    except (AttributeError, TypeError):
+        raise InputError(f"{name} is not sound Esri JSON: a feature or its geometry is not an object.") from None
+    stated = next(filter(None, (projections.checked(way, name) for way in ways)), None)
+    data = documents.dumps({"geometryType": "esriGeometryPolygon", "features": bare}, finite=False)
+    return [(stated, found) for _, found in _by_gdal("ESRIJSON:", {".json": data}, name)]
 
 
 def _plain_kml(data: bytes, name: str) -> bytes:
-    """With no comments or links."""
+    """With only its shapes and their names: no links, styles, pictures or models."""
     try:
         root = ElementTree.fromstring(data.lstrip(b" \t\r\n"))
     except (ParseError, DefusedXmlException, LookupError, ValueError) as error:
@@ -158,14 +186,17 @@ def _plain_kml(data: bytes, name: str) -> bytes:
         raise InputError(f"{name} only links to a map elsewhere, which yagitrack does not fetch. Save a copy of that.")
     for parent in list(root.iter()):
         parent.tag = parent.tag.rpartition("}")[2]
-        parent[:] = [one for one in parent if not one.tag.endswith(("Link", "Url", "DataSource", "Icon", "styleUrl"))]
+        parent[:] = [one for one in parent if one.tag.rpartition("}")[2] in _KML_ELEMENTS]
+        schema = {"schemaUrl": "#" + url.rpartition("#")[2]} if (url := parent.get("schemaUrl")) else {}
+        parent.attrib = {key: own for key, own in parent.attrib.items() if key in ("id", "name", "type")} | schema
     if root.tag != "kml":
         raise InputError(f"{name} is not sound KML: it starts with <{root.tag[:40]}>.")
-    root.attrib = {"xmlns": "http://www.opengis.net/kml/2.2"}
+    root.attrib, root.text = {"xmlns": "http://www.opengis.net/kml/2.2"}, " " * _SNIFFED_BYTES
     return tostring(root, "utf-8", xml_declaration=True)
 
 
-def _by_gdal(driver: str, parts: dict[str, bytes], name: str) -> list[tuple[Any, Shapes]]:
+def _by_gdal(driver: str, parts: Files, name: str, properties: list[dict[str, Any]] | None = None) -> list[Layer]:
+    """``properties`` are for a file that has none of its own."""
     import pyogrio
 
     with tempfile.TemporaryDirectory(prefix="yagitrack-") as folder, warnings.catch_warnings():
@@ -177,49 +208,18 @@ def _by_gdal(driver: str, parts: dict[str, bytes], name: str) -> list[tuple[Any,
             for number, (_, kind) in enumerate(pyogrio.list_layers(source)):
                 if kind:
                     about, _, geometries, columns = pyogrio.raw.read(source, layer=number, force_2d=True)
+                    rows = properties or [
+                        dict(zip(about["fields"], row, strict=True))
+                        for _, *row in zip(geometries, *columns, strict=True)
+                    ]
                     features = [
-                        {
-                            "type": "Feature",
-                            "geometry": one.__geo_interface__,
-                            "properties": dict(zip(about["fields"], row, strict=True)),
-                        }
-                        for one, *row in zip(shapely.from_wkb(geometries, on_invalid="fix"), *columns, strict=True)
+                        {"type": "Feature", "geometry": one.__geo_interface__, "properties": row}
+                        for one, row in zip(shapely.from_wkb(geometries, on_invalid="fix"), rows, strict=True)
                         if one is not None
                     ]
-                    found.append(
-                        (about["crs"], named_shapes({"type": "FeatureCollection", "features": features}, name))
-                    )
+                    stated = projections.known(about["crs"], name) if about["crs"] else None
+                    found.append((stated, named_shapes({"type": "FeatureCollection", "features": features}, name)))
         except Exception as error:  # GDAL fails in many ways on a damaged file
             cause = str(error).replace(folder, "").partition(";")[0][:150]
             raise InputError(f"{name} cannot be read as a map: {cause}") from None
     return found
-
-
-def _in_degrees(shape: shapely.Geometry, crs: Any, name: str) -> shapely.Geometry:
-    points = shapely.get_coordinates(shape)
-    if not np.isfinite(points).all():
-        raise InputError(f"{name} has a point that is not a number.")
-    try:
-        stated = pyproj.CRS(crs) if crs else None
-        if stated is None or stated.is_engineering:
-            if (np.abs(points) <= [180, 90]).all():
-                return shape
-            cause = f"{name} is not in longitude and latitude, and does not state its projection."
-            raise AmbiguousInput(cause, "Name it, as in --area-crs EPSG:32619.", topic="area_crs")
-        to_degrees = _transformer(stated)
-    except pyproj.exceptions.ProjError:
-        raise InputError(
-            f"The projection of {name}, {str(crs)[:60]!r}, is not known. Export it as EPSG:4326."
-        ) from None
-    if stated.is_projected and len(points) and np.ptp(points, axis=0).any():  # a straight edge there is curved here
-        shape = shape.segmentize(max(np.ptp(points, axis=0).max() / 20, shape.length / 10_000))
-    return shapely.transform(shape, partial(_moved, to_degrees))
-
-
-@lru_cache(maxsize=8)
-def _transformer(crs: pyproj.CRS) -> pyproj.Transformer:
-    return pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-
-
-def _moved(transformer: pyproj.Transformer, points: Array) -> Array:
-    return np.column_stack(transformer.transform(*points.T))

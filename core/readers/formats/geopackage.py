@@ -1,0 +1,89 @@
+"""The feature tables of a GeoPackage.
+
+GDAL's SQLite has virtual tables and functions that open other files, and a database's schema can call on them.
+Python's has none, so it reads the user's file, and GDAL gets a new database that holds only the geometries.
+"""
+
+import sqlite3
+import tempfile
+from contextlib import closing
+from itertools import count
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...errors import InputError
+from ...support import limits
+
+MOST_STEPS = 100
+"""In millions of SQLite's instructions. A view can be written so that it never ends."""
+_BARE = """
+PRAGMA application_id = 0x47504B47;
+PRAGMA user_version = 10200;
+CREATE TABLE gpkg_spatial_ref_sys (srs_name, srs_id, organization, organization_coordsys_id, definition);
+CREATE TABLE gpkg_contents AS SELECT 'shapes' table_name, 'features' data_type, 'shapes' identifier, '' description,
+    NULL min_x, NULL min_y, NULL max_x, NULL max_y, 0 srs_id;
+CREATE TABLE gpkg_geometry_columns AS SELECT 'shapes' table_name, 'geom' column_name, 'GEOMETRY' geometry_type_name,
+    0 srs_id, 2 z, 2 m;
+CREATE TABLE shapes (fid INTEGER PRIMARY KEY, geom GEOMETRY);
+"""
+
+
+class Layer(NamedTuple):
+    projections: list[str]
+    """The ways in which it is stated, the surest first. Not yet checked."""
+    geometries: list[bytes]
+    properties: list[dict[str, Any]]
+
+
+def layers(data: bytes, name: str) -> list[Layer]:
+    with tempfile.TemporaryDirectory(prefix="yagitrack-") as folder:
+        (copy := Path(folder, "area.gpkg")).write_bytes(data)
+        try:
+            with closing(sqlite3.connect(f"{copy.as_uri()}?immutable=1", uri=True)) as db:
+                return _layers(db, name)
+        except (sqlite3.Error, LookupError) as error:
+            cause = "a view in it takes too long" if str(error) == "interrupted" else str(error)[:150]
+            raise InputError(f"{name} cannot be read as a map: {cause}. Export its polygons to a new file.") from None
+
+
+def _layers(db: sqlite3.Connection, name: str) -> list[Layer]:
+    steps, room = count(), limits.DOCUMENT_BYTES
+    db.text_factory, db.row_factory = lambda text: text.decode(errors="replace"), sqlite3.Row
+    db.set_progress_handler(lambda: next(steps) >= MOST_STEPS, 1_000_000)
+    db.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, limits.DOCUMENT_BYTES)
+
+    def rows(table: str) -> list[dict[str, Any]]:
+        nonlocal room
+        found = []
+        for row in db.execute('SELECT * FROM "{}"'.format(table.replace('"', '""'))):
+            room -= 8 + sum(len(value) for value in row if isinstance(value, str | bytes))
+            if room < 0:
+                raise InputError(f"{name} holds over {limits.DOCUMENT_BYTES >> 20} MB of features. Simplify it.")
+            found.append({key.lower(): value for key, value in dict(row).items()})
+        return found
+
+    systems, found = {row["srs_id"]: row for row in rows("gpkg_spatial_ref_sys")}, []
+    for about in rows("gpkg_geometry_columns"):
+        table, column = str(about["table_name"]), str(about["column_name"]).lower()
+        keys = {key.lower() for (key,) in db.execute("SELECT name FROM pragma_table_info(?) WHERE pk", [table])}
+        features = [row for row in rows(table) if isinstance(row[column], bytes)]
+        properties = [{key: row[key] for key in row if key != column and key not in keys} for row in features]
+        found.append(Layer(_stated(systems.get(about["srs_id"])), [row[column] for row in features], properties))
+    return found
+
+
+def _stated(system: dict[str, Any] | None) -> list[str]:
+    if system is None:
+        return []
+    code = f"{system['organization']}:{system['organization_coordsys_id']}"
+    ways = [code * code.upper().startswith("EPSG:"), system.get("definition_12_063"), system["definition"]]
+    return [str(way) for way in ways if way and way != "undefined"]
+
+
+def bare(geometries: list[bytes]) -> bytes:
+    """A GeoPackage of these alone, in this order."""
+    with closing(sqlite3.connect(":memory:")) as db:
+        db.executescript(_BARE)
+        db.executemany("INSERT INTO shapes (geom) VALUES (?)", zip(geometries))
+        db.commit()
+        return db.serialize()
