@@ -9,6 +9,8 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from .constants import DIRECT_SHARE, DIRECT_SLACK_S, FASTEST_CRUISE
 from .errors import InputError
 from .model.motion import Motion
@@ -31,17 +33,22 @@ class Spec:
     whole: bool = False
     meaning: Callable[["Settings"], str] | None = None
 
+    @property
+    def bounds(self) -> str:
+        return f"{self.low:.10g} to {self.high:.10g}"
+
 
 def _setting(default: float, *args: Any, **kwargs: Any) -> Any:
     return field(default=default, metadata={"spec": Spec(*args, **kwargs)})
 
 
-MAIN, MOVEMENT, RADIO, FILTER, FLIGHTS = (
+MAIN, MOVEMENT, RADIO, FILTER, FLIGHTS, SAMPLING = (
     "Main",
     "Movement",
     "The smoother's radio model",
     "The paper's filter",
     "Flights",
+    "Sampling",
 )
 
 
@@ -118,6 +125,10 @@ class Settings:
         "At 1, the filter starts from the GPS or simulated track, as in the paper's validation.", FILTER, whole=True)
     flight_gap_h: float = _setting(
         3, "New flight after", "h", 0.05, 48, "A longer silence ends the flight.", FLIGHTS)
+    seed: int = _setting(
+        0, "Random seed", "", 0, 2**32 - 1,
+        "The same seed gives the smoother the same track. Try another to see how much of a result is chance.",
+        SAMPLING, whole=True)
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -144,6 +155,10 @@ class Settings:
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)
+
+    def rng(self, stream: int = 0, number: int = 0) -> np.random.Generator:
+        """One for each piece of work, so that no result depends on the order in which threads run."""
+        return np.random.default_rng([stream, number, self.seed])
 
     @cached_property
     def cruising_speed_m_s(self) -> float:
@@ -181,7 +196,7 @@ def _checked(name: str, spec: Spec, value: Any) -> float:
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not spec.low <= number <= spec.high or (spec.whole and not number.is_integer()):
-        bounds = f"from {spec.low:g} to {spec.high:g} {spec.unit}".strip()
+        bounds = f"from {spec.bounds} {spec.unit}".strip()
         shown = "empty" if value in (None, "") else str(value)[:40]
         raise InputError(f"{name} must be a {'whole ' * spec.whole}number {bounds}, not {shown}.")
     return int(number) if spec.whole else number

@@ -19,7 +19,7 @@ def settings_tables():
         lines += [f"\n## {group}\n", "| Name | On the page | Default | Range | Effect |", "|---|---|---|---|---|"]
         for name, spec in specs:
             default = f"{getattr(Settings(), name):g} {spec.unit}".strip()
-            lines.append(f"| `{name}` | {spec.label} | {default} | {spec.low:g} to {spec.high:g} | {spec.help} |")
+            lines.append(f"| `{name}` | {spec.label} | {default} | {spec.bounds} | {spec.help} |")
     return "\n".join(lines)
 
 

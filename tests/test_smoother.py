@@ -81,6 +81,13 @@ def test_the_same_input_gives_the_same_track_whatever_came_before(flight, track)
         pd.testing.assert_frame_equal(estimate(replace(flight)).to_frame(), track.to_frame(), check_exact=True)
 
 
+def test_another_seed_draws_afresh_and_finds_the_same_route(flight, track):
+    other = estimate(flight, Settings(seed=20261221))
+    assert other.summary.radius_90_m != track.summary.radius_90_m
+    assert other.summary.radius_90_m == pytest.approx(track.summary.radius_90_m, rel=0.4)
+    assert np.median(np.hypot(other.path.x - track.path.x, other.path.y - track.path.y)) < track.summary.radius_90_m
+
+
 def test_false_hits_are_left_out_and_do_not_move_the_track(flight, track):
     far = flight.network.index[flight.network["station"] == "PLIS"][4]
     rows, signal, false = flight.network_row.copy(), flight.signal.copy(), [10, 40, 70]

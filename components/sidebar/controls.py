@@ -71,7 +71,7 @@ def _slider(name: str) -> html.Div:
 def _box(name: str) -> html.Div:
     spec = SPECS[name]
     box = dcc.Input(getattr(Settings(), name), "text", id=BOXES[name], debounce=True)
-    hint = f"{spec.help} From {spec.low:g} to {spec.high:g}."
+    hint = f"{spec.help} From {spec.bounds}."
     return field(f"{spec.label} ({spec.unit})" if spec.unit else spec.label, box, title=hint)
 
 

@@ -53,7 +53,7 @@ class _Followed(NamedTuple):
 
 
 def _follow(hearing: Hearing, speed_m_s: float, visit: Visit) -> _Followed:
-    flight, settings, rng = hearing.flight, hearing.settings, np.random.default_rng(visit.steps.start)
+    flight, settings, rng = hearing.flight, hearing.settings, hearing.settings.rng(visit.steps.start)
     seen, antennas = hearing.likelihood(visit, speed_m_s)
     where = seats.chances(flight, visit.centre, settings)
     turn_chance = min(const.TURN_CHANCES, key=lambda chance: abs(chance - settings.beta * const.STEP_S))

@@ -81,7 +81,7 @@ class Fit:
         return Posterior.of(self.search, self.solutions[0].states, states)
 
     def _near(self, count: int) -> Array:
-        return exploration.about(self.solutions[0], count, 1, np.random.default_rng(0))
+        return exploration.about(self.solutions[0], count, 1, self.search.settings.rng())
 
     def costs(self) -> dict[str, float]:
         """What each factor charges the best solution, in nats."""
@@ -106,7 +106,7 @@ def _with_seats_refitted(
 ) -> Histories:
     for steps, rows in list(seated.crossed(flight, histories)):
         fit = Fit.all_flown(flight.within(rows), settings, seated.Seated, not progress)
-        draws = fit.posterior(progress).draws(const.STAY_DRAWS, np.random.default_rng(0)).at(histories.time_s[steps])
+        draws = fit.posterior(progress).draws(const.STAY_DRAWS, settings.rng()).at(histories.time_s[steps])
         histories = replace(histories)  # without what it had worked out from the old places
         histories.place[steps] = (draws.x + 1j * draws.y).T - histories.centre[steps, None]
         histories.height_m[steps] = draws.altitude_m.T - flight.surface_m

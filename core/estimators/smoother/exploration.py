@@ -72,16 +72,16 @@ def _lifted(search: Search, problems: Problems, known: Solution, rng: np.random.
     return _through(search, problems, rescaled(known, factor), STAGES[-1:])
 
 
-def _scout(reruns: Reruns, best: Solution, progress: Progress, seed: int) -> Solution:
+def _scout(reruns: Reruns, best: Solution, progress: Progress, number: int) -> Solution:
     progress(0.1, STEP)
-    move = _lifted if seed % 4 == 3 else _restarted
-    return move(reruns.search, reruns.problems, best, np.random.default_rng([1, seed]))
+    move = _lifted if number % 4 == 3 else _restarted
+    return move(reruns.search, reruns.problems, best, reruns.search.settings.rng(1, number))
 
 
 def _member(reruns: Reruns, pool: list[Solution], progress: Progress, number: int) -> Array:
     """Draws about the best fit to one rerun. A small flight can afford more tries at finding it."""
     progress(0.2 + 0.8 * number / const.RERUNS, STEP)
-    search, rng, last = reruns.search, np.random.default_rng([2, number]), STAGES[-1]
+    search, rng, last = reruns.search, reruns.search.settings.rng(2, number), STAGES[-1]
     prior, problems = reruns.draw(number // 2, const.RERUN_SIZE * (-1) ** number)
     pool = [replace(one, prior=prior) for one in pool]
     glanced = survivors([search.improve(problems[last], last._replace(steps=1), one) for one in pool], 1)[0]

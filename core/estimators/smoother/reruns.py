@@ -22,10 +22,10 @@ GOLDEN_SHARE = const.GOLDEN_ANGLE_DEG / 360
 
 
 class _Dice:
-    """Dice of one seed and opposite sizes give opposite reruns."""
+    """Dice of one stream and opposite sizes give opposite reruns."""
 
-    def __init__(self, seed: int, size: float) -> None:
-        self.rng, self.size = np.random.default_rng(seed), size
+    def __init__(self, rng: np.random.Generator, size: float) -> None:
+        self.rng, self.size = rng, size
 
     def normal(self, *shape: int) -> Array:
         return self.size * self.rng.standard_normal(shape)
@@ -61,10 +61,10 @@ class Reruns:
         if flight.clock_sd_s is not None:
             np.maximum.at(self.clock_sd_s, flight.antennas["tower"][flight.antenna], flight.clock_sd_s)
 
-    def draw(self, seed: int, size: float) -> tuple[Prior, dict[Stage, Problem]]:
+    def draw(self, pair: int, size: float) -> tuple[Prior, dict[Stage, Problem]]:
         """The prior, and each stage's problem. Every change is ``size`` times its standard deviation."""
-        search, dice = self.search, _Dice(seed, size)
-        way = search.ways[np.searchsorted(search.odds.cumsum(), (seed + 0.5) * GOLDEN_SHARE % 1)]
+        search, dice = self.search, _Dice(self.search.settings.rng(pair), size)
+        way = search.ways[np.searchsorted(search.odds.cumsum(), (pair + 0.5) * GOLDEN_SHARE % 1)]
         noise = np.einsum("kij,kj->ki", np.linalg.cholesky(np.linalg.inv(way.W)), dice.normal(len(way.W), STATE))
         prior = way._replace(
             drive=way.drive + noise,

@@ -21,9 +21,10 @@ class Seated(Search):
     most_knots, rung_nats = const.SEATED_KNOTS, 0
 
     def __init__(self, flight: Flight, settings: Settings, ground: Histories) -> None:
-        (beta, sigma, beta_z, sigma_z), radio = const.SEATED_MOTION, ("noise_db", "gain_db", "gain_sd_db", "silence")
+        beta, sigma, beta_z, sigma_z = const.SEATED_MOTION
+        kept = "noise_db", "gain_db", "gain_sd_db", "silence", "seed"
         own = Settings(beta=beta, sigma=sigma, beta_z=beta_z, sigma_z=sigma_z, z0=const.RESTING_ALTITUDE_M)
-        super().__init__(flight, own.updated({name: getattr(settings, name) for name in radio}), ground)
+        super().__init__(flight, own.updated({name: getattr(settings, name) for name in kept}), ground)
         self.evidence.idle[:] = False
 
     def guesses(self) -> list[Guess]:
