@@ -10,7 +10,8 @@ from pathlib import Path
 
 from measure import ROOT, row, table
 
-FILTER, SMOOTHER = ("test_model.py", "test_ekf.py"), ("test_factors.py", "test_smoother.py")
+FILTER = "model/test_model.py", "estimators/test_ekf.py"
+SMOOTHER = "estimators/test_factors.py", "estimators/test_smoother.py"
 KERNEL, FACTORS = "estimators/ekf_kernel.py", "estimators/smoother/solver/factors.py"
 FAULTS = {
     "No 2 in the altitude Jacobian": (FILTER, KERNEL, "d_z * 2 * p[4]", "d_z * p[4]"),
@@ -32,7 +33,7 @@ def caught_by(tests: tuple[str, ...], file: str, right: str, wrong: str) -> str:
         source = (copy / "core" / file).read_text("utf-8")
         assert right in source, f"{file} no longer has {right}"
         (copy / "core" / file).write_text(source.replace(right, wrong), "utf-8")
-        environment = os.environ | {"PYTHONPATH": folder, "YAGITRACK_CACHE": folder}
+        environment = os.environ | {"PYTHONPATH": folder}
         said = subprocess.run(
             [sys.executable, "-P", "-m", "pytest", "-qx", "--tb=no", "-m", "not slow", *(f"tests/{t}" for t in tests)],
             cwd=copy, env=environment, capture_output=True, text=True,

@@ -49,7 +49,7 @@ def simulated() -> None:
             load(*files),
             {r.tag: (pd.Timestamp(r.time).timestamp(), r.heading_deg) for r in left.itertuples()},
         ),
-        "tests/scenarios.py, fresh seed": scenarios.stopover(seed=100, count=24),
+        "tests/helpers/scenarios.py, fresh seed": scenarios.stopover(seed=100, count=24),
     }
     table(
         "Set",

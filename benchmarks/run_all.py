@@ -1,4 +1,7 @@
-"""Runs the benchmarks named on the command line, or all of them, and prints Markdown tables."""
+"""Runs the benchmarks named on the command line, or all of them, and prints Markdown tables.
+
+Whatever follows ``score`` is that benchmark's own arguments.
+"""
 
 import os
 import platform
@@ -10,13 +13,16 @@ HERE = Path(__file__).resolve().parent
 NAMES = sorted(path.stem.removeprefix("bench_") for path in HERE.glob("bench_*.py"))
 
 if __name__ == "__main__":
-    chosen = sys.argv[1:] or NAMES
+    given = sys.argv[1:] or NAMES
+    cut = given.index("score") + 1 if "score" in sys.argv else len(given)
+    chosen, arguments = given[:cut], {"score": given[cut:]}
     if set(chosen) - set(NAMES):
         sys.exit(f"Choose from: {', '.join(NAMES)}.")
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     statuses = []
-    environment = os.environ | {"PYTHONPATH": str(HERE.parent / "tests")}  # the tests' peers and file makers
+    environment = os.environ | {"PYTHONPATH": str(HERE.parent / "tests" / "helpers")}
     for name in chosen:  # each in a process of its own, so that none warms another's caches
         print(f"\n## {name}\n", flush=True)
-        statuses.append(subprocess.call([sys.executable, str(HERE / f"bench_{name}.py")], env=environment))
+        command = [sys.executable, str(HERE / f"bench_{name}.py"), *arguments.get(name, ())]
+        statuses.append(subprocess.call(command, env=environment))
     sys.exit(any(statuses))

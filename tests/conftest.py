@@ -1,4 +1,5 @@
 import os
+import shutil
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -7,10 +8,20 @@ from browser import FLAGS, Tab, find_chrome, serving
 from hypothesis import settings
 from playwright.sync_api import sync_playwright
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+ROOT = Path(__file__).resolve().parents[1]
+SHARED, CACHE = ROOT.parent / "shared", ROOT / ".cache" / "tests"
+
+os.environ["YAGITRACK_CACHE"] = str(CACHE)  # before yagitrack is imported, and for every process that a test starts
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle threads would spin on the other workers' cores
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Compiled code and coasts are kept between runs. What was learned is not, since it would hide a change."""
+    if not hasattr(config, "workerinput"):
+        shutil.rmtree(CACHE / "learned", ignore_errors=True)
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -36,6 +47,12 @@ def plover_file(shared_data):
 @pytest.fixture(autouse=True)
 def no_password(monkeypatch):
     monkeypatch.delenv("YAGITRACK_PASSWORD", raising=False)
+
+
+@pytest.fixture(autouse=True)
+def nothing_learned(monkeypatch, tmp_path):
+    """Nor does one test learn from another."""
+    monkeypatch.setattr("yagitrack.core.season.shelf.cache_root", lambda: tmp_path / "cache")
 
 
 @pytest.fixture(scope="session")

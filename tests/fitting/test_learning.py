@@ -22,7 +22,7 @@ from yagitrack.core.observations import health
 from yagitrack.core.observations.calibration import Calibration
 from yagitrack.core.readers import Contents
 from yagitrack.core.readers.parsing.context import ReadOptions
-from yagitrack.core.season import corrections, shelf
+from yagitrack.core.season import corrections
 from yagitrack.core.season.catalog import Catalog
 from yagitrack.core.season.workspace import Workspace
 from yagitrack.core.simulation import circling_kite, record
@@ -221,7 +221,6 @@ def test_a_fit_that_fails_costs_no_track(tmp_path, monkeypatch, capsys):
         raise np.linalg.LinAlgError
 
     monkeypatch.setattr(learning, "learn", fail)
-    monkeypatch.setattr(shelf, "cache_root", lambda: tmp_path)
     assert main(["track", str(write(tmp_path, "a.csv", alltags().to_csv())), "-o", str(tmp_path / "out.csv")]) == 0
     assert "taken as listed" in capsys.readouterr().err and len(pd.read_csv(tmp_path / "out.csv")) == 40
 

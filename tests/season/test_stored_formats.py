@@ -11,7 +11,7 @@ from yagitrack.core.season.catalog import Catalog
 from yagitrack.core.season.workspace import FILE_NAME, Workspace
 from yagitrack.data.demos import DEMOS
 
-V1 = Path(__file__).parent / "stored" / "v1"
+V1 = Path(__file__).parents[1] / "stored" / "v1"
 
 
 def test_version_1_settings():
