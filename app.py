@@ -70,13 +70,14 @@ def create_app(
 
 
 def warm_up(announce: bool = False) -> None:
-    """Compile the estimators, or load them from disk."""
-    flight = demos.validation().flights()[0]
+    """Compile every kernel, or load it from disk. The page's first track comes first."""
+    dataset = demos.departure()
     for method in METHODS:
-        preview(flight, Settings(method=method))
+        preview(dataset.flights()[0], Settings(method=method))
+    preview(demos.validation().flights()[0], Settings())  # a stay, which has a kernel of its own
+    with suppress(TooFewFlights):
+        learning.learn(dataset)
     if announce:
-        with suppress(TooFewFlights):
-            learning.learn(demos.departure())
         print("Compiled.", flush=True)
 
 
