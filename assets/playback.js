@@ -5,7 +5,7 @@
   const FOLLOWS_FROM = 1.1;
   const BIRD = "#1d2a36";
   const { plot, mapOf } = window.yagitrack;
-  let flight, time, playing = false, moved = false, following = false, lastFrame, slider;
+  let flight, time, playing = false, moved = false, following = false, lastFrame, slider, drawnAt;
 
   const span = () => [flight.time[0], flight.time.at(-1)];
 
@@ -114,6 +114,23 @@
     document.getElementById("clock").textContent = slider.ariaValueText = `${clock} ${flight.zone[0]} · ${news}`;
   }
 
+  // All that moves the cursor on the screen: a pan, a turn, a new size or a redraw.
+  function stance() {
+    const [map, scene] = [mapOf("map"), plot("trajectory")?._fullLayout?.scene?._scene];
+    const graphs = ["map", "trajectory", "altitude", "signal"].map(plot).map((graph) => {
+      const { _size, xaxis, yaxis } = graph?._fullLayout ?? {};
+      return [graph?.offsetWidth, graph?.offsetHeight, _size, xaxis?.range, yaxis?.range];
+    });
+    const view = map && [map.getCenter(), map.getZoom(), map.getBearing(), map.getPitch(), map.getCanvas().width];
+    const follows = Boolean(document.querySelector("#follow :checked"));
+    return JSON.stringify([graphs, view, scene?.glplot?.cameraParams, scene?.dataScale, follows, devicePixelRatio]);
+  }
+
+  function keepUp() {
+    const before = drawnAt;
+    if (!playing && before !== (drawnAt = stance())) draw();
+  }
+
   function frame(stamp) {
     if (!playing) return;
     const [start, end] = span();
@@ -154,7 +171,7 @@
       slider.addEventListener("input", () => seek(slider.value / 1000));
       document.getElementById("scrub").append(slider);
       document.getElementById("play").addEventListener("click", () => play(!playing));
-      setInterval(() => playing || draw(), 150); // follows a pan, a turn or a redraw
+      setInterval(keepUp, 150);
     }
     const fresh = next.name !== flight?.name || time < next.time[0] || time > next.time.at(-1);
     if (fresh) play(false);
