@@ -162,7 +162,7 @@ def _esri_json(document: dict[str, Any], name: str) -> list[Layer]:
     try:
         features = document.get("features", [document if "geometry" in document else {"geometry": document}])
         geometries = [one.get("geometry") or {} for one in features]
-        system = next(filter(None, (one.get("spatialReference") for one in (document, *geometries))), {})
+        system: Any = next(filter(None, (one.get("spatialReference") for one in (document, *geometries))), {})
         codes = [f"{by}:{system[key]}" for key in ("latestWkid", "wkid") if key in system for by in ("EPSG", "ESRI")]
         ways = codes + [str(system[key]) for key in ("wkt2", "wkt") if key in system]
         bare = [
