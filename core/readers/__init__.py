@@ -5,6 +5,7 @@ import os
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from importlib.resources import files as package_files
 from pathlib import Path
 from typing import Any
@@ -60,6 +61,11 @@ def load(
 
 def atlantic_stations() -> pd.DataFrame:
     """The built-in towers of the U.S. Atlantic coast (Motus project 14)."""
+    return _atlantic_stations().copy()
+
+
+@cache
+def _atlantic_stations() -> pd.DataFrame:
     with (package_files("yagitrack.data") / "atlantic.csv").open("rb") as stream:
         return station_table.read(delimited.read(stream, ATLANTIC, ReadLog()))
 

@@ -161,8 +161,12 @@ def _newton(survey: Survey, theta: Array, centre: Array, steps: int) -> tuple[Ar
 
     cost, damping = total(theta), 0.1
     for _ in range(steps):
-        here = survey.costs(theta)
-        scores = np.array([(survey.costs(theta + 1e-6 * nudge) - here) / 1e-6 for nudge in np.eye(width)])
+        models = survey.models(theta)
+        nudged = [
+            survey.costs(theta + 1e-6 * nudge, models if column in (NOISE, HEARS, CURVE) else None)
+            for column, nudge in enumerate(np.eye(width))
+        ]
+        scores = (nudged - survey.costs(theta, models)) / 1e-6
         gradient, curvature = precision @ (theta - centre).T.ravel(), precision.copy()
         for antenna in range(count):
             own, at = owner == antenna, np.arange(width) * count + antenna

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _ALIASES = {
     "tag": "tag motusTagID tagID tag_name id bird birdID animal individual",
@@ -57,6 +58,7 @@ _ALIASES = {
 }
 
 
+@lru_cache(maxsize=4096)
 def plain(header: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", header).casefold())
 
