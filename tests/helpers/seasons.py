@@ -40,12 +40,15 @@ def faulty(**more):
     return season(ahead_s={"T1": lambda _: 700}, turn_deg={"T2": 60}, swapped=[("T3", "1", "3")], **more)
 
 
-def files(dataset, folder):
-    """Its detections and stations, as the project's own tables."""
+def files(dataset, folder, truth=False):
+    """Its detections and stations, as the project's own tables. The truth can be put beside them."""
     rows, at = dataset.detections, dataset.stations.iloc[dataset.detections["network_row"]]
     columns = {"tag": rows["tag"], "time": to_iso(rows["time_s"]), "signal": rows["signal"].round(1)}
     pd.DataFrame(columns | {name: at[name].to_numpy() for name in ("station", "port")}).to_csv(
         folder / "hits.csv", index=False
     )
     dataset.stations.iloc[:, :10].to_csv(folder / "stations.csv", index=False)
+    if truth:
+        fixes = dataset.truth.assign(time=to_iso(dataset.truth["time_s"])).drop(columns="time_s")
+        fixes.to_csv(folder / "truth.csv", index=False)
     return folder / "hits.csv", folder / "stations.csv"
