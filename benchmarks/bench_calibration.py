@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import scenarios
-from measure import row, table
+from measure import require, row, table
 
 from yagitrack.core.fitting.survey import calibrate
 
 SEEDS = range(100, 112)
+LIMITS = 0.05, 0.05, 1, 2
 RADIOS = {"1.5 dB of noise": scenarios.SURVEY, "And 1 dB of slow fading": replace(scenarios.SURVEY, slow_fading_db=1)}
 
 
@@ -21,6 +22,9 @@ def simulated() -> None:
         )
         styles = (".1%", ".1%", ".1f", ".1f")
         row(name, *(f"{np.median(own):{s}} ({own.max():{s}})" for own, s in zip(errors.T, styles, strict=True)))
+        if radio is scenarios.SURVEY:
+            require(np.all(np.median(errors, axis=0) <= LIMITS), "the median survey recovers the antennas")
+            require(np.all((errors <= LIMITS)[:, [0, 2, 3]]), "every survey recovers all but P0")
 
 
 if __name__ == "__main__":

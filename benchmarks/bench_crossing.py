@@ -3,9 +3,19 @@
 import numpy as np
 import pandas as pd
 import scenarios
-from measure import row, shared, table
+from measure import require, row, shared, table
 
 from yagitrack import load
+
+
+def gates() -> None:
+    cases = scenarios.crossings(scenarios.grid(count=15).flights(), np.random.default_rng(0), each=8)
+    for question, of_the_base_rate in {"crossed": 0.53, "crossed_in_band": 0.57}.items():
+        p, truth = cases[f"p_{question}"], cases[question]
+        brier, promised = np.mean((p - truth) ** 2), np.mean(p * (1 - p))  # equal, for honest probabilities
+        require(abs(p.mean() - truth.mean()) <= 0.08, f"{question} is unbiased")
+        require(abs(brier / promised - 1) <= 0.15, f"{question} is as sure as it should be")
+        require(brier < of_the_base_rate * truth.var(), f"{question} beats the base rate")
 
 
 def main() -> None:
@@ -33,4 +43,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    gates()
     main()

@@ -35,7 +35,7 @@ def caught_by(tests: tuple[str, ...], file: str, right: str, wrong: str) -> str:
         (copy / "core" / file).write_text(source.replace(right, wrong), "utf-8")
         environment = os.environ | {"PYTHONPATH": folder}
         said = subprocess.run(
-            [sys.executable, "-P", "-m", "pytest", "-qx", "--tb=no", "-m", "not slow", *(f"tests/{t}" for t in tests)],
+            [sys.executable, "-P", "-m", "pytest", "-qx", "--tb=no", *(f"tests/{t}" for t in tests)],
             cwd=copy, env=environment, capture_output=True, text=True,
         ).stdout  # fmt: skip
     return next((line.split("::")[1].split()[0] for line in said.splitlines() if line.startswith("FAILED")), "")

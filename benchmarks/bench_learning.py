@@ -5,8 +5,9 @@ import time
 
 import numpy as np
 import pandas as pd
+import scenarios
 import seasons
-from measure import row, shared, table
+from measure import require, row, shared, table
 
 from yagitrack import estimate, load
 from yagitrack.core.fitting import learning
@@ -33,6 +34,10 @@ def against_the_faults(learned: Learned, faults: pd.DataFrame) -> str:
         for clock in mast.clocks[1:]:
             off = pd.Timestamp(clock.from_s, unit="s", tz="UTC") - pd.Timestamp(own["clock_right_from"].iloc[0])
             resets.append(f"{mast.station}'s reset {abs(off.total_seconds()) / 86400:.1f} days off")
+        true_s = [own["clock_ahead_s"].iloc[0]] + [0] * pd.notna(own["clock_right_from"].iloc[0])
+        found_s = [clock.ahead_s for clock in mast.clocks]
+        sound = len(found_s) == len(true_s) and np.allclose(found_s, true_s, rtol=0, atol=60)
+        require(sound, f"{mast.station}'s clock is found to a minute")
         found = np.array([(port.listed_deg or 0) + port.turn_deg for port in mast.ports])
         bearing_deg += [*np.abs((found - own["true_bearing_deg"] + 180) % 360 - 180)]
     bearings = f"bearings {np.median(bearing_deg):.1f}° (worst {max(bearing_deg):.1f}°)"
@@ -65,6 +70,14 @@ def plovers() -> None:
     print(f"\nLearned in {seconds:.0f} s.", *health.findings(learned), sep="\n")
 
 
+def one_way() -> None:
+    """Where all the birds fly one way, a wrong speed could be taken for clocks."""
+    for seed in (3, 5, 100):
+        clocks = [clock.ahead_s for mast in learning.learn(scenarios.sparse(seed)).masts for clock in mast.clocks]
+        require(clocks == [0, 0, 0], "no sound clock is moved on a line of towers")
+    print("\nOn three lines of towers that all the birds pass one way, no clock is moved.")
+
+
 def scaling() -> None:
     few_s, many_s = (timed(seasons.faulty(count=count))[1] for count in (12, 120))
     print(f"\nTen times the flights: {many_s / few_s:.1f} times the time, {many_s:.0f} s against {few_s:.0f} s.")
@@ -76,6 +89,7 @@ if __name__ == "__main__":
         "faulty": lambda: simulated(FAULTY),
         "sound": lambda: simulated(SOUND),
         "plovers": plovers,
+        "one-way": one_way,
         "scaling": scaling,
     }
     for name in sys.argv[1:] or parts:

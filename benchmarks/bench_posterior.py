@@ -2,7 +2,7 @@
 
 import numpy as np
 import reference
-from measure import row, table
+from measure import require, row, table
 
 FLIGHTS, ROUNDS = 8, 2000
 
@@ -11,3 +11,4 @@ if __name__ == "__main__":
     table(f"Median (least) of {FLIGHTS} flights", "Holds of the reference", "Radius, over the one needed")
     for name, (held, ratio) in zip(("One normal approximation", "The reruns"), found.T.reshape(2, 2, -1), strict=True):
         row(name, f"{np.median(held):.0%} ({held.min():.0%})", f"{np.median(ratio):.2f} ({ratio.min():.2f})")
+    require(found[:, 2].mean() > 0.8 and found[:, 3].mean() < 2, "the ellipses hold the reference")

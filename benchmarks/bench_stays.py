@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 import scenarios
-from measure import row, shared, table, taught
+from measure import require, row, shared, table, taught
 from real_stays import best_heard, farthest_m, on_the_beach, p_crossed
 
 import yagitrack
 from yagitrack import estimate, load
 from yagitrack.core.tracks.path import inside_90
-from yagitrack.core.tracks.scoring import compare, score
+from yagitrack.core.tracks.scoring import compare
 from yagitrack.core.tracks.track import Track
 
 REAL = {"Plovers": "plovers/*.csv", "Ontario warblers": "ontario/*.RDS", "James Bay shorebirds": "james-bay/*.rds"}
@@ -53,20 +53,17 @@ def simulated() -> None:
     }
     table(
         "Set",
-        "Median m",
-        "In ellipse",
-        "Radius m",
         "Worst of a bird that stays, m",
         "Departures within 3 min and 25°",
         "False",
     )
     for name, (dataset, departures) in sets.items():
         tracks = [*map(estimate, taught(dataset).flights())]
-        figures, (errors, false) = score(tracks), scenarios.departure_errors(yagitrack.events(tracks), departures)
+        errors, false = scenarios.departure_errors(yagitrack.events(tracks), departures)
         worst_m = max(compare(track)["error_m"].max() for track in tracks if track.flight.tag not in departures)
-        found = f"{np.all(errors <= [180, 25], axis=1).sum()} of {len(departures)}"
-        sizes = f"{figures['median_m']:.0f}", f"{figures['inside_90']:.0%}", f"{figures['radius_90_m']:.0f}"
-        row(name, *sizes, f"{worst_m:,.0f}", found, false)
+        found = np.all(errors <= [180, 25], axis=1).sum()
+        row(name, f"{worst_m:,.0f}", f"{found} of {len(departures)}", false)
+        require(worst_m < 3000 and found >= len(departures) - 1 and false <= 1, "stays and departures are found")
 
 
 if __name__ == "__main__":

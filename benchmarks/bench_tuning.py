@@ -2,7 +2,7 @@
 
 import numpy as np
 import scenarios
-from measure import plover_485, report, row, seconds, shared, table, targets
+from measure import plover_485, report, require, row, seconds, shared, table, targets
 
 from yagitrack import Settings, estimate, load
 from yagitrack.core.fitting.scores import CRITERIA
@@ -27,6 +27,16 @@ def recovery() -> None:
         row(name, *cells)
 
 
+def pooled() -> None:
+    true = KNOWN["Wandering"].updated({"v_max": 45})
+    result = tune(scenarios.of_the_model(true, true.noise_db, seed=0, count=6).flights(), Settings(v_max=45))
+    table("Six flights pooled", "True", "90% interval")
+    for name, found in result.estimates.items():
+        row(name, getattr(true, name), f"{found.low:.2g} to {found.high:.2g}")
+        recovered = found.low <= getattr(true, name) <= found.high and getattr(result.settings, name) == found.value
+        require(found.pinned_down and recovered, f"{name} is recovered")
+
+
 def effect() -> None:
     table("Default → fitted on all 20", "Median m", "90% m", "In ellipse", "Altitude factor")
     for name in ("ideal", "field", "departure", "sensorgnome"):
@@ -49,6 +59,6 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    for part in (recovery, effect, speed):
+    for part in (pooled, recovery, effect, speed):
         part()
         print()

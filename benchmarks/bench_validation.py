@@ -1,7 +1,7 @@
 """The paper's simulated flight, with its start known, over many seeds. The paper ran it once."""
 
 import numpy as np
-from measure import row, table
+from measure import require, row, table
 
 from yagitrack.core.estimators import ekf
 from yagitrack.core.simulation import Radio
@@ -16,6 +16,8 @@ RADIOS = {
     "All antennas at once": Radio(listening="simultaneous"),
     "Scanned, with receiver noise": Radio(receiver_noise=True, threshold_db=5),
 }
+MOST_KM = dict(zip(RADIOS, (1.7, 1.0), strict=False))
+"""Gates on the first two medians."""
 
 
 def main() -> None:
@@ -31,6 +33,7 @@ def main() -> None:
             f"{np.mean(km < 1):.0%}",
             f"{sum(track.has(Code.DIVERGED) for track in tracks)} of {SEEDS}",
         )
+        require(np.median(km) < MOST_KM.get(name, np.inf), f"the median error, for '{name}'")
     row("The paper's one run", "", "under 1 km", "", "", "", "")
 
 

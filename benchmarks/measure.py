@@ -15,22 +15,9 @@ from yagitrack.core.observations.calibration import Calibration
 from yagitrack.core.observations.dataset import Dataset
 from yagitrack.core.observations.flight import Flight
 from yagitrack.core.season import corrections
-from yagitrack.core.tracks.scoring import compare, score
-from yagitrack.core.tracks.track import Track
-from yagitrack.core.tracks.verdict import WELL
 
 ROOT = Path(__file__).resolve().parents[1]
 YAGITRACK = [sys.executable, "-m", "yagitrack"]
-ACCURACY = (
-    "Median m",
-    "90% m",
-    "Worst flight m",
-    "In ellipse",
-    "Radius m",
-    "Altitude factor",
-    "In band",
-    "Well constrained (wrong)",
-)
 
 
 def shared(pattern: str) -> list[Path]:
@@ -44,13 +31,6 @@ def shared(pattern: str) -> list[Path]:
 def taught(dataset: Dataset) -> Dataset:
     """As the commands have it."""
     return dataset.calibrated(Calibration.combined(None, corrections.attempt(dataset).learned))
-
-
-def accuracy(tracks: list[Track]) -> list[str]:
-    """Under the headers of ``ACCURACY``. A track is wrong if the truth is inside for under half of its detections."""
-    styles = (",.0f", ",.0f", ",.0f", ".0%", ",.0f", ".2f", ".0%")
-    wrong = [compare(track)["inside"].mean() < 0.5 for track in tracks if track.verdict.position.grade == WELL]
-    return [*map(format, score(tracks).values(), styles), f"{len(wrong)} ({sum(wrong)}) of {len(tracks)}"]
 
 
 def plover_485() -> Flight:
@@ -95,6 +75,12 @@ def table(*headers: str) -> None:
 
 def row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def require(holds: object, gate: str) -> None:
+    """For a check that takes too long to be a test."""
+    if not holds:
+        sys.exit(f"A gate is broken: {gate}.")
 
 
 def targets() -> None:

@@ -2,7 +2,8 @@
 
 Each is followed by its meaning, its unit in brackets, and its source: physics, mathematics, a publication, a
 script in benchmarks/, or a guess. "A tuned guess" was also moved by hand until the sets of
-benchmarks/bench_accuracy.py, bench_real.py and bench_stays.py scored well, so those sets flatter it.
+benchmarks/bench_score.py and bench_stays.py scored well, so they flatter it: all but the turnstones, the lone drone,
+and the high and slow seasons.
 tests/test_constants.py holds the form.
 """
 
@@ -43,7 +44,7 @@ FLAT_RANGE_DB, FLAT_LOOKS = 15.0, (12, 0.15)
 in so many of its minutes [count, share]. A guess."""
 SIDE_CONTRAST_DB, FLAT_SCALES = 14.0, (0.15, 0.45)
 """One in ten of those should be this much weaker than ahead [dB]. The curve is taken as no flatter than the first of
-these, and as usual above the second [ratio]. A guess, made with the monarch sets of benchmarks/bench_real.py in view.
+these, and as usual above the second [ratio]. A guess, made with the monarch sets of benchmarks/bench_score.py in view.
 """
 TOO_LOW_DB, USUALLY_UNDER_DB = 12.0, 4.0
 """A radio whose weakest readings are this far under its kind's reference is on another scale [dB], on which they are
@@ -71,7 +72,7 @@ STRAY_S = 1800.0
 
 CTT_TAG_DB = 13.0
 """How much louder a 434 MHz tag is than the paper's [dB]. From the main lobes in the Tomales calibration flights of
-benchmarks/bench_real.py. The aircraft's tag was louder still."""
+benchmarks/bench_score.py. The aircraft's tag was louder still."""
 EFFECTIVE_EARTH_RADIUS_M = 4 / 3 * 6_371_000
 """The earth's radius, enlarged for refraction in a standard atmosphere [m]. Physics."""
 BULGE = 0.75

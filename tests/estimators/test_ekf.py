@@ -33,14 +33,6 @@ def test_filter_equals_filterpy(flight):
     assert ours[1] == pytest.approx(theirs[1], rel=1e-4, abs=1e-6)
 
 
-@pytest.mark.parametrize(("listening", "most_m"), [("strongest", 1700), ("scanning", 1000)])
-@pytest.mark.slow
-def test_the_median_error_of_the_papers_validation(listening, most_m):
-    """The paper takes the strongest beam, where its one run, under 1 km, is better than most."""
-    flights = (demos.validation(seed, Radio(listening=listening)).flights()[0] for seed in range(200))
-    assert np.median([compare(ekf.estimate(flight, KNOWN))["error_m"].mean() for flight in flights]) < most_m
-
-
 def test_the_demo_is_the_papers_run_and_says_that_it_was_given_its_start():
     demo = demos.DEMOS["validation"]
     (flight,) = demo.dataset().flights()

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-import reference
 import scenarios
 from motus_files import alltags
 from samples import write
@@ -30,11 +29,6 @@ pytestmark = pytest.mark.slow
 @pytest.fixture(scope="module")
 def track():
     return estimate(demos.departure().flights()[0])
-
-
-def test_the_ellipses_hold_a_long_markov_chain():
-    held, ratio = np.mean([reference.against_it(flight, 700)[2:] for flight in reference.small_flights(3)], axis=0)
-    assert held > 0.8 and ratio < 2
 
 
 def test_with_no_signals_reruns_are_draws_from_the_prior(track):
@@ -140,17 +134,6 @@ def test_inland_heights_are_above_the_ground_unless_the_towers_elevation_is_give
     yagitrack.write(estimate(load(file).flights()[0]), tmp_path / "out.kml")
     assert ("relativeToGround" in (tmp_path / "out.kml").read_text()) == (elevation is None)
     assert track.flight.datum == "sea level"
-
-
-@pytest.mark.parametrize(
-    ("site", "preset", "most_m"), [("tomales", "migrating", (450, 300)), ("monarch", "local", (100, 30))]
-)
-def test_real_tags_in_known_places(shared_data, site, preset, most_m):
-    dataset = load(*shared_data.glob(f"{site}/test/*.csv"))
-    survey = yagitrack.calibrate(load(*shared_data.glob(f"{site}/calibration/*.csv")))
-    for own, limit_m in zip((dataset, dataset.calibrated(survey)), most_m, strict=True):
-        figures = score([estimate(flight, Settings.preset(preset)) for flight in own.flights()])
-        assert figures["median_m"] <= limit_m and figures["inside_90"] >= 0.7, figures
 
 
 @pytest.mark.parametrize(("listening", "lapse_s"), [("simultaneous", 7.1), ("scanning", 6 * 7.1)])

@@ -2,9 +2,7 @@
 
 import shutil
 
-import numpy as np
 import pandas as pd
-import scenarios
 from real_stays import best_heard, farthest_m, on_the_beach, p_crossed
 
 import yagitrack
@@ -13,7 +11,7 @@ from yagitrack.core.readers.parsing.context import ReadOptions
 from yagitrack.core.season.catalog import Catalog
 from yagitrack.core.season.workspace import FILE_NAME, Workspace
 from yagitrack.core.support.progress import unwatched
-from yagitrack.core.tracks.scoring import compare, score
+from yagitrack.core.tracks.scoring import score
 
 
 def test_plovers_on_the_beach_stay_there_and_those_that_left_still_cross(plover_file):
@@ -25,18 +23,6 @@ def test_plovers_on_the_beach_stay_there_and_those_that_left_still_cross(plover_
     roosts = [estimate(f) for f in flights if f.tag == "443" and f.towers == ["NBNJ"] and f.duration_s > 3600]
     assert len(roosts) == 7 and not any(track.flew for track in roosts)
     assert flights[0].context.bird == ("pipl", "m", "AHY", "ri", 41.32962, -71.74083)
-
-
-def test_the_stopover_season(shared_data):
-    folder = shared_data / "seasons" / "stopover"
-    flights = load(*(folder / f"{name}.csv" for name in ("detections", "stations", "truth"))).flights()
-    tracks, left = [*map(estimate, flights)], pd.read_csv(folder / "departures.csv")
-    figures = score(tracks)
-    assert figures["median_m"] <= 200 and 0.8 <= figures["inside_90"] <= 0.97, figures
-    assert max(compare(t)["error_m"].max() for t in tracks if t.flight.tag not in set(left["tag"])) < 3000
-    departures = {row.tag: (pd.Timestamp(row.time).timestamp(), row.heading_deg) for row in left.itertuples()}
-    errors, false = scenarios.departure_errors(yagitrack.events(tracks), departures)
-    assert np.all(errors <= [180, 25], axis=1).sum() >= 11 and false <= 1
 
 
 def test_warblers_sit_for_days_and_take_off_after_sunset(shared_data):

@@ -6,7 +6,7 @@ import pytest
 import scenarios
 from samples import detections_table, write
 
-from yagitrack import InputError, Settings, estimate, load
+from yagitrack import InputError, estimate, load
 from yagitrack.cli import main
 from yagitrack.core.fitting.survey import calibrate
 from yagitrack.core.observations.calibration import Calibration
@@ -14,6 +14,8 @@ from yagitrack.core.simulation import record, turned
 from yagitrack.core.support.times import to_iso
 from yagitrack.core.tracks.scoring import score
 from yagitrack.core.writers import station_table
+
+pytestmark = pytest.mark.slow
 
 
 def faults(antennas):
@@ -27,12 +29,11 @@ def faulty():
     return dataset, antennas, calibrate(dataset).calibration
 
 
-@pytest.mark.slow
 def test_the_curve_gains_and_bearings_are_recovered():
-    surveys = (scenarios.kite_survey(seed) for seed in range(5))
-    errors = np.array([scenarios.survey_errors(calibrate(data).calibration, data, built) for data, built in surveys])
-    assert np.all(np.median(errors, axis=0) <= [0.05, 0.05, 1, 2]), errors
-    assert np.all(errors[:, [0, 2, 3]] <= [0.05, 1, 2])
+    """The median of many surveys, and so P0, is gated by benchmarks/bench_calibration.py."""
+    dataset, built = scenarios.kite_survey()
+    curve, _, gain_db, bearing_deg = scenarios.survey_errors(calibrate(dataset).calibration, dataset, built)
+    assert curve <= 0.05 and gain_db <= 1 and bearing_deg <= 2
 
 
 def test_faults_are_named(faulty):
@@ -63,30 +64,31 @@ def test_what_the_survey_missed_is_said_and_stays_doubtful():
     assert doubt["not covered"] > doubt["ok"]
 
 
+def gps_ahead(dataset, ahead_s):
+    return replace(dataset, truth=dataset.truth.assign(time_s=dataset.truth["time_s"] + ahead_s))
+
+
 @pytest.mark.parametrize(
     ("ahead_s", "named"),
     [(120, "clock offset.*2 min ahead"), (-4 * 3600, "clock offset.*4.0 h behind"), (9e5, "Too little overlap")],
 )
-@pytest.mark.slow
 def test_clock_trouble_is_said(faulty, ahead_s, named):
-    dataset, _, calibration = faulty
-    shifted = replace(dataset, truth=dataset.truth.assign(time_s=dataset.truth["time_s"] + ahead_s))
     with pytest.raises(InputError, match=named):
-        calibrate(shifted)
-    assert calibrate(shifted, ahead_s).calibration.findings == calibration.findings
+        calibrate(gps_ahead(faulty[0], ahead_s))
 
 
-def test_the_command_with_a_gpx_track(faulty, tmp_path):
+def test_the_command_with_a_gpx_track_whose_clock_is_wrong(faulty, tmp_path):
     dataset, _, calibration = faulty
+    late = gps_ahead(dataset, -4 * 3600).truth
     point = '<trkpt lat="{}" lon="{}"><ele>{}</ele><time>{}</time></trkpt>'.format
-    points = map(point, *(dataset.truth[c] for c in ("lat", "lon", "altitude_m")), to_iso(dataset.truth["time_s"]))
+    points = map(point, *(dataset.truth[c] for c in ("lat", "lon", "altitude_m")), to_iso(late["time_s"]))
     gpx = f'<?xml version="1.0"?><gpx xmlns="http://www.topografix.com/GPX/1/1"><trk><trkseg>{"".join(points)}</trkseg></trk></gpx>'
     files = [
         write(tmp_path, "d.csv", detections_table(dataset).to_csv()),
         write(tmp_path, "s.csv", station_table.write(dataset.stations)),
     ]
-    out = tmp_path / "calibration.json"
-    assert main(["calibrate", *map(str, files), "--truth", str(write(tmp_path, "gps", gpx)), "-o", str(out)]) == 0
+    out, gps = tmp_path / "calibration.json", ["--truth", str(write(tmp_path, "gps", gpx)), "--gps-offset=-14400"]
+    assert main(["calibrate", *map(str, files), *gps, "-o", str(out)]) == 0
     assert json.loads(out.read_text())["findings"] == calibration.findings
     assert load(*files, calibration=out).flights()[0].antennas["dead"].tolist() == [False] * 4 + [True, False]
 
@@ -107,5 +109,3 @@ def test_the_real_aircraft(shared_data):
     calibration = calibrate(dataset.select(None, None, middle_s)).calibration
     brr = calibration.table().query("station == 'BRR'").dropna()
     assert (brr["status"] == "misaimed").all() and brr["bearing_error_deg"].between(45, 75).all()
-    figures = score([estimate(dataset.select(None, middle_s).calibrated(calibration).flights()[0], Settings(v_max=70))])
-    assert figures["median_m"] < 4000 and figures["inside_90"] >= 0.75

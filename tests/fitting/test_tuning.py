@@ -4,7 +4,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-import scenarios
 from samples import departure_csv, write
 
 from yagitrack import InputError, Settings
@@ -27,16 +26,8 @@ def test_differences_recover_a_quadratic():
     assert (here, gradient, curvature) == (pytest.approx(8), pytest.approx(A.sum(axis=1) + b), pytest.approx(A))
 
 
-@pytest.mark.slow
-def test_known_parameters_are_recovered_from_pooled_flights():
-    true = Settings(beta=2e-3, sigma=0.6, sigma_z=0.1, noise_db=2.5, v_max=45)
-    result = tune(scenarios.of_the_model(true, true.noise_db, seed=0, count=6).flights(), Settings(v_max=45))
-    for name, found in result.estimates.items():
-        assert found.pinned_down and found.low <= getattr(true, name) <= found.high, (name, found)
-        assert getattr(result.settings, name) == found.value
-
-
 @pytest.mark.parametrize("criterion", ["likelihood", "cross-validation"])
+@pytest.mark.slow
 def test_one_straight_flight_cannot_pin_down_beta(flight, criterion):
     result = tune([flight], Settings(sigma=2, beta=1e-4), criterion)
     assert not result.estimates["beta"].pinned_down and result.settings.sigma < 1
@@ -62,6 +53,7 @@ def test_the_surface_peaks_near_the_fit_and_a_tight_v_max_moves_the_track(flight
     assert moved[1].distance_m > 10_000 and moved[30].distance_m == 0
 
 
+@pytest.mark.slow
 def test_saved_settings_reproduce_the_track_exactly(tmp_path):
     hits, saved = str(write(tmp_path, "hits.csv", departure_csv())), tmp_path / "fit.json"
     assert main(["tune", hits, "--set", "z0=321", "-o", str(saved)]) == 0

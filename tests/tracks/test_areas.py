@@ -31,17 +31,6 @@ def test_times_match_fine_sampling_on_wandering_tracks():
     assert in_band_s == pytest.approx(0.02 * (within & (fine[2] > 0) & (fine[2] < 80)).sum(axis=1), abs=0.3)
 
 
-@pytest.mark.slow
-def test_probabilities_match_how_often_the_truth_crosses():
-    cases = scenarios.crossings(scenarios.grid(count=15).flights(), np.random.default_rng(0), each=8)
-    for question in ("crossed", "crossed_in_band"):
-        p, truth = cases[f"p_{question}"], cases[question]
-        assert p.mean() == pytest.approx(truth.mean(), abs=0.08)
-        brier, promised = np.mean((p - truth) ** 2), np.mean(p * (1 - p))  # equal, for honest probabilities
-        assert brier == pytest.approx(promised, rel=0.15)
-        assert brier < {"crossed": 0.53, "crossed_in_band": 0.57}[question] * truth.var()  # against the base rate
-
-
 @pytest.mark.parametrize(("document", "named"), [
     ({"type": "Point", "coordinates": [1, 2]}, "no polygon"),
     ({"type": "Polygon", "coordinates": [[[0, 0], [4e5, 0], [0, 5e6], [0, 0]]]}, "WGS 84"),
