@@ -67,7 +67,8 @@ def main(args: list[str]) -> int:
     install(development=first in ("test", "check", "bench"))
     if first == "test":
         chosen = ["-m", "not slow", *args[2:]] if args[1:2] == ["quick"] else args[1:]
-        return python("-m", "pytest", "-n", "auto", "--maxprocesses", "4", "--dist", "loadfile", *chosen, cwd=ROOT)
+        workers = "-n", "auto", "--maxprocesses=4", "--dist=loadgroup", "--no-loadscope-reorder"
+        return python("-m", "pytest", *workers, *chosen, cwd=ROOT)
     if first == "check":
         return check()
     if first == "bench":

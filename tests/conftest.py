@@ -1,12 +1,10 @@
+import gc
 import os
 import shutil
-from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from browser import FLAGS, Tab, find_chrome, serving
 from hypothesis import settings
-from playwright.sync_api import sync_playwright
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED, CACHE = ROOT.parent / "shared", ROOT / ".cache" / "tests"
@@ -26,9 +24,19 @@ def pytest_configure(config):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    """A file's tests share a worker, and so its fixtures. Those that need the page all share one, and start first."""
     for item in items:
-        if {"chromium", "server", "shared_data"} & set(item.fixturenames):
+        on_the_page = {"chromium", "server"} & set(item.fixturenames)
+        item.add_marker(pytest.mark.xdist_group("page" if on_the_page else item.path.stem))
+        if on_the_page or "shared_data" in item.fixturenames:
             item.add_marker(pytest.mark.slow)
+    items.sort(key=lambda item: item.get_closest_marker("xdist_group").args != ("page",))
+
+
+def pytest_collection_finish():
+    """The libraries' millions of objects need not be searched for garbage again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")
@@ -44,6 +52,23 @@ def plover_file(shared_data):
     return next((shared_data / "plovers").glob("*.csv"))
 
 
+@pytest.fixture
+def few_reruns(monkeypatch):
+    import light
+
+    light.lighten(monkeypatch.setattr)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def few_reruns_outside_the_estimators(request):
+    import light
+
+    with pytest.MonkeyPatch.context() as patch:
+        if request.path.parent.name != "estimators" and not request.node.get_closest_marker("in_full"):
+            light.lighten(patch.setattr)
+        yield
+
+
 @pytest.fixture(autouse=True)
 def no_password(monkeypatch):
     monkeypatch.delenv("YAGITRACK_PASSWORD", raising=False)
@@ -53,53 +78,3 @@ def no_password(monkeypatch):
 def nothing_learned(monkeypatch, tmp_path):
     """Nor does one test learn from another."""
     monkeypatch.setattr("yagitrack.core.season.shelf.cache_root", lambda: tmp_path / "cache")
-
-
-@pytest.fixture(scope="session")
-def chromium():
-    if not find_chrome():
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(
-            "no Chrome or Chromium was found: set YAGITRACK_CHROME to one"
-        )
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=find_chrome(), args=FLAGS)
-
-
-@pytest.fixture(scope="module")
-def server():
-    with serving() as (url, _):
-        yield url
-
-
-@pytest.fixture
-def open_tab(chromium):
-    """Opens tabs, and afterwards fails the test on any console error or remote request."""
-    tabs = []
-
-    def open_tab(url, **options):
-        tabs.append(Tab(chromium, url, **options))
-        return tabs[-1]
-
-    yield open_tab
-    for tab in tabs:
-        tab.context.close()
-    assert [fault for tab in tabs for fault in tab.faults] == []
-
-
-@pytest.fixture
-def own_server(open_tab):
-    """A tab on a server of its own, started with these arguments. The tab closes first."""
-
-    @contextmanager
-    def own_server(*args, **options):
-        with serving(*args) as (url, _):
-            tab = open_tab(url, **options)
-            yield tab
-            tab.context.close()
-
-    return own_server
-
-
-@pytest.fixture
-def tab(open_tab, server):
-    return open_tab(server)

@@ -24,6 +24,7 @@ def hits(tmp_path):
 
 
 @pytest.mark.parametrize("ending", ENDINGS)
+@pytest.mark.slow
 def test_python_writes_what_the_command_does(hits, tmp_path, ending):
     lease, ours, theirs = write(tmp_path, "lease.geojson", LEASE), tmp_path / f"a{ending}", tmp_path / f"b{ending}"
     tracks = map(yagitrack.estimate, yagitrack.load(hits).flights())
@@ -46,6 +47,7 @@ def test_crossings_and_what_write_refuses(hits, tmp_path):
             yagitrack.write(result, tmp_path / name)
 
 
+@pytest.mark.slow
 def test_tuning_and_calibrating_give_files_that_open(hits, tmp_path):
     tuned = yagitrack.tune(yagitrack.load(hits), Settings(z0=321))
     yagitrack.write(tuned, tmp_path / "a.json")
@@ -65,6 +67,7 @@ def test_tuning_and_calibrating_give_files_that_open(hits, tmp_path):
     ] * 2
 
 
+@pytest.mark.slow
 def test_a_reviewed_season_from_python_and_the_command(hits, tmp_path, capsys):
     catalog = Catalog(Workspace(folder := tmp_path / "workspace"))
     key = catalog.open([hits], [], ReadOptions(), unwatched)

@@ -54,6 +54,7 @@ def test_a_users_error_is_one_message_and_spares_the_old_output(track, tmp_path,
     assert (tmp_path / "out.csv").read_text() == "earlier work"
 
 
+@pytest.mark.slow
 def test_the_core_needs_no_web_libraries():
     code = "import sys, yagitrack.cli; print(*(name in sys.modules for name in ('dash', 'flask', 'plotly')))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["False"] * 3

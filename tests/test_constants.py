@@ -14,6 +14,7 @@ def test_each_constant_has_a_unit_and_a_source_and_is_used():
     body = ast.parse((CORE / "constants.py").read_bytes()).body
     elsewhere = "".join(path.read_text("utf-8") for path in CORE.rglob("*.py") if path.name != "constants.py")
     pairs = [(one, after) for one, after in pairwise([*body, None]) if isinstance(one, ast.Assign)]
+    used = set(re.findall(r"\w+", elsewhere))
     assert len(pairs) > 50
     for assignment, after in pairs:
         names = [node.id for node in ast.walk(assignment.targets[0]) if isinstance(node, ast.Name)]
@@ -22,7 +23,7 @@ def test_each_constant_has_a_unit_and_a_source_and_is_used():
         assert re.search(r"\[.+\]", words), names
         assert re.search(r"guess|Physics|Mathematics|benchmarks/\w+\.py|[A-Z]\w+ (et al\. )?\d{4}", words), names
         assert all((CORE.parent / script).exists() for script in re.findall(r"benchmarks/\w+\.py", words)), names
-        assert [name for name in names if not re.search(rf"\b{name}\b", elsewhere)] == []
+        assert set(names) <= used
 
 
 def test_the_compiled_cache_follows_all_that_a_module_imports(tmp_path):

@@ -37,8 +37,8 @@ def fetch(url):
         return response.read().decode()
 
 
-@pytest.mark.parametrize("route", ["wheel", "git"])
-def test_installed_elsewhere(route, source, scripts, tmp_path):
+@pytest.mark.parametrize(("route", "method"), [("wheel", "ekf"), ("git", "baseline")])
+def test_installed_elsewhere(route, method, source, scripts, tmp_path):
     def run(*command):
         subprocess.run([*map(str, command)], check=True, cwd=tmp_path)
 
@@ -66,7 +66,7 @@ def test_installed_elsewhere(route, source, scripts, tmp_path):
               for path in (ROOT / folder).rglob("*.*") if path.suffix != ".pyc"}  # fmt: skip
     assert [path for path in wanted if not (package.parent / path).exists()] == []
     hits = write(tmp_path, "hits.csv", departure_csv())
-    run(scripts / "yagitrack", "track", hits, "--stations", "atlantic", "--method", "ekf", "-o", "out.csv")
+    run(scripts / "yagitrack", "track", hits, "--stations", "atlantic", "--method", method, "-o", "out.csv")
     assert len((tmp_path / "out.csv").read_text().splitlines()) == len(departure_csv().splitlines())
     with serving(command=(scripts / "yagitrack", "serve"), cwd=tmp_path) as (url, _):
         assert "v-max" in fetch(url + "_dash-layout")

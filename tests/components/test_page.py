@@ -56,13 +56,6 @@ def test_presets_and_demos(tab):
     assert tab.page.locator("#method input:checked").get_attribute("value") == "smoother"
 
 
-def test_two_tabs_keep_their_own_settings(tab, open_tab, server):
-    before = tab.data("altitude")
-    with tab.redrawing():
-        tab.slide("z0", 0.9)
-    assert open_tab(server).data("altitude") == before != tab.data("altitude")
-
-
 def test_errors_are_named_and_the_track_stays(tab, tmp_path):
     before = tab.data("map")
     stations = write(tmp_path, "stations.csv", STATIONS)
@@ -85,14 +78,6 @@ def test_a_dropped_file_opens(tab):
         tab.page.evaluate(drop, departure_csv("tern"))
     assert "tern" in tab.text("bird")
     assert "Simulated" not in tab.text("warnings")
-
-
-def test_real_plovers_open_on_a_well_heard_flight(own_server, plover_file):
-    with own_server(plover_file, "--stations", "atlantic") as tab:
-        assert "8 towers" in tab.text("flight")
-        with tab.redrawing():
-            tab.choose("bird", "65 ·")
-        assert "7 towers" in tab.text("flight")
 
 
 def test_methods_doubt_and_verdicts(tab):

@@ -3,6 +3,9 @@
 from motus_files import SOUTH, alltags, run
 from samples import DETECTIONS, STATIONS, write
 
+import yagitrack
+from yagitrack.core.season.workspace import Workspace
+
 
 def answer(tab, *choices):
     for number, choice in enumerate(choices):
@@ -23,29 +26,29 @@ def test_the_page_asks_about_columns_dates_and_stations(tab, tmp_path):
     tab.wait_for_text("flight", "2016-04-03 22:00")
 
 
-def test_the_data_tab_undoes_screening_edits_exports_and_deletes(own_server, tmp_path):
-    file = write(tmp_path, "season.csv", alltags(run(), run(900, **SOUTH), run(300, 5, motusFilter=0)).to_csv())
-    with own_server(file, "--workspace", tmp_path / "kept") as tab:
-        tab.page.click("#data-link")
-        tab.wait_for_text("data-rows", "doubtful run")
-        assert "Ground elevation unknown" in tab.text("data-notes") and "South" in tab.data("timeline")
-        with tab.redrawing("signal"):
-            tab.page.click("#data-keep >> text=Bring back")
-        cell = tab.page.locator('#stations-grid [row-id="0"] [col-id="bearing_deg"]')
-        for typed in ("east", "135"):
-            cell.click()
-            tab.page.keyboard.press("ControlOrMeta+a")
-            tab.page.keyboard.type(typed + "\n")
-            if typed == "east":
-                tab.wait_for_text("message", "bearing_deg must be")
-                cell.filter(has_text="180").wait_for()
-        tab.page.locator("#message-box").wait_for(state="hidden")
-    with own_server("--workspace", tmp_path / "kept") as tab:
-        tab.choose("dataset", "season.csv")
-        tab.wait_for_text("flight", "45 hits")
-        tab.show("Data")
-        assert b"North,1,43.0,-80.0,,8.0,135.0" in tab.download("#stations-export")
-        tab.page.evaluate("window.confirm = () => true")
-        tab.page.click("#data-delete")
-        tab.wait_for_text("dataset", "simulated")
+def test_the_data_tab_undoes_screening_edits_exports_and_deletes(tab, workspace, tmp_path):
+    file = write(tmp_path, "screened.csv", alltags(run(), run(900, **SOUTH), run(300, 5, motusFilter=0)).to_csv())
+    tab.open(file)
+    tab.page.click("#data-link")
+    tab.wait_for_text("data-rows", "doubtful run")
+    assert "Ground elevation unknown" in tab.text("data-notes") and "South" in tab.data("timeline")
+    with tab.redrawing("signal"):
+        tab.page.click("#data-keep >> text=Bring back")
+    cell = tab.page.locator('#stations-grid [row-id="0"] [col-id="bearing_deg"]')
+    for typed in ("east", "135"):
+        cell.click()
+        tab.page.keyboard.press("ControlOrMeta+a")
+        tab.page.keyboard.type(typed + "\n")
+        if typed == "east":
+            tab.wait_for_text("message", "bearing_deg must be")
+            cell.filter(has_text="180").wait_for()
+    tab.page.locator("#message-box").wait_for(state="hidden")
+    (stored,) = yagitrack.reviewed(workspace, "screened.csv")
+    assert len(stored.flight) == 45 and stored.flight.stations["bearing_deg"][0] == 135
+    tab.wait_for_text("flight", "45 hits")
+    assert b"North,1,43.0,-80.0,,8.0,135.0" in tab.download("#stations-export")
+    tab.page.evaluate("window.confirm = () => true")
+    tab.page.click("#data-delete")
+    tab.page.locator("#dataset", has_not_text="screened.csv").wait_for()
+    assert "screened.csv" not in Workspace(workspace).names().values()
     assert file.exists()

@@ -3,13 +3,10 @@
 import io
 import json
 import struct
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pytest
 from axe_playwright_python.sync_playwright import Axe
-from browser import serving
 from PIL import Image
 from samples import HOSTILE, write
 
@@ -22,13 +19,30 @@ SHOWN = "layer => yagitrack.mapOf('map').getLayer(layer) && yagitrack.mapOf('map
 CENTRE = "yagitrack.plot('trajectory')._fullLayout.scene._scene.getCamera().center"
 
 
-def test_the_altitude_stays_in_view_from_method_to_method(own_server, plover_file):
+def test_it_says_when_the_server_stops_answering_until_it_is_back(tab):
+    tab.page.wait_for_selector("#halves:not(.stale)")  # a late reply would be a sign of life
+    with tab.page.route("**/_dash-update-component*", lambda route: route.abort("connectionrefused")):
+        tab.slide("z0", 0.7)
+        tab.wait_for_text("message", "not answering")
+    with tab.redrawing("altitude"):
+        tab.slide("z0", 0.8)
+    assert not tab.page.is_visible("#message-box")
+    tab.faults.clear()  # the browser logs each failed request
+
+
+def test_real_plovers_open_on_a_well_heard_flight_whose_altitude_stays_in_view_from_method_to_method(
+    own_server, plover_file
+):
     with own_server(plover_file, "--stations", "atlantic", "--no-learn") as tab:
+        assert "8 towers" in tab.text("flight")
         for method in ("Paper's filter", "Smoother", "Paper's filter", "Baseline"):
             with tab.redrawing("altitude"):
                 tab.page.locator("#method label", has_text=method).click()
-            tab.page.wait_for_function(IN_VIEW, arg="altitude", timeout=20_000)
+            tab.page.wait_for_function(IN_VIEW, arg="altitude")
             assert tab.page.evaluate(IN_VIEW, "signal")
+        with tab.redrawing():
+            tab.choose("bird", "65 ·")
+        assert "7 towers" in tab.text("flight")
 
 
 def test_every_tab_passes_the_accessibility_checker_and_the_tab_key_goes_in_order(tab):
@@ -47,24 +61,17 @@ def test_every_tab_passes_the_accessibility_checker_and_the_tab_key_goes_in_orde
     assert stops == ["dataset", "bird", "flight", "method"]
 
 
-def test_it_says_when_the_server_has_stopped(open_tab):
-    with serving() as (url, process):
-        tab = open_tab(url)
-        process.kill()
-        process.wait()
-        tab.slide("z0", 0.7)
-        tab.wait_for_text("message", "not answering")
-        tab.context.close()
-        tab.faults.clear()  # the browser logs each failed request
-
-
 @pytest.mark.parametrize(("width", "height"), [(1280, 720), (820, 1180)])
-def test_the_map_the_flight_and_the_review_buttons_are_in_the_first_screen(open_tab, server, width, height):
-    page = open_tab(server, width=width, height=height).page
+def test_the_map_and_the_review_buttons_are_in_the_first_screen_and_nothing_scrolls_sideways(tab, width, height):
+    tab.resize(width, height)
+    page = tab.page
     accept, chart = (page.locator(id).bounding_box() for id in ("#review-accept", "#map"))
     assert accept["y"] + accept["height"] <= height and chart["y"] < 400 and chart["y"] + chart["height"] <= height
     cut_off = "[...document.querySelectorAll('#flight *')].some(one => one.scrollWidth > one.clientWidth + 1)"
     assert not page.evaluate(cut_off)
+    for pane in ("Track", "Season", "Tune", "Calibrate", "Data") if width < height else ():  # a tablet stacks them
+        tab.show(pane)
+        page.wait_for_function(f"document.documentElement.scrollWidth == {width}")
 
 
 def test_beams_local_time_filling_following_and_saving(tab):
@@ -90,55 +97,36 @@ def test_beams_local_time_filling_following_and_saving(tab):
     page.keyboard.press("Escape")
     assert page.locator("#trajectory").bounding_box()["width"] < 700
     assert struct.unpack(">I", tab.download(".card:has(#altitude) .save")[16:20])[0] == pytest.approx(3000, abs=2)
+    page.evaluate("window.painted = true")
     saved = np.asarray(Image.open(io.BytesIO(tab.download(".card:has(#map) .save"))).convert("L"), float)
     assert saved.shape[1] == 3000
     assert np.abs(np.diff(saved[500:-500])).max() > 100  # enlarged pixels would have no sharp edge
 
 
-@pytest.fixture
-def tiles():
-    """A tile server of our own, on loopback, that has no tiles."""
-    asked = []
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            asked.append(self.path)
-            self.send_response(204)
-            self.send_header("Access-Control-Allow-Origin", "*")
-            self.end_headers()
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{server.server_port}/{{z}}/{{x}}/{{y}}.png", asked
-        server.shutdown()
-
-
-def test_landmarks_a_layer_of_ones_own_and_an_online_map_only_when_asked(own_server, tiles, tmp_path):
+def test_landmarks_a_layer_of_ones_own_and_an_online_map_only_when_asked(tab, tiles, tmp_path):
     point = {"type": "Point", "coordinates": [-71.6, 41.1]}
     layer = {"type": "Feature", "properties": {"name": HOSTILE[0]}, "geometry": point}
-    with own_server("--online-map", tiles[0]) as tab:
-        page = tab.page
-        for name in ("towns", "states"):
-            page.wait_for_function(SHOWN, arg=name)
-        page.click("#layers summary")
-        with page.expect_file_chooser() as chooser:
-            page.click("#layers .opens-files")
-        chooser.value.set_files(write(tmp_path, "buoys.geojson", json.dumps(layer)))
-        page.wait_for_function(SHOWN, arg="own-points")
-        page.click("#layers summary")
-        assert "buoys.geojson" in tab.text("layers") and "nest site" in tab.text("layers") and tiles[1] == []
-        with page.expect_response(lambda reply: reply.url.endswith(".png")):
-            page.click("#layer-online >> text=Online")
-        assert tiles[1] and page.locator("img[src=x]").count() == 0
+    page = tab.page
+    for name in ("towns", "states"):
+        page.wait_for_function(SHOWN, arg=name)
+    page.click("#layers summary")
+    with page.expect_file_chooser() as chooser:
+        page.click("#layers .opens-files")
+    chooser.value.set_files(write(tmp_path, "buoys.geojson", json.dumps(layer)))
+    page.wait_for_function(SHOWN, arg="own-points")
+    page.click("#layers summary")
+    assert "buoys.geojson" in tab.text("layers") and "nest site" in tab.text("layers") and tiles[1] == []
+    with page.expect_response(lambda reply: reply.url.endswith(".png")):
+        page.click("#layer-online >> text=Online")
+    assert tiles[1] and page.locator("img[src=x]").count() == 0
 
 
-def test_the_tour_goes_on_to_a_season_with_something_on_every_tab(own_server):
-    with own_server() as tab:
-        tab.page.click("#tour")
-        for _ in range(5):
-            tab.page.click("#tour-card >> text=Next")
-        tab.wait_for_text("message", "corrected the clocks at BISE")
-        tab.wait_for_text("season-count", "Flights: 10, of which 0 reviewed. Stays not shown: 2")
-        for id, text in (("season-events", "departure"), ("season-exposure", "Lease A"), ("health-table", "s ahead")):
-            tab.page.click("#tour-card >> text=Next")
-            tab.wait_for_text(id, text)
+def test_the_tour_goes_on_to_a_season_with_something_on_every_tab(tab):
+    tab.page.click("#tour")
+    for _ in range(5):
+        tab.page.click("#tour-card >> text=Next")
+    tab.wait_for_text("message", "corrected the clocks at BISE")
+    tab.wait_for_text("season-count", "Flights: 10, of which 0 reviewed. Stays not shown: 2")
+    for id, text in (("season-events", "departure"), ("season-exposure", "Lease A"), ("health-table", "s ahead")):
+        tab.page.click("#tour-card >> text=Next")
+        tab.wait_for_text(id, text)

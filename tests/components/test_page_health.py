@@ -5,20 +5,20 @@ import json
 import seasons
 
 
-def test_the_page_learns_says_so_and_lets_a_correction_be_refused(own_server, tmp_path):
+def test_the_page_learns_says_so_and_lets_a_correction_be_refused(tab, tmp_path):
     dataset = seasons.faulty(count=8)
     dataset.stations["station"] = dataset.stations["station"].replace("T1", "<b>T1</b>")
-    with own_server(*seasons.files(dataset, tmp_path)) as tab:
-        tab.wait_for_text("message", "corrected the clocks at <b>T1</b>")
-        tab.show("Calibrate")
-        tab.page.wait_for_selector("#message-box", state="hidden")
-        tab.wait_for_text("health-status", "Only differences between clocks")
-        tab.wait_for_text("health-table", "s ahead")
-        tab.page.wait_for_function("yagitrack.plot('health-plot')?.data.length == 3")
-        assert b"port 1 points to" in tab.download("#health-report")
-        row = tab.page.locator("#health-table .ag-row", has_text="s ahead")
-        with tab.redrawing("signal"):
-            row.locator("[col-id=use_clock] input").click()
-        tab.wait_for_text("health-status", "corrected the bearings")
-        saved = json.loads(tab.download("#health-save"))
-        assert saved["version"] == 2 and [mast["refused"] for mast in saved["learned"]["masts"]].count(["clock"]) == 1
+    tab.upload(*seasons.files(dataset, tmp_path))
+    tab.wait_for_text("message", "corrected the clocks at <b>T1</b>")
+    tab.show("Calibrate")
+    tab.page.wait_for_selector("#message-box", state="hidden")
+    tab.wait_for_text("health-status", "Only differences between clocks")
+    tab.wait_for_text("health-table", "s ahead")
+    tab.page.wait_for_function("yagitrack.plot('health-plot')?.data.length == 3")
+    assert b"port 1 points to" in tab.download("#health-report")
+    row = tab.page.locator("#health-table .ag-row", has_text="s ahead")
+    with tab.redrawing("signal"):
+        row.locator("[col-id=use_clock] input").click()
+    tab.wait_for_text("health-status", "corrected the bearings")
+    saved = json.loads(tab.download("#health-save"))
+    assert saved["version"] == 2 and [mast["refused"] for mast in saved["learned"]["masts"]].count(["clock"]) == 1

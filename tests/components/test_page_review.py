@@ -47,78 +47,72 @@ def test_playing_needs_no_server_and_the_tour_and_presenting_work(tab):
     assert "Read the verdict" in tab.text("tour-card") and tab.page.is_visible("#beta")
 
 
-def test_edits_refit_the_track_and_reach_the_exports(own_server):
-    with own_server() as tab:
-        before = tab.data("altitude")
-        select(tab, 0.3, 0.5)
-        with tab.redrawing():
-            tab.page.click("#edit-out")
-        table = pd.read_csv(io.BytesIO(exported(tab, "CSV")))
-        assert f"{table['used'].sum()} of {len(table)} hits used" in tab.text("headline") and table["used"].mean() < 0.9
-        select(tab, 0.2, 0.6)
-        with tab.redrawing():
-            tab.page.click("#edit-back")
-        assert tab.data("altitude") == before
-        select(tab, 0.5, 0.9)
-        with tab.redrawing():
-            tab.page.click("#edit-trim")
-        assert json.loads(exported(tab, "GeoJSON"))["features"][0]["properties"]["start"] > "2016-07-08T22:40"
+def test_edits_refit_the_track_and_reach_the_exports(tab, tmp_path):
+    tab.open(write(tmp_path, "edited.csv", departure_csv()))
+    before = tab.data("altitude")
+    select(tab, 0.3, 0.5)
+    with tab.redrawing():
+        tab.page.click("#edit-out")
+    table = pd.read_csv(io.BytesIO(exported(tab, "CSV")))
+    assert f"{table['used'].sum()} of {len(table)} hits used" in tab.text("headline") and table["used"].mean() < 0.9
+    select(tab, 0.2, 0.6)
+    with tab.redrawing():
+        tab.page.click("#edit-back")
+    assert tab.data("altitude") == before
+    select(tab, 0.5, 0.9)
+    with tab.redrawing():
+        tab.page.click("#edit-trim")
+    assert json.loads(exported(tab, "GeoJSON"))["features"][0]["properties"]["start"] > "2016-07-08T22:40"
 
 
-def test_a_team_reviews_a_season_with_hostile_names(own_server, open_tab, tmp_path):
-    hits = write(tmp_path, "hits.csv", departure_csv(HOSTILE[0]) + departure_csv(HOSTILE[1]).split("\n", 1)[1])
-    with own_server(hits) as ann:
-        ben = open_tab(ann.page.url)
-        ann.page.fill("#review-who", "Ann")
-        ann.upload(write(tmp_path, "lease.geojson", LEASE))
-        ann.wait_for_text("crossing", "over 99%")
-        assert "lease.geojson" in ann.data("map")
-        ann.slide("z0", 0.9)
-        ann.wait_for_text("preset", "Your own")
-        ann.page.fill("#review-note", HOSTILE[0])
-        ann.page.click("#review-accept")
-        ann.wait_for_text("review-status", "Ann accepted it")
+def test_a_team_reviews_a_season_with_hostile_names(tab, open_tab, tmp_path):
+    hits = write(tmp_path, "team.csv", departure_csv(HOSTILE[0]) + departure_csv(HOSTILE[1]).split("\n", 1)[1])
+    (ann := tab).open(hits)
+    ben = open_tab(ann.page.url + "&z0=-5")
+    ben.wait_for_text("message", "z0 must be a number")
+    ann.page.fill("#review-who", "Ann")
+    ann.upload(write(tmp_path, "lease.geojson", LEASE))
+    ann.wait_for_text("crossing", "over 99%")
+    assert "lease.geojson" in ann.data("map")
+    ann.slide("z0", 0.9)
+    ann.wait_for_text("preset", "Your own")
+    ann.page.fill("#review-note", HOSTILE[0])
+    ann.page.click("#review-accept")
+    ann.wait_for_text("review-status", "Ann accepted it")
 
-        ben.page.fill("#review-note", "mine")
-        ben.page.click("#review-reject")
-        ben.wait_for_text("message", f"Their note is: {HOSTILE[0]}")
-        ben.wait_for_text("review-status", "Ann accepted it")
-        assert ben.page.input_value("#review-note") == "mine"
-        ben.context.close()
+    ben.page.fill("#review-note", "mine")
+    ben.page.click("#review-reject")
+    ben.wait_for_text("message", f"Their note is: {HOSTILE[0]}")
+    ben.wait_for_text("review-status", "Ann accepted it")
+    assert ben.page.input_value("#review-note") == "mine" and "Migrating" in ben.text("preset")  # his own settings
+    ben.context.close()
 
-        ann.show("Season")
-        ann.wait_for_text("season-count", "2, of which 1 reviewed")
-        ann.page.keyboard.press("n")
-        ann.wait_for_text("bird", HOSTILE[0])
-        ann.page.get_by_role("button", name="Reset", exact=True).click()
-        ann.wait_for_text("preset", "Migrating")
-        for key, preset in (("p", "Your own"), ("n", "Migrating")):  # the first flight's saved settings stay with it
-            ann.page.keyboard.press(key)
-            ann.wait_for_text("preset", preset)
-        ann.wait_for_text("review-status", "Not reviewed")
-        ann.page.fill("#review-note", HOSTILE[1])
-        ann.page.click("#season-count")
-        ann.page.keyboard.press("f")
-        ann.wait_for_text("season-grid", "flagged")
-        assert HOSTILE[0] in ann.text("season-grid") and ann.page.locator("img[src=x]").count() == 0
-        assert "&lt;img" in ann.data("season-map") and "<img" not in ann.data("season-map")
+    ann.show("Season")
+    ann.wait_for_text("season-count", "2, of which 1 reviewed")
+    ann.page.keyboard.press("n")
+    ann.wait_for_text("bird", HOSTILE[0])
+    ann.page.get_by_role("button", name="Reset", exact=True).click()
+    ann.wait_for_text("preset", "Migrating")
+    for key, preset in (("p", "Your own"), ("n", "Migrating")):  # the first flight's saved settings stay with it
+        ann.page.keyboard.press(key)
+        ann.wait_for_text("preset", preset)
+    ann.wait_for_text("review-status", "Not reviewed")
+    ann.page.fill("#review-note", HOSTILE[1])
+    ann.page.click("#season-count")
+    ann.page.keyboard.press("f")
+    ann.wait_for_text("season-grid", "flagged")
+    assert HOSTILE[0] in ann.text("season-grid") and ann.page.locator("img[src=x]").count() == 0
+    assert "&lt;img" in ann.data("season-map") and "<img" not in ann.data("season-map")
 
-        ann.page.click("#export summary")
-        ann.page.click("#export-scope >> text=All flights")
-        ann.page.click("#export summary")
-        table = pd.read_csv(io.BytesIO(exported(ann, "CSV"))).drop_duplicates("tag")
-        rows = [["'=1+1", "accepted", HOSTILE[0], "Ann"], [HOSTILE[0], "flagged", "'=1+1", "Ann"]]
-        assert table[["tag", "decision", "note", "reviewer"]].to_numpy().tolist() == rows
-        notes = {feature["properties"]["note"] for feature in json.loads(exported(ann, "GeoJSON"))["features"]}
-        assert notes == set(HOSTILE)
-        assert not pd.read_csv(io.BytesIO(exported(ann, "Movebank CSV")), dtype=str).stack().str.startswith("=").any()
-        for label in ("KML, for Google Earth", "Report (HTML)"):
-            data = exported(ann, label)
-            assert b"onerror=alert(1)" in data and HOSTILE[0].encode() not in data
-
-
-def test_on_a_tablet_it_stacks_without_scrolling_sideways(open_tab, server):
-    tab = open_tab(server, width=820, height=1180)
-    for pane in ("Track", "Season", "Tune", "Calibrate", "Data"):
-        tab.show(pane)
-        assert tab.page.evaluate("document.documentElement.scrollWidth") == 820
+    ann.page.click("#export summary")
+    ann.page.click("#export-scope >> text=All flights")
+    ann.page.click("#export summary")
+    table = pd.read_csv(io.BytesIO(exported(ann, "CSV"))).drop_duplicates("tag")
+    rows = [["'=1+1", "accepted", HOSTILE[0], "Ann"], [HOSTILE[0], "flagged", "'=1+1", "Ann"]]
+    assert table[["tag", "decision", "note", "reviewer"]].to_numpy().tolist() == rows
+    notes = {feature["properties"]["note"] for feature in json.loads(exported(ann, "GeoJSON"))["features"]}
+    assert notes == set(HOSTILE)
+    assert not pd.read_csv(io.BytesIO(exported(ann, "Movebank CSV")), dtype=str).stack().str.startswith("=").any()
+    for label in ("KML, for Google Earth", "Report (HTML)"):
+        data = exported(ann, label)
+        assert b"onerror=alert(1)" in data and HOSTILE[0].encode() not in data

@@ -39,49 +39,47 @@ def export(tab, scope, label):
     return pd.read_csv(io.BytesIO(tab.download(f"#export button:text-is('{label}')")))
 
 
-def test_filters_drive_the_map_the_order_and_the_export_and_each_view_fills(own_server, tmp_path):
-    with own_server(season(tmp_path)) as tab:
-        page = tab.page
-        tab.upload(write(tmp_path, "lease.geojson", LEASE))
-        tab.wait_for_text("crossing", "while heard")
-        tab.show("Season")
-        tab.wait_for_text("season-count", "Flights: 2, of which 0 reviewed. Stays not shown: 3")
-        tab.wait_for_text("season-map-scale", "km")
-        page.click("#season-stays >> text=Stays too")
-        tab.wait_for_text("season-count", "Flights and stays: 5")
-        page.wait_for_function("JSON.stringify(yagitrack.plot('season-map').data).includes('Tag c')")
+def test_filters_drive_the_map_the_order_and_the_export_and_each_view_fills(tab, tmp_path):
+    tab.open(season(tmp_path))
+    page = tab.page
+    tab.upload(write(tmp_path, "lease.geojson", LEASE))
+    tab.wait_for_text("crossing", "while heard")
+    tab.show("Season")
+    tab.wait_for_text("season-count", "Flights: 2, of which 0 reviewed. Stays not shown: 3")
+    tab.wait_for_text("season-map-scale", "km")
+    page.click("#season-stays >> text=Stays too")
+    tab.wait_for_text("season-count", "Flights and stays: 5")
+    page.wait_for_function("JSON.stringify(yagitrack.plot('season-map').data).includes('Tag c')")
 
-        page.click('#season-grid .ag-header-cell[col-id="tag"] .ag-header-cell-filter-button')
-        page.locator(".ag-filter input[type=text]").first.fill("b")
-        page.wait_for_function(SHOWN + "'1 b,2 b'")
-        page.keyboard.press("Escape")
-        page.wait_for_function("!JSON.stringify(yagitrack.plot('season-map').data).includes('Tag c')")
-        flights = export(tab, "Shown in Season", "Table of flights")
-        assert flights[["tag", "kind", "species"]].to_numpy().tolist() == [
-            ["b", kind, HOSTILE[0]] for kind in ("flight", "stay")
-        ]
+    page.click('#season-grid .ag-header-cell[col-id="tag"] .ag-header-cell-filter-button')
+    page.locator(".ag-filter input[type=text]").first.fill("b")
+    page.wait_for_function(SHOWN + "'1 b,2 b'")
+    page.keyboard.press("Escape")
+    page.wait_for_function("!JSON.stringify(yagitrack.plot('season-map').data).includes('Tag c')")
+    flights = export(tab, "Shown in Season", "Table of flights")
+    assert flights[["tag", "kind", "species"]].to_numpy().tolist() == [
+        ["b", kind, HOSTILE[0]] for kind in ("flight", "stay")
+    ]
 
-        page.reload()
-        tab.wait_for_text("flight", "hits")
-        page.click("#review-next")
-        tab.wait_for_text("bird", "b ·")
-        page.click("#review-accept")
-        tab.wait_for_text("review-status", "accepted it")
-        assert export(tab, "Accepted only", "CSV")[["tag", "flight"]].drop_duplicates().to_numpy().tolist() == [
-            ["b", 1]
-        ]
-        page.click("#review-next")
-        tab.wait_for_text("events", "Stayed by SHNJ for")
-        tab.show("Season")
-        tab.wait_for_text("season-count", "5, of which 1 reviewed")
-        page.wait_for_function("document.querySelectorAll('#season-grid [col-id=kind][role=gridcell]').length == 2")
+    page.reload()
+    tab.wait_for_text("flight", "hits")
+    page.click("#review-next")
+    tab.wait_for_text("bird", "b ·")
+    page.click("#review-accept")
+    tab.wait_for_text("review-status", "accepted it")
+    assert export(tab, "Accepted only", "CSV")[["tag", "flight"]].drop_duplicates().to_numpy().tolist() == [["b", 1]]
+    page.click("#review-next")
+    tab.wait_for_text("events", "Stayed by SHNJ for")
+    tab.show("Season")
+    tab.wait_for_text("season-count", "5, of which 1 reviewed")
+    page.wait_for_function("document.querySelectorAll('#season-grid [col-id=kind][role=gridcell]').length == 2")
 
-        page.click("#season-view >> text=Events")
-        tab.wait_for_text("season-events", "2016-07-08 09:")  # the local time at which a began to sit
-        page.click("#season-view >> text=Exposure")
-        tab.wait_for_text("season-total", "with 90% intervals: 2.0 (2 to 2)")
-        page.click("#season-view >> text=journey")
-        tab.wait_for_text("journey-story", "a direct flight, unheard")
-        page.wait_for_function("JSON.stringify(yagitrack.plot('season-map').data).includes('plausible direct')")
-        assert {trace["name"] for trace in json.loads(tab.data("journey-timeline"))} >= {"Stay", "Pass"}
-        assert HOSTILE[0] in tab.text("journey-story") and page.locator("img[src=x]").count() == 0
+    page.click("#season-view >> text=Events")
+    tab.wait_for_text("season-events", "2016-07-08 09:")  # the local time at which a began to sit
+    page.click("#season-view >> text=Exposure")
+    tab.wait_for_text("season-total", "with 90% intervals: 2.0 (2 to 2)")
+    page.click("#season-view >> text=journey")
+    tab.wait_for_text("journey-story", "a direct flight, unheard")
+    page.wait_for_function("JSON.stringify(yagitrack.plot('season-map').data).includes('plausible direct')")
+    assert {trace["name"] for trace in json.loads(tab.data("journey-timeline"))} >= {"Stay", "Pass"}
+    assert HOSTILE[0] in tab.text("journey-story") and page.locator("img[src=x]").count() == 0

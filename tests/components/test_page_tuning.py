@@ -16,17 +16,15 @@ def test_pin_undo_link_save_and_load(tab, open_tab, tmp_path):
     tab.wait_for_text("pins-card", "m apart")
     moved, saved = tab.text("sigma-value"), tab.download("#settings-save")
     assert f"sigma={json.loads(saved)['settings']['sigma']}" in tab.page.url
-    assert open_tab(tab.page.url).text("sigma-value") == moved
+    linked = open_tab(tab.page.url)
+    assert linked.text("sigma-value") == moved
+    linked.context.close()
     tab.page.click("#undo")
     tab.wait_for_text("sigma-value", "0.2 ")
     tab.upload(write(tmp_path, "saved.json", saved))
     tab.wait_for_text("sigma-value", moved)
     tab.page.click("#reset")
     tab.wait_for_text("preset", "Migrating")
-
-
-def test_a_bad_link_is_named_and_the_page_still_opens(open_tab, server):
-    assert "z0 must be a number" in open_tab(server + "?z0=-5&dataset=nowhere").text("message")
 
 
 def test_fitting_cancelling_and_the_surface(tab):

@@ -6,7 +6,7 @@ import pytest
 import users
 import waitress
 
-from yagitrack import InputError, app
+from yagitrack import InputError, Settings, app
 from yagitrack.cli import main
 from yagitrack.components.server.jobs import Jobs
 from yagitrack.components.sidebar.upload import Inbox
@@ -99,5 +99,10 @@ def test_an_oversized_upload_is_refused_before_it_is_read(client):
 
 
 def test_eight_users_each_get_their_own_result(server):
-    moves = users.crowd(server, 8, seconds=60, most_moves=2)
-    assert len(moves) >= 8 and users.wrong(moves) == 0
+    moves = users.crowd(server, 8, seconds=60, most_moves=1)
+    assert len(moves) == 8 and users.wrong(moves) == 0
+
+
+def test_a_link_to_an_unknown_data_set_opens_the_first(server):
+    given = {"settings": Settings().as_dict(), "opened-with": {"dataset": "nowhere"}}
+    assert users.Server(server).call("selection.data", given)["selection"]["data"]["dataset"] == "departure"

@@ -16,6 +16,7 @@ from yagitrack.core.tracks.areas import Area
 from yagitrack.data.demos import DEMOS
 
 
+@pytest.mark.slow
 def test_results_outlast_a_restart_and_a_new_area_needs_no_refit(tmp_path, monkeypatch):
     catalog = Catalog(Workspace(tmp_path), DEMOS)
     (task,) = catalog.reviewed(key := catalog.stored("departure"), Settings())
@@ -42,6 +43,7 @@ def test_results_outlast_a_restart_and_a_new_area_needs_no_refit(tmp_path, monke
     assert not catalog.workspace.results_of(key).exists()
 
 
+@pytest.mark.slow
 def test_a_stored_demo_does_not_stand_in_the_way_of_the_only_real_data_set(tmp_path):
     catalog = Catalog(Workspace(tmp_path), DEMOS)
     catalog.add("own", replace(catalog.records(catalog.opened("season")), simulated=False))

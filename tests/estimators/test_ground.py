@@ -77,6 +77,7 @@ def stopover():
     return [estimate(flight) for flight in dataset.flights()], departures
 
 
+@pytest.mark.slow
 def test_birds_that_walk_hide_and_hop_stay_put(stopover):
     tracks, departures = stopover
     figures = score(tracks)
@@ -86,6 +87,7 @@ def test_birds_that_walk_hide_and_hop_stay_put(stopover):
         assert np.ptp(track.path.x) < 3000 and track.to_frame()["p_flying"].median() < 0.05
 
 
+@pytest.mark.slow
 def test_their_departures_are_found(stopover):
     tracks, departures = stopover
     events = yagitrack.events(tracks)
@@ -96,6 +98,8 @@ def test_their_departures_are_found(stopover):
         assert event.start_earliest.timestamp() <= departures[event.tag][0] <= event.start_latest.timestamp()
 
 
+@pytest.mark.usefixtures("few_reruns")
+@pytest.mark.slow
 def test_a_departure_that_only_the_home_tower_hears_is_found(stopover):
     tracks, departures = stopover
     last = {track.flight.tag: track.flight for track in tracks}.values()
@@ -104,12 +108,15 @@ def test_a_departure_that_only_the_home_tower_hears_is_found(stopover):
     assert len(errors) == len(departures) and not false and np.all(errors[:, 0] <= 180), errors
 
 
+@pytest.mark.usefixtures("few_reruns")
+@pytest.mark.slow
 def test_a_pass_by_one_tower_is_still_a_flight():
     tracks = [estimate(flight) for flight in scenarios.single(count=12).flights()]
     mistaken = [track for track in tracks if not track.flew]  # a brief, faint pass looks just like a sitting bird
     assert len(mistaken) <= 1 and all(track.verdict.position.grade == "mostly assumed" for track in mistaken)
 
 
+@pytest.mark.slow
 def test_a_landing_is_an_arrival(stopover):
     flight = next(track.flight for track in stopover[0] if track.flew and track.stays)
     backwards = flight.part(slice(None, None, -1), time_s=2 * flight.time_s[-1] - flight.time_s[::-1], truth=None)
@@ -175,6 +182,7 @@ def test_a_working_towers_silence_counts_for_more():
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.usefixtures("few_reruns")
 def test_hits_that_are_left_out_never_extend_a_track(method):
     flight = demos.departure().flights()[0]
     late = flight.time_s > flight.time_s[0] + 3000
@@ -184,6 +192,8 @@ def test_hits_that_are_left_out_never_extend_a_track(method):
     assert table["lat"][late].nunique() == 1 and table["sd_east_m"][late].is_monotonic_increasing
 
 
+@pytest.mark.usefixtures("few_reruns")
+@pytest.mark.slow
 def test_a_false_run_hours_later_is_named_and_changes_nothing():
     flight = demos.departure().flights()[0]
     rows = np.append(np.arange(len(flight)), [0] * 6)

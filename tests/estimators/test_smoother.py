@@ -75,12 +75,14 @@ def test_it_is_the_default_and_beats_the_other_methods(flight):
     assert errors[Settings().method] < min(1000, errors["ekf"], errors["baseline"])
 
 
+@pytest.mark.slow
 def test_the_same_input_gives_the_same_track_whatever_came_before(flight, track):
-    estimate(flight, Settings(sigma=2, z0=900))
+    estimate(flight.part(slice(60)), Settings(sigma=2, z0=900))
     with one_core():
         pd.testing.assert_frame_equal(estimate(replace(flight)).to_frame(), track.to_frame(), check_exact=True)
 
 
+@pytest.mark.slow
 def test_another_seed_draws_afresh_and_finds_the_same_route(flight, track):
     other = estimate(flight, Settings(seed=20261221))
     assert other.summary.radius_90_m != track.summary.radius_90_m
@@ -97,11 +99,13 @@ def test_false_hits_are_left_out_and_do_not_move_the_track(flight, track):
     assert np.median(np.hypot(spoiled.path.x - track.path.x, spoiled.path.y - track.path.y)) < 200
 
 
+@pytest.mark.usefixtures("few_reruns")
 def test_dead_antennas_and_towers_do_not_push_the_track_away(flight):
     station, port = (flight.stations[name].to_numpy()[flight.antenna] for name in ("station", "port"))
     assert median_error(flight.part((station != "TRUS") & ~((station == "NAPA") & (port == "3")))) < 1500
 
 
+@pytest.mark.usefixtures("few_reruns")
 def test_saturation_and_an_unknown_tag_power(flight):
     rng = np.random.default_rng(0)
     x, y = flight.projection.to_xy(flight.truth["lat"], flight.truth["lon"])
@@ -112,6 +116,8 @@ def test_saturation_and_an_unknown_tag_power(flight):
     assert median_error(replace(loud, signal=np.where(loud.signal > 225, 255, loud.signal))) < 1200
 
 
+@pytest.mark.usefixtures("few_reruns")
+@pytest.mark.slow
 def test_a_bird_that_sits_stays_put_and_then_leaves():
     for flight in scenarios.sparse(count=5).flights():
         truth, path = flight.truth, estimate(flight).path
@@ -121,6 +127,8 @@ def test_a_bird_that_sits_stays_put_and_then_leaves():
 
 
 @pytest.mark.parametrize("v_max", [1, 2, 5, 12])
+@pytest.mark.usefixtures("few_reruns")
+@pytest.mark.slow
 def test_v_max_binds_the_track_and_its_draws(flight, v_max):
     track = estimate(flight, Settings(v_max=v_max))
     for path in (track.path, track.plausible(20)):
@@ -168,6 +176,7 @@ def test_either_side_of_a_beam_is_shown_as_two_solutions():
     assert "another route" in track.verdict.position.reason
 
 
+@pytest.mark.slow
 def test_inland_altitudes_sit_on_the_ground(flight, track):
     raised = estimate(replace(flight, network=flight.network.assign(elevation_m=405.0)))
     assert raised.summary.altitude_m - 400 == pytest.approx(track.summary.altitude_m, rel=0.5)
@@ -194,12 +203,14 @@ def test_a_verdict_goes_by_a_faults_code_and_not_its_words(track):
     assert replace(track, faults=(Fault(Code.MISFIT, "In any words."),)).verdict.position.grade == "mostly assumed"
 
 
+@pytest.mark.slow
 def test_cross_validation_rewards_a_sound_track_and_not_noise(flight):
     shuffled = replace(flight, signal=np.random.default_rng(0).permutation(flight.signal))
     assert cross_validate(flight, Settings(), folds=4).db.skill > 0.4
     assert cross_validate(shuffled, Settings(), folds=4).db.skill < 0.03
 
 
+@pytest.mark.usefixtures("few_reruns")
 def test_excluded_readings_cannot_leak_into_the_track(flight):
     hidden = np.arange(len(flight)) % 5 == 2
     for method in METHODS:

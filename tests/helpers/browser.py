@@ -11,6 +11,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 GRAPHS = ["map", "trajectory", "altitude", "signal"]
+SCREEN = {"width": 1440, "height": 900}
 FLAGS = [
     "--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic",
     "--no-first-run", "--enable-unsafe-swiftshader", "--use-angle=swiftshader",
@@ -20,7 +21,18 @@ PLACES = [
     "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
     r"C:\Program Files\Google\Chrome\Application\chrome.exe",
 ]  # fmt: skip
+PATIENCE_MS = 300_000
+"""Only a test that fails waits this long. A busy machine must not fail one."""
 DATA_OF = "id => JSON.stringify(window.yagitrack?.plot(id)?.data ?? [])"
+FITTED = """[...document.querySelectorAll('.plot .js-plotly-plot')].every(
+  graph => !graph.offsetWidth || Math.abs(graph._fullLayout.width - graph.closest('.plot').clientWidth) < 2)"""
+
+UNPAINTED = """for (const kind of [WebGLRenderingContext, WebGL2RenderingContext])
+  for (const name of ['clear', 'drawArrays', 'drawElements']) {
+    const paint = kind.prototype[name];
+    kind.prototype[name] = function (...given) { if (window.painted) paint.apply(this, given); };
+  }"""
+"""With no graphics card, filling in WebGL's pixels is half of the work. Setting ``window.painted`` brings it back."""
 
 
 def find_chrome():
@@ -50,24 +62,30 @@ def serving(*args, command=(sys.executable, "-m", "yagitrack", "serve"), **popen
 class Tab:
     """A page that records console errors, and blocks and records remote requests."""
 
-    def __init__(self, browser, url, width=1440, height=900, wait=True, **context):
-        self.context = browser.new_context(viewport={"width": width, "height": height}, **context)
+    def __init__(self, browser, url, painted=True, **context):
+        self.context = browser.new_context(viewport=SCREEN, **context)
+        if not painted:
+            self.context.add_init_script(UNPAINTED)
         self.page, self.faults = self.context.new_page(), []
-        self.page.set_default_timeout(120_000)
+        self.page.set_default_timeout(PATIENCE_MS)
         self.page.on("console", lambda line: line.type == "error" and self.faults.append(line.text))
         self.page.on("pageerror", lambda error: self.faults.append(str(error)))
         self.page.on("dialog", lambda dialog: (self.faults.append(f"dialog: {dialog.message}"), dialog.dismiss()))
         self.context.route(lambda address: urlsplit(address).hostname not in ("127.0.0.1", None), self._block)
         self.page.goto(url)
-        if wait:
-            self.page.wait_for_function(
-                "window.yagitrack?.mapOf('map')?.loaded() && yagitrack.plot('signal').data.length"
-            )
-            self.settle()
+        self.page.wait_for_function("window.yagitrack?.mapOf('map')?.loaded() && yagitrack.plot('signal').data.length")
+        self.settle()
 
     def settle(self):
         """Waits for the full track, which follows the first look."""
         self.page.wait_for_selector("#warnings .pending", state="detached")
+
+    def set(self, id, **props):
+        self.page.evaluate("([id, props]) => dash_clientside.set_props(id, props)", [id, props])
+
+    def resize(self, width, height):
+        self.page.set_viewport_size({"width": width, "height": height})
+        self.page.wait_for_function(FITTED)
 
     def _block(self, route):
         self.faults.append(f"remote request: {route.request.url}")
@@ -111,6 +129,12 @@ class Tab:
         with self.page.expect_download() as download:
             self.page.click(selector)
         return download.value.path().read_bytes()
+
+    def open(self, *paths):
+        """Uploads a data set, and waits for its first track."""
+        with self.redrawing("map"):
+            self.upload(*paths)
+            self.wait_for_text("dataset", Path(paths[0]).name)
 
     def upload(self, *paths):
         self.page.set_input_files("input[type=file]", [Path(path) for path in paths])

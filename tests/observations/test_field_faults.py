@@ -150,6 +150,7 @@ THIN = {
 
 @pytest.mark.parametrize("runs", THIN.values(), ids=THIN)
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_thin_evidence_gives_an_honest_result(saved, runs, method):
     (flight,) = load(saved(alltags(*runs))).flights()
     track = estimate(flight, Settings(method=method))

@@ -47,6 +47,7 @@ def same_track(one, other):
 
 
 @pytest.mark.parametrize(("port", "frequency"), [("L1", None), ("5", 434.0), ("6", 2400.0), ("7", 150.1)])
+@pytest.mark.slow
 def test_antennas_of_another_band_are_not_silent(saved, port, frequency):
     dual = tables()
     dual["antDeps"]["antFreq"] = 166.38
@@ -100,6 +101,7 @@ def test_a_mobile_receiver_is_where_its_gps_has_it(saved):
 
 @pytest.mark.parametrize("office_lat", [43.6, 52.0])
 @pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.slow
 def test_of_two_open_deployments_the_one_that_agrees_with_the_other_towers(saved, office_lat, order):
     contents = tables()
     contents["recvDeps"].loc[2] = 7, 11, "SG-1", "Office", office_lat, -80.0, None, NIGHT - 1e5, None, None
@@ -113,6 +115,7 @@ def test_of_two_open_deployments_the_one_that_agrees_with_the_other_towers(saved
 
 @settings(max_examples=8)
 @given(st.integers(0, 2**31))
+@pytest.mark.slow
 def test_row_order_never_changes_a_result(saved, seed):
     copy = {"recvDeployID": 7, "recvDeployName": "N2", "recvDeployLat": 43.001}
     first = alltags(run(), run(port="2", antBearing=90), run(900, **SOUTH), run(1400, 6, **FAR))
@@ -205,6 +208,7 @@ def test_a_gps_track_with_no_altitudes(saved):
     assert len(dataset.truth) == 7 and dataset.truth["altitude_m"].isna().all() and "no altitudes" in said(dataset)
 
 
+@pytest.mark.slow
 def test_a_test_tag_that_never_moves_is_calibrated(saved, tmp_path):
     rng, time_s = np.random.default_rng(0), scenarios.START_S + np.arange(0, 1800, 5.0)
     stations = scenarios.towers([(0, 0)], 6, "yagi-9", "lotek", rng)

@@ -62,6 +62,7 @@ def test_alltags_in_any_wrapping(tmp_path, save):
 
 
 @pytest.mark.parametrize("save", SAVED.values(), ids=SAVED)
+@pytest.mark.slow
 def test_a_file_cut_short_is_refused_or_accounted_for(tmp_path, save):
     whole = write(tmp_path, "whole", save(alltags(), tmp_path)).read_bytes()
     for size in np.linspace(1, len(whole) - 30, 8).astype(int):
@@ -149,6 +150,7 @@ names = st.text(st.characters(categories=["Lu"], max_codepoint=0x52F), min_size=
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
     st.permutations(["tag", "time", "station", "port", "signal"]),
 )  # fmt: skip
+@pytest.mark.slow
 def test_any_table_comes_back_as_it_was_written(scratch, rows, tag, separator, encoding, order):
     time_s, signal = np.array(sorted(rows)).T * [[0.001], [1]] + [[NIGHT], [0]]
     times = pd.to_datetime(np.round(time_s * 1000), unit="ms", utc=True)

@@ -73,6 +73,7 @@ def scratch(tmp_path_factory):
     ids=["dta", "detections", "stations", "gpx"],
 )
 @given(wounds)
+@pytest.mark.slow
 def test_damaged_data(scratch, sample, others, wounds):
     files = [write(scratch, f"file{n}", data) for n, data in enumerate([wounded(sample, wounds), *others])]
     try:
@@ -87,6 +88,7 @@ def test_damaged_data(scratch, sample, others, wounds):
 @pytest.mark.parametrize("sample", [LEASE, FEATURES, ESRI, KML], ids=["geometry", "features", "esri", "kml"])
 @settings(max_examples=150)
 @given(wounds)
+@pytest.mark.slow
 def test_damaged_areas(scratch, sample, wounds):
     try:
         area = gis.area([write(scratch, "area", wounded(sample, wounds))])

@@ -54,6 +54,7 @@ RESAVED = {
 
 
 @pytest.mark.parametrize("change", RESAVED.values(), ids=RESAVED)
+@pytest.mark.slow
 def test_resaved_files_read_the_same(read, change):
     assert plain(read(change(DETECTIONS), change(STATIONS))) == plain(read())
 

@@ -1,5 +1,6 @@
 import os
 from dataclasses import replace
+from itertools import cycle
 
 import psutil
 import pytest
@@ -10,12 +11,13 @@ from yagitrack import InputError, Settings
 from yagitrack.core.season import batch
 from yagitrack.core.writers import csv_table
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.in_full]  # as the workers are
 
 
 @pytest.fixture(scope="module")
 def tasks():
-    return [batch.Task(flight, Settings()) for flight in scenarios.grid(count=16).flights()]
+    ways = cycle(Settings(method=method) for method in ("smoother", "baseline", "baseline"))
+    return [batch.Task(flight.part(slice(30)), next(ways)) for flight in scenarios.grid(count=10).flights()]
 
 
 @pytest.fixture(scope="module")

@@ -113,6 +113,7 @@ def test_a_stay_spans_flights_and_local_trips_but_not_a_journey_or_a_long_absenc
     assert list(events.table([])) == list(table)
 
 
+@pytest.mark.slow
 def test_the_events_command_gives_what_python_does(tmp_path, capsys):
     hits, out = write(tmp_path, "hits.csv", departure_csv()), tmp_path / "events.csv"
     assert main(["events", str(hits), "-o", str(out)]) == 0

@@ -59,6 +59,7 @@ def test_a_bad_edit_changes_nothing(restart, file):
     assert plain(restart().dataset(key)) == plain(load(file))
 
 
+@pytest.mark.slow
 def test_a_kill_in_mid_write_leaves_the_last_whole_state(restart, file, tmp_path):
     key = opened(restart(), file)
     script = """if True:

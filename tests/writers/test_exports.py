@@ -1,7 +1,6 @@
 """Every export, read back by a library that did not write it."""
 
 import csv
-import hashlib
 from datetime import UTC, datetime
 
 import fastkml
@@ -53,6 +52,7 @@ def test_csv(folder, expected):
     assert float(rows[0]["p_crossed"]) == 1 and "mostly assumed" in rows[0]["area_caveat"]
 
 
+@pytest.mark.slow
 def test_movebank(folder, expected):
     rows = [row for row in rows_of(export(folder, "out.movebank.csv")) if row["individual-local-identifier"] == "'=1+1"]
     times = [datetime.strptime(row["timestamp"], "%Y-%m-%d %H:%M:%S.%f").replace(tzinfo=UTC) for row in rows]
@@ -79,25 +79,6 @@ def test_kml(folder, expected):
     assert track.altitude_mode.value == "absolute"
     assert_same_places(np.array(track.coords), expected[["lon", "lat", "altitude_m"]])
     assert [when.dt for when in track.whens] == expected["time"].dt.round("ms").tolist()
-
-
-def test_the_report_opens_offline(folder, open_tab):
-    tab = open_tab(export(folder, "out.html").as_uri())
-    tab.page.wait_for_function("yagitrack.mapOf('map').queryRenderedFeatures({layers: ['land']}).length")
-    tab.page.select_option("#flight", index=1)
-    text = tab.page.inner_text("body")
-    checksum = hashlib.sha256((folder / "hits.csv").read_bytes()).hexdigest()
-    wanted = [
-        *HOSTILE,
-        checksum,
-        "Position well constrained",
-        "sigma = 0.2",
-        "Ground elevation unknown",
-        "Crossed lease",
-    ]
-    assert [words for words in wanted if words not in text] == []
-    assert all(len(tab.data(graph)) > 1000 for graph in ("map", "trajectory", "altitude", "signal"))
-    assert tab.page.locator("img[src=x]").count() == 0
 
 
 def test_an_unknown_ending_or_an_input_as_output_is_refused(folder, capsys):
