@@ -1,6 +1,7 @@
 """The limits that the estimator must keep. One is broken if a figure is past it by over two standard errors.
 
-Each was met on all the flights of its set when it was laid down, so they catch a loss, and say nothing of new data.
+They were laid down on these same sets, so they catch a loss, and say nothing of new data. They were then taken over all
+the detections, which favours well-heard flights, so some figures lie a little past them.
 """
 
 from collections.abc import Callable, Iterator

@@ -29,6 +29,13 @@ COMPILED = ROOT / ".cache" / "tests"
 MEASURING = "sets", "cases", "methods", "scores", "trials"
 LIBRARIES = "numba", "numpy", "pandas", "pyproj", "scipy", "shapely"
 SCENARIO_FLIGHTS = 30
+COMPILE = """
+from yagitrack import app, estimate
+app.warm_up(True)
+estimate(app.demos.departure().flights()[0].part(slice(60)))
+"""
+"""In a process of its own. A kernel that has just been compiled rounds differently from one loaded from disk, and
+learning turns that into other clocks. The last line is for f73d4b1, whose warm-up skips the solver."""
 
 
 def _digest(*parts: object) -> str:
@@ -98,6 +105,7 @@ def _measure(jobs: dict[str, Job], code: Path) -> None:
     shutil.rmtree(COMPILED / "learned", ignore_errors=True)  # compiled code may be kept, but no result
     path = os.pathsep.join(map(str, [HERE.parent] if code == ROOT else [code.parent, HERE.parent]))
     environment = os.environ | {"PYTHONPATH": path, "YAGITRACK_CACHE": str(COMPILED), "OPENBLAS_NUM_THREADS": "1"}
+    subprocess.run([sys.executable, "-P", "-c", COMPILE], env=environment, stdout=subprocess.DEVNULL, check=True)
     command = [sys.executable, "-P", "-m", f"{HERE.name}.trials", str(code)]
     if subprocess.run(command, input=json.dumps(jobs), text=True, env=environment).returncode:
         sys.exit("The scoring stopped. The sets that it finished are kept.")
