@@ -1,5 +1,7 @@
 """Timing and reporting, shared by the benchmarks."""
 
+import atexit
+import os
 import statistics
 import subprocess
 import sys
@@ -78,9 +80,11 @@ def row(*cells: object) -> None:
 
 
 def require(holds: object, gate: str) -> None:
-    """For a check that takes too long to be a test."""
+    """For a check that takes too long to be a test. If it fails, the benchmark goes on, and fails at its end."""
     if not holds:
-        sys.exit(f"A gate is broken: {gate}.")
+        print(f"A gate is broken: {gate}.", file=sys.stderr)
+        atexit.register(os._exit, 1)
+        atexit.register(sys.stdout.flush)  # which runs first
 
 
 def targets() -> None:
