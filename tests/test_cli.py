@@ -28,6 +28,7 @@ def test_the_command_and_the_library_agree(track, tmp_path):
     assert written["time"].str.fullmatch(r"2016-07-08T\d\d:\d\d:\d\d\.\d{3}Z").all()
 
 
+@pytest.mark.slow
 def test_window_and_step(track, tmp_path):
     assert track("--from", "2016-07-08T22:20:00Z", "--to", "2016-07-08 22:50", "--step", "60") == 0
     times = pd.to_datetime(pd.read_csv(tmp_path / "out.csv")["time"])

@@ -183,6 +183,7 @@ def test_a_working_towers_silence_counts_for_more():
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.usefixtures("few_reruns")
+@pytest.mark.slow
 def test_hits_that_are_left_out_never_extend_a_track(method):
     flight = demos.departure().flights()[0]
     late = flight.time_s > flight.time_s[0] + 3000

@@ -90,6 +90,7 @@ def test_another_seed_draws_afresh_and_finds_the_same_route(flight, track):
     assert np.median(np.hypot(other.path.x - track.path.x, other.path.y - track.path.y)) < track.summary.radius_90_m
 
 
+@pytest.mark.slow
 def test_false_hits_are_left_out_and_do_not_move_the_track(flight, track):
     far = flight.network.index[flight.network["station"] == "PLIS"][4]
     rows, signal, false = flight.network_row.copy(), flight.signal.copy(), [10, 40, 70]
@@ -211,6 +212,7 @@ def test_cross_validation_rewards_a_sound_track_and_not_noise(flight):
 
 
 @pytest.mark.usefixtures("few_reruns")
+@pytest.mark.slow
 def test_excluded_readings_cannot_leak_into_the_track(flight):
     hidden = np.arange(len(flight)) % 5 == 2
     for method in METHODS:

@@ -40,6 +40,7 @@ def test_two_towers_20_km_apart_may_hear_one_burst(saved):
 @pytest.mark.parametrize(
     "copy", [{"batchID": 2, "hitID": 0}, {"recvDeployID": 7, "recvDeployName": "N2", "recvDeployLat": 43.01}]
 )
+@pytest.mark.slow
 def test_a_hit_in_two_batches_or_deployments_counts_once(saved, copy):
     first = alltags()
     dataset = load(saved(alltags(first, first[:20].assign(**copy))))
@@ -67,6 +68,7 @@ def test_a_hit_shared_by_two_tags_goes_to_neither(saved, marked):
     assert dataset.account()["rows_read"] == 60
 
 
+@pytest.mark.slow
 def test_an_ambiguous_run_in_a_database(tmp_path):
     contents = tables()
     contents["runs"].loc[1, "motusTagID"] = -7

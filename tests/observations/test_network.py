@@ -64,6 +64,7 @@ def test_the_scale_follows_the_radio_and_not_the_name_of_its_port(saved):
 
 
 @pytest.mark.parametrize("lower_db", [15, 40, 60])
+@pytest.mark.slow
 def test_a_sitting_bird_stays_put_whatever_the_level(saved, lower_db):
     rng, time_s = np.random.default_rng(0), scenarios.START_S + np.arange(0, 7200, 20.0)
     stations = scenarios.towers([(0, 0)], 6, "yagi-9", "sensorgnome", rng)
@@ -142,6 +143,7 @@ def test_a_clock_is_suspected_before_a_birdlike_visit_is_dropped(saved):
     assert dataset.dropped == {} and "a wrong clock would explain that" in said(dataset)
 
 
+@pytest.mark.slow
 def test_the_users_own_filters_are_honoured(saved):
     contents = tables() | {"runsFilters": pd.DataFrame({"filterID": 1, "runID": [1, 2], "probability": [1, 0]})}
     for file in (saved(contents), saved(alltags(run(probability=1), run(900, probability=0, **SOUTH)))):

@@ -56,6 +56,7 @@ SAVED = {
 
 
 @pytest.mark.parametrize("save", SAVED.values(), ids=SAVED)
+@pytest.mark.slow
 def test_alltags_in_any_wrapping(tmp_path, save):
     clean = load(write(tmp_path, "a.csv", alltags().to_csv(index=False)))
     assert plain(load(write(tmp_path, "no extension", save(alltags(), tmp_path)))) == plain(clean)
@@ -72,6 +73,7 @@ def test_a_file_cut_short_is_refused_or_accounted_for(tmp_path, save):
             assert "cut" in str(error) or "left out" in str(error) or "Unknown station" in str(error)
 
 
+@pytest.mark.slow
 def test_a_database_lists_silent_antennas_and_is_left_untouched(tmp_path):
     file = database(tmp_path / "what? #1.motus")
     before = file.read_bytes()

@@ -44,6 +44,7 @@ def is_the_lease(area):
 
 @pytest.mark.parametrize("crs", ["EPSG:4269", "EPSG:3857", "EPSG:26919", "EPSG:3438"])
 @pytest.mark.parametrize("kind", ["shp", "zip", "gpkg", "geojson"])
+@pytest.mark.slow
 def test_any_stated_projection_with_its_names(tmp_path, kind, crs):
     path = by_gdal(tmp_path, kind.replace("zip", "shp"), crs)
     if kind == "zip":
@@ -89,6 +90,7 @@ def test_the_old_keyword_form_of_a_prj(tmp_path):
 
 @pytest.mark.parametrize("form", ["WKT1_GDAL", "WKT1_ESRI", "WKT2_2019", "PROJ"])
 @pytest.mark.parametrize("code", ["EPSG:3857", "EPSG:3438", "EPSG:4269", "ESRI:102003"])
+@pytest.mark.slow
 def test_a_projection_written_out_in_full(tmp_path, code, form):
     crs = pyproj.CRS(code)
     with warnings.catch_warnings(action="ignore"):

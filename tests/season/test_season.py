@@ -39,6 +39,7 @@ LEASES = {"type": "FeatureCollection", "features": [
 ]}  # fmt: skip
 
 
+@pytest.mark.slow
 def test_traits_come_from_alltags_a_database_or_the_deployments_file(tmp_path):
     columns = {"speciesEN": "King Rail", "sex": "F", "age": "AHY", "tagDepLat": 43.01, "tagDepLon": -80.02}
     contents = tables() | {"species": pd.DataFrame({"id": [7], "english": "King Rail"})}
@@ -153,6 +154,7 @@ def test_a_direct_legs_tracks_are_tied_to_its_ends_and_spread_as_the_movement_mo
     assert draws.x[:, 30].var() == pytest.approx(K(t, t) - K(t, T) ** 2 / K(T, T), rel=0.08)
 
 
+@pytest.mark.slow
 def test_polygons_keep_their_names_and_an_overlap_counts_once(tmp_path):
     area = write(tmp_path, "leases.geojson", json.dumps(LEASES))
     (flight,) = load(write(tmp_path, "hits.csv", departure_csv())).flights()

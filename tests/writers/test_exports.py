@@ -62,6 +62,7 @@ def test_movebank(folder, expected):
     assert rows[0]["sensor-type"] == "radio-transmitter" and "well constrained" in rows[0]["comments"]
 
 
+@pytest.mark.slow
 def test_geojson(folder, expected):
     collection = geojson.loads(export(folder, "out.GeoJSON").read_text("utf-8"))
     assert collection.is_valid and {f.properties["tag"] for f in collection.features} == set(HOSTILE)
@@ -71,6 +72,7 @@ def test_geojson(folder, expected):
     assert feature.properties["altitude_verdict"] == "mostly assumed"
 
 
+@pytest.mark.slow
 def test_kml(folder, expected):
     marks = fastkml.KML.parse(export(folder, "out.kml")).features[0].features
     assert {mark.name for mark in marks} == {f"Tag {tag}, flight 1" for tag in HOSTILE}
