@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 
+import light
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,12 +61,12 @@ def test_each_fault_is_found_and_no_other(faulty):
 
 
 @slow
-def test_the_tracks_gain_and_the_logged_times_are_kept(faulty):
-    """Coverage after learning is a gate of the scoreboard, on seasons/lotek."""
+def test_the_tracks_gain_and_the_logged_times_are_kept(faulty, monkeypatch):
+    light.restore(monkeypatch.setattr)
     dataset, calibration = faulty
     taught = dataset.calibrated(calibration)
     before, after = ([*map(estimate, one.flights()[:8])] for one in (dataset, taught))
-    assert score(after)["median_m"] < 0.5 * score(before)["median_m"]
+    assert score(after)["median_m"] < 0.5 * score(before)["median_m"] and score(after)["inside_90"] > 0.75
     table = pd.concat(track.to_frame() for track in after)
     moved_s = (table["time_logged"] - table["time"]).dt.total_seconds().round()
     assert (
@@ -202,10 +203,8 @@ def test_the_commands(tmp_path, capsys):
 @slow
 def test_a_cluster_learns_the_same():
     distributed = pytest.importorskip("distributed")
-    dataset, options = (
-        seasons.season(count=5, minutes=35),
-        {"processes": False, "dashboard_address": None, "host": "127.0.0.1"},
-    )
+    dataset = seasons.season(count=5, minutes=35)
+    options = {"processes": False, "dashboard_address": None, "host": "127.0.0.1"}
     with (
         distributed.LocalCluster(n_workers=1, threads_per_worker=2, protocol="tcp://", **options) as cluster,
         corrections.cluster.mapper(cluster.scheduler_address) as mapper,

@@ -64,31 +64,29 @@ def test_what_the_survey_missed_is_said_and_stays_doubtful():
     assert doubt["not covered"] > doubt["ok"]
 
 
-def gps_ahead(dataset, ahead_s):
-    return replace(dataset, truth=dataset.truth.assign(time_s=dataset.truth["time_s"] + ahead_s))
-
-
 @pytest.mark.parametrize(
     ("ahead_s", "named"),
     [(120, "clock offset.*2 min ahead"), (-4 * 3600, "clock offset.*4.0 h behind"), (9e5, "Too little overlap")],
 )
 def test_clock_trouble_is_said(faulty, ahead_s, named):
-    with pytest.raises(InputError, match=named):
-        calibrate(gps_ahead(faulty[0], ahead_s))
-
-
-def test_the_command_with_a_gpx_track_whose_clock_is_wrong(faulty, tmp_path):
     dataset, _, calibration = faulty
-    late = gps_ahead(dataset, -4 * 3600).truth
+    shifted = replace(dataset, truth=dataset.truth.assign(time_s=dataset.truth["time_s"] + ahead_s))
+    with pytest.raises(InputError, match=named):
+        calibrate(shifted)
+    assert calibrate(shifted, ahead_s).calibration.findings == calibration.findings
+
+
+def test_the_command_with_a_gpx_track(faulty, tmp_path):
+    dataset, _, calibration = faulty
     point = '<trkpt lat="{}" lon="{}"><ele>{}</ele><time>{}</time></trkpt>'.format
-    points = map(point, *(dataset.truth[c] for c in ("lat", "lon", "altitude_m")), to_iso(late["time_s"]))
+    points = map(point, *(dataset.truth[c] for c in ("lat", "lon", "altitude_m")), to_iso(dataset.truth["time_s"]))
     gpx = f'<?xml version="1.0"?><gpx xmlns="http://www.topografix.com/GPX/1/1"><trk><trkseg>{"".join(points)}</trkseg></trk></gpx>'
     files = [
         write(tmp_path, "d.csv", detections_table(dataset).to_csv()),
         write(tmp_path, "s.csv", station_table.write(dataset.stations)),
     ]
-    out, gps = tmp_path / "calibration.json", ["--truth", str(write(tmp_path, "gps", gpx)), "--gps-offset=-14400"]
-    assert main(["calibrate", *map(str, files), *gps, "-o", str(out)]) == 0
+    out = tmp_path / "calibration.json"
+    assert main(["calibrate", *map(str, files), "--truth", str(write(tmp_path, "gps", gpx)), "-o", str(out)]) == 0
     assert json.loads(out.read_text())["findings"] == calibration.findings
     assert load(*files, calibration=out).flights()[0].antennas["dead"].tolist() == [False] * 4 + [True, False]
 
