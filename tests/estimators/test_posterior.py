@@ -94,7 +94,7 @@ def test_a_weak_tag_among_loteks_with_a_flat_curve():
 
 def test_v_max_alone_does_not_change_how_a_bird_is_taken_to_move(track):
     slower, faster = (estimate(track.flight, Settings(v_max=limit)).path for limit in (44, 70))
-    assert np.median(np.hypot(slower.x - faster.x, slower.y - faster.y)) < 100
+    assert np.median(np.hypot(slower.x - faster.x, slower.y - faster.y)) < np.median(slower.radius_90_m) / 4
     assert Settings.preset(" AIR").motion.typical_speed_m_s == pytest.approx(40, abs=2)
     with pytest.raises(yagitrack.InputError, match="No one preset"):
         Settings.preset("paper")
