@@ -11,18 +11,24 @@ from pathlib import Path
 from measure import ROOT, row, table
 
 FILTER = "model/test_model.py", "estimators/test_ekf.py"
-SMOOTHER = "estimators/test_factors.py", "estimators/test_smoother.py"
-KERNEL, FACTORS = "estimators/ekf_kernel.py", "estimators/smoother/solver/factors.py"
+SMOOTHER = "model/test_observation.py", "estimators/test_density.py", "estimators/test_smoother.py"
+KERNEL, DENSITY = "estimators/ekf_kernel.py", "estimators/sampler/density.py"
 FAULTS = {
     "No 2 in the altitude Jacobian": (FILTER, KERNEL, "d_z * 2 * p[4]", "d_z * p[4]"),
     "Restarting at the nearest place": (FILTER, KERNEL, "away if away <= reach else -away", "-away"),
     "No restart velocity": (FILTER, KERNEL, "if lapse > 0:", "if lapse < 0:"),
     "2.0 for 7.22 in a Yagi's length": (FILTER, "model/antenna.py", "/ 7.22", "/ 2.0"),
-    "Readings with the wrong tails": (SMOOTHER, FACTORS, "(nu + 1)", "(nu + 3)"),
-    "Saturation read as a value": (SMOOTHER, FACTORS, 'cell["saturated"] and error > 0', "False"),
-    "No dead towers": (SMOOTHER, FACTORS, 'links[a]["tower_dead"]', "0.0"),
-    "No silences": (SMOOTHER, FACTORS, " + silences(*given)", ""),
-    "Half the noise in log altitude": (SMOOTHER, "estimators/smoother/prior.py", "4 / const.TYP", "2 / const.TYP"),
+    "Readings with the wrong tails": (SMOOTHER, "model/observation.py", "(FREEDOM + dimensions)", "(FREEDOM + 3)"),
+    "Saturation read as a value": (SMOOTHER, DENSITY, 'np.minimum(error_db, cell["most"])', "error_db"),
+    "No dead towers": (SMOOTHER, "estimators/sampler/tempering.py", "task.tower_dead[", "0 * task.tower_dead["),
+    "No silences": (SMOOTHER, DENSITY, 'cell["logs"])', "0.0)"),
+    "Half the noise in altitude": (SMOOTHER, "model/behaviour.py", "2 / way.beta_z", "1 / way.beta_z"),
+    "Weights left out of the evidence": (
+        SMOOTHER,
+        "estimators/sampler/tempering.py",
+        "np.log(weight.mean(axis=1)) + ",
+        "",
+    ),
     "Ellipses of half the size": (SMOOTHER, "estimators/smoother/posterior.py", "*spread,", "*np.divide(spread, 4),"),
 }
 

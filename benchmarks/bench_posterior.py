@@ -1,14 +1,26 @@
-"""The stated ellipses against a long run of tempered Hamiltonian Monte Carlo, on small flights."""
+"""On flights drawn from the model itself, how often the truth lies in the middle 50% and 90% of the draws."""
 
-import numpy as np
-import reference
+from functools import partial
+
+import own_model
+import pandas as pd
 from measure import require, row, table
 
-FLIGHTS, ROUNDS = 8, 2000
+from yagitrack.core.compiled import map_on_cores, on_one_core
+
+FLIGHTS, ALLOWANCE = 100, 0.03
+ARRAYS = {
+    "One tower": [(0, 0)],
+    "Three towers": [(-12, -8), (10, -10), (0, 12)],
+    "Nine towers": [(x, y) for x in (-16, 0, 16) for y in (-16, 0, 16)],
+}
 
 if __name__ == "__main__":
-    found = np.array([reference.against_it(flight, ROUNDS) for flight in reference.small_flights(FLIGHTS)])
-    table(f"Median (least) of {FLIGHTS} flights", "Holds of the reference", "Radius, over the one needed")
-    for name, (held, ratio) in zip(("One normal approximation", "The reruns"), found.T.reshape(2, 2, -1), strict=True):
-        row(name, f"{np.median(held):.0%} ({held.min():.0%})", f"{np.median(ratio):.2f} ({ratio.min():.2f})")
-    require(found[:, 2].mean() > 0.8 and found[:, 3].mean() < 2, "the ellipses hold the reference")
+    for number, (name, places_km) in enumerate(ARRAYS.items()):
+        flights = own_model.flights(FLIGHTS, number, towers_km=places_km)
+        held = pd.DataFrame(map_on_cores(partial(on_one_core, own_model.shares_held), flights))
+        if not number:
+            table("Array", "Flights", *(column.capitalize() for column in held))
+        row(name, len(held), *(f"{100 * own.mean():.0f} ± {100 * own.sem():.0f}" for _, own in held.items()))
+        miss = (held.mean() - [0.5 if "50" in column else 0.9 for column in held]).abs()
+        require((miss < 2 * held.sem() + ALLOWANCE).all(), f"50% and 90% mean that, with {name.lower()}")

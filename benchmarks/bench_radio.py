@@ -6,7 +6,7 @@ from measure import row, shared, table, taught
 
 from yagitrack import Settings, load
 from yagitrack.core.estimators import preview
-from yagitrack.core.model.link import path_gain
+from yagitrack.core.model.observation import path
 from yagitrack.core.model.receiver import DB
 from yagitrack.core.observations.flight import Flight
 
@@ -23,16 +23,16 @@ CELL_S = 30
 def readings(flight: Flight) -> pd.DataFrame:
     """Against a beam's axis, with the ripple averaged away."""
     if flight.truth is None:
-        path = preview(flight, Settings()).path
-        time_s, place, z = path.time_s, path.x + 1j * path.y, path.altitude_m
+        found = preview(flight, Settings()).path
+        time_s, place, z = found.time_s, found.x + 1j * found.y, found.altitude_m
     else:
         x, y = flight.projection.to_xy(flight.truth["lat"], flight.truth["lon"])
         time_s, place, z = flight.truth["time_s"], x + 1j * y, flight.truth["altitude_m"]
     own, z = flight.antennas[flight.antenna], np.maximum(np.interp(flight.time_s, time_s, z), 0.5)
     before, here, after = (np.interp(flight.time_s + lapse_s, time_s, place) for lapse_s in (-15, 0, 15))
     away = here - own["x"] - 1j * own["y"]
-    gain, *_, phase = path_gain(own["k0"], own["height"], np.abs(away) ** 2, z, 5.0)
-    model_db = DB * np.log(gain / own["p0"])
+    seen = path(own["k0"], np.sqrt(own["height"]), np.abs(away) ** 2, np.sqrt(z), 0.5)
+    model_db, phase = seen.db - DB * np.log(own["p0"]), own["k0"] * own["height"] * z * seen.per_m
     return pd.DataFrame({
         "flight": f"{flight.tag}/{flight.number}", "antenna": flight.network_row, "cell": flight.time_s // CELL_S,
         "off_axis_deg": np.abs(np.angle(away / (own["axis_x"] + 1j * own["axis_y"]), deg=True)),

@@ -1,6 +1,7 @@
 """The scoreboard: the smoother on every real set and some simulated ones. docs/scoreboard.md is its manual."""
 
 import argparse
+import json
 import sys
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from measure import row, table
 from scoreboard import comparison, figures, gates, report, sets, small_model, store
 
 from yagitrack import InputError, Settings
+from yagitrack.core.model.parameters import MODEL
 
 
 def _setting(text: str) -> tuple[str, str]:
@@ -21,6 +23,13 @@ def _setting(text: str) -> tuple[str, str]:
     return name, values
 
 
+def _parameter(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    if name not in vars(MODEL):
+        raise argparse.ArgumentTypeError(f"Unknown parameter {name!r}. Choose from: {', '.join(vars(MODEL))}.")
+    return name, type(getattr(MODEL, name))(value)
+
+
 def _arguments() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("python run.py bench score", description=__doc__)
     add = parser.add_argument
@@ -28,6 +37,8 @@ def _arguments() -> argparse.ArgumentParser:
     add("--all", action="store_true", help="every set and every simulated flight")
     add("--without", action="append", default=[], choices=sets.SITES, metavar="SITE", help="leave out a site")
     add("--set", action="append", default=[], type=_setting, metavar="NAME=VALUE", help="change a setting")
+    add("--model", action="append", default=[], type=_parameter, metavar="NAME=VALUE", help="change the model")
+    add("--left-out", action="store_true", help="give each site the parameters that were estimated without it")
     add("--no-learn", action="store_true", help="take the arrays as listed")
     add("--commit", metavar="REV", help="score this commit in place of the working tree")
     add("--against", metavar="REV", help="compare with this commit on its defaults; . is the working tree")
@@ -89,7 +100,9 @@ def main(args: argparse.Namespace) -> bool:
     if not chosen:
         raise LookupError("That leaves no set to score.")
     usual, code, old = [sets.Job(one.name, whole=args.all) for one in chosen], _code(args.commit), _code(args.against)
-    jobs = [job._replace(settings=tuple(args.set), learn=not args.no_learn) for job in usual]
+    fitted = json.loads(sets.LEFT_OUT_FILE.read_text()) if args.left_out else {}
+    models = (tuple((fitted.get(one.site, {}) | dict(args.model)).items()) for one in chosen)
+    jobs = [job._replace(settings=tuple(args.set), learn=not args.no_learn, model=next(models)) for job in usual]
     minutes = store.minutes(jobs, code)
     flights, checks = figures.by_flight(minutes), list(gates.checks(minutes))
     if args.minutes:

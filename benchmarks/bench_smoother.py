@@ -41,9 +41,9 @@ def main() -> None:
     report(
         "Ten times the duration", long / short, "×", f"{long:.2f} s for 20 h, {short:.2f} s for its mean tenth", most=12
     )
-    one_flight("A first look at plover 485", preview, plover_485(), 0.15)
+    one_flight("A preview of plover 485", preview, plover_485(), 0.15)
     one_flight("Plover 485 in full", estimate, plover_485(), 2)
-    one_flight("North-sea bird in full", estimate, max(load(*shared("north-sea/motusData.csv")).flights(), key=len), 5)
+    one_flight("North-sea bird in full", estimate, max(load(*shared("north-sea/motusData.csv")).flights(), key=len), 4)
     with tempfile.TemporaryDirectory() as folder:
         command = [
             *YAGITRACK,
@@ -55,7 +55,7 @@ def main() -> None:
         ]
         shutil.rmtree(cache_root() / "learned", ignore_errors=True)
         (time_s, gb), (ekf_s, ekf_gb) = cost(*command, "smoother"), cost(*command, "ekf", "--no-learn")
-    report("The whole plover file, with learning", time_s, "s", f"{ekf_s:.1f} s for the filter, without", most=120)
+    report("The whole plover file, with learning", time_s, "s", f"{ekf_s:.1f} s for the filter, without", most=90)
     report("Its peak memory", gb, "GB", f"{ekf_gb:.2f} GB for the filter", most=1)
 
 

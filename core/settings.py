@@ -11,11 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from .constants import DIRECT_SHARE, DIRECT_SLACK_S, FASTEST_CRUISE
 from .errors import InputError
 from .model.motion import Motion
 from .support.wording import span_in_words
 
+FASTEST_CRUISE = 0.8
+"""The typical speed is kept under this share of v_max."""
+DIRECT_SHARE, DIRECT_SLACK_S = 0.55, 1200.0
+"""A bird flew directly if this share of the typical speed covers the way with no more than this to spare."""
 METHODS = {"smoother": "Smoother", "ekf": "Paper's filter", "baseline": "Baseline"}
 
 

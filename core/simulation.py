@@ -1,4 +1,8 @@
-"""Simulated birds, and what the towers would log of them."""
+"""Simulated birds, and what the towers would log of them.
+
+``drawn`` follows the smoother's own model, to check its inference. ``record`` has the paper's radio and whatever else a
+``Radio`` adds, for the paper's filter, and to try the smoother on physics that it was not told.
+"""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -7,12 +11,18 @@ import numpy as np
 import pandas as pd
 
 from .geo.projection import Projection
+from .model import behaviour, link, observation
 from .model.motion import XZ, Motion, X, Y
+from .model.observation import FREEDOM, SCALE_PER_SD
+from .model.parameters import MODEL
 from .model.propagation import field
-from .model.receiver import decibels, signal_from_db
+from .model.receiver import DB, decibels, scaled, signal_from_db
 from .observations.dataset import Dataset
 from .observations.stations import antenna_records
+from .settings import Settings
 from .support.arrays import Array
+
+DRAWN_THRESHOLD_DB = -4.0
 
 
 class Bird(NamedTuple):
@@ -155,12 +165,94 @@ def record(
 ) -> Dataset:
     """A data set of simulated birds, with their truth. ``antennas`` are as built, if not as listed."""
     antennas = antenna_records(stations, projection) if antennas is None else antennas
-    heard, truths = [], []
+    heard = [listen(bird, antennas, radio, rng) for bird in birds.values()]
+    return _dataset(name, birds, heard, stations, projection)
+
+
+def _dataset(
+    name: str, birds: dict[str, Bird], heard: list[pd.DataFrame], stations: pd.DataFrame, projection: Projection
+) -> Dataset:
+    truths = []
     for tag, bird in birds.items():
-        heard.append(listen(bird, antennas, radio, rng).assign(tag=tag))
         lat, lon = projection.to_lat_lon(bird.x, bird.y)
         truths.append(
             pd.DataFrame({"tag": tag, "time_s": bird.time_s, "lat": lat, "lon": lon, "altitude_m": bird.altitude_m})
         )
-    detections, truth = pd.concat(heard, ignore_index=True), pd.concat(truths, ignore_index=True)
-    return Dataset(name, detections, stations, truth, simulated=True)
+    detections = pd.concat([rows.assign(tag=tag) for tag, rows in zip(birds, heard, strict=True)], ignore_index=True)
+    return Dataset(name, detections, stations, pd.concat(truths, ignore_index=True), simulated=True)
+
+
+def drawn(
+    stations: pd.DataFrame,
+    projection: Projection,
+    time_s: Array,
+    settings: Settings,
+    count: int,
+    rng: np.random.Generator,
+) -> Dataset:
+    """Travelling birds, each with its own errors in the array. ``time_s`` has a burst for each step of the model."""
+    birds: dict[str, Bird] = {}
+    antennas, heard = antenna_records(stations, projection), []
+    while len(birds) < count:
+        bird = _travel(time_s, settings, rng)
+        if np.hypot(np.diff(bird.x), np.diff(bird.y)).max() < settings.v_max * behaviour.STEP_S:
+            blur = 2 / (1 + rng.lognormal(0, MODEL.phase_blur_sd))
+            heard.append(_cells(bird, antennas, MODEL.phase_blur * blur, settings, rng))
+            own, step = antennas[heard[-1]["network_row"]], np.searchsorted(time_s, heard[-1]["time_s"])
+            away_m = np.linalg.norm([bird.x[step] - own["x"], bird.y[step] - own["y"], bird.altitude_m[step]], axis=0)
+            size = observation.height_error(blur, own["k0"] * own["height"] * bird.altitude_m[step] / away_m)
+            error = np.exp(MODEL.height_log_sd * size * rng.standard_t(FREEDOM))
+            birds[str(len(birds))] = bird._replace(altitude_m=np.minimum(bird.altitude_m * error, MODEL.highest_m))
+    return _dataset("Drawn from the model", birds, heard, stations, projection)
+
+
+def _travel(time_s: Array, settings: Settings, rng: np.random.Generator) -> Bird:
+    """From anywhere about the plane's centre."""
+    knots_s, velocity, log_z = time_s[::2], np.zeros(1, complex), np.zeros(1)
+    legs = behaviour.legs(
+        knots_s, np.full(len(knots_s), behaviour.TRAVEL), settings.motion, settings.cruising_speed_m_s, settings.z0
+    )
+    pace = np.clip(np.exp(settings.speed_sd * rng.standard_t(FREEDOM)), 1 / MODEL.most_pace, MODEL.most_pace)
+    steps, heights = [MODEL.start_m * behaviour.student(rng, 1)], []
+    for k, leg in enumerate(legs):
+        log_z = behaviour.next_log_z(log_z, leg, rng.standard_t(FREEDOM))
+        heights.append(log_z)
+        if k:
+            velocity = behaviour.next_velocity(velocity, leg, behaviour.student(rng, 1), rng)
+            steps.append(pace * velocity / leg["per_s"])
+    place, log_z = (np.interp(time_s, knots_s, own) for own in (np.cumsum(steps), np.ravel(heights)))
+    return Bird(time_s, place.real, place.imag, np.clip(np.exp(log_z), MODEL.lowest_m, MODEL.highest_m))
+
+
+def _cells(bird: Bird, antennas: Array, blur: float, settings: Settings, rng: np.random.Generator) -> pd.DataFrame:
+    m, tower, count, shape = MODEL, antennas["tower"], len(antennas), (len(bird.time_s), len(antennas))
+    (power, gain, turn, own_gain), (height, own_turn) = (
+        rng.standard_t(FREEDOM, (4, count)),
+        rng.standard_normal((2, count)),
+    )
+    contrast, slope, noise, fading = rng.lognormal(
+        0, [m.contrast_log_sd, m.slope_log_sd, m.noise_log_sd, m.fading_log_sd]
+    )
+    built = turned(antennas, m.turn_deg * turn[tower] + m.turn_deg * own_turn)
+    dx, dy = bird.x[:, None] - built["x"], bird.y[:, None] - built["y"]
+    root_height = np.sqrt(built["height"] * np.exp(built["height_sd"] * height[tower]))
+    path = observation.path(built["k0"], root_height, dx * dx + dy * dy, np.sqrt(bird.altitude_m[:, None]), blur)
+    cos_off = (dx * built["axis_x"] + dy * built["axis_y"]) * path.per_m
+    level_db = (
+        path.db
+        + contrast * observation.beam(link.beams(built), np.arange(count), cos_off)[0]
+        - DB * np.log(built["p0"])
+    )
+    level_db += settings.gain_db + np.hypot(settings.gain_sd_db, m.level_db * (1 - built["counts"])) * power[0]
+    level_db += m.antenna_db * gain[tower] + built["gain_sd"] * own_gain
+    nodes_s = np.arange(bird.time_s[0], bird.time_s[-1] + m.fading_s, m.fading_s)
+    level_db += np.transpose(
+        [np.interp(bird.time_s, nodes_s, rng.normal(0, fading * m.fading_db, len(nodes_s))) for _ in tower]
+    )[:, tower]
+    noise_db = SCALE_PER_SD * settings.noise_db or m.noise_db * noise
+    level_db = scaled(level_db, slope) + np.hypot(noise_db, m.misfit_db) * rng.standard_t(FREEDOM, shape)
+    works = (rng.random(count) > m.dead_antenna) & (rng.random(count) > m.dead_tower)[tower]
+    step, row = np.nonzero((level_db > DRAWN_THRESHOLD_DB) & (rng.random(shape) < m.logs) & works)
+    return pd.DataFrame(
+        {"time_s": bird.time_s[step], "network_row": row, "signal": signal_from_db(antennas[row], level_db[step, row])}
+    )

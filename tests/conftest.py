@@ -53,14 +53,14 @@ def plover_file(shared_data):
 
 
 @pytest.fixture
-def few_reruns(monkeypatch):
+def few_particles(monkeypatch):
     import light
 
     light.lighten(monkeypatch.setattr)
 
 
 @pytest.fixture(scope="module", autouse=True)
-def few_reruns_outside_the_estimators(request):
+def few_particles_outside_the_estimators(request):
     import light
 
     with pytest.MonkeyPatch.context() as patch:

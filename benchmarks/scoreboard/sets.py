@@ -4,6 +4,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 SHARED = Path(__file__).resolve().parents[3] / "shared"
+LEFT_OUT_FILE = Path(__file__).with_name("left_out.json")
+"""For each site, the model's parameters as bench_model.py estimates them from the others."""
 SIMULATED = "simulated"
 TRUTH, HALVES, SPLITS, LEFT_OUT = "truth", "halves", "other splits", "each tower out"
 ALOFT, SITTING, BY_HEIGHT, UNKNOWN = "aloft", "sitting", "by height", "unknown"
@@ -55,6 +57,8 @@ class Job(NamedTuple):
     methods: tuple[str, ...] = (OURS, BASELINE, LOUDEST)
     made: str = ""
     """The folder of its files, if they are made here."""
+    model: tuple[tuple[str, float], ...] = ()
+    """Changes to the model's parameters."""
 
     @property
     def runs(self) -> range:
@@ -69,7 +73,8 @@ class Job(NamedTuple):
     def of(cls, fields: list[Any]) -> "Job":
         """From JSON, which has no tuples."""
         job = cls(*fields)
-        return job._replace(settings=tuple((a, b) for a, b in job.settings), methods=tuple(job.methods))
+        pairs: dict[str, Any] = {name: tuple(map(tuple, getattr(job, name))) for name in ("settings", "model")}
+        return job._replace(methods=tuple(job.methods), **pairs)
 
 
 def _tables(folder: str) -> tuple[str, ...]:

@@ -5,11 +5,12 @@ import multiprocessing
 import os
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,8 @@ from .cases import Case, Trial
 from .methods import METHODS
 from .sets import GRADES, SETS, SHARED, TRUTH, Job, Set
 
+R = TypeVar("R")
+_changed: dict[str, float] = {}
 AIRBORNE_M = 5.0
 """Simulated birds perch lower than this."""
 
@@ -162,16 +165,31 @@ def placed(method: str, flight: Flight, settings: Settings, time_s: Array) -> pd
         return scores.exact(np.nan * time_s, np.nan).assign(position_grade=failed, altitude_grade=failed)
 
 
+def _under(work: Callable[..., R], job: Job, *args: object) -> R:
+    """With the job's changes to the model, in a worker that may have had another's."""
+    if job.model or _changed:
+        from yagitrack.core.estimators.ground import mesh
+        from yagitrack.core.model.parameters import MODEL, Model
+
+        if dict(job.model) != _changed:
+            _changed.clear()
+            _changed.update(job.model)
+            vars(MODEL).update(vars(Model()) | _changed)
+            mesh._moves.cache_clear()
+            mesh._mixes.cache_clear()
+    return on_one_core(work, job, *args)
+
+
 def main(jobs: dict[str, Job]) -> None:
     """Writes each job's minutes to its file, as soon as it has them all."""
     with ProcessPoolExecutor(os.cpu_count(), multiprocessing.get_context("spawn")) as pool:
         try:
             runs = [(file, job, run) for file, job in jobs.items() for run in job.runs]
-            prepared = [pool.submit(on_one_core, _prepare, job, run) for _, job, run in runs]
+            prepared = [pool.submit(_under, _prepare, job, run) for _, job, run in runs]
             scoring: dict[str, list[Future[pd.DataFrame]]] = {file: [] for file in jobs}
             for (file, job, run), ready in zip(runs, prepared, strict=True):
                 given, count = ready.result()
-                scoring[file] += [pool.submit(on_one_core, _score, job, run, given, case) for case in range(count)]
+                scoring[file] += [pool.submit(_under, _score, job, run, given, case) for case in range(count)]
             for done, (file, futures) in enumerate(scoring.items(), 1):
                 write_atomically(Path(file), pd.concat(one.result() for one in futures).to_parquet(index=False))
                 print(f"Scored {jobs[file].set}, {done} of {len(jobs)}.", file=sys.stderr)

@@ -15,7 +15,7 @@ def estimate(flight: Flight, settings: Settings | None = None) -> Track:
 
 
 def preview(flight: Flight, settings: Settings) -> Track:
-    """Quickly. The smoother's is then ``pending``: a good route, with ellipses that are too small."""
+    """Quickly. The smoother's is then ``pending``: a rough route, with ellipses that are not to be trusted."""
     return watched(flight, settings, None)
 
 

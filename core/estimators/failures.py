@@ -4,12 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import constants as const
+from ..model.observation import EARTH_M
+from ..observations.context import ELSEWHERE_M, VISIT_GAP_S
 from ..support.times import in_words
 from ..support.wording import counted, length_in_words, listed
 from ..tracks.faults import Code, Fault
 from ..tracks.track import Track
 from .listening import lone
+
+REACH_RANGE_M, PAST_HORIZON = (40_000.0, 80_000.0), 1.1
+"""No tower hears a bird beyond this many times the radio horizon, kept within these bounds."""
+FIRM_HITS = 8
+"""So many hits at one tower are not false, even if the track rejects them."""
+LOOSE_END_S = 120.0
+"""Rejected hits this far beyond a track's ends are named."""
 
 
 def checked(track: Track) -> Track:
@@ -23,10 +31,10 @@ def _out_of_range(track: Track) -> tuple[Fault, ...]:
     path, antennas = track.path.at(hits.time_s), flight.antennas[hits.antenna]
     away_m = np.hypot(path.x - antennas["x"], path.y - antennas["y"])
     heights_m = np.maximum(path.altitude_m - flight.surface_m, 0), antennas["height"]
-    horizon_m = np.sqrt(2 * const.EFFECTIVE_EARTH_RADIUS_M * np.array(heights_m)).sum(axis=0)
-    beyond = (away_m > np.clip(const.PAST_HORIZON * horizon_m, *const.REACH_RANGE_M)) & ~lone(hits, flight.antennas)
+    horizon_m = np.sqrt(2 * EARTH_M * np.array(heights_m)).sum(axis=0)
+    beyond = (away_m > np.clip(PAST_HORIZON * horizon_m, *REACH_RANGE_M)) & ~lone(hits, flight.antennas)
     counts = np.bincount(antennas["tower"], beyond)
-    if counts.max() < const.FIRM_HITS:
+    if counts.max() < FIRM_HITS:
         return ()
     own = np.flatnonzero(beyond & (antennas["tower"] == counts.argmax()))
     name, speed = flight.stations["station"][hits.antenna[own[0]]], track.settings.cruising_speed_m_s
@@ -40,7 +48,7 @@ def _out_of_range(track: Track) -> tuple[Fault, ...]:
 def _too_fast(track: Track) -> tuple[Fault, ...]:
     """Across a long silence, from the loudest reading before it to the loudest after, less the reach of both towers."""
     flight, used = track.flight, np.flatnonzero(track.used)
-    spells = np.split(used, np.flatnonzero(np.diff(flight.time_s[used]) > const.VISIT_GAP_S) + 1) if len(used) else []
+    spells = np.split(used, np.flatnonzero(np.diff(flight.time_s[used]) > VISIT_GAP_S) + 1) if len(used) else []
     peaks = np.array([own[flight.snr_db[own].argmax()] for own in spells], int)
     antennas, names = (
         flight.antennas[flight.antenna[peaks]],
@@ -53,7 +61,7 @@ def _too_fast(track: Track) -> tuple[Fault, ...]:
             f"{names[n]} and {names[n + 1]} cannot be joined within v_max: that is about {apart_m[n] / lapse_s[n]:.0f} "
             "m/s. Raise v_max, or check their clocks.",
         )
-        for n in np.flatnonzero(apart_m - 2 * const.ELSEWHERE_M > track.settings.v_max * lapse_s)
+        for n in np.flatnonzero(apart_m - 2 * ELSEWHERE_M > track.settings.v_max * lapse_s)
     )
 
 
@@ -64,7 +72,7 @@ def _without_loose_ends(track: Track) -> Track:
         return track
     start_s, end_s = flight.time_s[track.used][[0, -1]]
     beyond_s = np.abs(flight.time_s - np.clip(flight.time_s, start_s, end_s))
-    loose = np.flatnonzero(flight.included & (beyond_s > const.LOOSE_END_S))
+    loose = np.flatnonzero(flight.included & (beyond_s > LOOSE_END_S))
     stations, faults = flight.stations["station"].to_numpy()[flight.antenna[loose]], track.faults
     if len(loose):
         visits = (

@@ -1,11 +1,115 @@
-"""What a flight's detections show of how the towers listened: their thresholds, their pace, and the doubtful hits."""
+"""What a flight's detections show of how the towers listened, and the detections gathered into cells."""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .. import constants as const
+from ..model.behaviour import STEP_S, TRAVEL
+from ..model.observation import SCALE_PER_SD
+from ..model.parameters import MODEL
+from ..model.receiver import WEAKEST_SHARE, Z_MAX, db_from_signal
 from ..observations.flight import Flight, Hits
+from ..settings import Settings
 from ..support.arrays import Array
+
+LONE_S = 100.0
+"""A hit is lone if its antenna has no other this near, and its tower under two at half of it."""
+SAME_BURST_S, FEWEST = 0.5, 5
+"""Readings this near are one burst, and it takes so many lapses or minutes to show a pace."""
+SEVERAL = 3
+"""With no more bursts than this in a step, a cell is taken as one reading."""
+LOUD_DB = 10.0
+"""Over the threshold, where no burst should be lost for being weak."""
+
+CELL = np.dtype([
+    ("step", "i8"), ("antenna", "i8"), ("time_s", "f8"), ("db", "f8"),
+    ("count", "i8"),  # 0 if all its detections are excluded: it is then neither a reading nor a silence
+    ("noise_db", "f8"),  # of the mean of its readings
+    ("variance", "f8"),  # beyond that
+    ("false", "f8"),  # the density of false hits, if it may be one
+    ("saturated", "?"),
+])  # fmt: skip
+"""One antenna's detections in one step."""
+
+
+class Heard(NamedTuple):
+    flight: Flight
+    settings: Settings
+    time_s: Array
+    """The middle of each step. There are at least two."""
+    step: Array
+    cell: Array
+    sure: Array
+    """For each detection: its step, its cell, and whether it is included and not lone."""
+    cells: Array
+    threshold_db: Array
+    faintest_db: Array
+    logs: Array
+    noise_db: Array
+    scatter_db: Array
+    """For each antenna: the weakest reading that it logs, and the weakest level at which one of a step's bursts passes
+    that; its chance of logging a loud step; the median scale of its noise; and a reading's whole scatter."""
+
+    @classmethod
+    def of(cls, flight: Flight, settings: Settings) -> "Heard":
+        antennas, sure, included = flight.antennas, flight.included.copy(), flight.included
+        sure[included] = ~lone(flight.hits, antennas)
+        step, own = np.rint((flight.time_s - flight.time_s[0]) / STEP_S).astype(int), antennas[flight.antenna]
+        keys, cell = np.unique(step * len(antennas) + flight.antenna, return_inverse=True)
+        cells = np.zeros(len(keys), CELL)
+        (cells["step"], cells["antenna"]), cells["count"] = np.divmod(keys, len(antennas)), np.bincount(cell, included)
+        count, time_s = np.maximum(cells["count"], 1), flight.time_s[0] + STEP_S * np.arange(max(step[-1] + 1, 2))
+
+        def mean(values: Array) -> Array:
+            return np.bincount(cell, values * included) / count
+
+        bursts, a = STEP_S * chances_per_s(flight), cells["antenna"]
+        surveyed = np.where(antennas["calibrated"], 1 - (1 - antennas["hears"]) ** bursts, 1)
+        logs = np.minimum(MODEL.logs * np.minimum(bursts, 1), surveyed)
+        stated_db = settings.noise_db + 0 * bursts if settings.noise_db else antennas["noise_db"]
+        noise_db = np.maximum(SCALE_PER_SD * stated_db, MODEL.noise_db * (not settings.noise_db))
+        threshold_db, mean_db = thresholds(flight.hits, antennas), mean(flight.snr_db)
+        within = (mean((flight.snr_db - mean_db[cell]) ** 2) * count / np.maximum(count - 1, 1))[count > SEVERAL]
+        fast_db = (np.sqrt(np.median(within)) if len(within) else MODEL.noise_db) * (bursts > SEVERAL)
+        cells["time_s"] = time_s[cells["step"]] + mean(flight.time_s - time_s[step])
+        cells["db"] = _uncensored(mean_db, threshold_db[a], fast_db[a], count / (logs * bursts)[a])
+        cells["noise_db"] = noise_db[a] / count**0.25  # they are far from independent
+        cells["variance"] = MODEL.misfit_db**2 + SCALE_PER_SD**2 * mean(rounding_variance(own, flight.signal))
+        cells["false"] = MODEL.false_per_db * (mean(sure) == 0)
+        cells["saturated"] = mean(own["counts"] * (flight.signal >= Z_MAX)) > 0.5
+        faintest_db = threshold_db - fast_db * ndtri(bursts / (bursts + 1))
+        scatter_db = np.hypot(np.maximum(fast_db, noise_db / SCALE_PER_SD), MODEL.fading_db)
+        given = threshold_db, faintest_db, logs, noise_db, scatter_db
+        return cls(flight, settings, time_s, step, cell, sure, cells, *given)
+
+    @property
+    def sites(self) -> Array:
+        """Of the antennas, as x + iy."""
+        return self.flight.antennas["x"] + 1j * self.flight.antennas["y"]
+
+    def start(self, site: complex, doing: int) -> tuple[complex, float]:
+        """The middle and the scale of where a bird is when a site first hears it.
+
+        A tight array was built to suit a tag that stays within it. So it sets the scale for a bird that does not
+        travel, and for any if the receivers' level says nothing of the range.
+        """
+        towers = np.unique(self.sites[np.abs(self.sites - site) < MODEL.near_m])
+        if len(towers) > 2 and (doing != TRAVEL or self.flight.flat):
+            return towers.mean(), max(towers.std(), MODEL.walk_m) / 2
+        return site, MODEL.start_m if doing == TRAVEL else MODEL.near_m
+
+    def ground_m(self, place: Array) -> Array:
+        """Above the reflecting surface. For want of a map of heights, it is that of the nearest tower that heard."""
+        flight, towers = self.flight, np.unique(self.flight.antenna)
+        nearest = towers[np.abs(place[:, None] - self.sites[towers]).argmin(axis=1)]
+        return np.fmax(flight.stations["elevation_m"].to_numpy(float)[nearest] - flight.surface_m, 0)
+
+
+def _uncensored(mean_db: Array, threshold_db: Array, scatter_db: Array, logged: Array) -> Array:
+    """Near the threshold only the louder bursts are logged. This takes off the mean of a normal's upper part."""
+    passed = np.clip(np.maximum(logged, ndtr((mean_db - threshold_db) / (scatter_db + 1e-9) - 1.5)), 1e-3, 1 - 1e-9)
+    return mean_db - scatter_db * np.exp(-(ndtri(passed) ** 2) / 2) / np.sqrt(2 * np.pi) / passed
 
 
 def neighbours(time_s: Array, group: Array, within_s: float) -> Array:
@@ -17,56 +121,57 @@ def neighbours(time_s: Array, group: Array, within_s: float) -> Array:
 
 def lone(hits: Hits, antennas: Array) -> Array:
     """Marks the hits that have no company, and so may well be false. None, if those are most of the flight."""
-    alone = neighbours(hits.time_s, hits.antenna, const.LONE_S) == 0
-    alone &= neighbours(hits.time_s, antennas["tower"][hits.antenna], const.LONE_S / 2) < 2
+    alone = neighbours(hits.time_s, hits.antenna, LONE_S) == 0
+    alone &= neighbours(hits.time_s, antennas["tower"][hits.antenna], LONE_S / 2) < 2
     return alone & (alone.mean() < 0.5)
+
+
+def rounding_variance(antennas: Array, signal: Array) -> Array:
+    """Near 255 one count spans many dB, and a Lotek that was not surveyed may well leave the paper's curve."""
+    above_db, below_db = (db_from_signal(antennas, signal + side) for side in (1, -1))
+    unsure_db = np.maximum(below_db - MODEL.curve_db, 0) / 2 * ~antennas["calibrated"]
+    return ((above_db - below_db) ** 2 + unsure_db**2) * antennas["counts"]
 
 
 def weakest(snr_db: Array) -> float:
     """The threshold that some readings imply: lower than their weakest where they are few."""
-    return float(
-        np.quantile(snr_db, const.WEAKEST_SHARE) - const.FEW_READINGS_DB / len(snr_db) ** const.FEW_READINGS_POWER
-    )
+    return float(np.quantile(snr_db, WEAKEST_SHARE) - MODEL.noise_db / np.sqrt(len(snr_db)))
 
 
 def thresholds(hits: Hits, antennas: Array) -> Array:
-    """As measured or learned; or else from each tower's weakest readings, and near those of the others."""
+    """As measured or learned; or else from each tower's weakest readings, and not far above the flight's."""
     tower, usual = antennas["tower"][hits.antenna], min(weakest(hits.snr_db), 0.0)
-    threshold = np.full(len(antennas), usual + const.UNHEARD_THRESHOLD_DB)
-    low, high = usual + np.array(const.THRESHOLD_RANGE_DB)
+    threshold = np.full(len(antennas), usual)
     for own in np.unique(tower):
-        threshold[antennas["tower"] == own] = np.clip(weakest(hits.snr_db[tower == own]), low, high)
+        threshold[antennas["tower"] == own] = np.clip(weakest(hits.snr_db[tower == own]), usual, usual + LOUD_DB)
     return np.where(np.isnan(antennas["threshold_db"]), threshold, antennas["threshold_db"])
 
 
 def chances_per_s(flight: Flight) -> Array:
-    """How often each antenna could hear the tag. A Lotek listens to its antennas in turn."""
+    """How often each antenna could hear the tag, from the shorter lapses. A Lotek listens to its antennas in turn."""
     antennas = flight.antennas
     tower = antennas["tower"][flight.antenna]
     order = np.lexsort((flight.time_s, tower))
     lapses = np.diff(flight.time_s[order])[np.diff(tower[order]) == 0]
-    bursts = lapses[lapses > const.SAME_BURST_S]
-    burst_s = const.USUAL_BURST_S
-    if len(bursts) >= const.FEWEST_LAPSES:
-        burst_s = np.clip(np.quantile(bursts, const.BURST_SHARE), *const.BURST_RANGE_S)
-    scanning = (antennas["counts"] > 0) & (np.sum(lapses == 0) <= const.TIED_SHARE * len(lapses))
-    turn_s = np.bincount(antennas["tower"])[antennas["tower"]] * const.USUAL_BURST_S
+    bursts = lapses[lapses > SAME_BURST_S]
+    burst_s = np.clip(np.quantile(bursts, 0.15), 1, STEP_S * 2 / 3) if len(bursts) >= FEWEST else MODEL.burst_s
+    scanning = (antennas["counts"] > 0) & (np.sum(lapses == 0) <= len(lapses) / 10)
+    turn_s = np.bincount(antennas["tower"])[antennas["tower"]] * MODEL.burst_s
     rate = 1 / np.where(scanning, np.maximum(turn_s, burst_s), burst_s)
     return rate * _share_listening(flight, rate)
 
 
 def _share_listening(flight: Flight, rate: Array) -> float:
-    """Under 1 if even loud signals are seldom logged, as by a receiver in dB that scans.
+    """Under 1 if even the best loud minutes lack most of their bursts, as with a receiver in dB that scans.
 
     Taken for silences, its pauses would drive the bird far away or into the sky.
     """
-    (loud_db, fewest), (quantile, least) = const.LOUD_MINUTES, const.BEST_LOGGED
-    cell = (flight.time_s // 60).astype(int) * len(rate) + flight.antenna
+    cell = (flight.time_s // STEP_S).astype(int) * len(rate) + flight.antenna
     cells, which, count = np.unique(cell, return_inverse=True, return_counts=True)
-    antenna = cells % len(rate)
-    loud = np.bincount(which, flight.snr_db) / count > thresholds(flight.hits, flight.antennas)[antenna] + loud_db
-    logged = np.quantile((count / (60 * rate[antenna]))[loud], quantile) if loud.sum() >= fewest else 1.0
-    return float(logged) if logged < least else 1.0
+    antenna, mean_db = cells % len(rate), np.bincount(which, flight.snr_db * flight.included) / count
+    loud = mean_db > thresholds(flight.hits, flight.antennas)[antenna] + LOUD_DB
+    logged = np.quantile((count / (STEP_S * rate[antenna]))[loud], 0.75) if loud.sum() >= FEWEST else 1.0
+    return float(logged) if logged < 0.5 else 1.0
 
 
 def given_detection(mean_db: Array, sd_db: Array | float, threshold_db: Array) -> Array:

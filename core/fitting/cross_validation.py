@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solveh_banded
 
-from ..constants import USUAL_NOISE_DB, WEAKEST_SHARE
 from ..errors import InputError
 from ..estimators import estimate, smoother
 from ..estimators.listening import given_detection
-from ..model.receiver import db_from_signal, signal_from_db
+from ..model.observation import SCALE_PER_SD
+from ..model.parameters import MODEL
+from ..model.receiver import WEAKEST_SHARE, db_from_signal, signal_from_db
 from ..observations.flight import Flight
 from ..settings import Settings
 from ..support.arrays import Array
@@ -88,12 +89,14 @@ def _predict(flight: Flight, settings: Settings) -> Array:
     """Every detection's dB from the included ones: a row from the track alone, and a row with fading."""
     hits = flight.hits
     if settings.method == "smoother":
-        fit = smoother.Explanation(flight, settings)
-        trust = SIGNAL_VARIANCE / (SIGNAL_VARIANCE + fit.model_variance())
+        fit = smoother.Explanation.of(flight, settings)
+        trust = SIGNAL_VARIANCE / (SIGNAL_VARIANCE + fit.histories.level_variance)
         expected = trust * fit.logged_db + (1 - trust) * np.median(hits.snr_db)
     else:
         fitted = db_from_signal(flight.antennas[flight.antenna], estimate(flight, settings).signal_predicted)
-        expected = given_detection(fitted, USUAL_NOISE_DB, np.quantile(hits.snr_db, WEAKEST_SHARE))
+        expected = given_detection(
+            fitted, np.hypot(MODEL.noise_db / SCALE_PER_SD, MODEL.fading_db), np.quantile(hits.snr_db, WEAKEST_SHARE)
+        )
     return np.array([expected, expected + _fading(flight, np.clip(flight.snr_db - expected, -8, 8))])
 
 

@@ -1,72 +1,114 @@
 """Scores of settings on one flight, as minus a log probability: lower is better.
 
-Each fits the flight once in full, and then follows that solution as the settings change, which is
-some twenty times quicker than searching afresh.
+Each samples the flight, and sums up what the signals say as a normal likelihood about those draws. Under the paper's
+linear movement model the rest is then exact, and a hundred times quicker than sampling afresh.
 """
 
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
-from ..constants import LONE_FREEDOM, TOLERANCE
-from ..estimators.smoother import Fit
-from ..estimators.smoother.search import STAGES, Solution
+from ..estimators import ground
+from ..estimators.listening import Heard, given_detection
+from ..estimators.sampler import Sample, problem
+from ..estimators.sampler import density as d
+from ..estimators.sampler.tempering import Island
+from ..estimators.solver import SOLVER
+from ..model import behaviour
+from ..model.observation import SCALE_PER_SD
+from ..model.parameters import MODEL
 from ..observations.flight import Flight
 from ..settings import Settings
-from ..support.arrays import Array
+from ..support.arrays import Array, runs
 from .cross_validation import hidden_blocks
 
-NARROWNESS = 0.7
-"""The weight on Laplace's penalty for a narrow peak. Gauss-Newton curvature overstates it, and in full it
-makes every fitted noise too small. This value removes that bias on flights with known parameters."""
-MISFIT = 0.15
-"""Of the allowance that tracking makes for side lobes and ripple, which would otherwise absorb the noise."""
+RESAMPLED_AT = 0.7
+"""The draws are made afresh once the logarithm of β, σ or σzz has moved this far."""
 
 
-class _Followed:
+def flown(heard: Heard) -> slice:
+    """The steps of the best heard stretch between stays. It may be empty."""
+    histories = ground.infer(heard)
+    spans = runs(~histories.staying(histories.p_sitting > 0.5))
+    return slice(*max(spans, key=lambda span: histories.heard[slice(*span)].sum(), default=(0, 0)))
+
+
+class _Linearised:
     def __init__(self, flight: Flight, settings: Settings) -> None:
-        self.fit = Fit(flight, settings)
-        self.search, self.solution = self.fit.search, self.fit.solutions[0]
-        self.heard, self.cruising = self.search.evidence.heard, 1.0
-        self.noise_db = self.search.noise_db
-
-    def refitted(self, settings: Settings) -> Solution:
-        search = self.search
-        search.noise_db = settings.noise_db or self.noise_db
-        movement = search.movement(settings)
-        movement = movement._replace(cruising=self.cruising * movement.cruising)
-        problem = search.problem(STAGES[-1])._replace(heard=self.heard)
-        return search.improve(problem, STAGES[-1], replace(self.solution, prior=movement), TOLERANCE)
+        self.heard = Heard.of(flight, replace(settings, noise_db=0))
+        steps = flown(self.heard)
+        self.steps = steps if steps.stop - steps.start > 2 else slice(0, len(self.heard.time_s))
+        self._sample(settings)
 
     def move_to(self, settings: Settings) -> None:
-        self.solution = self.refitted(settings)
+        moves = [getattr(settings, name) / getattr(self.heard.settings, name) for name in ("beta", "sigma", "sigma_z")]
+        if np.abs(np.log(moves)).max() > RESAMPLED_AT:
+            self._sample(settings)
+
+    def _sample(self, settings: Settings) -> None:
+        """One island, which is likelier than several to keep to one route."""
+        self.heard = self.heard._replace(settings=replace(settings, noise_db=0))
+        self.task = task = problem.travelling(self.heard, self.steps)
+        with np.errstate(all="ignore"):
+            v = (island := Island(task, SOLVER.full, settings.rng())).run()
+        own, outline = task.problem, task.problem.outline
+        v[np.append(own.knot + d.X, own.knot + d.Y)] *= np.exp(v[own.pace])
+        v[own.pace], work = 0, island.work._replace(metric=np.zeros(outline.size))
+        work.gradient[:] = 0
+        for island.v in np.hsplit(v, SOLVER.full.last_moves):
+            for _, batch in island.batches(work):
+                d.signals(own, np.arange(len(own.looks)), batch, 1.0, work)
+        rows = np.repeat(np.arange(len(outline.first)), np.arange(len(outline.first)) - outline.first + 1)
+        lower = sparse.csc_array((work.metric / v.shape[1], (rows, np.arange(outline.size) - outline.base[rows])))
+        self.mean, self.gradient = v[:-1].mean(axis=1, dtype=float), work.gradient[:-1].sum(axis=1) / v.shape[1]
+        self.curvature = lower + sparse.tril(lower, -1).T
+        log_noise = np.log(MODEL.noise_db / SCALE_PER_SD) + v[own.looks["at"][0, d.NOISE]]
+        self.noise_db, self.noise_log_sd = float(np.exp(log_noise.mean())), float(log_noise.std())
+
+    def _movement(self, settings: Settings) -> tuple[sparse.sparray, Array, float]:
+        """F and b, for which F v - b is standard normal; and the logarithm of F's determinant."""
+        knot, motion, size = self.task.problem.knot, settings.motion, len(self.mean)
+        travel = np.full(len(knot), behaviour.TRAVEL)
+        legs = behaviour.legs(self.task.time_s, travel, motion, motion.typical_speed_m_s, settings.z0)
+        w_xx, w_yx, w_yy, per_z = (
+            SCALE_PER_SD * legs[name].astype(float) for name in ("w_xx", "w_yx", "w_yy", "per_z")
+        )
+        w_xx[1], w_yy[1] = motion.stationary_variances[:2] ** -0.5
+        w_xx[0] = w_yy[0] = 1 / MODEL.start_m
+        w_yx[:2] = legs["kept_x"][:2] = legs["kept_y"][:2] = 0
+        x, y, log_z = (sparse.eye_array(size, format="csr")[knot + axis] for axis in range(3))
+
+        def change(kept: Array, by: Array | float = 1.0) -> sparse.sparray:
+            return sparse.diags_array([by + 0 * kept, -(by * kept)[1:]], offsets=[0, -1])
+
+        velocity = change(np.ones(len(knot)), np.append(1, legs["per_s"][1:]))
+        east, north = change(legs["kept_x"]) @ velocity @ x, change(legs["kept_y"]) @ velocity @ y
+        F = sparse.vstack(
+            [w_xx[:, None] * east, w_yx[:, None] * east + w_yy[:, None] * north, change(legs["kept_z"], per_z) @ log_z]
+        )
+        b = np.append(np.zeros(2 * len(knot)), per_z * (1 - legs["kept_z"]) * legs["log_z"])
+        return F, b, float(np.log(w_xx * w_yy * per_z).sum())
+
+    def solved(self, settings: Settings, trust: float = 1.0) -> tuple[Array, float]:
+        """The posterior mean, and minus the log evidence, with the signals counting for ``trust``."""
+        (F, b, log_det), own = self._movement(settings), self.task.problem
+        precision, error = np.where(np.arange(len(self.mean)) == own.pace, 1e9, own.precision), F @ self.mean - b
+        gradient = trust * self.gradient + F.T @ error + precision * self.mean
+        matrix = sparse.csc_array(trust * self.curvature + F.T @ F + sparse.diags_array(precision))
+        factors = splu(matrix, "NATURAL", diag_pivot_thresh=0)
+        step = -factors.solve(gradient)
+        cost = error @ error + gradient @ step + np.log(np.abs(factors.U.diagonal())).sum()
+        return self.mean + step, float(cost / 2 - log_det)
 
 
-class Likelihood(_Followed):
-    """Laplace's approximation to the marginal likelihood, with the track and the shared errors integrated out."""
-
-    def __init__(self, flight: Flight, settings: Settings) -> None:
-        super().__init__(flight, settings)
-        # Tracking adds a pull to the typical speed, and assumes the worst of fading and beams. Each would bias a fit.
-        self.cruising, self.heard = 0.0, self.heard.copy()
-        self.heard["weight"] = np.maximum(self.heard["weight"], self._independence())
-        self.heard["freedom"][self.heard["freedom"] > LONE_FREEDOM] = 20
-        self.search.misfit = MISFIT
-        self.move_to(settings)
+class Likelihood(_Linearised):
+    """The marginal likelihood, with the track and the shared errors integrated out."""
 
     def __call__(self, settings: Settings) -> float:
-        solution = self.refitted(settings)
-        return solution.cost + NARROWNESS * solution.narrowness
-
-    def _independence(self) -> float:
-        """The share of cells that are in effect independent, from how alike each antenna's residuals run."""
-        assert self.solution.work
-        order = np.lexsort((self.heard["knot"], self.heard["antenna"]))
-        error = np.clip(self.solution.work.expected["snr_db"] - self.heard["snr_db"], -8, 8)[order]
-        error -= error.mean()
-        pairs = (np.diff(self.heard["antenna"][order]) == 0) & (np.diff(self.heard["knot"][order]) <= 2)
-        alike = np.clip((error[1:] * error[:-1])[pairs].sum() / (pairs.sum() * error.var() + 1e-9), 0, 0.9)
-        return float((1 - alike) / (1 + alike))
+        noise = np.log((settings.noise_db or self.noise_db) / self.noise_db) / self.noise_log_sd
+        return self.solved(settings)[1] + float(noise**2 / 2)
 
 
 class HeldOut:
@@ -78,16 +120,20 @@ class HeldOut:
     def __init__(self, flight: Flight, settings: Settings) -> None:
         self.flight = flight
         self.hidden, blocks = hidden_blocks(flight, self.FOLDS)
-        self.folds = [_Followed(replace(flight, excluded=~flight.included | part), settings) for part in self.hidden]
+        self.folds = [_Linearised(replace(flight, excluded=~flight.included | part), settings) for part in self.hidden]
         self.noise_db, self.worth = self.folds[0].noise_db, self.INDEPENDENT_PER_BLOCK * blocks
 
     def __call__(self, settings: Settings) -> float:
-        errors: list[Array] = []
+        errors: list[Array] = [np.zeros(1)]
         for fold, hidden in zip(self.folds, self.hidden, strict=True):
-            errors.append(
-                (fold.fit.expected(fold.refitted(settings).v).logged_db - self.flight.snr_db)[hidden & fold.fit.flown]
-            )
-        return float(self.worth * np.log(np.hypot(np.concatenate([[0], *errors]), 0.5).mean()))
+            heard, noise_db = fold.heard, settings.noise_db or fold.noise_db
+            v = np.append(fold.solved(settings, (fold.noise_db / noise_db) ** 2)[0], 0).astype(np.float32)
+            rows = np.flatnonzero(hidden & (fold.steps.start <= heard.step) & (heard.step < fold.steps.stop))
+            if len(rows):
+                level_db = Sample(fold.task, v[:, None], 0).levels(heard, rows)[:, 0]
+                threshold_db = heard.threshold_db[self.flight.antenna[rows]]
+                errors.append(given_detection(level_db, noise_db, threshold_db) - self.flight.snr_db[rows])
+        return float(self.worth * np.log(np.hypot(np.concatenate(errors), 0.5).mean()))
 
     def move_to(self, settings: Settings) -> None:
         for fold in self.folds:

@@ -46,7 +46,7 @@ def surface(flight: Flight, settings: Settings, progress: Progress = unwatched) 
 
 
 def sweep(flight: Flight, settings: Settings, progress: Progress = unwatched) -> dict[str, dict[float, Shift]]:
-    """For each slider, how far the track moves at stops across its range, with the others held. By first looks."""
+    """For each slider, how far the track moves at stops across its range, with the others held. By previews."""
     track = preview(flight, settings)
     shifts: dict[str, dict[float, Shift]] = {name: {} for name, spec in SPECS.items() if spec.group == MAIN}
     for number, (name, own) in enumerate(shifts.items()):

@@ -10,13 +10,13 @@ import numpy as np
 from .. import documents
 from ..compiled import map_on_cores
 from ..errors import InputError
-from ..estimators import ground
+from ..estimators.listening import Heard
 from ..observations.flight import Flight
 from ..settings import SPECS, Settings
 from ..support.arrays import Array
 from ..support.progress import Progress, unwatched
 from ..tracks.path import Z_90
-from .scores import CRITERIA, HeldOut, Likelihood
+from .scores import CRITERIA, HeldOut, Likelihood, flown
 
 PRIOR_SDS = {"beta": 1.5, "sigma": 1.0, "sigma_z": 0.8, "noise_db": 0.7}
 """Of the logarithms, about where the fit starts. They keep a parameter that the data cannot pin down near there."""
@@ -59,8 +59,8 @@ def tune(
 ) -> Tuning:
     def flew(flight: Flight) -> bool:
         progress(0, "Finding the flights")
-        histories = ground.infer(flight, settings)
-        return (flight.included & ~histories.staying[histories.step]).sum() >= FEWEST_DETECTIONS
+        steps = flown(heard := Heard.of(flight, settings))
+        return (flight.included & (steps.start <= heard.step) & (heard.step < steps.stop)).sum() >= FEWEST_DETECTIONS
 
     heard = (flight for flight in flights if flight.included.sum() >= FEWEST_DETECTIONS)
     usable = list(islice(filter(flew, sorted(heard, key=lambda f: (-len(f.towers), -len(f)))), MOST_FLIGHTS))

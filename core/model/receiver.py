@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..compiled import formula
-from ..constants import CTT_TAG_DB, PIVOT_DB
 from ..support.arrays import Array, Values
 
 PAPER_B = 0.3013
@@ -22,26 +21,23 @@ DB = 10 / np.log(10)
 
 
 LEAST_SNR = 1e-3
+PIVOT_DB = 5.0
+"""The level about which a change of scale turns. Stored calibrations depend on it."""
+WEAKEST_SHARE = 0.04
+"""A receiver's threshold is read from this quantile of its readings, since the very weakest may be false."""
 
 
 class Receiver(NamedTuple):
     unit: str
     reference_db: float
     """What a receiver in decibels logs where snr is 1. It makes the weakest readings of each kind alike."""
-    tag_db: float = 0.0
-    """How much louder the tags that it hears are than the paper's."""
 
 
 RECEIVERS = {
     "lotek": Receiver("counts", 0.0),
     "sensorgnome": Receiver("dB", -72.0),
-    "ctt": Receiver("dBm", -103.0, CTT_TAG_DB),
+    "ctt": Receiver("dBm", -103.0),
 }
-
-
-def usual_p0(receiver: str) -> float:
-    """For the paper's Yagi."""
-    return PAPER_P0 * 10 ** (-RECEIVERS[receiver].tag_db / 10)
 
 
 @formula

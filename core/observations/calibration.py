@@ -11,10 +11,11 @@ from pydantic import Field, ValidationError, model_validator
 from .. import documents
 from ..errors import InputError
 from ..geo.projection import Projection, distance_m
-from ..model.receiver import db_from_signal, usual_p0
+from ..model.receiver import db_from_signal
 from ..support.arrays import Array
 from . import health
 from .learned import SAME_MAST_M, Learned, Part
+from .stations import usual_p0
 
 FORMAT, VERSION = "yagitrack-calibration", 2
 

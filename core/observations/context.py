@@ -9,6 +9,11 @@ import pandas as pd
 from ..support.arrays import Array
 
 HOUR_S = 3600.0
+SAME_SITE_M, RESIDENT_WITHIN_M, ELSEWHERE_M = 2000.0, 8000.0, 15_000.0
+"""Towers within the first are one site. A bird released or heard within the second lives there, and one heard beyond
+the third has left."""
+VISIT_GAP_S = 1200.0
+"""A visit to a site ends after this long if the bird is heard elsewhere."""
 TRAITS = ["species", "sex", "age", "release_site", "release_lat", "release_lon"]
 """The columns of a table of birds, besides ``tag``. Text is empty and numbers are NaN where unknown."""
 

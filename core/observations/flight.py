@@ -7,16 +7,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .. import constants as const
-from ..constants import ASSUMED_ELEVATION_M, DEAD_TOWER, LEAST_DEAD, OUTAGE_S, SHARED_MARGIN_S
 from ..geo import coast
 from ..geo.projection import Projection, distance_m
+from ..model.parameters import MODEL
 from ..model.receiver import RECEIVERS, db_from_signal
 from ..support.arrays import Array, content_hash
 from ..support.times import in_words
 from .calibration import Calibration, learned_in
 from .context import ALONE, Context
-from .scales import USUAL, Scales
+from .scales import FLAT_SCALES, USUAL, Scales
 from .stations import antenna_records, could_hear
 
 if TYPE_CHECKING:
@@ -115,14 +114,6 @@ class Flight:
             np.unique(self.time_s - self.logged_s).round()[[0, -1]], *(heard[name].copy() for name in ("axis_x", "p0"))
         )
 
-    def clock_doubt_s(self, time_s: Array) -> Array:
-        """That of the towers which heard the bird about then. With one tower it does not move the track."""
-        if self.clock_sd_s is None or len(self.towers) < 2:
-            return np.zeros(len(time_s))
-        total = np.append(0, self.clock_sd_s.cumsum())
-        first, end = (np.searchsorted(self.time_s, self.time_s + side * SHARED_MARGIN_S) for side in (-1, 1))
-        return np.interp(time_s, self.time_s, (total[end] - total[first]) / (end - first))
-
     @cached_property
     def included(self) -> Array:
         return np.ones(len(self), bool) if self.excluded is None else ~self.excluded
@@ -170,7 +161,7 @@ class Flight:
     def surface_m(self) -> float:
         """The height above sea level of what reflects the signal: the sea, or inland the ground."""
         known = self.stations["elevation_m"].iloc[np.unique(self.antenna)].dropna()
-        return float(known.min() - ASSUMED_ELEVATION_M) if len(known) and known.min() > INLAND_M else 0.0
+        return float(known.min() - MODEL.elevation_m) if len(known) and known.min() > INLAND_M else 0.0
 
     @cached_property
     def datum(self) -> str:
@@ -188,20 +179,25 @@ class Flight:
     @cached_property
     def flat(self) -> bool:
         """Whether it was heard mostly by receivers whose curve, and so whose level, is nothing like the usual."""
-        return bool(np.median(self.antennas["scale"][self.antenna]) < const.FLAT_SCALES[1])
+        return bool(np.median(self.antennas["scale"][self.antenna]) < FLAT_SCALES[1])
 
     def power_sd_db(self, stated_db: float) -> float:
         """The doubt in the tag's power, with that in the level of receivers unlike the paper's."""
         used = self.antennas[self.antenna]
-        in_db = np.mean((used["counts"] == 0) & ~used["calibrated"])
-        return max(stated_db * (1 + const.DECIBEL_POWER_DOUBT * in_db), const.FLAT_POWER_SD_DB * self.flat)
+        uhf = self.stations["receiver"].to_numpy()[self.antenna] == "ctt"
+        level_db = np.mean(
+            np.where(uhf, MODEL.uhf_level_db, MODEL.level_db) * (used["counts"] == 0) * ~used["calibrated"]
+        )
+        return float(np.hypot(stated_db, MODEL.flat_level_db if self.flat else level_db))
 
     @cached_property
     def tower_dead(self) -> Array:
         """For each antenna, the chance that its tower was not working, given what it logged of any tag and when."""
         names, back = np.unique(self.stations["station"].to_numpy(str), return_inverse=True)
         idle_s = np.array([self.context.idle_s(name, self.time_s[0], self.time_s[-1]) for name in names])
-        dead = np.maximum(DEAD_TOWER * np.prod(-np.expm1(-idle_s / OUTAGE_S), axis=1), LEAST_DEAD)
+        dead = np.maximum(
+            MODEL.dead_tower * np.prod(-np.expm1(-idle_s / MODEL.outage_s), axis=1), MODEL.dead_while_logging
+        )
         return dead[back] * ~np.isin(self.antennas["tower"], self.antennas["tower"][self.antenna])
 
     @cached_property

@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..constants import DOUBTFUL_CLOCK_S
 from ..support.times import in_words
 from ..support.wording import counted, listed, span_in_words
-from .learned import AIM, CLOCK, GAIN, KINDS, Clock, Learned, Mast
+from .learned import AIM, CLOCK, DOUBTFUL_CLOCK_S, GAIN, KINDS, Clock, Learned, Mast
 
 LARGE_TURN_DEG, LARGE_GAIN_DB = 10.0, 4.0
 """Smaller corrections are made too, but not announced."""

@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
-from .. import constants as const
 from ..geo.projection import distance_m
 from ..model.link import SHAPE_ANGLES_DEG
+from ..model.parameters import MODEL
 from ..model.receiver import db_from_signal
 from ..support.arrays import Array
 from ..support.times import DAY_S
 
 SAME_MAST_M = 2500.0
+DOUBTFUL_CLOCK_S = 180.0
+"""With a greater standard deviation than this in a learned clock, a track is rough at best."""
 CLOCK, AIM, GAIN = KINDS = "clock", "aim", "gain"
 """The corrections that can be refused, mast by mast."""
 Decibels = Annotated[float, Field(ge=-100, le=100)]
@@ -81,7 +83,7 @@ class Mast(Part):
 
     @property
     def in_doubt(self) -> bool:
-        return bool(self.suspicion) or max(clock.sd_s for clock in self.clocks) > const.DOUBTFUL_CLOCK_S
+        return bool(self.suspicion) or max(clock.sd_s for clock in self.clocks) > DOUBTFUL_CLOCK_S
 
     def clock_at(self, time_s: Array, middle_s: float) -> tuple[Array, Array]:
         """How far ahead it is at these times of its own, and the doubt in that. Refused or not."""
@@ -164,12 +166,14 @@ class Learned(Part):
                     records["dead"][own] |= port.status == "dead"
                     if port.threshold is not None:
                         records["threshold_db"][own] = db_from_signal(records[own], port.threshold)
-                    doubt_db = np.hypot(port.gain_sd_db, const.LEARNED_SDS[0])
+                    doubt_db = np.hypot(port.gain_sd_db, MODEL.unlearned_share * MODEL.antenna_db)
                     records["gain_sd"][own] = np.minimum(records["gain_sd"][own], doubt_db)
                 if AIM not in mast.refused and port.listed_deg is not None:
                     own = own[np.abs(listed_deg[own] - port.listed_deg) < 0.01]
                     turn[own] = np.radians(port.turn_deg)
-                    records["bearing_sd"][own] = np.radians(np.hypot(port.turn_sd_deg, const.LEARNED_SDS[1]))
+                    records["bearing_sd"][own] = np.radians(
+                        np.hypot(port.turn_sd_deg, MODEL.unlearned_share * MODEL.turn_deg)
+                    )
             if GAIN not in mast.refused:
                 records["height"][rows[free[rows]]] *= mast.height_factor
         azimuth = np.arctan2(records["axis_x"], records["axis_y"]) + turn

@@ -6,11 +6,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .. import constants as const
-from ..model.receiver import PAPER_B, RECEIVERS, decibels, snr_from_count
+from ..model.receiver import PAPER_B, RECEIVERS, WEAKEST_SHARE, decibels, snr_from_count
 from ..support.arrays import Array
 from ..support.wording import listed
 
+FLAT_RANGE_DB, FLAT_LOOKS = 15.0, (12, 0.15)
+"""A Lotek's curve is tested if all the readings lie within this, and a mast hears to its side so many times, and in so
+many of its minutes."""
+SIDE_CONTRAST_DB, FLAT_SCALES = 14.0, (0.15, 0.45)
+"""One in ten of those should be this much weaker than ahead. The curve is taken as no flatter than the first of these,
+and as usual above the second. They were set with the monarch sets in view."""
+TOO_LOW_DB, USUALLY_UNDER_DB = 12.0, 4.0
+"""A radio whose weakest readings are this far under its kind's reference is on another scale, on which they are taken
+to be this far under. No tower in the public sets is over 9 dB under."""
 Radio = tuple[str, str]
 """A station and its kind of receiver."""
 
@@ -54,12 +62,12 @@ USUAL = Scales()
 def _levels(detections: pd.DataFrame, stations: pd.DataFrame) -> dict[Radio, float]:
     """A loud reading says nothing, as the bird may have been near. So if most of a kind are too low, all are."""
     at = stations[["station", "receiver"]].iloc[detections["network_row"]].set_axis(detections.index)
-    weakest = detections["signal"].groupby([at["receiver"], at["station"]]).quantile(const.WEAKEST_SHARE, "higher")
+    weakest = detections["signal"].groupby([at["receiver"], at["station"]]).quantile(WEAKEST_SHARE, "higher")
     found: dict[Radio, float] = {}
     for kind, own in weakest.drop("lotek", errors="ignore").groupby("receiver"):
         under_db = RECEIVERS[str(kind)].reference_db - own.droplevel("receiver")
-        if (low := under_db > const.TOO_LOW_DB).any():
-            shift_db = round(float(under_db[low].quantile(0.75)) - const.USUALLY_UNDER_DB)
+        if (low := under_db > TOO_LOW_DB).any():
+            shift_db = round(float(under_db[low].quantile(0.75)) - USUALLY_UNDER_DB)
             found |= {(name, str(kind)): shift_db for name in under_db.index[low | (low.mean() > 2 / 3)]}
     return found
 
@@ -70,14 +78,14 @@ def _lotek_scale(detections: pd.DataFrame, stations: pd.DataFrame) -> float:
     at = stations[["station", "receiver", "bearing_deg"]].iloc[detections["network_row"]].set_axis(detections.index)
     rows = detections[["tag", "time_s", "signal"]].join(at).query("receiver == 'lotek'").dropna()
     rows = rows.assign(db=decibels(snr_from_count(rows["signal"], PAPER_B)), minute=rows["time_s"] // 60)
-    if rows["station"].nunique() < 2 or np.ptp(rows["db"].quantile([0.01, 0.999])) > const.FLAT_RANGE_DB:
+    if rows["station"].nunique() < 2 or np.ptp(rows["db"].quantile([0.01, 0.999])) > FLAT_RANGE_DB:
         return 1.0
     cells = rows.groupby(["tag", "minute", "station", "bearing_deg"], as_index=False)["db"].mean()
     looks = cells.groupby(["tag", "minute", "station"])
     loudest = cells.loc[looks["db"].transform("idxmax")].set_axis(cells.index)
     aside = np.cos(np.radians(cells["bearing_deg"] - loudest["bearing_deg"])) < 0.1
-    fewest, least_share = const.FLAT_LOOKS
+    fewest, least_share = FLAT_LOOKS
     if aside.sum() < max(fewest, least_share * looks.ngroups):
         return 1.0
-    scale = (loudest["db"] - cells["db"])[aside].quantile(0.9) / const.SIDE_CONTRAST_DB
-    return max(round(float(scale), 2), const.FLAT_SCALES[0]) if scale < const.FLAT_SCALES[1] else 1.0
+    scale = (loudest["db"] - cells["db"])[aside].quantile(0.9) / SIDE_CONTRAST_DB
+    return max(round(float(scale), 2), FLAT_SCALES[0]) if scale < FLAT_SCALES[1] else 1.0

@@ -11,11 +11,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from .. import constants as const
 from ..geo.projection import Projection
 from ..model import antenna as yagi
 from ..model.link import SHAPE_ANGLES_DEG, usual_fill
-from ..model.receiver import PAPER_B, RECEIVERS, usual_p0
+from ..model.parameters import MODEL
+from ..model.receiver import PAPER_B, PAPER_P0, RECEIVERS
 from ..support.arrays import Array, Values
 from ..support.wording import listed
 
@@ -33,7 +33,7 @@ BOUNDS = {
     "frequency_mhz": (30.0, 3000.0),
 }
 
-VHF, BAND_EDGES_MHZ = 0, (const.UHF_MHZ, 1000.0)
+VHF, BAND_EDGES_MHZ = 0, (300.0, 1000.0)
 TUNED_WITHIN = 0.04
 """Of the frequency: 150.1 and 151.5 MHz count as one, and 166.38 as another."""
 
@@ -65,6 +65,11 @@ ANTENNA = np.dtype([
     ("hears", "f8"),  # the share of strong bursts that it logs
     ("tower", "i8"),  # the same for all antennas of one station
 ])  # fmt: skip
+
+
+def usual_p0(receiver: str) -> float:
+    """For the paper's Yagi, and the tags that this kind of receiver hears."""
+    return PAPER_P0 * 10 ** (-MODEL.uhf_tag_db * (receiver == "ctt") / 10)
 
 
 def is_omni(kind: str) -> bool:
@@ -113,12 +118,10 @@ def antenna_records(stations: pd.DataFrame, projection: Projection, surface_m: f
     bearing = stations["bearing_deg"].to_numpy(float)
     kinds, receivers = stations["antenna"].tolist(), stations["receiver"].tolist()
     omni = np.array([is_omni(kind) for kind in kinds], bool)
-    elements = [stated_elements(kind) or const.ASSUMED_ELEMENTS for kind in kinds]
+    elements = [stated_elements(kind) or MODEL.elements for kind in kinds]
     directed = ~omni & np.isfinite(bearing)
     azimuth = np.radians(np.where(directed, bearing, 0.0)) + projection.true_north_rad(lat, lon)
-    gain_db = np.where(
-        omni, yagi.OMNI_GAIN_DB, [yagi.yagi_gain_db(n) for n in elements] - const.BLIND_LOSS_DB * ~directed
-    )
+    gain_db = np.where(omni, yagi.OMNI_GAIN_DB, [yagi.yagi_gain_db(n) for n in elements] - MODEL.blind_db * ~directed)
 
     def known_or(column: str, assumed: object) -> Array:
         values = stations[column].to_numpy(float)
@@ -126,9 +129,7 @@ def antenna_records(stations: pd.DataFrame, projection: Projection, surface_m: f
 
     records = np.zeros(len(stations), ANTENNA)
     records["x"], records["y"] = projection.to_xy(lat, lon)
-    height = known_or("elevation_m", surface_m + const.ASSUMED_ELEVATION_M) + known_or(
-        "height_m", const.ASSUMED_HEIGHT_M
-    )
+    height = known_or("elevation_m", surface_m + MODEL.elevation_m) + known_or("height_m", MODEL.mast_m)
     records["height"] = np.maximum(height - surface_m, 1.0)
     records["axis_x"], records["axis_y"] = np.sin(azimuth), np.cos(azimuth)
     records["length"] = directed * np.array([yagi.yagi_length(n) for n in elements])
@@ -139,11 +140,10 @@ def antenna_records(stations: pd.DataFrame, projection: Projection, surface_m: f
     records["reference_db"] = [RECEIVERS[receiver].reference_db for receiver in receivers]
     records["scale"], records["threshold_db"] = 1, np.nan
     (records["fill_db"], records["shoulder"]), records["blind"] = usual_fill(records["length"]), ~omni & ~directed
-    records["phase_blur"] = const.UHF_PHASE_BLUR * (records["k0"] > yagi.wavenumber(const.UHF_MHZ))
-    records["gain_sd"] = np.where(directed, const.GAIN_SD_DB, const.BLIND_GAIN_SD_DB)
-    records["bearing_sd"] = np.radians(const.BEARING_SD_DEG)
-    unknown = np.isnan(stations[["elevation_m", "height_m"]].to_numpy(float))
-    records["height_sd"] = np.sqrt(const.HEIGHT_SDS[0] ** 2 + unknown @ np.square(const.HEIGHT_SDS[1:]))
+    records["gain_sd"] = np.hypot(MODEL.antenna_db, MODEL.blind_db * records["blind"])
+    records["bearing_sd"] = np.radians(MODEL.turn_deg)
+    unknown = np.isnan(stations[["elevation_m", "height_m"]].to_numpy(float)).sum(axis=1)
+    records["height_sd"] = np.sqrt(MODEL.mast_log_sd**2 + unknown * MODEL.unknown_mast_log_sd**2)
     records["tower"] = pd.factorize(pd.Series(zip(stations["station"], lat.round(3), lon.round(3), strict=True)))[0]
     return records
 
@@ -154,9 +154,9 @@ def assumptions(stations: pd.DataFrame) -> list[str]:
     untyped = stations["antenna"].map(stated_elements).isna()
     frequencies = " or ".join(f"{mhz:g}" for mhz in np.unique(usual_frequency_mhz(stations)))
     gaps = {
-        f"Ground elevation unknown, taken as {const.ASSUMED_ELEVATION_M:g} m": stations["elevation_m"].isna(),
-        f"Antenna height unknown, taken as {const.ASSUMED_HEIGHT_M:g} m": stations["height_m"].isna(),
-        f"Antenna type unknown, taken as a {const.ASSUMED_ELEMENTS}-element Yagi": ~omni & untyped,
+        f"Ground elevation unknown, taken as {MODEL.elevation_m:g} m": stations["elevation_m"].isna(),
+        f"Antenna height unknown, taken as {MODEL.mast_m:g} m": stations["height_m"].isna(),
+        f"Antenna type unknown, taken as a {MODEL.elements}-element Yagi": ~omni & untyped,
         "Bearing unknown, so used without direction": ~omni & stations["bearing_deg"].isna(),
         f"Frequency unknown, taken as {frequencies} MHz": stations["frequency_mhz"].isna(),
     }

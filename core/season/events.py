@@ -6,9 +6,9 @@ from datetime import UTC
 import numpy as np
 import pandas as pd
 
-from ..constants import RESIDENT_WITHIN_M
 from ..geo.daylight import hours_after_sunset, local_time
 from ..geo.projection import distance_m
+from ..observations.context import RESIDENT_WITHIN_M
 from ..support.times import to_datetimes
 from ..support.wording import span_in_words
 from ..tracks.events import DEPARTURE, PASS, STAY, Event
@@ -52,6 +52,7 @@ def _joined(before: Event, after: Event) -> Event:
     """The place and the flight are those of the longer part."""
     longer = max(before, after, key=lambda stay: stay.end_s - stay.start_s)
     began = {name: getattr(before, name) for name in ("start_s", "began_s")}
+    began["still_s"] = after.still_s if after.still_s > after.start_s else np.fmin(before.still_s, after.still_s)
     return longer._replace(end_s=after.end_s, ended_s=after.ended_s, chance=max(before.chance, after.chance), **began)
 
 
@@ -66,11 +67,11 @@ def table(outcomes: Sequence[Outcome]) -> pd.DataFrame:
                 "start_earliest": event.began_s[0], "start_latest": event.began_s[1],
                 "end_earliest": event.ended_s[0], "end_latest": event.ended_s[1],
                 "start_local": local_time(*there).isoformat(), "hours_after_sunset": hours_after_sunset(*there),
-                "position_verdict": verdicts[event.flight],
+                "position_verdict": verdicts[event.flight], "still_since": event.still_s,
             })  # fmt: skip
     traits = dict.fromkeys(name for outcome in outcomes for name in outcome.bird)
-    found = pd.DataFrame(rows, columns=[*COLUMNS, *traits])
-    times = ("start", "end", "start_earliest", "start_latest", "end_earliest", "end_latest")
+    found = pd.DataFrame(rows, columns=[*COLUMNS, *traits, "still_since"])
+    times = ("start", "end", "start_earliest", "start_latest", "end_earliest", "end_latest", "still_since")
     digits = {"lat": 5, "lon": 5, "chance": 2, "hours_after_sunset": 2}
     digits |= dict.fromkeys(("heading_deg", "duration_s", "radius_90_m", "heading_90_deg"), 0)
     return found.assign(**{name: to_datetimes(found[name].to_numpy(float)) for name in times}).round(digits)

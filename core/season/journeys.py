@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .. import constants as const
-from ..estimators.smoother.posterior import within_v_max
 from ..geo.projection import Projection, distance_m
 from ..model.motion import VX, VY, X, Y
+from ..model.parameters import MODEL
+from ..observations.context import ELSEWHERE_M
 from ..settings import Settings
 from ..support.arrays import Array
 from ..support.times import to_seconds
 from ..support.wording import length_in_words, span_in_words
 from ..tracks.outcome import Outcome
-from ..tracks.path import Draws
+from ..tracks.path import Draws, within_v_max
 
 SAME_PLACE, DIRECT, UNKNOWN, TOO_FAST = "same place", "direct flight", "route unknown", "too fast"
 KNOTS = 60
@@ -67,7 +67,7 @@ class Leg(NamedTuple):
         x, y = (start + free + gain @ (end - start - free[-1])).transpose(1, 2, 0)
         point = within_v_max(x + 1j * y, time_s, settings.v_max)
         altitude_m = np.geomspace(*np.maximum(ends["altitude_m"].to_numpy(), settings.z0), KNOTS)  # type: ignore[call-overload]
-        return Draws(time_s, point.real, point.imag, altitude_m * rng.lognormal(0, const.Z0_LOG_SD, (count, 1)))
+        return Draws(time_s, point.real, point.imag, altitude_m * rng.lognormal(0, MODEL.z0_log_sd, (count, 1)))
 
 
 def legs(outcomes: Sequence[Outcome], settings: Settings) -> list[Leg]:
@@ -79,7 +79,7 @@ def legs(outcomes: Sequence[Outcome], settings: Settings) -> list[Leg]:
             float(distance_m(*ends[["lat", "lon"]].to_numpy().ravel())),
             float(np.diff(to_seconds(ends["time"]))[0]),
         )
-        if apart_m < const.ELSEWHERE_M:
+        if apart_m < ELSEWHERE_M:
             kind = SAME_PLACE
         elif apart_m > settings.v_max * lapse_s:
             kind = TOO_FAST

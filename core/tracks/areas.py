@@ -13,7 +13,6 @@ from numpy.lib.recfunctions import unstructured_to_structured
 from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
-from .. import constants as const
 from ..errors import InputError
 from ..geo.projection import Projection
 from ..support.arrays import Array
@@ -21,7 +20,7 @@ from .path import Draws
 from .track import Track
 from .verdict import UNFOUNDED, Verdicts
 
-DRAWS = const.RERUNS * const.DRAWS_PER_RERUN
+DRAWS = 192
 USUAL_BAND_M = (25.0, 250.0)
 MOST_VERTICES = 200_000
 ASSUMED_ALTITUDE = "the altitude is mostly assumed, so the figures for the band are too"

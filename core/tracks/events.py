@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import constants as const
+from ..observations.context import RESIDENT_WITHIN_M, VISIT_GAP_S
 from ..support.arrays import Array
 from .path import Draws
 from .stay import Stay
@@ -34,6 +34,8 @@ class Event(NamedTuple):
     heading_deg: float = np.nan
     heading_90_deg: float = np.nan
     """To either side."""
+    still_s: float = np.nan
+    """As a ``Stay`` has it."""
 
 
 class _Reader:
@@ -91,7 +93,8 @@ class _Reader:
 
         if start_s > self.first_s:
             yield moment(ARRIVAL, start_s, stay.began_s, start_s - HEADING_S)
-        yield Event(STAY, number, station, start_s, end_s, stay.began_s, stay.ended_s, lat, lon, radius_m, stay.chance)
+        given = start_s, end_s, stay.began_s, stay.ended_s, lat, lon, radius_m, stay.chance
+        yield Event(STAY, number, station, *given, still_s=stay.still_s)
         if end_s < self.last_s:
             yield moment(DEPARTURE, end_s, stay.ended_s, end_s)
 
@@ -101,11 +104,11 @@ class _Reader:
         turns_s = np.array([end_s for stay in track.stays for end_s in (stay.start_s, stay.end_s)])
         for name in dict.fromkeys(self.names[flying]):
             rows = np.flatnonzero(flying & (self.names == name))
-            for own in np.split(rows, np.flatnonzero(np.diff(self.time_s[rows]) > const.VISIT_GAP_S) + 1):
+            for own in np.split(rows, np.flatnonzero(np.diff(self.time_s[rows]) > VISIT_GAP_S) + 1):
                 time_s, tower = self.time_s[own], self.towers[own[0]]
                 start_s, end_s = time_s[[0, -1]]
-                near_s = turns_s[(start_s - const.VISIT_GAP_S < turns_s) & (turns_s < end_s + const.VISIT_GAP_S)]
-                if len(own) < 2 or (np.abs(self.place(near_s) - tower) < const.RESIDENT_WITHIN_M / 2).any():
+                near_s = turns_s[(start_s - VISIT_GAP_S < turns_s) & (turns_s < end_s + VISIT_GAP_S)]
+                if len(own) < 2 or (np.abs(self.place(near_s) - tower) < RESIDENT_WITHIN_M / 2).any():
                     continue
                 closest_s = time_s[[np.abs(self.place(time_s) - tower).argmin()]]
                 yield Event(

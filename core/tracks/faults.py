@@ -16,6 +16,8 @@ class Code(Enum):
     """The track is far beyond the reach of a tower that hears the bird."""
     LOOSE_END = auto()
     """Rejected hits lie before the track's start or after its end."""
+    STILL_TAG = auto()
+    """The readings stopped changing for days."""
     NO_ADMISSIBLE_START = auto()
     LOW_OBSERVABILITY = auto()
     KNOWN_START = auto()

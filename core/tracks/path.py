@@ -38,6 +38,22 @@ def holding_90(errors: Array) -> tuple[Array, Array, Array]:
     return scale * xx[:, 0], scale * yy[:, 0], scale * xy[:, 0]
 
 
+def within_v_max(point: Array, time_s: Array, v_max: float) -> Array:
+    """Rows of x + iy, held back going forwards and again going backwards: the mean of the two also keeps the limit."""
+    reach = 0.998 * v_max * np.diff(time_s)
+    if not (np.abs(np.diff(point)) > reach).any():
+        return point
+    return (_held(point, reach) + _held(point[:, ::-1], reach[::-1])[:, ::-1]) / 2
+
+
+def _held(point: Array, reach: Array) -> Array:
+    point = point.copy()
+    for knot, most in enumerate(reach):
+        step = point[:, knot + 1] - point[:, knot]
+        point[:, knot + 1] = point[:, knot] + step * most / np.maximum(np.abs(step), most)
+    return point
+
+
 class Path(NamedTuple):
     """An estimate on the flight's plane, at times close enough together to interpolate between."""
 

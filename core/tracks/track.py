@@ -7,8 +7,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from .. import constants as const
 from ..errors import InputError
+from ..model.behaviour import STEP_S, prior_band_m
+from ..model.parameters import MODEL
 from ..model.receiver import db_from_signal
 from ..observations.flight import Flight
 from ..settings import Settings
@@ -78,7 +79,7 @@ class Track:
     review: dict[str, str] = field(default_factory=dict)
     """A reviewer's decision and note, which travel with the track into exports."""
     pending: bool = False
-    """Whether this is only a first look, whose ellipses are too small to judge by."""
+    """Whether this is only a preview, whose few particles are too rough to judge by."""
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -94,11 +95,21 @@ class Track:
         """How far to trust the ``position`` and the ``altitude``, each with a ``grade`` and a ``reason``."""
         return judge(self)
 
+    @cached_property
+    def band_narrowing(self) -> float:
+        """How many times narrower the altitude band is than the prior's, in logarithms. NaN unless it was sampled."""
+        if not (self.ensemble and self.flew):
+            return np.nan
+        low, high = np.maximum(
+            np.array([self.summary.altitude_lo_m, self.summary.altitude_hi_m]) - self.flight.surface_m, 0.1
+        )
+        return float(np.diff(np.log(prior_band_m(self.settings.z0)))[0] / max(np.log(high / low), 0.01))
+
     def at(self, time_s: Array) -> Path:
         """Beyond its ends the track stays put, and its ellipse grows by as far as the bird might have gone."""
         path = self.path.at(time_s)
         beyond_s = np.abs(time_s - np.clip(time_s, *self.path.time_s[[0, -1]]))
-        spread = (beyond_s * np.maximum(np.hypot(path.vx, path.vy), const.WALK_M / const.STEP_S)) ** 2 / 2
+        spread = (beyond_s * np.maximum(np.hypot(path.vx, path.vy), MODEL.walk_m / STEP_S)) ** 2 / 2
         return path._replace(var_x=path.var_x + spread, var_y=path.var_y + spread)
 
     @property

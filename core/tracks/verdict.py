@@ -108,4 +108,6 @@ def judge(track: "Track") -> Verdicts:
     ], f"calibrated antennas, and {spans}")  # fmt: skip
     low_to_high = f"{summary.altitude_lo_m:.0f} to {summary.altitude_hi_m:.0f} m above {flight.datum}"
     lead = f"go by the band, {low_to_high}; " * (altitude.grade in (ROUGH, ASSUMED) and track.flew)
-    return Verdicts(position, altitude._replace(reason=lead + altitude.reason))
+    gained = f"{track.band_narrowing:.1f} times narrower" if track.band_narrowing >= 1.05 else "no narrower"
+    tail = f"; the band is {gained} than with no signals" if np.isfinite(track.band_narrowing) else ""
+    return Verdicts(position, altitude._replace(reason=lead + altitude.reason + tail))

@@ -8,23 +8,29 @@ import pytest
 import scenarios
 from motus_files import NIGHT, SOUTH, alltags, database, run, tables
 from samples import write
-from scipy import sparse
+from scipy import sparse, stats
 
 import yagitrack
 from yagitrack import Settings, estimate, load
-from yagitrack.core.estimators.ground import chain, mesh, seats
-from yagitrack.core.estimators.ground.hearing import CELL
-from yagitrack.core.estimators.smoother import Fit
+from yagitrack.core.estimators.ground import chain, mesh, positions
+from yagitrack.core.estimators.listening import Heard
+from yagitrack.core.estimators.sampler import Sample, problem
+from yagitrack.core.estimators.sampler.tempering import Island
+from yagitrack.core.estimators.solver import FULL
 from yagitrack.core.geo import coast
+from yagitrack.core.lanes import LANES
+from yagitrack.core.model.behaviour import changes
 from yagitrack.core.observations.context import Bird
 from yagitrack.core.settings import METHODS
+from yagitrack.core.simulation import Bird as Flown
+from yagitrack.core.simulation import record
 from yagitrack.core.tracks.faults import Code
 from yagitrack.core.tracks.scoring import score
 from yagitrack.data import demos
 
 
 def matrix(rows):
-    return sparse.csr_array((rows.chance, rows.source, rows.first), (mesh.STATES, mesh.STATES))
+    return sparse.csr_array((rows.chance, rows.source, rows.first), (len(mesh.DOING),) * 2)
 
 
 @pytest.mark.parametrize("block", [3, 4, 600])
@@ -33,20 +39,18 @@ def test_histories_are_drawn_as_a_dense_forward_backward_pass_has_it(monkeypatch
     rng, states, steps = np.random.default_rng(0), 5, 8
     move, mix = rng.dirichlet(np.full(states, 0.5), (2, states)).transpose(0, 2, 1)
     prior, ending = rng.dirichlet(np.ones(states), 2)
-    silent, mean, sharpness, peak = rng.uniform(0.2, 1, (4, 2, states)).astype(np.float32)
-    cells = np.array([(0, 3, 2), (1, -1, 1), (0, 1, 0), (1, 2, 2)], CELL)
+    silent, level, variance = rng.uniform(0.2, 2, (3, 2, 1, LANES)).astype(np.float32)
+    cells = np.array([(0, 3, 0, 1), (1, -1, 2, 0.5), (0, 1, 0, 0), (1, 2, 0, 1)], chain.CELL)
     first, barred = np.array([0, 1, 1, 3, 3, 3, 4, 4, 4]), np.arange(steps) == 4
     views = np.arange(states, dtype=np.uint32)
-    seen = chain.Likelihood(
-        views, silent.prod(axis=0, dtype=float), silent, mean, sharpness, peak, first, cells, barred, 3
-    )
+    seen = chain.Likelihood(views, silent.sum(axis=0), silent, level, variance, first, cells, barred, 3)
     halves = mesh._compressed(move), mesh._compressed(mix)
     drawn = chain.histories(chain.Step(*halves, halves[1].stripes()), prior, ending, seen, 20_000, rng)
 
-    each = np.tile(silent, (steps, 1, 1)).astype(float)
-    for step, (a, snr_db, trust) in zip([0, 2, 2, 5], cells, strict=True):
-        each[step, a] = (peak[a] / (1 + sharpness[a] * (snr_db - mean[a]) ** 2) ** 2) ** (trust / 2)
-    likelihood, T = each.prod(axis=1), mix @ move
+    each = np.tile(np.exp(-silent[:, 0]), (steps, 1, 1)).astype(float)
+    for step, (a, db, more, weight) in zip([0, 2, 2, 5], cells, strict=True):
+        each[step, a] = stats.t.pdf(db, 4, level[a, 0], np.sqrt(variance[a, 0] + more)) ** weight
+    likelihood, T = each.prod(axis=1)[:, :states], mix @ move
     likelihood[4, 3:] = 0
     forward, backward = [prior * likelihood[0]], [ending]
     for step in range(1, steps):
@@ -59,14 +63,19 @@ def test_histories_are_drawn_as_a_dense_forward_backward_pass_has_it(monkeypatch
 
 
 def test_no_bird_is_lost_in_a_step_and_a_flying_one_covers_its_speed():
-    move, mix, stripes = mesh.step(16.0, 0.04, np.full(mesh.SEATS, 1 / mesh.SEATS))
-    step, (before, after) = matrix(mix) @ matrix(move), np.random.default_rng(0).random((2, mesh.STATES))
+    move, mix, stripes = mesh.step(Settings(), np.ones(mesh.PLACES))
+    step, (before, after) = matrix(mix) @ matrix(move), np.random.default_rng(0).random((2, len(mesh.DOING)))
     chain._apply_stripes(stripes, before, after)
     assert mix.backwards(before) == pytest.approx(matrix(mix).T @ before)
     assert after == pytest.approx(matrix(mix) @ before)
-    assert step.sum(axis=0)[: mesh.LAUNCHING.start] == pytest.approx(1, abs=1e-4)
-    assert not step[mesh.LAUNCHING].nnz
-    north = mesh._fly(2, 960)
+    assert step.sum(axis=0)[: -mesh.POINTS] == pytest.approx(1, abs=1e-4)
+    assert not step[-mesh.POINTS :].nnz
+    for doing in range(3):  # from low down near the tower, as the sampler's candidates have it
+        state = np.flatnonzero((doing == mesh.DOING) & (mesh.VIEW > 0))[40]
+        assert np.bincount(mesh.DOING, step[:, [state]].toarray()[:, 0]) == pytest.approx(
+            changes()[:, doing], abs=0.003
+        )
+    north = mesh.fly(16, 1 / 4, 1 / 8)
     inner = (np.abs(mesh.AIR.places) > 3000) & (np.abs(mesh.AIR.places) < 20_000)
     assert np.mean((mesh.AIR.places @ north - mesh.AIR.places)[inner]) == pytest.approx(960j, rel=0.15)
 
@@ -98,7 +107,7 @@ def test_their_departures_are_found(stopover):
         assert event.start_earliest.timestamp() <= departures[event.tag][0] <= event.start_latest.timestamp()
 
 
-@pytest.mark.usefixtures("few_reruns")
+@pytest.mark.usefixtures("few_particles")
 @pytest.mark.slow
 def test_a_departure_that_only_the_home_tower_hears_is_found(stopover):
     tracks, departures = stopover
@@ -108,7 +117,7 @@ def test_a_departure_that_only_the_home_tower_hears_is_found(stopover):
     assert len(errors) == len(departures) and not false and np.all(errors[:, 0] <= 180), errors
 
 
-@pytest.mark.usefixtures("few_reruns")
+@pytest.mark.usefixtures("few_particles")
 @pytest.mark.slow
 def test_a_pass_by_one_tower_is_still_a_flight():
     tracks = [estimate(flight) for flight in scenarios.single(count=12).flights()]
@@ -135,15 +144,19 @@ def test_birds_sit_on_land_and_near_their_release_unless_told_otherwise():
     assert coast.from_land_m(flight.projection, centre + np.array([1000j, -1600j]), 9000) == pytest.approx(
         [0, 900], abs=100
     )
-    usual, duck = (seats.chances(flight, centre, Settings(on_water=odds)) for odds in (0.01, 1))
+
+    def chances(flight, on_water=0.01):
+        return positions.chances(flight, centre, positions.ashore(flight, centre, Settings(on_water=on_water)))
+
+    usual, duck = chances(flight), chances(flight, on_water=1)
     assert usual.sum() == pytest.approx(1) and 40 < duck[at_sea].sum() / usual[at_sea].sum() < 100
     lat, lon = map(float, flight.projection.to_lat_lon(centre.real + 2000, centre.imag + 500))
     released = replace(flight, context=replace(flight.context, bird=Bird(release_lat=lat, release_lon=lon)))
     near = np.abs(places - 2000 - 500j) < 1000
-    assert usual[near].sum() < 0.1 < 0.4 < seats.chances(released, centre, Settings())[near].sum()
+    assert usual[near].sum() < 0.1 < 0.4 < chances(released)[near].sum()
     lat, lon = map(float, flight.projection.to_lat_lon(centre.real, centre.imag - 600))
     on_the_beach = replace(flight, context=replace(flight.context, bird=Bird(release_lat=lat, release_lon=lon)))
-    assert seats.chances(on_the_beach, centre, Settings())[at_sea].sum() < 0.01
+    assert chances(on_the_beach)[at_sea].sum() < 0.01
 
 
 def test_a_tower_that_logs_other_tags_is_known_to_be_working(tmp_path):
@@ -175,14 +188,18 @@ def test_a_working_towers_silence_counts_for_more():
     flight = demos.departure().flights()[0]
     flight = flight.part(flight.stations["station"].to_numpy()[flight.antenna] != "BISE")
     unknown, working = (
-        Fit(replace(flight, context=replace(flight.context, hours=hours)), Settings()).costs()["silences"]
+        problem.travelling(Heard.of(replace(flight, context=replace(flight.context, hours=hours)), Settings()))
         for hours in ({}, {"BISE": flight.time_s[:1] // 3600})
     )
-    assert working - unknown == pytest.approx(np.log(0.25 / 0.005), abs=1)
+    v, costs = Sample.of(unknown, FULL, np.random.default_rng(0)).v[:, : FULL.particles], []
+    for task in (unknown, working):
+        (island := Island(task, FULL, np.random.default_rng(0), v)).evaluate()
+        costs.append(-np.median(island.log_likelihood(1).sum(axis=0)))
+    assert costs[1] - costs[0] == pytest.approx(np.log(0.25 / 0.005), abs=1)
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.usefixtures("few_reruns")
+@pytest.mark.usefixtures("few_particles")
 @pytest.mark.slow
 def test_hits_that_are_left_out_never_extend_a_track(method):
     flight = demos.departure().flights()[0]
@@ -193,7 +210,7 @@ def test_hits_that_are_left_out_never_extend_a_track(method):
     assert table["lat"][late].nunique() == 1 and table["sd_east_m"][late].is_monotonic_increasing
 
 
-@pytest.mark.usefixtures("few_reruns")
+@pytest.mark.usefixtures("few_particles")
 @pytest.mark.slow
 def test_a_false_run_hours_later_is_named_and_changes_nothing():
     flight = demos.departure().flights()[0]
@@ -206,3 +223,63 @@ def test_a_false_run_hours_later_is_named_and_changes_nothing():
     assert spoiled.path.time_s[-1] == spoiled.plausible(3).time_s[-1] == flight.time_s[-1]
     assert spoiled.has(Code.LOOSE_END) and "6 rejected hits beyond its ends: MUSK at" in spoiled.warnings[-1]
     assert spoiled.summary.distance_m == pytest.approx(estimate(flight).summary.distance_m, rel=0.03)
+
+
+def about_one_tower(place, altitude_m, burst_s=5.3, elevation_m=10.0, fading_db=2.0):
+    rng = np.random.default_rng(0)
+    stations = scenarios.towers([(0, 0)], 6, "yagi-9", "sensorgnome", rng).assign(elevation_m=elevation_m)
+    tag = Flown(
+        scenarios.START_S + burst_s * np.arange(len(place)), place.real, place.imag, altitude_m + 0 * place.real
+    )
+    radio = replace(scenarios.FIELD, listening="simultaneous", fading_db=fading_db, slow_fading_db=1, false_hits=0)
+    return record("", {"b": tag}, stations, scenarios.PLANE, radio, rng, scenarios.as_built(stations, rng)).flights()[0]
+
+
+@pytest.mark.slow
+def test_a_bird_that_loops_about_a_tower_is_flying_and_is_not_a_dot():
+    track = estimate(about_one_tower(500 + 1200 * np.exp(1j * np.linspace(0, 9, 340)), 80))
+    figures = score([track])
+    assert track.path.p_flying.mean() > 0.9 and track.summary.distance_m > 5000
+    assert figures["inside_90"] > 0.7 and figures["altitude_inside_90"] > 0.7
+
+
+@pytest.mark.parametrize("minutes", [20, 200])
+@pytest.mark.slow
+def test_a_sitting_bird_is_never_underground(minutes):
+    track = estimate(about_one_tower(np.full(minutes * 11, 900 + 300j), 1, elevation_m=40.0))
+    assert not track.flew and track.summary.altitude_m == pytest.approx(41.3, abs=0.5)
+    assert min(track.path.altitude_lo_m.min(), track.plausible(50).altitude_m.min()) >= 40
+
+
+@pytest.mark.slow
+def test_a_faint_minute_may_be_either_and_the_ellipse_and_band_hold_both():
+    track = estimate(about_one_tower(np.full(8, 1500 + 300j), 1))
+    draws, path = track.plausible(FULL.draws), track.path
+    assert 0.1 < path.p_flying.mean() < 0.9 and track.verdict.position.grade == "mostly assumed"
+    assert path.altitude_lo_m.max() < 15 and path.altitude_hi_m.min() > 100
+    assert path.within_90_m.min() > np.median(np.hypot(draws.x, draws.y)[draws.altitude_m > 50]) / 2
+
+
+@pytest.mark.usefixtures("few_particles")
+@pytest.mark.parametrize(("alive_h", "still_h"), [(24, 72), (96, 0)])
+@pytest.mark.slow
+def test_a_tag_that_has_stopped_moving_is_noted(alive_h, still_h):
+    rng, count = np.random.default_rng(1), 12 * (alive_h + still_h)
+    alive = np.minimum(np.arange(count), 12 * alive_h - 1) // 4
+    place, hidden = 500 + 150 * (rng.standard_normal((count, 2)) @ [1, 1j])[alive], rng.random(count)[alive] < 0.4
+    flight = about_one_tower(place, np.where(hidden, 0.3, 1), burst_s=300, fading_db=1)
+    track = estimate(flight)
+    (still,) = yagitrack.events(track).query("kind == 'stay'")["still_since"]
+    assert track.has(Code.STILL_TAG) == bool(still_h) != pd.isna(still)
+    if still_h:
+        assert still.timestamp() == pytest.approx(scenarios.START_S + 3600 * alive_h, abs=2 * 3600)
+        assert f"lain still from about {still:%Y-%m-%d %H}" in track.warnings[-1]
+
+
+@pytest.mark.slow
+def test_a_slow_steady_flight_has_no_stays():
+    rng, time_s = np.random.default_rng(2), np.arange(0, 6000, 5.3)
+    stations = scenarios.towers([(0, 0), (1, -9), (-1, -18)], 4, "yagi-6", "sensorgnome", rng)
+    birds = {"b": Flown(scenarios.START_S + time_s, 1200 + 0 * time_s, 5000 - 5 * time_s, 30 + 0 * time_s)}
+    dataset = record("", birds, stations, scenarios.PLANE, replace(scenarios.FIELD, listening="simultaneous"), rng)
+    assert yagitrack.events(dataset)["kind"].tolist() == ["pass"] * 3

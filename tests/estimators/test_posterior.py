@@ -1,8 +1,9 @@
-"""The explored uncertainty, the halves test and the verdicts that rest on them."""
+"""The sampled uncertainty, the halves test and the verdicts that rest on them."""
 
 from dataclasses import replace
 
 import numpy as np
+import own_model
 import pandas as pd
 import pytest
 import scenarios
@@ -14,9 +15,6 @@ from yagitrack import Settings, estimate, load
 from yagitrack.cli import main
 from yagitrack.core.estimators import failures, preview, watched
 from yagitrack.core.estimators.listening import chances_per_s
-from yagitrack.core.estimators.smoother import Fit
-from yagitrack.core.estimators.smoother.reruns import Reruns
-from yagitrack.core.estimators.smoother.search import STAGES
 from yagitrack.core.observations.records import Records
 from yagitrack.core.simulation import Bird, Radio, record
 from yagitrack.core.support.progress import Cancelled
@@ -31,20 +29,28 @@ def track():
     return estimate(demos.departure().flights()[0])
 
 
-def test_with_no_signals_reruns_are_draws_from_the_prior(track):
-    """The model is then linear, and the spread of the last place has a closed form."""
-    fit = Fit.all_flown(track.flight.part(slice(20)), Settings(speed_sd=0.01))
-    search, best = fit.search, fit.solutions[0]
-    search.ways, search.odds = [search.ways[0]._replace(cruising=0 * best.prior.cruising, v_max=1e6)], np.ones(1)
-    reruns, speeds = Reruns(search, best), []
-    for seed in range(300):
-        prior, problems = reruns.draw(seed, 1)
-        problem = problems[STAGES[0]]
-        problem = problem._replace(heard=problem.heard[:0], silent=problem.silent[:0])
-        states = search.improve(problem, STAGES[0], replace(best, prior=prior, work=None), 1e-6).states
-        speeds.append(states[-1, 1] - states[0, 1])
-    lapse_s, beta = np.ptp(search.evidence.time_s), Settings().beta
-    assert np.var(speeds) == pytest.approx(Settings().sigma ** 2 / beta * -np.expm1(-beta * lapse_s), rel=0.25)
+def test_on_flights_drawn_from_the_model_its_probabilities_hold():
+    """Too few to be sharp. benchmarks/bench_posterior.py has hundreds."""
+    held = pd.DataFrame(map(own_model.shares_held, own_model.flights(24, minutes=20))).mean()
+    assert held.filter(like="50%").between(0.3, 0.7).all() and held.filter(regex="90%|ellipse|band").min() > 0.75
+
+
+def test_a_long_unheard_leg_is_drawn_direct_with_its_spread():
+    rng = np.random.default_rng(0)
+    stations = scenarios.towers([(0, 0), (0, -120)], 6, "yagi-9", "lotek", rng)
+    birds = {"b": scenarios.bird(rng, (2, 8), 180, 170, turning_deg=3, speeds=(13, 13))}
+    (flight,) = record("", birds, stations, scenarios.PLANE, replace(scenarios.FIELD, false_hits=0), rng).flights()
+    gap = np.diff(flight.time_s).argmax()
+    path = estimate(flight).path.between(*flight.time_s[gap : gap + 2])
+    place = path.x + 1j * path.y
+    assert np.ptp(path.time_s) > 3600 and np.abs(np.diff(place)).sum() < 1.03 * abs(place[-1] - place[0])
+    assert path.within_90_m[len(place) // 2] > 1.5 * path.within_90_m[[0, -1]].min()
+
+
+def test_the_band_is_narrower_than_the_priors_only_where_signals_tell_the_height(track):
+    faint = estimate(track.flight.part(slice(-8, None)))
+    assert track.band_narrowing > 2 and 0.7 < faint.band_narrowing < 1.6
+    assert f"is {track.band_narrowing:.1f} times narrower than with no signals" in track.verdict.altitude.reason
 
 
 def test_a_first_look_is_pending_and_near_the_full_track_which_can_be_cancelled(track):

@@ -15,7 +15,7 @@ from yagitrack.core.support.progress import unwatched
 from yagitrack.core.tracks.scoring import score
 
 
-@pytest.mark.usefixtures("few_reruns")
+@pytest.mark.usefixtures("few_particles")
 def test_plovers_on_the_beach_stay_there_and_those_that_left_still_cross(plover_file):
     flights = load(plover_file).flights()
     tracks = [*map(estimate, on_the_beach(flights))]
@@ -27,7 +27,7 @@ def test_plovers_on_the_beach_stay_there_and_those_that_left_still_cross(plover_
     assert flights[0].context.bird == ("pipl", "m", "AHY", "ri", 41.32962, -71.74083)
 
 
-@pytest.mark.usefixtures("few_reruns")
+@pytest.mark.usefixtures("few_particles")
 def test_warblers_sit_for_days_and_take_off_after_sunset(shared_data):
     events = yagitrack.events(load(*shared_data.glob("ontario/*.RDS")))
     assert events.query("kind != 'pass'")["kind"].tolist() == ["stay", "stay", "departure"] + ["stay", "departure"] * 2

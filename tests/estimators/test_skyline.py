@@ -1,9 +1,17 @@
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from yagitrack.core.estimators.smoother.solver import skyline
+from yagitrack.core.estimators.sampler import skyline
+from yagitrack.core.lanes import LANES
+
+
+@numba.njit
+def solve(outline, L, table):
+    skyline.forward(outline, L, table)
+    skyline.backward(outline, L, table)
 
 
 @given(st.integers(1, 30), st.integers(0, 10_000))
@@ -13,11 +21,10 @@ def test_against_dense_algebra(size, seed):
     inside = np.tri(size, dtype=bool) & (np.arange(size) >= outline.first[:, None])
     lower = inside * rng.standard_normal((size, size))
     matrix = lower + lower.T + 2 * size * np.eye(size) + 8 * np.eye(size)
-    values, vector = matrix[inside], rng.standard_normal(size)
+    values, vector = matrix[inside], rng.standard_normal((size, LANES), np.float32)
     expected = np.linalg.solve(matrix, vector)
 
-    assert skyline.factor(outline, values) == pytest.approx(np.linalg.slogdet(matrix)[1] / 2)
-    skyline.forward(outline, values, vector)
-    skyline.backward(outline, values, vector)
-    assert vector == pytest.approx(expected)
-    assert skyline.inverse(outline, values) == pytest.approx(np.linalg.inv(matrix)[inside])
+    skyline.factor(outline, values)
+    assert 1 / values[outline.base + np.arange(size)] == pytest.approx(np.diag(np.linalg.cholesky(matrix)))
+    solve(outline, values.astype(np.float32), vector)
+    assert vector == pytest.approx(expected, abs=1e-6)

@@ -5,18 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import scenarios
-from filterpy.kalman import KalmanFilter
 
 from yagitrack import InputError, Settings, estimate
 from yagitrack.core.compiled import one_core
-from yagitrack.core.estimators import ground
-from yagitrack.core.estimators.smoother import prior
-from yagitrack.core.estimators.smoother.search import STAGES, Search
-from yagitrack.core.estimators.smoother.solver import descent, skyline
-from yagitrack.core.estimators.smoother.solver.problem import workspace
 from yagitrack.core.fitting.cross_validation import _fading, cross_validate
-from yagitrack.core.model.link import beam_table, path_gain
-from yagitrack.core.model.propagation import field
 from yagitrack.core.settings import METHODS
 from yagitrack.core.simulation import Bird, Radio, record
 from yagitrack.core.tracks.faults import Code, Fault
@@ -37,37 +29,6 @@ def track(flight):
 
 def median_error(flight, **settings):
     return compare(estimate(flight, Settings(**settings)))["error_m"].median()
-
-
-def test_the_blurred_model_is_the_papers_when_sharp_and_near():
-    antenna = {"x": 0, "y": 0, "height": 15.0, "axis_x": 1.0, "axis_y": 0.0, "length": 0.0, "k0": 3.487}
-    assert path_gain(3.487, 15.0, 2000.0**2, 30.0, 0.0)[0] == pytest.approx(
-        field(antenna, 2000, 0, 30)[0] ** 2, rel=0.03
-    )
-    assert beam_table(2.553, 0.01)[[0, -1]] == pytest.approx([1, 10**-2.17], rel=0.03)
-
-
-def test_with_linear_measurements_it_is_a_plain_kalman_smoother(flight):
-    search, settings = Search(flight, Settings(), ground.infer(flight, Settings())), Settings(beta_z=1e-7, v_max=100)
-    time_s, none = search.evidence.time_s, np.zeros(len(search.evidence.time_s), bool)
-    movement = prior.build(time_s, none, none, search.seats, (0.0, 0.0, 25_000), settings)._replace(cruising=0.0 * none)
-    fixes = np.random.default_rng(0).normal(0, 300, (len(time_s), 2)) + 9 * (time_s - time_s[0])[:, None]
-    start_variance = 1 / movement.anchor_precision[0, :4]
-    movement.anchor[1:, [0, 2]], movement.anchor_precision[1:, [0, 2]] = fixes[1:], 300.0**-2
-    problem = search.problem(STAGES[0])._replace(heard=search.evidence.heard[:0], silent=search.evidence.silent[:0])
-    at, outline, work = problem.unknowns.knot, problem.unknowns.outline, workspace(problem)
-    v = np.zeros(len(problem.unknowns.precision))
-    descent.descend(problem, movement, v, np.empty(0), work, 5, 0.05)
-
-    peer = KalmanFilter(4, 2)
-    peer.x, peer.P, peer.H, peer.R = np.zeros(4), np.diag(start_variance), np.eye(4)[[0, 2]], 300.0**2 * np.eye(2)
-    T, Q = (
-        matrices(np.diff(time_s))[:, :4, :4] for matrices in (settings.motion.transition, settings.motion.process_noise)
-    )
-    means, covariances, *_ = peer.rts_smoother(*peer.batch_filter(fixes[1:], Fs=T, Qs=Q)[:2], Fs=T, Qs=Q)
-    assert v[at[1:, None] + np.arange(4)] == pytest.approx(means, abs=1e-3)
-    variance = skyline.inverse(outline, work.curvature)[outline.base[at] + at]
-    assert variance[1:] == pytest.approx(covariances[:, 0, 0], rel=1e-5)
 
 
 def test_it_is_the_default_and_beats_the_other_methods(flight):
@@ -100,13 +61,13 @@ def test_false_hits_are_left_out_and_do_not_move_the_track(flight, track):
     assert np.median(np.hypot(spoiled.path.x - track.path.x, spoiled.path.y - track.path.y)) < 200
 
 
-@pytest.mark.usefixtures("few_reruns")
+@pytest.mark.usefixtures("few_particles")
 def test_dead_antennas_and_towers_do_not_push_the_track_away(flight):
     station, port = (flight.stations[name].to_numpy()[flight.antenna] for name in ("station", "port"))
     assert median_error(flight.part((station != "TRUS") & ~((station == "NAPA") & (port == "3")))) < 1500
 
 
-@pytest.mark.usefixtures("few_reruns")
+@pytest.mark.usefixtures("few_particles")
 def test_saturation_and_an_unknown_tag_power(flight):
     rng = np.random.default_rng(0)
     x, y = flight.projection.to_xy(flight.truth["lat"], flight.truth["lon"])
@@ -117,7 +78,7 @@ def test_saturation_and_an_unknown_tag_power(flight):
     assert median_error(replace(loud, signal=np.where(loud.signal > 225, 255, loud.signal))) < 1200
 
 
-@pytest.mark.usefixtures("few_reruns")
+@pytest.mark.usefixtures("few_particles")
 @pytest.mark.slow
 def test_a_bird_that_sits_stays_put_and_then_leaves():
     for flight in scenarios.sparse(count=5).flights():
@@ -128,7 +89,7 @@ def test_a_bird_that_sits_stays_put_and_then_leaves():
 
 
 @pytest.mark.parametrize("v_max", [1, 2, 5, 12])
-@pytest.mark.usefixtures("few_reruns")
+@pytest.mark.usefixtures("few_particles")
 @pytest.mark.slow
 def test_v_max_binds_the_track_and_its_draws(flight, v_max):
     track = estimate(flight, Settings(v_max=v_max))
@@ -211,7 +172,7 @@ def test_cross_validation_rewards_a_sound_track_and_not_noise(flight):
     assert cross_validate(shuffled, Settings(), folds=4).db.skill < 0.03
 
 
-@pytest.mark.usefixtures("few_reruns")
+@pytest.mark.usefixtures("few_particles")
 @pytest.mark.slow
 def test_excluded_readings_cannot_leak_into_the_track(flight):
     hidden = np.arange(len(flight)) % 5 == 2
@@ -231,12 +192,3 @@ def test_fading_is_the_gaussian_process_mean(flight):
     C = 7 * np.exp(-np.abs(flight.time_s[:, None] - flight.time_s) / 240) * (flight.antenna[:, None] == flight.antenna)
     expected = C[:, ~hidden] @ np.linalg.solve(C[~hidden][:, ~hidden] + 3 * np.eye((~hidden).sum()), residual[~hidden])
     assert _fading(replace(flight, excluded=hidden), residual) == pytest.approx(expected, abs=1e-6)
-
-
-def test_a_false_hit_hours_away_does_not_lengthen_the_matrix():
-    flight = demos.departure().flights()[0]
-    rows = np.append(np.arange(len(flight)), 0)
-    stray = flight.part(rows, time_s=np.append(flight.time_s, flight.time_s[-1] + 7200))
-    plain, longer = (Search(one, Settings(), ground.infer(one, Settings())).layouts[1] for one in (flight, stray))
-    first = flight.antenna[0]
-    assert longer.antenna["last"][first] == pytest.approx(plain.antenna["last"][first], abs=2)

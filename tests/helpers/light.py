@@ -1,4 +1,4 @@
-"""The smoother with few reruns, for tests of what is done with a track, and not of how good the track is.
+"""The smoother with few particles, for tests of what is done with a track, and not of how good the track is.
 
 As a program, this is the `yagitrack` command.
 """
@@ -6,17 +6,14 @@ As a program, this is the `yagitrack` command.
 import sys
 
 from yagitrack.cli import main
-from yagitrack.core import constants
+from yagitrack.core.estimators.solver import FULL, SOLVER
 
-EFFORT = {"SCOUTS": 2, "RERUNS": 4, "MOVES": (0, 0), "RIVAL_SHARE": 1}
-"""So few cannot tell a rival route from chance."""
-FULL = {name: getattr(constants, name) for name in EFFORT}
+EFFORT = FULL._replace(islands=2, particles=16, kept_share=0.5, most_stages=25, leaps=8, draws=64)
 COMMAND = sys.executable, "-P", __file__
 
 
 def lighten(setattr=setattr, effort=EFFORT):
-    for name, value in effort.items():
-        setattr(constants, name, value)
+    setattr(SOLVER, "full", effort)
 
 
 def restore(setattr):

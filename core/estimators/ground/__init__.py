@@ -1,8 +1,7 @@
-"""On the ground or in the air: a hidden Markov model of a bird's behaviour and place together, near each site.
+"""On the ground or in the air: the model as a hidden Markov chain of behaviour and place together, near each site.
 
-A sitting bird walks a little, goes in and out of cover, and hops now and then. A flying one has to keep going. Both
-are weighed on the same readings and silences, over every place at once, so there is no first guess to get wrong.
-The result is a set of whole histories. The smoother then refines the parts in which they agree on a flight.
+It weighs every place on a mesh at once, so it has no first guess to get wrong, and it is quick enough for stays of
+weeks. It places those, and for all else it proposes the behaviours that the sampler then weighs.
 """
 
 from functools import partial
@@ -11,35 +10,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ... import constants as const
 from ...compiled import map_on_cores, thread_count
-from ...observations.flight import Flight
-from ...settings import Settings
+from ...model import behaviour
+from ...model.behaviour import LOCAL, SITTING, TRAVEL
+from ...model.parameters import MODEL
 from ...support.arrays import Array
-from .. import listening
-from . import chain, mesh, seats, visits
-from .hearing import Hearing
-from .histories import AWAY, HOPPING, SITTING, TRAVELLING, Histories
+from ..histories import Histories
+from ..listening import Heard
+from ..solver import SOLVER
+from . import chain, hearing, mesh, positions, visits
 from .visits import Visit
 
-
-def steps(flight: Flight) -> Array:
-    """Each detection's, counted from 1."""
-    return 1 + ((flight.time_s - flight.time_s[0]) // const.STEP_S).astype(int)
-
-
-def infer(flight: Flight, settings: Settings) -> Histories:
-    step = steps(flight)
-    lone = np.zeros(len(flight), bool)
-    lone[flight.included] = listening.lone(flight.hits, flight.antennas)
-    # In half octaves, so that the chances of moving are built once for a range of settings.
-    speed_m_s = float(2 ** (np.round(2 * np.log2(max(settings.cruising_speed_m_s, 1))) / 2))
-    histories = Histories.in_flight(flight, step)
-    hearing, found = Hearing(flight, settings, step, lone), visits.find(flight, step, flight.included & ~lone, settings)
-    for batch in range(0, len(found), thread_count()):
-        for followed in map_on_cores(partial(_follow, hearing, speed_m_s), found[batch : batch + thread_count()]):
-            _enter(followed, flight, histories)
-    return histories
+LEAST_AUDIBLE = 0.01
+FADED_STEPS = 3
+"""A bird that flies off is not cut short while loud, so this many silent steps are weighed after its last."""
 
 
 class _Followed(NamedTuple):
@@ -47,93 +31,69 @@ class _Followed(NamedTuple):
     seen: chain.Likelihood
     antennas: Array
     """Those that the likelihood's rows stand for."""
-    view: Array
-    doing: Array
+    odds: Array
+    states: Array
     place: Array
 
 
-def _follow(hearing: Hearing, speed_m_s: float, visit: Visit) -> _Followed:
-    flight, settings, rng = hearing.flight, hearing.settings, hearing.settings.rng(visit.steps.start)
-    seen, antennas = hearing.likelihood(visit, speed_m_s)
-    where = seats.chances(flight, visit.centre, settings)
-    turn_chance = min(const.TURN_CHANCES, key=lambda chance: abs(chance - settings.beta * const.STEP_S))
-    prior = _first_step(visit, where, 1 - seen.all_silent[mesh.VIEW])
-    ending = np.where((mesh.VIEW >= mesh.FIRST_SEATED_VIEW) | (mesh.VIEW == mesh.HOP), visit.ends_local, 1)
-    transition = mesh.step(speed_m_s, turn_chance, where)
-    for _ in range(const.FADED_STEPS * (visit.ends_local < 1)):  # a bird that flies off is not cut short while loud
-        ending = transition.move.backwards(transition.mix.backwards(ending * seen.all_silent[mesh.VIEW]))
-    states = chain.histories(transition, prior, ending, seen, const.STAY_DRAWS, rng)
-    view = mesh.VIEW[states]
-    doing = _behaviour(view)
-    place = _places(view, doing, seen, flight.antennas[antennas], visit.centre, where, rng)
-
-    heard = (doing == SITTING) & (np.diff(seen.first) > 0)[:, None]
-    hearing_it = seen.cells["antenna"][np.repeat(heard.mean(axis=1) > 0.5, np.diff(seen.first))]
-    by_tower = np.bincount(flight.antennas["tower"][antennas[hearing_it]])
-    crossed = np.sum(by_tower > const.CROSSED_SHARE * len(hearing_it)) > 1
-    seated = seats.settled(place, view, heard, seen, where, bool(crossed), rng)
-    return _Followed(visit, seen, antennas, view, doing, np.where(doing <= HOPPING, seated, place))
+def infer(heard: Heard, draws: int = SOLVER.preview.draws) -> Histories:
+    histories, found = Histories.travelling(heard, draws), visits.find(heard)
+    for batch in range(0, len(found), thread_count()):
+        for followed in map_on_cores(partial(_follow, heard, draws), found[batch : batch + thread_count()]):
+            _enter(followed, heard, histories)
+    return histories
 
 
-def _enter(followed: _Followed, flight: Flight, histories: Histories) -> None:
-    """Wherever it makes a stay clearly likelier than any better heard visit did."""
-    visit, seen, antennas, view, doing, place = followed
-    steps = np.arange(visit.steps.start, visit.steps.stop)
-    better = ~histories.followed[steps] | ((doing <= HOPPING).mean(axis=1) > histories.p_local[steps] + 0.05)
-    histories.enter(steps[better], doing[better], place[better], mesh.HEIGHT_M[view[better]], visit)
-    rows = np.flatnonzero(np.isin(histories.step, steps[better]))
-    for own in np.array_split(rows, 1 + len(rows) // 10_000):
-        cells = np.searchsorted(antennas, flight.antenna[own])[:, None], view[histories.step[own] - steps[0]]
-        mean_db, variance = seen.mean_db[cells], 1 / (const.STEP_FREEDOM * seen.sharpness[cells])
-        histories.model_db[own] = mean_db.mean(axis=1)
-        histories.sd_db[own] = np.sqrt(variance.mean(axis=1) + mean_db.var(axis=1))
+def _follow(heard: Heard, draws: int, visit: Visit) -> _Followed:
+    flight, settings, rng = heard.flight, heard.settings, heard.settings.rng(0, visit.steps.start)
+    (seen, antennas), ashore = hearing.likelihood(heard, visit), positions.ashore(flight, visit.site, settings)
+    where, transition = positions.chances(flight, visit.site, ashore), mesh.step(settings, ashore)
+    ending = np.where(visit.vanishes & (mesh.DOING != TRAVEL), MODEL.vanishes, 1)
+    for _ in range(FADED_STEPS * visit.vanishes):
+        ending = transition.move.backwards(
+            transition.mix.backwards(ending * np.exp(-seen.all_silent.ravel()[mesh.VIEW]))
+        )
+    # A flight begins with a detection, so the behaviours' shares are those among the birds that would be heard.
+    first, silent = _first_step(heard, visit, where), np.exp(-seen.all_silent.ravel()[mesh.VIEW] / SOLVER.step_weight)
+    audible = np.bincount(mesh.DOING, first * (1 - silent)) + LEAST_AUDIBLE
+    odds = mesh.shares(behaviour.at_first(visit.stays) / (1 if visit.steps.start else audible))
+    states = chain.histories(transition, mesh.shares(first * odds[mesh.DOING]), ending, seen, draws, rng)
 
-
-def _first_step(visit: Visit, where: Array, audible: Array) -> Array:
-    """A flight begins with a detection, so each behaviour's share is that among the birds which would be heard."""
-    sitting, flying, prior = np.zeros((3, mesh.STATES))
-    sitting[mesh.SITTING] = np.outer(mesh.COVER_SHARES, where).ravel()
-    flying[mesh.FLYING] = np.tile(mesh.AREA, const.HEADINGS * mesh.HEIGHTS) / (const.HEADINGS * mesh.HEIGHTS)
-    local = visit.sits_first
-    prior[[mesh.HOP, mesh.FAR]] = local * const.HOPS_FIRST * (visit.steps.start > 0), (1 - local) / 2
-    for share, own in ((local * (1 - const.HOPS_FIRST), sitting), (1 - local, flying)):
-        prior += share * own / (max(float((own * audible).sum()), const.LEAST_AUDIBLE) if visit.steps.start else 1)
-    return mesh.shares(prior)
-
-
-def _carried(values: Array, known: Array) -> Array:
-    """Each column's last known value, or before there is one, its first."""
+    place, sits = mesh.PLACE[mesh.VIEW[states]].astype(np.complex64), mesh.DOING[states] == SITTING
+    known = np.isfinite(place)  # beyond the mesh, a bird is left where it was last known, or is first
     rows = np.maximum.accumulate(np.where(known, np.arange(len(known))[:, None], 0), axis=0)
-    return np.take_along_axis(values, np.maximum(rows, known.argmax(axis=0)), axis=0)
-
-
-def _behaviour(view: Array) -> Array:
-    """A hop that leads into a journey, or out of one, is part of it."""
-    kinds = [view >= mesh.FIRST_SEATED_VIEW, view == mesh.HOP, view == mesh.AWAY]
-    doing = np.select(kinds, [SITTING, HOPPING, AWAY], TRAVELLING).astype(np.int8)
-    hopping = doing == HOPPING
-    before, after = _carried(doing, ~hopping), _carried(doing[::-1], ~hopping[::-1])[::-1]
-    return np.where(hopping & ((before == TRAVELLING) | (after == TRAVELLING)), TRAVELLING, doing)
-
-
-def _places(
-    view: Array, doing: Array, seen: chain.Likelihood, antennas: Array, centre: complex, where: Array,
-    rng: np.random.Generator,
-) -> Array:  # fmt: skip
-    """From the site. The hubs have none: a hop is put down the beams that heard it, and the rest stay as they were."""
-    place, cells = mesh.PLACE[view], seen.cells
-    step, own = np.repeat(np.arange(len(view)), np.diff(seen.first)), antennas[cells["antenna"]]
-    weight = np.exp(cells["snr_db"] / const.HOP_SD_DB * 2) * (cells["trust"] > 0)
-    beam = (
-        own["x"]
-        + 1j * own["y"]
-        - centre
-        + const.HOP_RANGE_M * (own["length"] > 0) * (own["axis_x"] + 1j * own["axis_y"])
+    place = np.nan_to_num(np.take_along_axis(place, np.maximum(rows, known.argmax(axis=0)), axis=0))
+    place = np.where(sits, place, uniform_filter1d(place, 3, axis=0, mode="nearest"))
+    sat = sits & np.isin(np.arange(visit.steps.start, visit.steps.stop), visit.heard)[:, None]
+    moved = positions.with_shared_errors(place, sat, seen, where, flight.power_sd_db(settings.gain_sd_db), rng)
+    return _Followed(
+        visit, seen, antennas, odds, states, visit.site + np.where(mesh.DOING[states] == TRAVEL, place, moved)
     )
-    total, east, north = (np.bincount(step, weight * part, len(view)) for part in (1, beam.real, beam.imag))
-    aside = const.HOP_RANGE_M * (rng.standard_normal((view.shape[1], 2)) @ [1, 1j])
-    hop = ((east + 1j * north) / np.maximum(total, 1e-9))[:, None] + aside
-    place = np.where((view == mesh.HOP) & (total > 0)[:, None], hop, place)
-    place = _carried(place, np.isfinite(place))
-    place = np.where(np.isfinite(place), place, rng.choice(mesh.GROUND.places, view.shape[1], p=where))
-    return np.where(doing == TRAVELLING, uniform_filter1d(place, 7, axis=0, mode="nearest"), place)
+
+
+def _first_step(heard: Heard, visit: Visit, where: Array) -> Array:
+    """The chance of each state, given its behaviour."""
+    ladders = {doing: mesh.heights(doing, heard.settings)[0] for doing in (SITTING, LOCAL, TRAVEL)}
+    middles, scales_m = zip(*(heard.start(visit.site, doing) for doing in (TRAVEL, LOCAL)), strict=True)
+    travel, local = (positions.near(mesh.AIR, at - visit.site, own) for at, own in zip(middles, scales_m, strict=True))
+    travel = np.tile(np.outer(ladders[TRAVEL], travel).ravel(), mesh.HEADINGS) / mesh.HEADINGS
+    parts = visit.steps.start > 0, travel, np.outer(ladders[LOCAL], local), np.outer(ladders[SITTING], where)
+    return np.concatenate([*parts, np.zeros(mesh.POINTS)], None)
+
+
+def _enter(followed: _Followed, heard: Heard, histories: Histories) -> None:
+    """Wherever it makes sitting clearly likelier than any better heard visit did."""
+    visit, seen, antennas, odds, states, place = followed
+    steps, doing, view = np.arange(visit.steps.start, visit.steps.stop), mesh.DOING[states], mesh.VIEW[states]
+    gained = (doing == SITTING).mean(axis=1) - (histories.doing[visit.steps] == SITTING).mean(axis=1)
+    better = np.isnan(histories.site[steps]) | (gained > 0.05)
+    own = steps[better]
+    histories.doing[own], histories.place[own], histories.site[own] = doing[better], place[better], visit.site
+    histories.first[:] = odds if better[0] and not steps[0] else histories.first
+    histories.vanishes[steps[-1]] |= visit.vanishes
+    histories.height_m[own] = mesh.HEIGHT_M[view[better]]
+    rows, tables = np.flatnonzero(np.isin(heard.step, own)), seen.level_db.reshape(len(antennas), -1)
+    cells = np.searchsorted(antennas, heard.flight.antenna[rows])[:, None], view[heard.step[rows] - steps[0], :16]
+    level_db = np.maximum(tables[cells], -100)
+    histories.level_db[rows] = np.median(level_db, axis=1)
+    histories.level_variance[rows] = level_db.var(axis=1) + seen.variance.reshape(tables.shape)[cells].mean(axis=1)

@@ -9,13 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiled import formula, kernel
+from ...lanes import get, put
+from ...model.observation import reading
 from ...support.arrays import Array
 
 BLOCK = 600
 NEGLIGIBLE = 1e-25
 """Smaller chances are dropped, since subnormal numbers are very slow."""
 
-
+CELL = np.dtype([("antenna", "i8"), ("db", "f4"), ("variance", "f4"), ("weight", "f4")])
 STRIPE = np.dtype([("to", "u8"), ("source", "u8"), ("length", "u8"), ("chance", "f4")])
 
 
@@ -49,21 +51,21 @@ class Step(NamedTuple):
 
 
 class Likelihood(NamedTuple):
-    """Of each step's readings and silences. States that look alike to the towers share a view."""
+    """Of each step's readings and silences. States that look alike to the towers share a view.
+
+    Tables hold the views in rows of ``LANES``.
+    """
 
     view_of: Array
     all_silent: Array
-    """For each view."""
+    """The cost of a step in which nothing is heard."""
     silent: Array
-    """For each antenna and view, its part in that."""
-    mean_db: Array
-    sharpness: Array
-    peak: Array
-    """A reading's likelihood is peak / (1 + sharpness error²)²."""
+    """For each antenna, its part in that."""
+    level_db: Array
+    variance: Array
     first: Array
     """Each step's first cell, and then the count of cells."""
     cells: Array
-    """``antenna``, ``snr_db`` and ``trust``: 2 in full, 1 for half, and 0 where it only shows there was no silence."""
     barred: Array
     """For each step, whether the views from ``first_barred`` on are impossible."""
     first_barred: int
@@ -91,29 +93,36 @@ def _apply_stripes(stripes: Array, before: Array, after: Array) -> None:
 
 @kernel
 def weigh(seen: Likelihood, step: int, weight: Array) -> None:
-    """Fill ``weight`` with a step's likelihood for each view."""
+    """Fill ``weight`` with a step's likelihood for each view, against the best."""
     for i in range(len(weight)):
-        weight[i] = seen.all_silent[i]
+        put(weight, i, get(seen.all_silent, i))
     for cell in seen.cells[seen.first[step] : seen.first[step + 1]]:
-        a, snr_db, trust = cell["antenna"], cell["snr_db"], cell["trust"]
-        silent, mean_db, sharpness, peak = seen.silent[a], seen.mean_db[a], seen.sharpness[a], seen.peak[a]
-        if trust == 2:
-            for i in range(len(weight)):
-                spread = np.float32(1) + sharpness[i] * (snr_db - mean_db[i]) * (snr_db - mean_db[i])
-                weight[i] *= peak[i] / (spread * spread * silent[i])
-        else:
-            for i in range(len(weight)):
-                spread = np.float32(1) + sharpness[i] * (snr_db - mean_db[i]) * (snr_db - mean_db[i])
-                weight[i] *= (np.sqrt(peak[i]) / spread if trust else np.float32(1)) / silent[i]
+        silent, level_db, variance = (
+            seen.silent[cell["antenna"]],
+            seen.level_db[cell["antenna"]],
+            seen.variance[cell["antenna"]],
+        )
+        for i in range(len(weight)):
+            cost = reading(get(level_db, i) - cell["db"], get(variance, i) + cell["variance"])[0]
+            put(weight, i, get(weight, i) + cell["weight"] * cost - get(silent, i))
+    least, each = get(weight, 0), weight.reshape(weight.size)
+    for i in range(len(weight)):
+        least = np.minimum(least, get(weight, i))
+    lowest = np.empty((1, weight.shape[1]), np.float32)
+    put(lowest, 0, least)
+    best = min(lowest[0])
+    for i in range(len(weight)):
+        put(weight, i, np.exp(np.maximum(best - get(weight, i), -40)))
     if seen.barred[step]:
-        for i in range(seen.first_barred, len(weight)):
-            weight[i] *= NEGLIGIBLE
+        for i in range(seen.first_barred, len(each)):
+            each[i] = 1e-30
 
 
 @kernel
 def _filter(transition: Step, seen: Likelihood, start: int, chances: Array, halfway: Array) -> None:
     """From ``chances[0]``, the step before ``start``, fill the rest. The first step of all has no transition."""
-    weight, view = np.empty(len(seen.all_silent)), seen.view_of
+    table, view = np.empty_like(seen.all_silent), seen.view_of
+    weight = table.reshape(table.size)
     for row in range(1, len(chances)):
         now, step = chances[row], start + row - 1
         if step:
@@ -122,13 +131,13 @@ def _filter(transition: Step, seen: Likelihood, start: int, chances: Array, half
         else:
             for j in range(len(now)):
                 now[j] = chances[0, j]
-        weigh(seen, step, weight)
+        weigh(seen, step, table)
         total = 1e-300
         for j in range(len(now)):
-            total += now[j] * weight[view[j]]
+            total += np.float64(now[j]) * weight[view[j]]
         scale = 1 / total
         for j in range(len(now)):
-            chance = now[j] * weight[view[j]] * scale
+            chance = np.float64(now[j]) * weight[view[j]] * scale
             now[j] = chance if chance > NEGLIGIBLE else 0.0
 
 

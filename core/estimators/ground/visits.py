@@ -5,80 +5,73 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import binary_opening
 
-from ... import constants as const
-from ...observations.flight import Flight
-from ...settings import Settings
+from ...model.behaviour import STEP_S
+from ...model.parameters import MODEL
+from ...observations.context import ELSEWHERE_M, RESIDENT_WITHIN_M, SAME_SITE_M, VISIT_GAP_S
 from ...support.arrays import Array
+from ..listening import Heard
+
+SHORTEST_VISIT_S, LONG_VISIT_S = 300.0, 1800.0
+"""A stranger's shorter visit is a pass. After a longer one, a bird that is still there should be heard again."""
+OUTDONE_STEPS = 3
+"""A bird is not sitting by a site while another is louder for this long."""
 
 
 class Visit(NamedTuple):
-    centre: complex
+    site: complex
     steps: slice
     """From when the bird was last heard elsewhere until it next is, or the flight's ends."""
     barred: Array
     """Marks the steps needed for flying from there or to there, and those in which another site was louder."""
     heard: Array
     """The steps in which the site heard it."""
-    sits_first: float
-    """The chance that it was local at the first step, from where else the season has it."""
-    ends_local: float
-    """The odds on its being local at the last step, likewise."""
+    stays: float
+    """The chance that it was staying there at the first step, from where else the season has it."""
+    vanishes: bool
+    """Whether the site never hears it again, after a long visit."""
 
 
-def find(flight: Flight, step: Array, trusted: Array, settings: Settings) -> list[Visit]:
-    """The best heard first. ``step`` is each detection's, counted from 1: step 0 is before the flight."""
-    last, antennas = int(step[-1]), flight.antennas[flight.antenna[trusted]]
-    step, tower = step[trusted], antennas["x"] + 1j * antennas["y"]
-    loudest = np.full(last + 1, np.nan, complex)
-    order = np.argsort(flight.snr_db[trusted], kind="stable")
+def find(heard: Heard) -> list[Visit]:
+    """The best heard first."""
+    flight, settings, last = heard.flight, heard.settings, len(heard.time_s) - 1
+    step, tower = heard.step[heard.sure], heard.sites[flight.antenna[heard.sure]]
+    loudest, order = np.full(last + 1, np.nan, complex), np.argsort(flight.snr_db[heard.sure], kind="stable")
     loudest[step[order]] = tower[order]
     places, counts = np.unique(tower, return_counts=True)
     visits, claimed = [], np.zeros(len(step), bool)
-    for centre in places[np.argsort(-counts, kind="stable")]:
-        away_m = np.abs(tower - centre)
-        own = np.flatnonzero((away_m <= const.SAME_SITE_M) & ~claimed)
-        claimed[own], elsewhere = True, np.flatnonzero(away_m > const.ELSEWHERE_M)
-        gone = (np.diff(step[own]) * const.STEP_S > const.VISIT_GAP_S) & (np.diff(np.searchsorted(elsewhere, own)) > 0)
+    for site in places[np.argsort(-counts, kind="stable")]:
+        away_m = np.abs(tower - site)
+        own = np.flatnonzero((away_m <= SAME_SITE_M) & ~claimed)
+        claimed[own], elsewhere = True, np.flatnonzero(away_m > ELSEWHERE_M)
+        gone = (np.diff(step[own]) * STEP_S > VISIT_GAP_S) & (np.diff(np.searchsorted(elsewhere, own)) > 0)
         for rows in np.split(own, np.flatnonzero(gone) + 1) if len(own) else ():
             before, after = elsewhere[elsewhere < rows[0]][-1:], elsewhere[elsewhere > rows[-1]][:1]
-            was_here, returns, sits_first = _from_the_season(flight, centre, not len(before), not len(after), settings)
-            start, end = step[before[0]] if len(before) else int(not was_here), step[after[0]] if len(after) else last
-            heard, ways_m = np.unique(step[rows]), [away_m[ends].sum() for ends in (before, after)]
-            brief = np.ptp(heard) * const.STEP_S < const.SHORTEST_VISIT_S and len(rows) < len(step)
-            if brief and sits_first < const.RESIDENT_SITS_FIRST:
+            returns, stays = from_the_season(heard, site, not len(before), not len(after))
+            start, end = step[before[0]] if len(before) else 0, step[after[0]] if len(after) else last
+            there, ways_m = np.unique(step[rows]), [away_m[ends].sum() for ends in (before, after)]
+            if np.ptp(there) * STEP_S < SHORTEST_VISIT_S and len(rows) < len(step) and stays < MODEL.resident_stays:
                 continue
-            if all(ways_m) and settings.implies_direct_flight(sum(ways_m), (end - start) * const.STEP_S):
+            if all(ways_m) and settings.implies_direct_flight(sum(ways_m), (end - start) * STEP_S):
                 continue
             steps, (to_here, onward) = (
                 np.arange(start, end + 1),
-                np.array(ways_m) / (settings.cruising_speed_m_s * const.STEP_S),
+                np.array(ways_m) / settings.cruising_speed_m_s / STEP_S,
             )
-            barred = (steps < min(start + to_here, heard[0])) | (steps > max(end - onward, heard[-1]))
-            outdone = np.abs(loudest[steps] - centre) > const.SAME_SITE_M
-            barred |= binary_opening(outdone, np.ones(const.OUTDONE_STEPS))
-            if barred[heard - start].all():
-                continue
-            left = not (returns or len(after)) and np.ptp(heard) * const.STEP_S > const.LONG_VISIT_S
-            ends_local = const.LAST_HEARD_LOCAL if left else 1.0
-            visits.append(
-                Visit(complex(centre), slice(int(start), int(end) + 1), barred, heard, sits_first, ends_local)
-            )
+            barred = (steps < min(start + to_here, there[0])) | (steps > max(end - onward, there[-1]))
+            barred |= binary_opening(np.abs(loudest[steps] - site) > SAME_SITE_M, np.ones(OUTDONE_STEPS))
+            if not barred[there - start].all():
+                vanishes = not (returns or len(after)) and np.ptp(there) * STEP_S > LONG_VISIT_S
+                visits.append(Visit(complex(site), slice(int(start), int(end) + 1), barred, there, stays, vanishes))
     return sorted(visits, key=lambda visit: -len(visit.heard))
 
 
-def _from_the_season(
-    flight: Flight, centre: complex, opens: bool, closes: bool, settings: Settings
-) -> tuple[bool, bool, float]:
-    """Whether the bird was here before the flight, and after, and ``sits_first``. The visit may open or close it."""
+def from_the_season(heard: Heard, site: complex, opens: bool = True, closes: bool = True) -> tuple[bool, float]:
+    """Whether the bird is at the site again after the flight, and ``stays``. The visit may open or close the flight."""
+    flight = heard.flight
     before, after = flight.context.before, flight.context.after
-    from_m, to_m = (abs(flight.on_the_plane(other.lat, other.lon) - centre) for other in (before, after))
-    released = abs(flight.release - centre) < const.RESIDENT_WITHIN_M
-    was_here = opens and (from_m < const.RESIDENT_WITHIN_M or (released and flight.number == 1))
-    returns = closes and to_m < const.RESIDENT_WITHIN_M
-    if was_here or released or returns:
-        return was_here, returns, const.RESIDENT_SITS_FIRST
-    came = opens and settings.implies_direct_flight(from_m, flight.time_s[0] - before.time_s)
-    went = closes and settings.implies_direct_flight(to_m, after.time_s - flight.time_s[-1])
-    if came or went:
-        return False, False, const.MIGRANT_SITS_FIRST
-    return False, False, const.SITS_FIRST if np.isnan([from_m, flight.release]).all() else const.STRANGER_SITS_FIRST
+    from_m, to_m = (abs(flight.on_the_plane(other.lat, other.lon) - site) for other in (before, after))
+    returns = closes and to_m < RESIDENT_WITHIN_M
+    if returns or (opens and from_m < RESIDENT_WITHIN_M) or abs(flight.release - site) < RESIDENT_WITHIN_M:
+        return returns, MODEL.resident_stays
+    goes_on = closes and heard.settings.implies_direct_flight(to_m, after.time_s - flight.time_s[-1])
+    return False, 1 - MODEL.resident_stays if goes_on or not np.isnan([from_m, flight.release]).all() else 0.5

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ... import constants as const
 from ...model.antenna import ON_AXIS
-from ...model.link import SHAPE_ANGLES_DEG, shaped_table, usual_fill
+from ...model.link import BLUR_DEG, SHAPE_ANGLES_DEG, series, usual_fill
+from ...model.parameters import MODEL
 from ...model.propagation import static_range
-from ...model.receiver import DB
+from ...model.receiver import DB, PIVOT_DB
 from ...support.arrays import Array
 from . import layout as unknowns
 from . import route as routes
@@ -19,8 +19,8 @@ from .passes import Pass
 from .route import DETAIL, FIRST_KNOT, Heard, Radio, Route
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
-COARSE, FINE = (14.0, 0.6, 5.5), (6.0, 0.2, 3.6)
-"""Guesses at the blur of the beam [degrees] and of the ripple [ratio], and at the noise [dB]."""
+COARSE, FINE = (14.0, 0.6, 1.8), (BLUR_DEG, 0.2, 1.0)
+"""The blur of the beam in degrees and of the ripple as a share, and a factor on the noise."""
 LONGEST_STEP = {
     unknowns.CLOCK: 300.0,
     unknowns.TURN: 0.2,
@@ -28,6 +28,10 @@ LONGEST_STEP = {
     unknowns.HEIGHT: 0.3,
     unknowns.SCALE: 0.2,
 }
+GUESSES = ((150, 0), (600, 0), (40, 0), (80, 35), (80, -35), (300, 35), (300, -35))
+"""The altitudes of the rough routes from which a fit sets out, and their degrees to one side of the beam."""
+ROUGH_RANGE_SHARE, ROUGH_RANGE_M = 0.7, 40_000.0
+"""They lie at this part of the range that a signal implies, up to this."""
 STEPS = 10
 NOBODY = -1
 
@@ -39,10 +43,13 @@ class Radios(NamedTuple):
     @classmethod
     def of(cls, layout: Layout) -> "Radios":
         shape_db = layout.value[[*layout.owners(unknowns.SHAPE).values()]]
-        return cls(*(
-            Radio(np.array([shaped_table(own, beam_deg, *usual_fill(own), shape_db) for own in layout.lengths]), *rest)
-            for beam_deg, *rest in (COARSE, FINE)
-        ))  # fmt: skip
+        noise_db = float(np.linalg.norm([MODEL.noise_db, MODEL.misfit_db, MODEL.fading_db]))  # no fading is fitted
+
+        def radio(beam_deg: float, phase_blur: float, wider: float) -> Radio:
+            beams = [series(own, beam_deg, *usual_fill(own), shape_db) for own in layout.lengths]
+            return Radio(np.array(beams), phase_blur, wider * noise_db, MODEL.logs)
+
+        return cls(radio(*COARSE), radio(*FINE))
 
 
 class Normal(NamedTuple):
@@ -61,7 +68,7 @@ def _rough(heard: Heard, array: Array, altitude_m: float, side_deg: float) -> Ro
     mast, aerial, knots = heard.masts[look["mast"]], heard.aerials[cells["antenna"]], (len(laid.v) - FIRST_KNOT) // 3
     xi = np.exp((cells["snr_db"] - aerial["gain_db"] - array[mast["gain"]] - array[mast["level"]]) / DB / 2)
     r = np.minimum(static_range(xi, ON_AXIS, altitude_m, mast["height_m"]), ON_AXIS / (mast["k0"] * xi))
-    r = const.ROUGH_RANGE_SHARE * np.minimum(r, const.ROUGH_RANGE_M)
+    r = ROUGH_RANGE_SHARE * np.minimum(r, ROUGH_RANGE_M)
     azimuth = aerial["azimuth"] + array[aerial["turn"]] + array[mast["turn"]] + np.radians(side_deg)
     points = np.column_stack([mast["x"] + r * np.sin(azimuth), mast["y"] + r * np.cos(azimuth)])
     place = (look["time_s"] - array[mast["clock"]] - laid.start_s) / laid.step_s
@@ -77,7 +84,7 @@ def fitted(array: Array, radios: Radios, afresh: bool, given: tuple[Heard, Route
     heard, route = given
     starts = [route] if route else []
     if afresh or not route:
-        rough = (_rough(heard, array, *guess) for guess in const.GUESSES)
+        rough = (_rough(heard, array, *guess) for guess in GUESSES)
         coarse = (routes.improved(heard, array, radios.coarse, one, NOBODY, STEPS) for one in rough)
         starts += sorted(coarse, key=lambda one: one.cost)[:4]
     found = (routes.improved(heard, array, radios.fine, one, NOBODY, STEPS) for one in starts)
@@ -105,12 +112,12 @@ def normal(array: Array, radios: Radios, shape_at: Array, given: tuple[Heard, Ro
     )
     by_clock = -np.sum(cells["by_place"] * np.diff(knots, axis=0)[cells["knot"]], axis=1) / route.step_s
     angle_deg, one = np.degrees(np.arccos(np.clip(cells["cos_off"], -1, 1))), np.ones(len(cells))
-    directed = np.ptp(radios.fine.beams, axis=1)[aerial["table"]] > 1e-6
+    directed = np.abs(radios.fine.beams[:, :-1]).max(axis=1)[aerial["table"]] > 1e-3
     terms = [
         (mast["level"], one), (mast["gain"], one), (aerial["gain"], one), (mast["turn"], cells["by_turn"]),
         (aerial["turn"], cells["by_turn"]), (mast["height"], cells["by_height"]), (mast["clock"], by_clock),
         (mast["drift"], by_clock * mast["days"]), (np.full(len(cells), routes.SEASON_PACE), 0 * one),
-        (mast["scale"], cells["predicted_db"] - const.PIVOT_DB),
+        (mast["scale"], cells["predicted_db"] - PIVOT_DB),
     ]  # fmt: skip
     for own in shape_at:
         terms.append((np.full(len(cells), own), directed * np.interp(angle_deg, SHAPE_ANGLES_DEG, shape_at == own)))

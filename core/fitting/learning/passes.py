@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ... import constants as const
 from ...estimators import ground, listening
-from ...estimators.smoother.evidence import rounding_variance
-from ...model.receiver import DB
+from ...estimators.ground.visits import SHORTEST_VISIT_S
+from ...model.behaviour import STEP_S
+from ...model.parameters import MODEL
+from ...model.receiver import DB, WEAKEST_SHARE
 from ...observations.flight import Flight
 from ...settings import Settings
-from ...support.arrays import Array, during
+from ...support.arrays import Array, runs
 from .route import AERIAL, CELL, LOOK, MAST, Heard
 
 LOOK_S, LOOK_WEIGHT = 90.0, 0.7
@@ -55,10 +56,10 @@ def mast_numbers(stations: pd.DataFrame) -> Array:
 
 def of_flight(flight: Flight, mast_of_row: Array, ever_heard: Array) -> list[Pass]:
     """Cut at its stays, since a bird that stops on the way says nothing of the clocks."""
-    stays = [(stay.start_s, stay.end_s) for stay in ground.infer(flight, Settings()).stays]
-    stays = [(start_s, end_s) for start_s, end_s in stays if end_s - start_s > const.SHORTEST_VISIT_S]
-    flying = ~during(stays, flight.time_s) & ~listening.lone(flight.hits, flight.antennas)
-    leg = np.searchsorted([end_s for _, end_s in stays], flight.time_s)
+    histories = ground.infer(heard := listening.Heard.of(flight, Settings()))
+    stays = runs(histories.staying(histories.p_sitting > 0.5))
+    passed = np.searchsorted(stays[np.diff(stays)[:, 0] * STEP_S > SHORTEST_VISIT_S].ravel(), heard.step, "right")
+    flying, leg = (passed % 2 == 0) & heard.sure, passed // 2
     found = []
     for own in (np.flatnonzero(flying & (leg == number)) for number in np.unique(leg[flying])):
         span_s = flight.time_s[own] - flight.time_s[own[0]]
@@ -87,7 +88,7 @@ def _gathered(flight: Flight, hits: Array, mast_of_row: Array, ever_heard: Array
         ((flight.time_s[hits] - origin_s) // LOOK_S).astype(int),
         np.searchsorted(chosen, flight.antenna[hits]),
     )
-    rounding = rounding_variance(antennas[aerial], flight.signal[hits])
+    rounding = listening.rounding_variance(antennas[aerial], flight.signal[hits])
     count, total_db, coarseness = sums = np.zeros((3, slot[-1] + 1, len(chosen)))
     for part, values in zip(sums, (np.ones(len(hits)), flight.snr_db[hits], rounding), strict=True):
         np.add.at(part, (slot, aerial), values)
@@ -104,7 +105,7 @@ def _gathered(flight: Flight, hits: Array, mast_of_row: Array, ever_heard: Array
     at, cell = tuple(np.array(cells).T), np.zeros(len(cells), CELL)
     cell["antenna"], each = at[1], np.maximum(count[at], 1)
     cell["snr_db"], cell["rounding"] = total_db[at] / each, coarseness[at] / each
-    cell["rounding"] += const.BLIND_VARIANCE * antennas["blind"][at[1]]
+    cell["rounding"] += MODEL.blind_db**2 * antennas["blind"][at[1]]
     cell["heard"] = LOOK_WEIGHT * logged[at]
     cell["silent"] = LOOK_WEIGHT * (1 - logged[at]) * (ever_heard[rows] & ~antennas["blind"])[at[1]]
     heard = Heard(np.array(looks, LOOK), cell, masts, aerials)
@@ -117,5 +118,5 @@ def thresholds(flights: Sequence[Flight], mast_of_row: Array) -> pd.DataFrame:
     columns = {"row": "network_row", "db": "snr_db", "signal": "signal"}
     hits = pd.DataFrame({own: np.concatenate([getattr(f, name) for f in flights]) for own, name in columns.items()})
     by_row, by_mast = hits.groupby("row"), hits["db"].groupby(mast_of_row[hits["row"]]).agg(listening.weakest)
-    own = by_row.quantile(const.WEAKEST_SHARE)[by_row.size() >= THRESHOLD_HITS].reindex(range(len(mast_of_row)))
+    own = by_row.quantile(WEAKEST_SHARE)[by_row.size() >= THRESHOLD_HITS].reindex(range(len(mast_of_row)))
     return own.fillna({"db": pd.Series(mast_of_row).map(by_mast)})

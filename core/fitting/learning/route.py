@@ -1,7 +1,7 @@
 """A plain, fast model of one pass, in which the clocks and the antennas are parameters like any other.
 
-The smoother takes a tenth of a second for a flight, and the search of an array needs a hundred thousand fits. So the
-route here is a line through knots some minutes apart, under the smoother's radio model with its detail blurred.
+The search of an array needs a hundred thousand fits, too many to sample. So the route here is the most probable line
+through knots some minutes apart, under the observation model with its detail blurred.
 """
 
 from typing import NamedTuple
@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiled import formula, kernel
-from ...constants import ALTITUDE_RANGE_M, ALTITUDE_WALL, FREEDOM, HOVERING_SHARE
-from ...model.link import beam, path_gain
-from ...model.receiver import DB, scaled
+from ...model import observation
+from ...model.receiver import scaled
 from ...support.arrays import Array
 
 KNOT_S = 360.0
@@ -22,9 +21,11 @@ TURNING, CLIMBING, CRUISING_PER_S = 0.17, 0.012, 0.032
 """Guesses at how the velocity [m/s] and the log altitude wander in a second, and at the pull on the log speed."""
 ALTITUDE_M, ALTITUDE_SD, POWER_SD_DB = 250.0, 1.2, 3.5
 """Guesses, and wide ones: learning must not depend on the sliders."""
-MISS = 0.12
-"""A guess at the chance that an antenna logs nothing of a strong signal."""
-LOG_GROUND, LOG_SKY = np.log(10.0), np.log(ALTITUDE_RANGE_M[1])
+LOG_GROUND, LOG_SKY, ALTITUDE_WALL = np.log(10.0), np.log(4000.0), 10.0
+HOVERING_SHARE = 0.3
+"""Of the usual speed. It is added in quadrature to a leg's, which keeps the logarithm finite."""
+INAUDIBLE = -5.0
+"""A silence is free so many scales under the threshold."""
 POWER, PACE, FIRST_KNOT = 0, 1, 2
 """A route's values begin with these, and go on with x, y and log z for each knot."""
 SEASON_PACE = 0
@@ -63,6 +64,7 @@ class Radio(NamedTuple):
     beams: Array
     phase_blur: float
     noise_db: float
+    logs: float
 
 
 class Route(NamedTuple):
@@ -143,23 +145,20 @@ def _movement(step_s: float, v: Array, season_pace: float, g: Array, H: Array) -
 
 
 @formula
-def _cell(cell: Array, predicted_db: float, threshold_db: float, noise_db: float) -> tuple[float, float, float]:
-    """Its cost, with that cost's slope and curvature in the prediction: Student-t if heard, logistic if not."""
+def _cell(cell: Array, level_db: float, threshold_db: float, radio: Radio) -> tuple[float, float, float]:
+    """Its cost, with that cost's slope in the level, and a curvature that is never negative."""
     cost = first = second = 0.0
     if cell["heard"]:
-        error, variance = predicted_db - cell["snr_db"], noise_db**2 + cell["rounding"]
-        spread = 1 + error * error / (FREEDOM / 2 * variance)
-        cost = cell["heard"] * (FREEDOM / 2 + 1) / 2 * np.log(spread)
-        second = cell["heard"] * (FREEDOM / 2 + 1) / (FREEDOM / 2 * variance * spread)
+        error, variance = level_db - cell["snr_db"], radio.noise_db**2 + cell["rounding"]
+        cost, pull = observation.surprise(error * error / variance, 1)
+        cost, second = cell["heard"] * cost, cell["heard"] * pull / variance
         first = second * error
-    scale_db = 0.6 * noise_db
-    excess = (predicted_db - threshold_db) / scale_db
-    if cell["silent"] and excess > -6:
-        odds = np.exp(min(excess, 30.0))
-        weak = (1 - MISS) / (1 + odds)
-        slope = cell["silent"] * weak / (MISS + weak) * odds / (1 + odds) / scale_db
-        cost -= cell["silent"] * np.log(MISS + weak)
-        first, second = first + slope, second + slope / (scale_db * (1 + max(excess + 1, 0.0)))
+    excess = (level_db - threshold_db) / radio.noise_db
+    if cell["silent"] and excess > INAUDIBLE:
+        chance, slope = observation.silence(excess, radio.logs)
+        cost -= cell["silent"] * np.log(chance / observation.silence(INAUDIBLE, radio.logs)[0])
+        slope *= cell["silent"] / radio.noise_db
+        first, second = first + slope, second + slope / (radio.noise_db * (0.6 + max(excess + 0.6, 0.0)))
     return cost, first, second
 
 
@@ -188,25 +187,29 @@ def evaluate(
         dx, dy = v[i] + share * (v[i + 3] - v[i]) - mast["x"], v[i + 1] + share * (v[i + 4] - v[i + 1]) - mast["y"]
         z = np.exp(min(max(v[i + 2] + share * (v[i + 5] - v[i + 2]), LOG_GROUND - 5), LOG_SKY + 2))
         r2, height = dx * dx + dy * dy, mast["height_m"] * np.exp(array[mast["height"]])
-        gain, by_r2, by_z, by_height, _ = path_gain(mast["k0"], height, r2, z, radio.phase_blur)
-        per_m, scale = 1 / np.sqrt(r2 + z * z), np.exp(array[mast["scale"]])
+        path = observation.path(mast["k0"], np.sqrt(height), r2, np.sqrt(z), radio.phase_blur)
+        per_m, scale = path.per_m, np.exp(array[mast["scale"]])
         own_g.fill(0)
         own_H.fill(0)
         for n in range(look["first"], look["end"]):
             a = heard.cells[n]["antenna"]
             ax, ay = axes[a, 0], axes[a, 1]
             cos_off = (dx * ax + dy * ay) * per_m
-            power, by_cos, _ = beam(radio.beams, heard.aerials[a]["table"], cos_off, 1.0)
-            predicted_db, by_cos = DB * np.log(gain * power) + axes[a, 2], by_cos / power * per_m
+            beam_db, by_cos = observation.beam(radio.beams, heard.aerials[a]["table"], cos_off)
+            predicted_db, by_cos = path.db + beam_db + axes[a, 2], by_cos * per_m
             threshold_db = heard.aerials[a]["threshold_db"]
-            own, first, second = _cell(heard.cells[n], scaled(predicted_db, scale), threshold_db, radio.noise_db)
+            own, first, second = _cell(heard.cells[n], scaled(predicted_db, scale), threshold_db, radio)
             first, second = first * scale, second * scale * scale
             if not (second or len(details)):
                 continue
             cost += own
-            radial = 2 * by_r2 - by_cos * cos_off * per_m
-            by[0], by[1] = DB * (radial * dx + by_cos * ax), DB * (radial * dy + by_cos * ay)
-            by[2] = DB * (by_z - by_cos * cos_off * per_m * z * z)
+            by_R2 = -by_cos * cos_off * per_m  # twice that, through the cosine
+            radial = 2 * path.by_r2 + by_R2
+            by[0], by[1], by[2] = (
+                radial * dx + by_cos * ax,
+                radial * dy + by_cos * ay,
+                path.by_log_z + by_R2 * (z - height) * z,
+            )
             for p in range(4):
                 own_g[p] += first * by[p]
                 for q in range(4):
@@ -214,8 +217,12 @@ def evaluate(
             if len(details):
                 detail = details[n]
                 detail["first"], detail["second"], detail["predicted_db"] = first, second, predicted_db
-                detail["cos_off"], detail["by_turn"] = cos_off, DB * by_cos * (dx * ay - dy * ax)
-                detail["by_height"], detail["knot"], detail["share"] = DB * by_height, knot, share
+                detail["cos_off"], detail["by_turn"] = cos_off, by_cos * (dx * ay - dy * ax)
+                detail["by_height"], detail["knot"], detail["share"] = (
+                    path.by_log_height - by_R2 * (z - height) * height,
+                    knot,
+                    share,
+                )
                 for p in range(3):
                     detail["by_place"][p] = by[p]
         for p in range(6):

@@ -8,8 +8,9 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ...constants import DOUBTFUL_CLOCK_S, SAME_SITE_M
+from ...observations.context import SAME_SITE_M
 from ...observations.health import LARGE_TURN_DEG
+from ...observations.learned import DOUBTFUL_CLOCK_S
 from ...support.arrays import Array
 from .bundle import Bundle, step_and_covariance
 from .layout import (

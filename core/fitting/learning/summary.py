@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...constants import DOUBTFUL_CLOCK_S
 from ...observations import learned as stored
-from ...observations.learned import Clock, Learned, Mast, Port, Sign
+from ...observations.learned import DOUBTFUL_CLOCK_S, Clock, Learned, Mast, Port, Sign
 from ...support.arrays import Array
 from ...support.wording import listed
 from . import route as routes

@@ -57,10 +57,11 @@ def of(bundle: Bundle, stations: dict[int, pd.Series]) -> Learned | None:
         kind == CLOCK for kind, _ in tied
     )
     sentence = f"The signals fit far better if {', or if '.join(causes)}. Nothing was corrected."
+    only_clocks = all(kind == CLOCK for kind, _ in tied)
     masts = [
         Mast(
             **stations[mast][["station", "receiver", "lat", "lon"]], listed_offset_s=stations[mast]["clock_offset_s"],
-            clocks=[Clock(sd_s=abs(round(gains[CLOCK, mast][1])) if (CLOCK, mast) in tied else 0)],
+            clocks=[Clock(sd_s=abs(round(gains[CLOCK, mast][1])) if only_clocks and (CLOCK, mast) in tied else 0)],
             suspicion=sentence if mast == tied[0][1] else f"So check {stations[mast]['station']} too.",
         )
         for mast in dict.fromkeys(mast for _, mast in tied)

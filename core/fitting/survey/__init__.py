@@ -10,11 +10,12 @@ from scipy.special import expit
 from ...errors import InputError
 from ...estimators.listening import given_detection
 from ...model.antenna import beamwidth_deg
-from ...model.receiver import DB, usual_p0
+from ...model.receiver import DB
 from ...observations.calibration import Antenna, Calibration, Curve, Measured
 from ...observations.dataset import Dataset
 from ...observations.flight import Flight
 from ...observations.scales import USUAL
+from ...observations.stations import usual_p0
 from ...support.arrays import Array
 from ...support.progress import Progress, unwatched
 from ...support.wording import listed

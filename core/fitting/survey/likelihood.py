@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit, log_ndtr, ndtr
 
+from ...model import link, observation
 from ...model.antenna import ON_AXIS, pattern
-from ...model.link import path_gain, scattered
 from ...model.receiver import DB, db_from_signal
 from ...support.arrays import Array
 from .observations import Points
 
 GAIN, TURN, LENGTH, FILL, NOISE, HEARS, CURVE, HEIGHT = range(8)
 """dB; radians; then logarithms of factors on what was listed, but a logit for HEARS and log dB for NOISE."""
-LEAST_NOISE_DB = 0.5
+LEAST_NOISE_DB, LEAST_BLUR = 0.5, 0.02
 WILD_SHARE = 0.02
 """Readings that could be anything, over 200 counts or 40 dB."""
 FALSE_SHARE = 0.01
@@ -50,30 +50,28 @@ class Survey:
 
     def without_nulls(self, theta: Array) -> "Survey":
         """The depth of a two-ray null is a matter of the day's sea, and would bias the rest."""
-        phase = self._path(theta, self.readings)[2]
+        phase = self._path(theta, self.readings)[1]
         sharp = (phase > 2) & (np.sin(phase) ** 2 < 0.2) & (self.phase_blur * phase < 0.5)
         return replace(self, readings=replace(self.readings, weight=self.readings.weight * ~sharp))
 
-    def _path(self, theta: Array, points: Points) -> tuple[Array, Array, Array]:
-        """The mast's height, the path's gain, and the two-ray phase."""
+    def _path(self, theta: Array, points: Points) -> tuple[observation.Path, Array]:
+        """And the two-ray phase."""
         height, k0 = (
             (self.antennas["height"] * np.exp(theta[:, HEIGHT]))[points.antenna],
             self.antennas["k0"][points.antenna],
         )
-        gain, *_, phase = path_gain(k0, height, points.range_m**2, points.altitude_m, self.phase_blur)
-        return height, gain, phase
+        path = observation.path(
+            k0, np.sqrt(height), points.range_m**2, np.sqrt(points.altitude_m), max(self.phase_blur, LEAST_BLUR)
+        )
+        return path, k0 * height * points.altitude_m * path.per_m
 
     def model_db(self, theta: Array, points: Points) -> Array:
-        antennas, own, (height, gain, _) = self.antennas, points.antenna, self._path(theta, points)
+        antennas, own, (path, _) = self.antennas, points.antenna, self._path(theta, points)
         axis = np.arctan2(antennas["axis_x"], antennas["axis_y"]) + theta[:, TURN]
-        cos = (
-            np.cos(points.bearing - axis[own])
-            * points.range_m
-            / np.hypot(points.range_m + 1e-9, points.altitude_m - height)
-        )
+        cos = np.cos(points.bearing - axis[own]) * points.range_m * path.per_m
         beam = pattern(cos, np.sqrt(1 - cos**2), (antennas["length"] * np.exp(theta[:, LENGTH]))[own])[0] / ON_AXIS
-        fill = np.exp(antennas["fill_db"] / DB + theta[:, FILL])[own] * scattered(cos, antennas["shoulder"][own])[0]
-        return DB * np.log(gain * (beam**2 + fill) / antennas["p0"][own]) + theta[own, GAIN]
+        fill = link.fill(cos, (antennas["fill_db"] + DB * theta[:, FILL])[own], antennas["shoulder"][own])
+        return path.db + DB * np.log((beam**2 + fill) / antennas["p0"][own]) + theta[own, GAIN]
 
     def curves(self, theta: Array) -> Array:
         """The antennas with their fitted curves. One in dB turns about its threshold, which so keeps its place."""

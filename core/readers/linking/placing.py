@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...estimators.smoother import Fit
+from ...estimators.smoother import log_evidence
 from ...geo.projection import distance_m
 from ...observations.dataset import Dataset
 from ...observations.screening import NEIGHBOUR_M
@@ -155,4 +155,4 @@ def _evidence(found: pd.DataFrame, rows: pd.Index) -> pd.DataFrame:
 
 def _misfit(dataset: Dataset) -> float:
     flights = (flight for flight in dataset.flights() if len(flight.towers) > 1)
-    return sum(Fit.all_flown(flight, Settings()).solutions[0].score for flight in flights)
+    return -sum(log_evidence(flight, Settings()) for flight in flights)

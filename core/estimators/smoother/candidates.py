@@ -1,0 +1,164 @@
+"""What a bird did between the stays that the ground model has settled: candidate behaviours, weighed by evidence."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import binary_dilation
+
+from ...compiled import map_on_cores
+from ...model import behaviour
+from ...model.behaviour import LOCAL, SITTING, STEP_S, TRAVEL
+from ...model.parameters import MODEL
+from ...observations.context import ELSEWHERE_M
+from ...support.arrays import Array, runs
+from ...support.progress import Progress
+from ..ground import mesh, positions
+from ..histories import SHORTEST_TRIP_S, Histories
+from ..listening import Heard
+from ..sampler import Sample, prior, problem
+from ..sampler.cells import Looks, line_of_towers
+from ..solver import SOLVER, Effort
+
+
+class Span(NamedTuple):
+    """Steps for the sampler. Beside a settled stay they take in one of its steps, as an anchor."""
+
+    steps: slice
+    ends: tuple[problem.Anchor, problem.Anchor]
+
+
+def _confined(heard: Heard, steps: slice) -> bool:
+    """Whether the towers that heard the bird are near enough together for it to have stayed by them."""
+    sites = heard.sites[heard.flight.antenna[heard.sure & (steps.start <= heard.step) & (heard.step < steps.stop)]]
+    return bool(np.abs(sites - sites[:1]).max(initial=0) < ELSEWHERE_M)
+
+
+def spans(heard: Heard, histories: Histories) -> Iterator[Span]:
+    settled, count = histories.staying(histories.p_sitting > 0.5), len(heard.time_s)
+    tower = heard.flight.antennas["tower"][heard.cells["antenna"]]
+    towers = np.bincount(np.unique(heard.cells["step"] + 1j * tower).real.astype(int), minlength=count)
+    settled_s = SOLVER.settled_s if _confined(heard, slice(0, count)) else SOLVER.settled_s / 4
+    for start, end in runs(settled):
+        crossed = np.sum(towers[start:end] > 1) > np.sum(towers[start:end] == 1)
+        settled[start:end] = (end - start) * STEP_S > (SOLVER.crossed_s if crossed else settled_s)
+
+    def anchor(step: int) -> problem.Anchor:
+        if not 0 <= step < count:
+            return None
+        sits = histories.doing[step] == SITTING
+        places = histories.place[step, sits if sits.any() else slice(None)].astype(complex)
+        middle = np.median(places.real) + 1j * np.median(places.imag)
+        return middle, float(np.median(np.abs(places - middle))) + MODEL.walk_m
+
+    for start, end in runs(~settled):
+        yield Span(slice(max(start - 1, 0), min(end + 1, count)), (anchor(start - 1), anchor(end)))
+
+
+def candidates(heard: Heard, histories: Histories, span: Span) -> list[Array]:
+    """A behaviour for each step. The ground model's favourite comes first."""
+    doing, some = histories.doing[span.steps], histories.heard[span.steps]
+    p_sitting, sits, anchored = (doing == SITTING).mean(axis=1), np.zeros(len(doing), bool), np.zeros(len(doing), bool)
+    for start, end in runs(p_sitting > SOLVER.hopeless):
+        likely = p_sitting[start:end] > p_sitting[start:end].max() / 2
+        sits[start:end] = likely * (some[start:end] & likely).any()
+    anchored[[0, -1]] = [end is not None for end in span.ends]
+    hops = np.zeros(len(doing), bool)
+    for start, end in runs(~sits):
+        hops[start:end] = start > 0 and end < len(doing) and (end - start) * STEP_S < SHORTEST_TRIP_S
+    confined = _confined(heard, span.steps)
+    found = [np.full(len(doing), SITTING)] * confined
+    for flying in (TRAVEL, LOCAL)[: 1 + confined]:
+        found += [
+            np.where(anchored, SITTING, flying),
+            np.where(sits | anchored, SITTING, np.where(hops, LOCAL, flying)),
+        ]
+    found = [*np.unique(found, axis=0)]
+    return sorted(found, key=lambda one: -(doing == one[:, None]).mean())
+
+
+def _log_prior(histories: Histories, span: Span, doing: Array) -> float:
+    """A change may have come a step sooner or later, which triples its chance."""
+    changes = behaviour.changes()
+    changes[SITTING, TRAVEL] = MODEL.breaks_off * MODEL.lands
+    ends = 1 if span.ends[0] else histories.first[doing[0]]
+    ends *= MODEL.vanishes if span.ends[0] and histories.vanishes[span.steps.stop - 1] and doing[-1] != TRAVEL else 1
+    return float(np.log(ends) + np.log(changes[doing[1:], doing[:-1]] * np.where(np.diff(doing), 3, 1)).sum())
+
+
+class _Candidate:
+    def __init__(self, heard: Heard, histories: Histories, span: Span, seen: Looks, doing: Array) -> None:
+        self.doing, self.log_prior = doing, _log_prior(histories, span, doing)
+        self.task, self.site = (
+            problem.build(heard, span.steps, seen, doing, span.ends),
+            complex(line_of_towers(heard, heard.time_s[0])),
+        )
+        self.islands: list[Sample] = []
+        self.ground_odds = np.ones(mesh.PLACES + 1)
+        """What the coast and the release site add for a bird that sits first. The last is beyond the mesh."""
+        if not span.ends[0] and doing[0] == SITTING:
+            where = positions.chances(
+                heard.flight, self.site, positions.ashore(heard.flight, self.site, heard.settings)
+            )
+            self.ground_odds[:-1] = where / positions.near(mesh.GROUND, 0, MODEL.near_m) + 1e-9
+
+    def add(self, island: Sample) -> None:
+        self.islands.append(island)
+        self.sample = Sample.pooled(self.islands)
+        self.weights = self.ground_odds[mesh.GROUND.cell(self.sample.at(self.task.time_s[:1])[0][0] - self.site)]
+        self.log_odds = self.log_prior + self.sample.log_evidence + np.log(self.weights.mean())
+
+    def draws(self, count: int, time_s: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Places and heights."""
+        shuffled = rng.permutation(len(self.weights))
+        picked = shuffled[rng.permutation(prior.systematic(np.log(self.weights[shuffled]), count, rng))]
+        own = self.sample._replace(v=self.sample.v[:, picked])
+        place, height_m = own.at(time_s)
+        return place, np.minimum(height_m * own.height_errors(rng), MODEL.highest_m)
+
+
+def weigh(heard: Heard, histories: Histories, span: Span, effort: Effort, progress: Progress | None) -> None:
+    """Sample each candidate, and put draws from them all into the histories.
+
+    With no ``progress`` to report to, it is a preview, and has only the favourite.
+    """
+    seen, stream = Looks.of(heard, span.steps), 1 + span.steps.start
+    options = candidates(heard, histories, span)[: None if progress else 1]
+    every = hopeful = [_Candidate(heard, histories, span, seen, doing) for doing in options]
+
+    def run(job: tuple[_Candidate, int]) -> Sample:
+        one, island = job
+        fans_out = progress and len(seen.looks) < SOLVER.thin_looks and one.doing[-1] == TRAVEL
+        own = effort._replace(particles=2 * effort.particles) if fans_out else effort
+        return Sample.of(
+            one.task, own, heard.settings.rng(stream, 1 + every.index(one) + len(every) * island), progress
+        )
+
+    for islands in np.split(np.arange(effort.islands), [1] * (len(every) > 1)):
+        jobs = [(one, island) for one in hopeful for island in islands]
+        for (one, _), sample in zip(jobs, map_on_cores(run, jobs), strict=True):
+            one.add(sample)
+        best = max(every, key=lambda one: one.log_odds)
+        hopeful = [one for one in every if one.log_odds > best.log_odds + np.log(SOLVER.hopeless)]
+    _enter(heard, histories, span, hopeful, heard.settings.rng(stream))
+    inside = span.steps.start + bool(span.ends[0]) <= heard.step
+    if len(rows := np.flatnonzero(inside & (heard.step < span.steps.stop - bool(span.ends[1])))):
+        levels = best.sample.levels(heard, rows)
+        histories.level_db[rows], histories.level_variance[rows] = np.median(levels, axis=1), levels.var(axis=1)
+
+
+def _enter(heard: Heard, histories: Histories, span: Span, options: list[_Candidate], rng: np.random.Generator) -> None:
+    steps = np.arange(span.steps.start, span.steps.stop)
+    inner = slice(bool(span.ends[0]), len(steps) - bool(span.ends[1]))
+    chosen = rng.permutation(
+        prior.systematic(np.array([one.log_odds for one in options]), histories.doing.shape[1], rng)
+    )
+    for number in np.unique(chosen):
+        one, draws = options[number], np.flatnonzero(chosen == number)
+        # The ground model knows best just when a bird took off or landed, so its draws keep their own moments.
+        sat, sits = histories.doing[np.ix_(steps, draws)] == SITTING, one.doing == SITTING
+        changing = binary_dilation(np.diff(sits, prepend=sits[0]), iterations=int(SHORTEST_TRIP_S / STEP_S / 2))
+        kept, at = ((sat != sits[:, None]) & changing[:, None] & sat.any(axis=0))[inner], np.ix_(steps[inner], draws)
+        found = one.doing[inner, None], *one.draws(len(draws), heard.time_s[steps[inner]], rng)
+        for table, values in zip(histories[:3], found, strict=True):
+            table[at] = np.where(kept, table[at], values)

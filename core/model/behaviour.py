@@ -1,0 +1,97 @@
+"""The three behaviours: how they follow each other, the numbers of ``movement`` for each, and paths drawn by those."""
+
+import numpy as np
+from scipy.special import exprel, stdtrit
+
+from ..support.arrays import Array
+from .motion import VX, VY, Motion
+from .movement import LEG, climb, onward
+from .observation import FREEDOM, SCALE_PER_SD, surprise
+from .parameters import MODEL
+
+SITTING, LOCAL, TRAVEL = range(3)
+STEP_S = 60.0
+"""The length of a cell, and the time between two chances to change behaviour."""
+RING_POINTS = 4096
+
+
+def changes() -> Array:
+    """The chance of each behaviour, by row, a step after each. A travelling bird breaks off before it lands."""
+    m = MODEL
+    found = np.array([[0, m.lands, 0], [m.takes_off, 0, m.breaks_off], [m.takes_off, m.breaks_off, 0]])
+    return found + np.diag(1 - found.sum(axis=0))
+
+
+def at_first(stays: float) -> Array:
+    """The chance of each, for a bird that has this chance of staying by the tower that first hears it."""
+    return np.array([stays * (1 - MODEL.hops_first), stays * MODEL.hops_first, 1 - stays])
+
+
+def prior_band_m(z0: float) -> Array:
+    """The heights that hold 90% of travelling birds, before any signal."""
+    reach = stdtrit(FREEDOM, 0.95) * np.hypot(MODEL.z0_log_sd, MODEL.height_log_sd)
+    return np.clip(z0 * np.exp([-reach, reach]), MODEL.lowest_m, MODEL.highest_m)
+
+
+def _wandering(course_s: float, speed_sd: float) -> Motion:
+    sigma = speed_sd * np.sqrt(2 / course_s)
+    return Motion(1 / course_s, 1 / course_s, 1 / MODEL.height_s, sigma, sigma, 0)
+
+
+def legs(time_s: Array, doing: Array, motion: Motion, speed_m_s: float, z0: float, ground_m: float = 0.0) -> Array:
+    """For each knot, the ``LEG`` that leads to it; the first has only a height. The last three are for travel."""
+    step_s = np.diff(time_s, prepend=2 * time_s[0] - time_s[1])
+    between_s, changed = (step_s + np.append(step_s[0], step_s[:-1])) / 2, np.diff(doing, prepend=-1) != 0
+    found = np.zeros(len(time_s), LEG)
+    found["per_s"], found["fresh"] = 1 / step_s, changed | (np.arange(len(doing)) == 1)
+    m = MODEL
+    walking = _wandering(1, m.walk_m / np.sqrt(2 * STEP_S))
+    circling = _wandering(m.course_s, m.local_speed_m_s / np.sqrt(np.pi / 2))
+    ways = {
+        SITTING: (walking, m.perch_m, m.cover_log_sd, (1e-9, m.perch_m)),
+        LOCAL: (circling, ground_m + m.local_height_m, m.z0_log_sd, (m.lowest_m, m.highest_m)),
+        TRAVEL: (motion, z0, m.z0_log_sd, (m.lowest_m, m.highest_m)),
+    }
+    for behaviour in np.unique(doing):
+        (way, height_m, height_sd, limits_m), rows, travels = ways[behaviour], doing == behaviour, behaviour == TRAVEL
+        own, betas = found[rows], np.array([way.beta_x, way.beta_y])
+        fresh, lapse_s = own["fresh"] > 0, between_s[rows]
+        own["speed"], own["drawn"] = travels * speed_m_s, np.where(fresh, 1, travels * -np.expm1(-lapse_s / m.course_s))
+        own["kept_x"], own["kept_y"] = np.exp(-np.outer(betas, lapse_s * ~fresh))
+        # A fresh leg has the scatter that kicks build up to. In travel that is the scatter of the speed.
+        kick = way.process_noise(np.where(fresh, m.course_s / 2 if travels else 10 / betas.min(), lapse_s))
+        turns = betas.mean() * step_s[rows, None, None]  # a leg is slower than the bird, if that turns within it
+        kick = kick[:, [VX, VY]][:, :, [VX, VY]] * 2 * (1 - exprel(-turns)) / turns
+        kick *= (SCALE_PER_SD * (speed_m_s / way.typical_speed_m_s if travels else 1)) ** 2
+        own["w_xx"], own["w_yx"], own["w_yy"] = np.linalg.inv(np.linalg.cholesky(kick))[:, [0, 1, 1], [0, 0, 1]].T
+        kept, paper = np.exp(-way.beta_z * step_s[rows]) * ~changed[rows], travels & ~changed[rows]
+        settled = np.where(paper, SCALE_PER_SD * way.sigma_zz * np.sqrt(2 / way.beta_z), height_sd)
+        own["log_z"], own["kept_z"], own["per_z"] = np.log(height_m), kept, 1 / (settled * np.sqrt(1 - kept**2))
+        own["z_weight"], own["z_least"] = paper, np.where(paper, m.local_height_m, 1)
+        own["log_low"], own["log_top"] = np.log(limits_m)
+        found[rows] = own
+    return found
+
+
+def student(rng: np.random.Generator, *shape: int) -> Array:
+    """Draws of a Student-t in the plane, as x + iy."""
+    size = np.sqrt(FREEDOM * ((1 - rng.random(shape)) ** (-2 / FREEDOM) - 1))
+    return size * np.exp(2j * np.pi * rng.random(shape))
+
+
+def next_velocity(velocity: Array, leg: np.void, kick: Array, rng: np.random.Generator) -> Array:
+    """As x + iy, from draws of ``student``. A bird sets out on any course, so that is drawn from points on a disc."""
+    if leg["fresh"] and leg["speed"]:
+        disc = (leg["speed"] + 8 / leg["w_yy"]) * np.sqrt(rng.random(RING_POINTS))
+        disc = disc * np.exp(2j * np.pi * rng.random(RING_POINTS))
+        error = disc * (1 - onward(np.abs(disc) ** 2, leg)[0])
+        square = (leg["w_xx"] * error.real) ** 2 + (leg["w_yx"] * error.real + leg["w_yy"] * error.imag) ** 2
+        odds = np.exp(-surprise(square, 2)[0])
+        return rng.choice(disc, len(kick), p=odds / odds.sum())
+    kept, east = velocity * onward(velocity.real**2 + velocity.imag**2, leg)[0], kick.real / leg["w_xx"]
+    north = (kick.imag - leg["w_yx"] * east) / leg["w_yy"]
+    return leg["kept_x"] * kept.real + east + 1j * (leg["kept_y"] * kept.imag + north)
+
+
+def next_log_z(log_z: Array, leg: np.void, kick: Array | float) -> Array:
+    return leg["log_z"] + leg["kept_z"] * (log_z - leg["log_z"]) + kick / climb(log_z, leg)[0]
