@@ -52,7 +52,7 @@ def _joined(before: Event, after: Event) -> Event:
     """The place and the flight are those of the longer part."""
     longer = max(before, after, key=lambda stay: stay.end_s - stay.start_s)
     began = {name: getattr(before, name) for name in ("start_s", "began_s")}
-    began["still_s"] = after.still_s if after.still_s > after.start_s else np.fmin(before.still_s, after.still_s)
+    began["still_s"] = after.still_s if after.still_s > after.start_s else min(before.still_s, after.still_s)
     return longer._replace(end_s=after.end_s, ended_s=after.ended_s, chance=max(before.chance, after.chance), **began)
 
 

@@ -16,9 +16,9 @@ def to_seconds(times: pd.Series) -> Array:
 
 
 def to_datetimes(time_s: Array) -> pd.DatetimeIndex:
-    """NaN becomes a missing time."""
-    times = pd.to_datetime(np.round(np.nan_to_num(time_s) * 1e6).astype("int64"), unit="us", utc=True)
-    return times.where(~np.isnan(time_s))
+    """NaN or infinity becomes a missing time."""
+    known = np.isfinite(time_s)
+    return pd.to_datetime(np.round(np.where(known, time_s, 0) * 1e6).astype("int64"), unit="us", utc=True).where(known)
 
 
 def to_iso(time_s: Array) -> Array:

@@ -34,7 +34,7 @@ class Event(NamedTuple):
     heading_deg: float = np.nan
     heading_90_deg: float = np.nan
     """To either side."""
-    still_s: float = np.nan
+    still_s: float = np.inf
     """As a ``Stay`` has it."""
 
 

@@ -11,5 +11,5 @@ class Stay(NamedTuple):
     """The 90% intervals of those two."""
     chance: float
     """That the bird was staying, and not flying by, while it was heard."""
-    still_s: float = float("nan")
+    still_s: float = float("inf")
     """From when the tag may have lain still until the end."""
