@@ -9,6 +9,7 @@ from ..model.behaviour import STEP_S, TRAVEL
 from ..model.observation import SCALE_PER_SD
 from ..model.parameters import MODEL
 from ..model.receiver import WEAKEST_SHARE, Z_MAX, db_from_signal
+from ..observations.context import VISIT_GAP_S
 from ..observations.flight import Flight, Hits
 from ..settings import Settings
 from ..support.arrays import Array
@@ -54,7 +55,8 @@ class Heard(NamedTuple):
     @classmethod
     def of(cls, flight: Flight, settings: Settings) -> "Heard":
         antennas, sure, included = flight.antennas, flight.included.copy(), flight.included
-        sure[included] = ~lone(flight.hits, antennas)
+        sure[included], brief = ~lone(flight.hits, antennas), included.copy()
+        brief[included] = _brief(flight.hits, antennas)
         step, own = np.rint((flight.time_s - flight.time_s[0]) / STEP_S).astype(int), antennas[flight.antenna]
         keys, cell = np.unique(step * len(antennas) + flight.antenna, return_inverse=True)
         cells = np.zeros(len(keys), CELL)
@@ -76,7 +78,7 @@ class Heard(NamedTuple):
         cells["db"] = _uncensored(mean_db, threshold_db[a], fast_db[a], count / (logs * bursts)[a])
         cells["noise_db"] = noise_db[a] / count**0.25  # they are far from independent
         cells["variance"] = MODEL.misfit_db**2 + SCALE_PER_SD**2 * mean(rounding_variance(own, flight.signal))
-        cells["false"] = MODEL.false_per_db * (mean(sure) == 0)
+        cells["false"] = MODEL.false_per_db * (mean(sure & ~brief) == 0)
         cells["saturated"] = mean(own["counts"] * (flight.signal >= Z_MAX)) > 0.5
         faintest_db = threshold_db - fast_db * ndtri(bursts / (bursts + 1))
         scatter_db = np.hypot(np.maximum(fast_db, noise_db / SCALE_PER_SD), MODEL.fading_db)
@@ -117,6 +119,13 @@ def neighbours(time_s: Array, group: Array, within_s: float) -> Array:
     line = time_s - time_s.min() + group * (np.ptp(time_s) + 3 * within_s)
     ordered = np.sort(line)
     return np.searchsorted(ordered, line + within_s) - np.searchsorted(ordered, line - within_s) - 1
+
+
+def _brief(hits: Hits, antennas: Array) -> Array:
+    """Marks the hits of a tower that hears the bird for under a step, as a burst of noise would have it."""
+    tower = antennas["tower"][hits.antenna]
+    brief = neighbours(hits.time_s, tower, STEP_S) == neighbours(hits.time_s, tower, VISIT_GAP_S)
+    return brief & (brief.mean() < 0.5)
 
 
 def lone(hits: Hits, antennas: Array) -> Array:
