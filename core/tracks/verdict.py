@@ -70,6 +70,8 @@ def judge(track: "Track") -> Verdicts:
     steps_m = np.hypot(np.diff(track.path.x), np.diff(track.path.y))  # by distance, so that a rest cannot hide it
     at_the_limit = steps_m > 0.9 * track.settings.v_max * np.diff(track.path.time_s)
     pressed = steps_m[at_the_limit].sum() / max(steps_m.sum(), 1)
+    if track.flew and track.settings.v_max < track.settings.motion.typical_speed_m_s:
+        pressed = 1.0  # the limit itself then sets the pace
     position = _graded([
         (track.has(Code.DIVERGED, Code.MISFIT), ASSUMED, "the track does not explain the signals"),
         (track.has(Code.TOO_FAST), FAILED, "its towers cannot be joined within v_max"),
