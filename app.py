@@ -34,7 +34,7 @@ from .components.track.views import COMPILING
 from .core.compiled import is_compiled
 from .core.errors import InputError
 from .core.estimators import preview
-from .core.fitting import learning
+from .core.fitting import learning, scores
 from .core.fitting.learning import TooFewFlights
 from .core.season.catalog import Catalog
 from .core.settings import METHODS, Settings
@@ -75,6 +75,7 @@ def warm_up(announce: bool = False) -> None:
     for method in METHODS:
         preview(dataset.flights()[0], Settings(method=method))
     preview(demos.validation().flights()[0], Settings())  # a stay, which has a kernel of its own
+    scores.Likelihood(dataset.flights()[0].part(slice(-20, None)), Settings())  # as Fit does
     with suppress(TooFewFlights):
         learning.learn(dataset)
     if announce:
