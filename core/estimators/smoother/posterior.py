@@ -14,6 +14,7 @@ from ...tracks.path import Draws, Path, holding_90, within_v_max
 from ...tracks.stay import Stay
 from ..histories import Histories
 from ..listening import Heard
+from ..solver import SOLVER
 
 SETTLE_STEPS = 15
 """A sitting bird's place is smoothed over so many, and its draws are given at every so many."""
@@ -111,18 +112,18 @@ class Posterior:
 
     @cached_property
     def stays(self) -> tuple[Stay, ...]:
-        found, p_sitting = [], self.sits.mean(axis=1)
+        found, p_sitting, knot = [], self.sits.mean(axis=1), SOLVER.knot_steps
         edges_s = np.append(self.time_s, self.time_s[-1] + STEP_S) - STEP_S / 2
         edges_s, possible = np.clip(edges_s, *self.span_s), runs((p_sitting >= 0.05) | self.staying)
         edges_s[-1] = self.span_s[1]
         for start, end in runs(self.staying):
             # The 90% interval of each end runs as far as the draws are split on it, but not far past a sure step.
-            # A bird that has only just left the ground sounds as if it sat.
+            # A bird that has only just left the ground sounds as if it sat, and a change is placed to within a knot.
             sure = start + np.flatnonzero(p_sitting[start:end] > 0.95)
             first, last = sure[[0, -1]] if len(sure) else (end - 1, start)
             ((earliest, latest),) = possible[(possible[:, 0] <= start) & (end <= possible[:, 1])]
             began_s, ended_s = (
-                (float(edges_s[max(low - 1, 0)]), float(edges_s[min(high + 1, len(p_sitting))]))
+                (float(edges_s[max(low - knot, 0)]), float(edges_s[min(high + knot, len(p_sitting))]))
                 for low, high in ((earliest, first + 1), (last, latest))
             )
             chance = float(self.sits[start:end][self.heard[start:end]].any(axis=0).mean())
