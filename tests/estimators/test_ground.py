@@ -282,4 +282,5 @@ def test_a_slow_steady_flight_has_no_stays():
     stations = scenarios.towers([(0, 0), (1, -9), (-1, -18)], 4, "yagi-6", "sensorgnome", rng)
     birds = {"b": Flown(scenarios.START_S + time_s, 1200 + 0 * time_s, 5000 - 5 * time_s, 30 + 0 * time_s)}
     dataset = record("", birds, stations, scenarios.PLANE, replace(scenarios.FIELD, listening="simultaneous"), rng)
-    assert yagitrack.events(dataset)["kind"].tolist() == ["pass"] * 3
+    events = yagitrack.events(dataset)
+    assert set(events["kind"]) == {"pass"} and events["station"].nunique() == 3

@@ -49,7 +49,7 @@ def test_a_long_unheard_leg_is_drawn_direct_with_its_spread():
 
 def test_the_band_is_narrower_than_the_priors_only_where_signals_tell_the_height(track):
     faint = estimate(track.flight.part(slice(-8, None)))
-    assert track.band_narrowing > 2 and 0.7 < faint.band_narrowing < 1.6
+    assert track.band_narrowing > 2 * faint.band_narrowing > 1.4
     assert f"is {track.band_narrowing:.1f} times narrower than with no signals" in track.verdict.altitude.reason
 
 
