@@ -43,9 +43,7 @@ class Radios(NamedTuple):
     @classmethod
     def of(cls, layout: Layout) -> "Radios":
         shape_db = layout.value[[*layout.owners(unknowns.SHAPE).values()]]
-        # No pass has its own noise or fading here, so each gets the mean over passes.
-        means_db = [MODEL.noise_db, MODEL.fading_db] * np.exp(np.square([MODEL.noise_log_sd, MODEL.fading_log_sd]) / 2)
-        noise_db = float(np.linalg.norm([*means_db, MODEL.misfit_db]))
+        noise_db = float(np.linalg.norm([MODEL.noise_db, MODEL.misfit_db, MODEL.fading_db]))  # no fading is fitted
 
         def radio(beam_deg: float, phase_blur: float, wider: float) -> Radio:
             beams = [series(own, beam_deg, *usual_fill(own), shape_db) for own in layout.lengths]

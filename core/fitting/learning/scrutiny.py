@@ -31,7 +31,7 @@ from .layout import (
 from .leaps import MOST_NATS
 
 FOLDS = 8
-LEAST_WIDENING = 1.5
+LEAST_WIDENING = 1.8
 """A guess at how much too small the fit's standard deviations are, where too few passes can show it."""
 SURE_SDS, LEAST_AHEAD_S = 3.5, 60.0
 """A clock is moved only if it is out by both. A guess, wide enough for a large array to pass clean."""

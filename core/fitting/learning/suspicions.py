@@ -9,9 +9,9 @@ from .bundle import Bundle
 from .layout import CLOCK, SHAPE, TURN
 from .route import FIRST_KNOT, Route
 
-SUSPECT_NATS, TIED_NATS = 24.0, 4.0
+SUSPECT_NATS, TIED_NATS = 36.0, 6.0
 """What a fault must gain to be named, and how near another must come to be named with it. Guesses: the
-best false candidate among the 40 GPS-timed towers of the north-sea set gains 16."""
+best false candidate among the 40 GPS-timed towers of the north-sea set gains 25."""
 LONGEST_STRETCH_S = 1500.0
 """Moving a tower's readings clear of the others' cures any misfit, so a clock may not lengthen a pass by more."""
 
