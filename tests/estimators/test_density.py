@@ -148,7 +148,7 @@ def test_draws_from_the_prior_follow_its_density(flight):
 @pytest.mark.slow
 def test_the_posterior_and_the_evidence_are_those_of_plain_importance_sampling():
     flight = scenarios.single(count=1).flights()[0]
-    vague = Settings(v_max=100, noise_db=5)  # or too few draws from the prior would count
+    vague = Settings(v_max=100, noise_db=8)  # or too few draws from the prior would count
     task, rng = problem.travelling(Heard.of(flight.part(slice(4)), vague)), np.random.default_rng(0)
     v = np.hstack([prior.draws(task.problem, 250 * LANES, rng)[0] for _ in range(25)])
     (plain := Island(task, FULL._replace(particles=v.shape[1]), rng, v)).evaluate()

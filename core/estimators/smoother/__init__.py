@@ -53,8 +53,9 @@ class Explanation(NamedTuple):
         """Of each reading about its level."""
         flight = self.heard.flight
         rounding = rounding_variance(flight.antennas[flight.antenna], flight.signal)
-        # Draws that differ by more than this at a reading which they were given have ignored it.
-        doubt = np.minimum(self.histories.level_variance, np.where(flight.included, POOR_DB**2, np.inf))
+        # Draws that take a reading for false differ widely about its level, and that must not make it fit.
+        suspect = flight.included & (self.heard.cells["false"][self.heard.cell] > 0)
+        doubt = np.minimum(self.histories.level_variance, np.where(suspect, POOR_DB**2, np.inf))
         return np.sqrt(self.heard.scatter_db[flight.antenna] ** 2 + doubt + rounding)
 
     @property
