@@ -20,6 +20,7 @@ from yagitrack.core.estimators.solver import FULL
 from yagitrack.core.geo import coast
 from yagitrack.core.lanes import LANES
 from yagitrack.core.model.behaviour import changes
+from yagitrack.core.model.parameters import MODEL
 from yagitrack.core.observations.context import Bird
 from yagitrack.core.settings import METHODS
 from yagitrack.core.simulation import Bird as Flown
@@ -83,7 +84,9 @@ def test_no_bird_is_lost_in_a_step_and_a_flying_one_covers_its_speed():
 @pytest.fixture(scope="module")
 def stopover():
     dataset, departures = scenarios.stopover()
-    return [estimate(flight) for flight in dataset.flights()], departures
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(MODEL, "turn_deg", 5 / np.sqrt(2))  # for mast and antenna, as this array was built
+        return [estimate(flight) for flight in dataset.flights()], departures
 
 
 @pytest.mark.slow
