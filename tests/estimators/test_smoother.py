@@ -13,7 +13,7 @@ from yagitrack.core.settings import METHODS
 from yagitrack.core.simulation import Bird, Radio, record
 from yagitrack.core.tracks.faults import Code, Fault
 from yagitrack.core.tracks.path import inside_90
-from yagitrack.core.tracks.scoring import compare
+from yagitrack.core.tracks.scoring import compare, score
 from yagitrack.data import demos
 
 
@@ -61,10 +61,14 @@ def test_false_hits_are_left_out_and_do_not_move_the_track(flight, track):
     assert np.median(np.hypot(spoiled.path.x - track.path.x, spoiled.path.y - track.path.y)) < 200
 
 
-@pytest.mark.usefixtures("few_particles")
+@pytest.mark.slow
 def test_dead_antennas_and_towers_do_not_push_the_track_away(flight):
     station, port = (flight.stations[name].to_numpy()[flight.antenna] for name in ("station", "port"))
-    assert median_error(flight.part((station != "TRUS") & ~((station == "NAPA") & (port == "3")))) < 1500
+    rest, listed = flight.part((station != "TRUS") & ~((station == "NAPA") & (port == "3"))), flight.network
+    dead = (listed["station"] == "TRUS") | ((listed["station"] == "NAPA") & (listed["port"] == "3"))
+    told = rest.part(slice(None), network=listed.assign(out_of_service=dead))
+    figures = score([estimate(rest)])
+    assert figures["median_m"] < 1.25 * median_error(told) and figures["inside_90"] > 0.8
 
 
 @pytest.mark.usefixtures("few_particles")
