@@ -15,6 +15,7 @@ from yagitrack import Settings, estimate, load
 from yagitrack.cli import main
 from yagitrack.core.estimators import failures, preview, watched
 from yagitrack.core.estimators.listening import chances_per_s
+from yagitrack.core.fitting import halves
 from yagitrack.core.observations.records import Records
 from yagitrack.core.simulation import Bird, Radio, record
 from yagitrack.core.support.progress import Cancelled
@@ -106,13 +107,17 @@ def test_v_max_alone_does_not_change_how_a_bird_is_taken_to_move(track):
         Settings.preset("paper")
 
 
-def test_the_halves_agree_unless_one_clock_is_wrong():
-    dataset = scenarios.grid(count=3)
+def test_the_halves_agree_unless_one_clock_is_wrong(monkeypatch):
+    dataset, pairs = scenarios.grid(count=3), halves.pairs
     sound = yagitrack.halves(dataset)
-    every_other = dataset.stations["station"].isin(dataset.flights()[0].towers[::2]).to_numpy()
-    rows = dataset.select(dataset.flights()[0].tag).detections
-    late = replace(dataset, detections=rows.assign(time_s=rows["time_s"] + 1200 * every_other[rows["network_row"]]))
-    wrong = yagitrack.halves(late)
+
+    def late(flight):
+        for a, b, time_s in pairs(flight):
+            vars(moved := b.part(slice(None), time_s=b.time_s + 1200))["projection"] = b.projection
+            yield a, moved, time_s[time_s > moved.time_s[0]]
+
+    monkeypatch.setattr(halves, "pairs", late)
+    wrong = yagitrack.halves(dataset.select(dataset.flights()[0].tag))
     assert sound["inside"].mean() > 0.75 > 0.4 > wrong["inside"].mean()
     assert wrong["apart_m"].median() > 3 * sound["apart_m"].median()
     assert yagitrack.halves(scenarios.single(count=1)).empty
