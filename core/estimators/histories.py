@@ -37,7 +37,7 @@ class Histories(NamedTuple):
     def travelling(cls, heard: Heard, draws: int) -> "Histories":
         shape, (level_db, variance) = (len(heard.time_s), draws), np.zeros((2, len(heard.step)))
         drawn = np.full(shape, TRAVEL, np.int8), np.zeros(shape, np.complex64), np.ones(shape, np.float16)
-        sure = np.bincount(heard.step[heard.sure], minlength=shape[0]) > 0
+        sure = np.isfinite(heard.loudest)
         return cls(
             *drawn,
             np.full(shape[0], np.nan, complex),

@@ -9,7 +9,7 @@ from ..model.behaviour import STEP_S, TRAVEL
 from ..model.observation import SCALE_PER_SD
 from ..model.parameters import MODEL
 from ..model.receiver import WEAKEST_SHARE, Z_MAX, db_from_signal
-from ..observations.context import VISIT_GAP_S
+from ..observations.context import ELSEWHERE_M, VISIT_GAP_S
 from ..observations.flight import Flight, Hits
 from ..settings import Settings
 from ..support.arrays import Array
@@ -43,6 +43,8 @@ class Heard(NamedTuple):
     cell: Array
     sure: Array
     """For each detection: its step, its cell, and whether it is included and not lone."""
+    loudest: Array
+    """For each step, the place of the tower with its loudest sure detection, or NaN."""
     cells: Array
     threshold_db: Array
     faintest_db: Array
@@ -83,12 +85,26 @@ class Heard(NamedTuple):
         faintest_db = threshold_db - fast_db * ndtri(bursts / (bursts + 1))
         scatter_db = np.hypot(np.maximum(fast_db, noise_db / SCALE_PER_SD), MODEL.fading_db)
         given = threshold_db, faintest_db, logs, noise_db, scatter_db
-        return cls(flight, settings, time_s, step, cell, sure, cells, *given)
+        loudest, rows = np.full(len(time_s), np.nan, complex), np.flatnonzero(sure)
+        rows = rows[np.argsort(flight.snr_db[rows], kind="stable")]
+        loudest[step[rows]] = own["x"][rows] + 1j * own["y"][rows]
+        return cls(flight, settings, time_s, step, cell, sure, loudest, cells, *given)
 
     @property
     def sites(self) -> Array:
         """Of the antennas, as x + iy."""
         return self.flight.antennas["x"] + 1j * self.flight.antennas["y"]
+
+    def line(self, time_s: Array) -> Array:
+        """Where the bird was, very roughly: on the line through the loudest towers."""
+        known = np.isfinite(self.loudest)
+        return np.interp(time_s, self.time_s[known], self.loudest[known])
+
+    def confined(self, steps: slice) -> bool:
+        """Whether the towers that heard the bird are near enough together for it to have stayed by them."""
+        start, end, _ = steps.indices(len(self.time_s))
+        sites = self.sites[self.flight.antenna[self.sure & (start <= self.step) & (self.step < end)]]
+        return bool(np.abs(sites - sites[:1]).max(initial=0) < ELSEWHERE_M)
 
     def start(self, site: complex, doing: int) -> tuple[complex, float]:
         """The middle and the scale of where a bird is when a site first hears it.

@@ -35,8 +35,6 @@ def find(heard: Heard) -> list[Visit]:
     """The best heard first."""
     flight, settings, last = heard.flight, heard.settings, len(heard.time_s) - 1
     step, tower = heard.step[heard.sure], heard.sites[flight.antenna[heard.sure]]
-    loudest, order = np.full(last + 1, np.nan, complex), np.argsort(flight.snr_db[heard.sure], kind="stable")
-    loudest[step[order]] = tower[order]
     places, counts = np.unique(tower, return_counts=True)
     visits, claimed = [], np.zeros(len(step), bool)
     for site in places[np.argsort(-counts, kind="stable")]:
@@ -58,7 +56,7 @@ def find(heard: Heard) -> list[Visit]:
                 np.array(ways_m) / settings.cruising_speed_m_s / STEP_S,
             )
             barred = (steps < min(start + to_here, there[0])) | (steps > max(end - onward, there[-1]))
-            barred |= binary_opening(np.abs(loudest[steps] - site) > SAME_SITE_M, np.ones(OUTDONE_STEPS))
+            barred |= binary_opening(np.abs(heard.loudest[steps] - site) > SAME_SITE_M, np.ones(OUTDONE_STEPS))
             if not barred[there - start].all():
                 vanishes = not (returns or len(after)) and np.ptp(there) * STEP_S > LONG_VISIT_S
                 visits.append(Visit(complex(site), slice(int(start), int(end) + 1), barred, there, stays, vanishes))

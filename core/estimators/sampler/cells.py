@@ -44,15 +44,10 @@ class Looks(NamedTuple):
         return cls(looks, look_s, cells["antenna"][order[first]], cells[order], masts, of_cell)
 
 
-def line_of_towers(heard: Heard, time_s: Array) -> Array:
-    """Where the bird was, very roughly."""
-    return np.interp(time_s, heard.flight.time_s[heard.sure], heard.sites[heard.flight.antenna[heard.sure]])
-
-
 def _silences(heard: Heard, steps: slice, logged: Array) -> tuple[Array, Array]:
     """And their times. An antenna of unknown bearing has none, since it may be pointing away."""
     flight, time_s, antennas = heard.flight, heard.time_s[steps], heard.flight.antennas
-    quiet = np.abs(line_of_towers(heard, time_s)[:, None] - heard.sites) < SOLVER.reach_m
+    quiet = np.abs(heard.line(time_s)[:, None] - heard.sites) < SOLVER.reach_m
     quiet &= ~antennas["dead"] & ~antennas["blind"] & (heard.settings.silence > 0)
     start, end = (flight.stations[name].to_numpy() for name in ("start", "end"))
     quiet &= (start <= time_s[:, None]) & (time_s[:, None] <= end)

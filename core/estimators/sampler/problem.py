@@ -12,7 +12,7 @@ from ...support.arrays import Array
 from ..listening import Heard
 from ..solver import SOLVER
 from . import density as d
-from .cells import Looks, line_of_towers
+from .cells import Looks
 from .skyline import Outline
 
 Anchor = tuple[complex, float] | None
@@ -102,12 +102,12 @@ def _errors(heard: Heard, seen: Looks, doing: Array, looks: Array, unknowns: _Un
 
 def _pulls(heard: Heard, time_s: Array, doing: Array, ends: tuple[Anchor, Anchor]) -> list[tuple]:
     """As knot, place, scale and the two weights. Guides lead the first particles, and are gone at full heat."""
-    sure_s, sites = heard.flight.time_s[heard.sure], heard.sites[heard.flight.antenna[heard.sure]]
-    pulls = [(0, *(ends[0] or heard.start(sites[np.abs(sure_s - time_s[0]).argmin()], doing[0])), 1, 0)]
+    sure_s = heard.flight.time_s[heard.sure]
+    pulls = [(0, *(ends[0] or heard.start(complex(heard.line(time_s[0])), doing[0])), 1, 0)]
     guides_s = np.arange(time_s[0] + SOLVER.guide_s, time_s[-1] + SOLVER.guide_s / 2, SOLVER.guide_s)
     nearest_s = sure_s[np.rint(np.interp(guides_s, sure_s, np.arange(len(sure_s)))).astype(int)]
     for k in np.unique(np.searchsorted(time_s[:-1], nearest_s[np.abs(nearest_s - guides_s) < SOLVER.guide_s / 2])):
-        pulls.append((k, *heard.start(complex(line_of_towers(heard, time_s[k])), int(doing[k])), 1, -1))
+        pulls.append((k, *heard.start(complex(heard.line(time_s[k])), int(doing[k])), 1, -1))
     return pulls + ([(len(time_s) - 1, *ends[1], 0, 1)] if ends[1] else [])
 
 
@@ -116,7 +116,7 @@ def build(heard: Heard, steps: slice, seen: Looks, doing: Array, ends: tuple[Anc
     knots = _knots(heard, steps, doing)
     time_s, count, sits = heard.time_s[steps][knots], len(knots), np.flatnonzero(doing[knots] == SITTING)
     # The pace scales the track about this, so it had better be where the bird's place is best known.
-    middle = np.unique(line_of_towers(heard, time_s[sits[:1]] if len(sits) else seen.time_s)).mean()
+    middle = np.unique(heard.line(time_s[sits[:1]] if len(sits) else seen.time_s)).mean()
     legs = behaviour.legs(
         time_s, doing[knots], settings.motion, settings.cruising_speed_m_s, settings.z0, heard.ground_m(middle[None])[0]
     )

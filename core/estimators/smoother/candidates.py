@@ -4,20 +4,19 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_dilation
+from scipy.ndimage import binary_dilation, binary_opening
 
 from ...compiled import map_on_cores
 from ...model import behaviour
 from ...model.behaviour import LOCAL, SITTING, STEP_S, TRAVEL
 from ...model.parameters import MODEL
-from ...observations.context import ELSEWHERE_M
 from ...support.arrays import Array, runs
 from ...support.progress import Progress
 from ..ground import mesh, positions
 from ..histories import SHORTEST_TRIP_S, Histories
 from ..listening import Heard
 from ..sampler import Sample, prior, problem
-from ..sampler.cells import Looks, line_of_towers
+from ..sampler.cells import Looks
 from ..solver import SOLVER, Effort
 
 
@@ -28,17 +27,11 @@ class Span(NamedTuple):
     ends: tuple[problem.Anchor, problem.Anchor]
 
 
-def _confined(heard: Heard, steps: slice) -> bool:
-    """Whether the towers that heard the bird are near enough together for it to have stayed by them."""
-    sites = heard.sites[heard.flight.antenna[heard.sure & (steps.start <= heard.step) & (heard.step < steps.stop)]]
-    return bool(np.abs(sites - sites[:1]).max(initial=0) < ELSEWHERE_M)
-
-
 def spans(heard: Heard, histories: Histories) -> Iterator[Span]:
     settled, count = histories.staying(histories.p_sitting > 0.5), len(heard.time_s)
     tower = heard.flight.antennas["tower"][heard.cells["antenna"]]
     towers = np.bincount(np.unique(heard.cells["step"] + 1j * tower).real.astype(int), minlength=count)
-    settled_s = SOLVER.settled_s if _confined(heard, slice(0, count)) else SOLVER.settled_s / 4
+    settled_s = SOLVER.settled_s if heard.confined(slice(None)) else SOLVER.settled_s / 4
     for start, end in runs(settled):
         crossed = np.sum(towers[start:end] > 1) > np.sum(towers[start:end] == 1)
         settled[start:end] = (end - start) * STEP_S > (SOLVER.crossed_s if crossed else settled_s)
@@ -66,9 +59,14 @@ def candidates(heard: Heard, histories: Histories, span: Span) -> list[Array]:
     hops = np.zeros(len(doing), bool)
     for start, end in runs(~sits):
         hops[start:end] = start > 0 and end < len(doing) and (end - start) * STEP_S < SHORTEST_TRIP_S
-    confined = _confined(heard, span.steps)
+    confined = heard.confined(span.steps)
     found = [np.full(len(doing), SITTING)] * confined
-    for flying in (TRAVEL, LOCAL)[: 1 + confined]:
+    # A bird that circles by a tower is heard. So in a long silence it has flown to where it is next heard, and landed.
+    circling, line = np.full(len(doing), LOCAL), heard.line(heard.time_s[span.steps])
+    for start, end in runs(binary_opening(~some, np.ones(round(SHORTEST_TRIP_S / STEP_S)))):
+        way_s = abs(line[end - 1] - line[start]) / heard.settings.cruising_speed_m_s
+        circling[start:end] = np.where(np.arange(end - start) < round(way_s / STEP_S), TRAVEL, SITTING)
+    for flying in (TRAVEL, circling)[: 1 + confined]:
         found += [
             np.where(anchored, SITTING, flying),
             np.where(sits | anchored, SITTING, np.where(hops, LOCAL, flying)),
@@ -89,10 +87,8 @@ def _log_prior(histories: Histories, span: Span, doing: Array) -> float:
 class _Candidate:
     def __init__(self, heard: Heard, histories: Histories, span: Span, seen: Looks, doing: Array) -> None:
         self.doing, self.log_prior = doing, _log_prior(histories, span, doing)
-        self.task, self.site = (
-            problem.build(heard, span.steps, seen, doing, span.ends),
-            complex(line_of_towers(heard, heard.time_s[0])),
-        )
+        self.task = problem.build(heard, span.steps, seen, doing, span.ends)
+        self.site = complex(heard.line(heard.time_s[0]))
         self.islands: list[Sample] = []
         self.ground_odds = np.ones(mesh.PLACES + 1)
         """What the coast and the release site add for a bird that sits first. The last is beyond the mesh."""

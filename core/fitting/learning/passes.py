@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...estimators import ground, listening
 from ...estimators.ground.visits import SHORTEST_VISIT_S
-from ...model.behaviour import STEP_S
+from ...model.behaviour import LOCAL, STEP_S
 from ...model.parameters import MODEL
 from ...model.receiver import DB, WEAKEST_SHARE
 from ...observations.flight import Flight
@@ -55,8 +55,10 @@ def mast_numbers(stations: pd.DataFrame) -> Array:
 
 
 def of_flight(flight: Flight, mast_of_row: Array, ever_heard: Array) -> list[Pass]:
-    """Cut at its stays, since a bird that stops on the way says nothing of the clocks."""
+    """Cut at its stays, since a bird that stops on the way says nothing of the clocks. Nor does one that circles."""
     histories = ground.infer(heard := listening.Heard.of(flight, Settings()))
+    if heard.confined(slice(None)) and np.mean(histories.doing[histories.heard] == LOCAL) > 0.5:
+        return []
     stays = runs(histories.staying(histories.p_sitting > 0.5))
     passed = np.searchsorted(stays[np.diff(stays)[:, 0] * STEP_S > SHORTEST_VISIT_S].ravel(), heard.step, "right")
     flying, leg = (passed % 2 == 0) & heard.sure, passed // 2
