@@ -6,6 +6,7 @@ from datetime import UTC
 import numpy as np
 import pandas as pd
 
+from ..estimators.stillness import SHORTEST_S
 from ..geo.daylight import hours_after_sunset, local_time
 from ..geo.projection import distance_m
 from ..observations.context import RESIDENT_WITHIN_M
@@ -52,7 +53,8 @@ def _joined(before: Event, after: Event) -> Event:
     """The place and the flight are those of the longer part."""
     longer = max(before, after, key=lambda stay: stay.end_s - stay.start_s)
     began = {name: getattr(before, name) for name in ("start_s", "began_s")}
-    began["still_s"] = after.still_s if after.still_s > after.start_s else min(before.still_s, after.still_s)
+    stirred = after.still_s > after.start_s and after.end_s - after.start_s >= SHORTEST_S  # a shorter one cannot tell
+    began["still_s"] = after.still_s if stirred else min(before.still_s, after.still_s)
     return longer._replace(end_s=after.end_s, ended_s=after.ended_s, chance=max(before.chance, after.chance), **began)
 
 

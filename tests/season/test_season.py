@@ -115,6 +115,16 @@ def test_a_stay_spans_flights_and_local_trips_but_not_a_journey_or_a_long_absenc
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("until_h", "still_h", "since_h"), [(110, np.inf, 24), (200, 101, 24), (200, 140, 140), (200, np.inf, np.inf)]
+)
+def test_a_tag_stays_still_until_a_later_stay_shows_life(until_h, still_h, since_h):
+    stays = event("stay", "A", 0, 100), event("stay", "A", 101, until_h)
+    stays = [stay._replace(still_s=NIGHT + 3600 * hour) for stay, hour in zip(stays, (24, still_h), strict=True)]
+    (joined,) = events.of_bird([outcome(happened=stays)])
+    assert joined.still_s == NIGHT + 3600 * since_h
+
+
 def test_the_events_command_gives_what_python_does(tmp_path, capsys):
     hits, out = write(tmp_path, "hits.csv", departure_csv()), tmp_path / "events.csv"
     assert main(["events", str(hits), "-o", str(out)]) == 0
