@@ -1,7 +1,6 @@
 """The scoreboard: the smoother on every real set and some simulated ones. docs/scoreboard.md is its manual."""
 
 import argparse
-import json
 import sys
 from pathlib import Path
 
@@ -100,8 +99,7 @@ def main(args: argparse.Namespace) -> bool:
     if not chosen:
         raise LookupError("That leaves no set to score.")
     usual, code, old = [sets.Job(one.name, whole=args.all) for one in chosen], _code(args.commit), _code(args.against)
-    fitted = json.loads(sets.LEFT_OUT_FILE.read_text()) if args.left_out else {}
-    models = (tuple((fitted.get(one.site, {}) | dict(args.model)).items()) for one in chosen)
+    models = (sets.left_out(one) * args.left_out + tuple(args.model) for one in chosen)
     jobs = [job._replace(settings=tuple(args.set), learn=not args.no_learn, model=next(models)) for job in usual]
     minutes = store.minutes(jobs, code)
     flights, checks = figures.by_flight(minutes), list(gates.checks(minutes))

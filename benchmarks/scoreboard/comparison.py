@@ -36,10 +36,11 @@ def paired(new: pd.DataFrame, old: pd.DataFrame) -> pd.DataFrame:
 
     def measures(flights: pd.DataFrame) -> pd.DataFrame:
         own = flights[flights["method"] == OURS].set_index(KEYS)
-        return own.assign(log_error=np.log(own["error_m"] + 1), flying_score=(1 - own["flying"]) ** 2)[[*MEASURES]]
+        own = own.assign(log_error=np.log(own["error_m"] + 1), flying_score=(1 - own["flying"]) ** 2)
+        return own[[*MEASURES]].assign(outside=1 - own["inside"], off_band=1 - own["in_band"])
 
     rows = (measures(new) - measures(old)).reset_index()
-    rows.loc[rows["test"] != TRUTH, ["altitude_score", "flying_score"]] = np.nan
+    rows.loc[rows["test"] != TRUTH, ["altitude_score", "off_band", "flying_score"]] = np.nan
     return rows.assign(lost=rows["score"].isna())
 
 

@@ -107,17 +107,19 @@ def verdicts(minutes: pd.DataFrame) -> Rows:
                 yield [str(kind), grade, *cells]
 
 
+def change(rows: pd.DataFrame, measure: str) -> str:
+    """Of ``paired`` rows."""
+    one = comparison.difference(rows, measure)
+    answer = f" {one.answer}" * (one.answer != comparison.WITHIN_NOISE)
+    return f"{one.value:+.2f} ± {one.se:.2f}{answer}" if np.isfinite(one.value) else NONE
+
+
 def compared(rows: pd.DataFrame, groups: dict[str, pd.Series]) -> Rows:
     """Each group marks some of the rows."""
     yield ["New minus old", "Flights", "Answer", "Log score", "Log of error", "Altitude score", "Flying score", "Worst"]
     for name, marks in groups.items():
         if len(own := rows[marks]):
-            found = (comparison.difference(own, measure) for measure in comparison.MEASURES)
-            cells = [
-                f"{one.value:+.2f} ± {one.se:.2f}{f' {one.answer}' * (one.answer != comparison.WITHIN_NOISE)}"
-                if np.isfinite(one.value) else NONE
-                for one in found
-            ]  # fmt: skip
+            cells = [change(own, measure) for measure in comparison.MEASURES]
             cases = own.groupby(own["case"].str.replace(r" #\d+$", "", regex=True))["score"].mean().fillna(np.inf)
             worst = f"{cases.idxmax()}, {cases.max():+.1f}" if cases.max() > 0 else NONE
             yield [name, str(len(cases)), comparison.answer(own), *cells, worst]

@@ -1,5 +1,6 @@
 """The data sets, the site of each, and the runs that are made of it."""
 
+import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -59,21 +60,29 @@ class Job(NamedTuple):
     """The folder of its files, if they are made here."""
     model: tuple[tuple[str, float], ...] = ()
     """Changes to the model's parameters."""
+    later: tuple[tuple[str, float], ...] = ()
+    """Further changes to them, which are made once the array has been learned."""
+    once: bool = False
+    """Whether it gets one run, and only the first of the tests."""
 
     @property
     def runs(self) -> range:
-        """The small model is slow, so it gets one run, and only the first of the tests."""
-        return range(1 if SMALL in self.methods else SETS[self.set].runs)
+        return range(1 if self.once else SETS[self.set].runs)
 
     @property
     def tests(self) -> tuple[str, ...]:
-        return SETS[self.set].tests[: 1 if SMALL in self.methods else None]
+        return SETS[self.set].tests[: 1 if self.once else None]
+
+    @property
+    def learning(self) -> "Job":
+        """All that decides its cases and what is learned. Jobs that agree in it share those."""
+        return self._replace(settings=(), later=())
 
     @classmethod
     def of(cls, fields: list[Any]) -> "Job":
         """From JSON, which has no tuples."""
         job = cls(*fields)
-        pairs: dict[str, Any] = {name: tuple(map(tuple, getattr(job, name))) for name in ("settings", "model")}
+        pairs: dict[str, Any] = {name: tuple(map(tuple, getattr(job, name))) for name in ("settings", "model", "later")}
         return job._replace(methods=tuple(job.methods), **pairs)
 
 
@@ -146,6 +155,11 @@ def chosen(parts: list[str], everything: bool = False) -> list[Set]:
         for one in SETS.values()
         if one.name in parts or ((one.usual or everything) and (not parts or names(one) & set(parts)))
     ]
+
+
+def left_out(one: Set) -> tuple[tuple[str, float], ...]:
+    """The model's parameters as estimated without its site. Empty if that had no say in them."""
+    return tuple(json.loads(LEFT_OUT_FILE.read_text()).get(one.site, {}).items())
 
 
 def paths(one: Set) -> list[Path]:

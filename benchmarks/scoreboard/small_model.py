@@ -26,7 +26,9 @@ def _hashed(flights: pd.DataFrame) -> pd.DataFrame:
 
 
 def measure() -> None:
-    minutes = store.minutes((Job(name, methods=(SMALL,)) for name in SETS), store.checkout(SMALL_MODEL_NEEDS))
+    minutes = store.minutes(
+        (Job(name, methods=(SMALL,), once=True) for name in SETS), store.checkout(SMALL_MODEL_NEEDS)
+    )
     _hashed(by_flight(minutes))[[*KEYS, *SUMMARY]].to_csv(FILE, index=False, float_format="%.4g")
 
 

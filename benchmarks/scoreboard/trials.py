@@ -8,7 +8,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import TypeVar
 
@@ -98,20 +98,20 @@ def _settings(job: Job, run: int) -> Settings:
     return replace(settings, seed=settings.seed + run)
 
 
-@cache
+@lru_cache(maxsize=4)
 def _flights(job: Job, run: int, calibration: str | None) -> list[Flight]:
     given = Calibration.model_validate_json(calibration) if calibration else None
     return thinned(_listed(SETS[job.set], job.made), run).calibrated(given).flights(_settings(job, run))
 
 
 def _score(job: Job, run: int, calibration: str | None, number: int) -> pd.DataFrame:
-    one, case, settings = SETS[job.set], _cases(job)[number], _settings(job, run)
+    one, case, settings = SETS[job.set], _cases(job.learning)[number], _settings(job, run)
     flights, tables = [flight for flight in _flights(job, run, calibration) if flight.tag == case.tag], []
     for trial in (trial for trial in case.trials if trial.test in job.tests[: 1 if run else None]):
         pairs = (
             against_truth(flights, trial, one.flying)
             if trial.test == TRUTH
-            else [sides(flights, trial, _reference(job))]
+            else [sides(flights, trial, _reference(job.learning))]
         )
         labels = {"set": one.name, "run": run, "case": case.name, "test": trial.test, "trial": trial.name}
         tables += [compared(way, settings, *pair).assign(**labels, method=way) for pair in pairs for way in job.methods]
@@ -167,13 +167,13 @@ def placed(method: str, flight: Flight, settings: Settings, time_s: Array) -> pd
 
 def _under(work: Callable[..., R], job: Job, *args: object) -> R:
     """With the job's changes to the model, in a worker that may have had another's."""
-    if job.model or _changed:
+    if job.model or job.later or _changed:
         from yagitrack.core.estimators.ground import mesh
         from yagitrack.core.model.parameters import MODEL, Model
 
-        if dict(job.model) != _changed:
+        if dict(job.model + job.later) != _changed:
             _changed.clear()
-            _changed.update(job.model)
+            _changed.update(job.model + job.later)
             vars(MODEL).update(vars(Model()) | _changed)
             mesh._moves.cache_clear()
             mesh._mixes.cache_clear()
@@ -185,10 +185,11 @@ def main(jobs: dict[str, Job]) -> None:
     with ProcessPoolExecutor(os.cpu_count(), multiprocessing.get_context("spawn")) as pool:
         try:
             runs = [(file, job, run) for file, job in jobs.items() for run in job.runs]
-            prepared = [pool.submit(_under, _prepare, job, run) for _, job, run in runs]
+            distinct = dict.fromkeys((job.learning, run) for _, job, run in runs)
+            prepared = {key: pool.submit(_under, _prepare, *key) for key in distinct}
             scoring: dict[str, list[Future[pd.DataFrame]]] = {file: [] for file in jobs}
-            for (file, job, run), ready in zip(runs, prepared, strict=True):
-                given, count = ready.result()
+            for file, job, run in runs:
+                given, count = prepared[job.learning, run].result()
                 scoring[file] += [pool.submit(_under, _score, job, run, given, case) for case in range(count)]
             for done, (file, futures) in enumerate(scoring.items(), 1):
                 write_atomically(Path(file), pd.concat(one.result() for one in futures).to_parquet(index=False))

@@ -1,5 +1,6 @@
 """The scoreboard's formulas by second routes, and that it can be neither fooled nor alarmed by noise."""
 
+import json
 import runpy
 import shutil
 from dataclasses import replace
@@ -15,6 +16,7 @@ from scoreboard.sets import HALVES, LEFT_OUT, OURS, SPLITS, TRUTH, Job
 from yagitrack import Settings, estimate
 from yagitrack.core.fitting import halves
 from yagitrack.core.geo.projection import GEOD
+from yagitrack.core.model.parameters import MODEL, Model
 from yagitrack.core.support.times import to_iso
 from yagitrack.core.tracks.scoring import compare
 
@@ -243,6 +245,16 @@ def test_results_are_kept_until_the_code_the_data_or_the_question_changes(tmp_pa
     others = job._replace(learn=False), job._replace(whole=True), job._replace(settings=(("z0", "9"),))
     files += [store.file_for(other, store.fingerprint(code)) for other in others]
     assert files[0] == files[1] and len(set(files)) == 6
+
+
+def test_a_later_change_reaches_the_tracks_and_not_the_learning():
+    job = Job("turnstones", (("silence", "0"),), model=(("turn_deg", 3.0),), later=(("fading_db", 0.0),))
+    try:
+        seen = [trials._under(lambda _: (MODEL.turn_deg, MODEL.fading_db), one) for one in (job, job.learning)]
+    finally:
+        trials._under(id, Job("turnstones"))
+    assert seen == [(3, 0), (3, Model().fading_db)] and Model() == MODEL
+    assert job.learning == job._replace(later=(), settings=()) and Job.of(json.loads(json.dumps(job))) == job
 
 
 @pytest.mark.slow
