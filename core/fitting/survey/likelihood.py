@@ -1,16 +1,17 @@
 """How probable a survey is, given a row of parameters for each antenna.
 
-A reading is the link model plus normal noise in dB, logged only if it passes the threshold. So the
+By the observation model, a reading is logged only if it passes the threshold. So the
 survey says two things: how strong the logged readings were, and how often any were logged.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit, log_ndtr, ndtr
+from scipy.special import expit
 
 from ...model import link, observation
 from ...model.antenna import ON_AXIS, pattern
+from ...model.parameters import MODEL
 from ...model.receiver import DB, db_from_signal
 from ...support.arrays import Array
 from .observations import Points
@@ -18,9 +19,8 @@ from .observations import Points
 GAIN, TURN, LENGTH, FILL, NOISE, HEARS, CURVE, HEIGHT = range(8)
 """dB; radians; then logarithms of factors on what was listed, but a logit for HEARS and log dB for NOISE."""
 LEAST_NOISE_DB, LEAST_BLUR = 0.5, 0.02
-WILD_SHARE = 0.02
-"""Readings that could be anything, over 200 counts or 40 dB."""
 FALSE_SHARE = 0.01
+"""Of the windows, which are heard or silent whatever the level."""
 
 
 @dataclass(frozen=True)
@@ -92,24 +92,19 @@ class Survey:
 
     def costs(self, theta: Array, models: tuple[Array, Array] | None = None) -> Array:
         """Minus the log likelihood of each reading, and then of each window, before weighting."""
-        (at_readings, at_windows), noise = models or self.models(theta), noise_db(theta)
+        (at_readings, at_windows), scale = models or self.models(theta), observation.SCALE_PER_SD * noise_db(theta)
         threshold = self.in_db(theta, np.arange(len(theta)), self.threshold)
         own, signal = self.readings.antenna, self.readings.value
         level = self.in_db(theta, own, signal)
         stretch = np.maximum(self.in_db(theta, own, signal + 0.01) - level, 1e-9) * 100  # the curve's Jacobian
-        logged = log_ndtr((at_readings - threshold[own]) / noise[own])
-        density = np.exp(np.minimum(-0.5 * ((level - at_readings) / noise[own]) ** 2 - logged, 30)) / (
-            2.5066 * noise[own]
-        )
-        values = -np.log(
-            (1 - WILD_SHARE) * density * stretch + WILD_SHARE / np.where(self.antennas["counts"], 200, 40)[own]
-        )
+        logged = observation.above((at_readings - threshold[own]) / scale[own])[0]
+        values = observation.reading(at_readings - level, scale[own] ** 2)[0] + np.log(logged / stretch)
 
         own, share = self.windows.antenna, self.windows.value
-        # The tag moves within a window, which blurs the edge of the antenna's reach.
-        chance = expit(theta[own, HEARS]) * ndtr((at_windows - threshold[own]) / np.hypot(noise[own], 2))
-        chance = FALSE_SHARE + (1 - 2 * FALSE_SHARE) * chance
-        return np.concatenate([values, -share * np.log(chance) - (1 - share) * np.log1p(-chance)])
+        # The signal fades within a window, which blurs the edge of the antenna's reach.
+        excess = (at_windows - threshold[own]) / np.hypot(scale[own], MODEL.fading_db)
+        silent = FALSE_SHARE + (1 - 2 * FALSE_SHARE) * observation.silence(excess, expit(theta[own, HEARS]))[0]
+        return np.concatenate([values, -share * np.log1p(-silent) - (1 - share) * np.log(silent)])
 
     @property
     def owner(self) -> Array:
