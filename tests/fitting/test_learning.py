@@ -252,7 +252,8 @@ def test_the_array_gradient_against_finite_differences():
     mast = passes.mast_numbers(dataset.stations)
     (one,) = passes.of_flight(dataset.flights()[0], mast, np.ones(len(mast), bool))
     fit = bundle.Bundle([one], layout.Layout.of([one], dataset.stations), map_on_cores)
-    fit.adjust(0)
+    for _ in range(30):  # the array's gradient is that at the best route, and each call stops a little short of it
+        fit.adjust(0)
     (heard,), (found,), (normal,) = fit.heard, fit.routes, fit.normals
     cells, g, H = bundle.details(fit.layout.value, bundle.Radios.of(fit.layout).fine, heard, found)
 
