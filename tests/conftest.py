@@ -56,7 +56,7 @@ def plover_file(shared_data):
 def few_particles(monkeypatch):
     import light
 
-    light.lighten(monkeypatch.setattr)
+    light.lighten(monkeypatch.setattr, light.EFFORT)
 
 
 @pytest.fixture(scope="module", autouse=True)

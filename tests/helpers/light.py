@@ -9,10 +9,12 @@ from yagitrack.cli import main
 from yagitrack.core.estimators.solver import FULL, SOLVER
 
 EFFORT = FULL._replace(islands=2, particles=16, kept_share=0.5, most_stages=25, leaps=8, draws=64)
+ONE_ROUTE = EFFORT._replace(islands=1, particles=32)
+"""As quick. One of two small islands now and then sticks on a poor route, which would show as a rival."""
 COMMAND = sys.executable, "-P", __file__
 
 
-def lighten(setattr=setattr, effort=EFFORT):
+def lighten(setattr=setattr, effort=ONE_ROUTE):
     setattr(SOLVER, "full", effort)
 
 
