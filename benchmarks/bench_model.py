@@ -35,19 +35,19 @@ SETS = (
 )  # fmt: skip
 """Not the aircraft, whose listed bearings are known to be wrong."""
 MOST_PASSES, FEWEST_HITS, LONGEST_S, ROUNDS, GPS_M = 16, 40, 5 * 3600, 4, 10.0
-PRIORS, PRIOR_LOG_SD = {
-    "antenna_db": 2, "turn_deg": 4, "noise_log_sd": 0.4, "fading_log_sd": 0.4, "contrast_log_sd": 0.3,
-    "slope_log_sd": 0.15, "fading_db": 2, "noise_db": 2, "contrast": 1,
-}, 0.3  # fmt: skip
+PRIORS = {"antenna_db": 2, "turn_deg": 4, "noise_log_sd": 0.4, "slope_log_sd": 0.15, "fading_db": 2, "noise_db": 2}
+PRIOR_LOG_SD = 0.3
 """What a carefully built array would give, to within a factor of 1.6 or so."""
+PASSES_LOG_SD = 1.0
+"""Passes differ about so much, as they do in their noise. So one long pass cannot outweigh the rest."""
 LONGEST_STEP = 0.3
 T_OF_MEDIAN, T_OF_SCALE = (FREEDOM + 1) / (FREEDOM + 3), 2 * FREEDOM / (FREEDOM + 3)
 """Fisher's information in one draw of a Student-t. A normal gives 1 and 2."""
 SCALES = {
-    "antenna_db": [d.TOWER_GAIN, d.GAIN], "turn_deg": [d.TOWER_TURN, d.TURN],
-    "noise_log_sd": [d.NOISE], "fading_log_sd": [d.FADING], "contrast_log_sd": [d.CONTRAST], "slope_log_sd": [d.SLOPE],
+    "antenna_db": [d.GAIN], "turn_deg": [d.TURN], "fading_db": [d.FADE, d.NEXT_FADE], "noise_log_sd": [d.NOISE],
+    "slope_log_sd": [d.SLOPE],
 }  # fmt: skip
-MEDIANS = {"fading_db": [d.FADING], "noise_db": [d.NOISE], "contrast": [d.CONTRAST]}
+MEDIANS = {"noise_db": [d.NOISE]}
 """Each parameter, and the errors whose scale or whose median it is."""
 
 
@@ -99,7 +99,8 @@ def scores(seed: int, flight: Flight) -> dict[tuple[str, str], float]:
             slope, information = pull * size - 1, decided**2 * np.where(heavy, T_OF_SCALE, 2)
         else:
             slope, information = pull * np.sqrt(precision), decided * precision
-        found[name, "slope"], found[name, "information"] = slope.mean(axis=1).sum(), information.sum()
+        weight = 1 / (1 + PASSES_LOG_SD**2 * information.sum())
+        found[name, "slope"], found[name, "information"] = weight * slope.mean(axis=1).sum(), weight * information.sum()
     return found
 
 

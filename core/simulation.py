@@ -226,28 +226,18 @@ def _travel(time_s: Array, settings: Settings, rng: np.random.Generator) -> Bird
 
 def _cells(bird: Bird, antennas: Array, blur: float, settings: Settings, rng: np.random.Generator) -> pd.DataFrame:
     m, tower, count, shape = MODEL, antennas["tower"], len(antennas), (len(bird.time_s), len(antennas))
-    (power, gain, turn, own_gain), (height, own_turn) = (
-        rng.standard_t(FREEDOM, (4, count)),
-        rng.standard_normal((2, count)),
-    )
-    contrast, slope, noise, fading = rng.lognormal(
-        0, [m.contrast_log_sd, m.slope_log_sd, m.noise_log_sd, m.fading_log_sd]
-    )
-    built = turned(antennas, m.turn_deg * turn[tower] + m.turn_deg * own_turn)
+    power, turn, gain = rng.standard_t(FREEDOM, (3, count))
+    slope, noise = rng.lognormal(0, [m.slope_log_sd, m.noise_log_sd])
+    built = turned(antennas, m.turn_deg * turn[tower])
     dx, dy = bird.x[:, None] - built["x"], bird.y[:, None] - built["y"]
-    root_height = np.sqrt(built["height"] * np.exp(built["height_sd"] * height[tower]))
+    root_height = np.sqrt(built["height"])
     path = observation.path(built["k0"], root_height, dx * dx + dy * dy, np.sqrt(bird.altitude_m[:, None]), blur)
     cos_off = (dx * built["axis_x"] + dy * built["axis_y"]) * path.per_m
-    level_db = (
-        path.db
-        + contrast * observation.beam(link.beams(built), np.arange(count), cos_off)[0]
-        - DB * np.log(built["p0"])
-    )
-    level_db += settings.gain_db + np.hypot(settings.gain_sd_db, m.level_db * (1 - built["counts"])) * power[0]
-    level_db += m.antenna_db * gain[tower] + built["gain_sd"] * own_gain
+    level_db = path.db + observation.beam(link.beams(built), np.arange(count), cos_off)[0] - DB * np.log(built["p0"])
+    level_db += settings.gain_db + settings.gain_sd_db * power[0] + built["gain_sd"] * gain
     nodes_s = np.arange(bird.time_s[0], bird.time_s[-1] + m.fading_s, m.fading_s)
     level_db += np.transpose(
-        [np.interp(bird.time_s, nodes_s, rng.normal(0, fading * m.fading_db, len(nodes_s))) for _ in tower]
+        [np.interp(bird.time_s, nodes_s, m.fading_db * rng.standard_t(FREEDOM, len(nodes_s))) for _ in tower]
     )[:, tower]
     noise_db = SCALE_PER_SD * settings.noise_db or m.noise_db * noise
     level_db = scaled(level_db, slope) + np.hypot(noise_db, m.misfit_db) * rng.standard_t(FREEDOM, shape)

@@ -19,7 +19,7 @@ LONE_S = 100.0
 SAME_BURST_S, FEWEST = 0.5, 5
 """Readings this near are one burst, and it takes so many lapses or minutes to show a pace."""
 SEVERAL = 3
-"""With no more bursts than this in a step, a cell is taken as one reading."""
+"""With more bursts than this in a step, the loudest may be logged though their mean is too weak."""
 LOUD_DB = 10.0
 """Over the threshold, where no burst should be lost for being weak."""
 
@@ -77,7 +77,7 @@ class Heard(NamedTuple):
         within = (mean((flight.snr_db - mean_db[cell]) ** 2) * count / np.maximum(count - 1, 1))[count > SEVERAL]
         fast_db = (np.sqrt(np.median(within)) if len(within) else MODEL.noise_db) * (bursts > SEVERAL)
         cells["time_s"] = time_s[cells["step"]] + mean(flight.time_s - time_s[step])
-        cells["db"] = _uncensored(mean_db, threshold_db[a], fast_db[a], count / (logs * bursts)[a])
+        cells["db"] = mean_db
         cells["noise_db"] = noise_db[a] / count**0.25  # they are far from independent
         cells["variance"] = MODEL.misfit_db**2 + SCALE_PER_SD**2 * mean(rounding_variance(own, flight.signal))
         cells["false"] = MODEL.false_per_db * (mean(sure & ~brief) == 0)
@@ -124,12 +124,6 @@ class Heard(NamedTuple):
         return np.fmax(flight.stations["elevation_m"].to_numpy(float)[nearest] - flight.surface_m, 0)
 
 
-def _uncensored(mean_db: Array, threshold_db: Array, scatter_db: Array, logged: Array) -> Array:
-    """Near the threshold only the louder bursts are logged. This takes off the mean of a normal's upper part."""
-    passed = np.clip(np.maximum(logged, ndtr((mean_db - threshold_db) / (scatter_db + 1e-9) - 1.5)), 1e-3, 1 - 1e-9)
-    return mean_db - scatter_db * np.exp(-(ndtri(passed) ** 2) / 2) / np.sqrt(2 * np.pi) / passed
-
-
 def neighbours(time_s: Array, group: Array, within_s: float) -> Array:
     """How many others of its own group lie near each time."""
     line = time_s - time_s.min() + group * (np.ptp(time_s) + 3 * within_s)
@@ -152,10 +146,9 @@ def lone(hits: Hits, antennas: Array) -> Array:
 
 
 def rounding_variance(antennas: Array, signal: Array) -> Array:
-    """Near 255 one count spans many dB, and a Lotek that was not surveyed may well leave the paper's curve."""
+    """Near 255 one count spans many dB."""
     above_db, below_db = (db_from_signal(antennas, signal + side) for side in (1, -1))
-    unsure_db = np.maximum(below_db - MODEL.curve_db, 0) / 2 * ~antennas["calibrated"]
-    return ((above_db - below_db) ** 2 + unsure_db**2) * antennas["counts"]
+    return (above_db - below_db) ** 2 * antennas["counts"]
 
 
 def weakest(snr_db: Array) -> float:

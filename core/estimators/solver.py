@@ -46,6 +46,8 @@ class Solver:
     """The first particles are led past the tower that hears the bird, this often."""
     thin_looks: int = 300
     """A flight with fewer looks has a wide fan of routes, and can afford twice the particles."""
+    proposed: float = 0.1
+    """A candidate has a spell of sitting if the ground model gives it this chance."""
     hopeless: float = 0.01
     """A candidate with less chance than this after one island gets no more."""
 

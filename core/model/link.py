@@ -46,9 +46,8 @@ def series(length: float, blur_deg: float, fill_db: float, shoulder: float, shap
 
 
 def beams(antennas: Array) -> Array:
-    """A row of ``series`` for each ``ANTENNA``. One that was only listed has less contrast than the textbook's."""
-    rows = [series(a["length"], BLUR_DEG, a["fill_db"], a["shoulder"], a["shape_db"]) for a in antennas]
-    return np.array(rows) * np.where(measured(antennas), 1, MODEL.contrast)[:, None]
+    """A row of ``series`` for each ``ANTENNA``."""
+    return np.array([series(a["length"], BLUR_DEG, a["fill_db"], a["shoulder"], a["shape_db"]) for a in antennas])
 
 
 def measured(antennas: Array) -> Array:

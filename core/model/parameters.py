@@ -12,33 +12,28 @@ class Model:
     """Only benchmarks change the one instance, to try other values."""
 
     # Readings and silences
-    noise_db: float = 1.6
-    noise_log_sd: float = 1.1
+    noise_db: float = 1.4
+    noise_log_sd: float = 1.2
     misfit_db: float = 0.8
-    fading_db: float = 2.0
-    fading_log_sd: float = 0.88
+    fading_db: float = 2.6
     fading_s: float = 360.0
     false_per_db: float = 3e-4
     logs: float = 0.9
     burst_s: float = 5.3
-    curve_db: float = 22.0
     clutter_db: float = 4.0
 
     # Beams and paths
     fill_db: float = -17.0
     long_fill_db: float = -23.0
     shoulder: float = 9.0
-    contrast: float = 0.84
-    contrast_log_sd: float = 0.43
-    slope_log_sd: float = 0.27
+    slope_log_sd: float = 0.31
     phase_blur: float = 0.5
     phase_blur_sd: float = 1.6
 
     # Towers, antennas and tags
-    antenna_db: float = 2.4
-    turn_deg: float = 11.0
+    antenna_db: float = 3.6
+    turn_deg: float = 7.0
     unlearned_share: float = 0.4
-    blind_db: float = 4.0
     elements: int = 6
     elevation_m: float = 5.0
     mast_m: float = 8.0
@@ -49,8 +44,6 @@ class Model:
     dead_while_logging: float = 0.005
     outage_s: float = 259_200.0
     uhf_tag_db: float = 10.0
-    level_db: float = 4.0
-    uhf_level_db: float = 8.0
     flat_level_db: float = 20.0
 
     # Flight
@@ -62,7 +55,6 @@ class Model:
     lowest_m: float = 3.0
     highest_m: float = 6000.0
     local_speed_m_s: float = 6.0
-    local_pace_log_sd: float = 0.5
     local_height_m: float = 40.0
 
     # Sitting
@@ -79,7 +71,7 @@ class Model:
     breaks_off: float = 0.01
     resident_stays: float = 0.97
     hops_first: float = 0.2
-    vanishes: float = 0.005
+    vanishes: float = 0.015
 
 
 MODEL = Model()

@@ -163,7 +163,7 @@ class Calibration(Part):
             if measured.bearing_deg is not None:
                 azimuth = np.radians(measured.bearing_deg) + north[position]
                 record["axis_x"], record["axis_y"], record["blind"] = np.sin(azimuth), np.cos(azimuth), False
-                record["length"], record["bearing_sd"] = measured.length, np.radians(measured.bearing_sd_deg)
+                record["length"] = measured.length
         return self.learned.applied(records, stations, tag) if self.learned else records
 
     @property

@@ -182,13 +182,8 @@ class Flight:
         return bool(np.median(self.antennas["scale"][self.antenna]) < FLAT_SCALES[1])
 
     def power_sd_db(self, stated_db: float) -> float:
-        """The doubt in the tag's power, with that in the level of receivers unlike the paper's."""
-        used = self.antennas[self.antenna]
-        uhf = self.stations["receiver"].to_numpy()[self.antenna] == "ctt"
-        level_db = np.mean(
-            np.where(uhf, MODEL.uhf_level_db, MODEL.level_db) * (used["counts"] == 0) * ~used["calibrated"]
-        )
-        return float(np.hypot(stated_db, MODEL.flat_level_db if self.flat else level_db))
+        """The doubt in the tag's power, with that in the level of flat receivers."""
+        return float(np.hypot(stated_db, MODEL.flat_level_db * self.flat))
 
     @cached_property
     def tower_dead(self) -> Array:

@@ -171,9 +171,6 @@ class Learned(Part):
                 if AIM not in mast.refused and port.listed_deg is not None:
                     own = own[np.abs(listed_deg[own] - port.listed_deg) < 0.01]
                     turn[own] = np.radians(port.turn_deg)
-                    records["bearing_sd"][own] = np.radians(
-                        np.hypot(port.turn_sd_deg, MODEL.unlearned_share * MODEL.turn_deg)
-                    )
             if GAIN not in mast.refused:
                 records["height"][rows[free[rows]]] *= mast.height_factor
         azimuth = np.arctan2(records["axis_x"], records["axis_y"]) + turn

@@ -56,7 +56,6 @@ ANTENNA = np.dtype([
     ("phase_blur", "f8"),
     ("shape_db", "f8", len(SHAPE_ANGLES_DEG)),  # the learned beam, against the modelled one
     ("gain_sd", "f8"),  # what is not known of this antenna alone, dB
-    ("bearing_sd", "f8"),  # radians
     ("height_sd", "f8"),  # of the height's logarithm
     ("blind", "?"),  # a Yagi of unknown bearing
     ("calibrated", "?"),  # the rest are only meaningful if so
@@ -121,7 +120,7 @@ def antenna_records(stations: pd.DataFrame, projection: Projection, surface_m: f
     elements = [stated_elements(kind) or MODEL.elements for kind in kinds]
     directed = ~omni & np.isfinite(bearing)
     azimuth = np.radians(np.where(directed, bearing, 0.0)) + projection.true_north_rad(lat, lon)
-    gain_db = np.where(omni, yagi.OMNI_GAIN_DB, [yagi.yagi_gain_db(n) for n in elements] - MODEL.blind_db * ~directed)
+    gain_db = np.where(omni, yagi.OMNI_GAIN_DB, [yagi.yagi_gain_db(n) for n in elements])
 
     def known_or(column: str, assumed: object) -> Array:
         values = stations[column].to_numpy(float)
@@ -140,8 +139,7 @@ def antenna_records(stations: pd.DataFrame, projection: Projection, surface_m: f
     records["reference_db"] = [RECEIVERS[receiver].reference_db for receiver in receivers]
     records["scale"], records["threshold_db"] = 1, np.nan
     (records["fill_db"], records["shoulder"]), records["blind"] = usual_fill(records["length"]), ~omni & ~directed
-    records["gain_sd"] = np.hypot(MODEL.antenna_db, MODEL.blind_db * records["blind"])
-    records["bearing_sd"] = np.radians(MODEL.turn_deg)
+    records["gain_sd"] = MODEL.antenna_db
     unknown = np.isnan(stations[["elevation_m", "height_m"]].to_numpy(float)).sum(axis=1)
     records["height_sd"] = np.sqrt(MODEL.mast_log_sd**2 + unknown * MODEL.unknown_mast_log_sd**2)
     records["tower"] = pd.factorize(pd.Series(zip(stations["station"], lat.round(3), lon.round(3), strict=True)))[0]

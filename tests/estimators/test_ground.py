@@ -13,20 +13,23 @@ from scipy import sparse, stats
 import yagitrack
 from yagitrack import Settings, estimate, load
 from yagitrack.core.estimators.ground import chain, mesh, positions
+from yagitrack.core.estimators.histories import Histories
 from yagitrack.core.estimators.listening import Heard
 from yagitrack.core.estimators.sampler import Sample, problem
 from yagitrack.core.estimators.sampler.tempering import Island
+from yagitrack.core.estimators.smoother import candidates
 from yagitrack.core.estimators.solver import FULL
+from yagitrack.core.fitting.learning import passes
 from yagitrack.core.geo import coast
 from yagitrack.core.lanes import LANES
-from yagitrack.core.model.behaviour import changes
+from yagitrack.core.model.behaviour import TRAVEL, changes
 from yagitrack.core.model.parameters import MODEL
 from yagitrack.core.observations.context import Bird
 from yagitrack.core.settings import METHODS
 from yagitrack.core.simulation import Bird as Flown
 from yagitrack.core.simulation import record
 from yagitrack.core.tracks.faults import Code
-from yagitrack.core.tracks.scoring import score
+from yagitrack.core.tracks.scoring import compare, score
 from yagitrack.data import demos
 
 
@@ -85,7 +88,7 @@ def test_no_bird_is_lost_in_a_step_and_a_flying_one_covers_its_speed():
 def stopover():
     dataset, departures = scenarios.stopover()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(MODEL, "turn_deg", 5 / np.sqrt(2))  # for mast and antenna, as this array was built
+        patch.setattr(MODEL, "turn_deg", 5)  # as this array was built
         return [estimate(flight) for flight in dataset.flights()], departures
 
 
@@ -125,7 +128,7 @@ def test_a_departure_that_only_the_home_tower_hears_is_found(stopover):
 def test_a_pass_by_one_tower_is_still_a_flight():
     tracks = [estimate(flight) for flight in scenarios.single(count=12).flights()]
     mistaken = [track for track in tracks if not track.flew]  # a brief, faint pass looks just like a sitting bird
-    assert len(mistaken) <= 1 and all(track.verdict.position.grade == "mostly assumed" for track in mistaken)
+    assert len(mistaken) <= 1 and all(track.verdict.position.grade == "mostly assumed" for track in tracks)
 
 
 @pytest.mark.slow
@@ -244,6 +247,42 @@ def test_a_bird_that_loops_about_a_tower_is_flying_and_is_not_a_dot():
     figures = score([track])
     assert track.path.p_flying.mean() > 0.9 and track.summary.distance_m > 5000
     assert figures["inside_90"] > 0.7 and figures["altitude_inside_90"] > 0.7
+
+
+def circling_by_two_towers():
+    """For 20 minutes about each, with an hour unheard between. The far tower hears it too."""
+    rng, time_s = np.random.default_rng(0), np.arange(0, 6000, 5.3)
+    stations = scenarios.towers([(0, 0), (7, 0)], 6, "yagi-9", "sensorgnome", rng)
+    place = 7000 * (time_s < 3000) + 300 + 700 * np.exp(1j * time_s / 110)
+    tag = Flown(scenarios.START_S + time_s, place.real, place.imag, 80 + 0 * time_s)
+    radio = replace(scenarios.FIELD, listening="simultaneous", false_hits=0)
+    (flight,) = record("", {"b": tag}, stations, scenarios.PLANE, radio, rng).flights()
+    return flight.part(np.abs(flight.time_s - scenarios.START_S - 3000) > 1800)
+
+
+@pytest.mark.slow
+def test_a_bird_that_circles_by_one_tower_and_later_by_another_is_kept_by_each():
+    track = estimate(circling_by_two_towers())
+    assert compare(track)["error_m"].quantile(0.8) < 1500 and track.at(track.flight.time_s).p_flying.mean() > 0.9
+
+
+def test_a_bird_starts_by_the_loudest_tower_and_not_the_first_to_hear_it():
+    heard = Heard.of(flight := circling_by_two_towers(), Settings())
+    assert len(set(flight.antennas["tower"][flight.antenna[heard.step == 0]])) == 2
+    assert heard.line(heard.time_s[0]) == heard.sites[np.argmax(heard.sites.real)]
+
+
+def test_a_circling_bird_teaches_nothing_of_the_clocks():
+    flight = circling_by_two_towers()
+    assert passes.of_flight(flight, passes.mast_numbers(flight.network), np.ones(len(flight.network), bool)) == []
+
+
+@pytest.mark.parametrize(("hours", "may_travel"), [(0.5, True), (4, False)])
+def test_a_bird_that_one_tower_hears_for_hours_is_not_travelling(hours, may_travel):
+    heard = Heard.of(about_one_tower(np.full(int(60 * hours), 900 + 300j), 1, burst_s=60), Settings())
+    whole = candidates.Span(slice(0, len(heard.time_s)), (None, None))
+    found = candidates.candidates(heard, Histories.travelling(heard, 8), whole)
+    assert any((doing == TRAVEL).all() for doing in found) == may_travel and len(found) > 1
 
 
 @pytest.mark.parametrize("minutes", [20, 200])

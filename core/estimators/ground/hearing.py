@@ -37,7 +37,11 @@ def _on_a_mesh(
 
 
 def likelihood(heard: Heard, visit: Visit) -> tuple[Likelihood, Array]:
-    """And the antennas that its rows stand for. An antenna's own errors are taken as part of the noise."""
+    """And the antennas that its rows stand for.
+
+    Fading counts as noise, and so does half of a gain's variance. The other half is taken to hold for the whole mast,
+    and is left to ``positions.with_shared_errors``.
+    """
     flight, settings, sites = heard.flight, heard.settings, heard.sites - visit.site
     first = np.searchsorted(heard.cells["step"], np.arange(visit.steps.start, visit.steps.stop + 1))
     own = heard.cells[first[0] : first[-1]]
@@ -53,7 +57,7 @@ def likelihood(heard: Heard, visit: Visit) -> tuple[Likelihood, Array]:
     level_db = np.hstack([-1e3 * beyond, air[0], ground[0], spare], dtype=np.float32)
     level_db += (settings.gain_db - DB * np.log(antennas["p0"]))[:, None]
     variance = np.hstack([beyond, air[1], ground[1] + clutter_db**2, spare], dtype=np.float32)
-    variance += (heard.noise_db[rows] ** 2 + MODEL.fading_db**2 + antennas["gain_sd"] ** 2)[:, None]
+    variance += (heard.noise_db[rows] ** 2 + MODEL.fading_db**2 + antennas["gain_sd"] ** 2 / 2)[:, None]
 
     # A fault would explain any length of silence, which steps cannot share. So its chance thins each one instead.
     working = (1 - flight.tower_dead[rows]) * (1 - MODEL.dead_antenna * ~np.isin(rows, flight.antenna))

@@ -49,7 +49,7 @@ def with_shared_errors(
     steps = np.flatnonzero(heard.any(axis=1))
     steps = steps[:: 1 + len(steps) // JUDGED_STEPS]
     turn = 2 * np.pi / GROUND.sectors * _drawn(_turns(place[steps], heard[steps], seen, steps), rng)
-    turn += np.radians(np.sqrt(2) * MODEL.turn_deg) * rng.standard_normal(len(turn))
+    turn += np.radians(MODEL.turn_deg) * rng.standard_t(FREEDOM, len(turn))
     place = place * np.exp(1j * turn)
     # The level goes as the square of the height over the fourth power of the range.
     scale = np.linalg.norm([power_db / DB, MODEL.antenna_db / DB, 2 * MODEL.height_log_sd]) / 4

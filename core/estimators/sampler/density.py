@@ -19,10 +19,9 @@ from . import skyline
 
 X, Y, LOG_Z = range(3)
 """A knot's values, side by side in ``v``."""
-FADE, NEXT_FADE, PERCH, TOWER_GAIN, TOWER_TURN, HEIGHT, CLOCK = range(6, 13)
-POWER, PACE, CONTRAST, SLOPE, BLUR, NOISE, FADING, GAIN, TURN = range(13, 22)
-TERMS = TURN + 1
-"""What a look depends on: the two knots about it, and then these. The last two are those of an antenna that heard."""
+FADE, NEXT_FADE, TURN, CLOCK, POWER, PACE, SLOPE, BLUR, NOISE, GAIN = range(6, 16)
+TERMS = GAIN + 1
+"""What a look depends on: the two knots about it, and then these. The last is that of an antenna that heard."""
 
 WALL = 5.0
 """The stiffness of a limit. A hard one would stop Hamiltonian moves dead."""
@@ -47,8 +46,8 @@ MAST = np.dtype([
     ("x", "f4"), ("y", "f4"), ("root_height", "f4"), ("k0", "f4"), ("blur", "f4"),
     ("before", "i4"), ("after", "i4"), ("per_s", "f4"),  # the knots between which the bird passed it, for its clock
 ])  # fmt: skip
-AERIAL = np.dtype([("azimuth", "f4"), ("gain_db", "f4"), ("at", "i4", 4)])
-"""The last is where its gain and turn are in ``v``, and then its tower's."""
+AERIAL = np.dtype([("azimuth", "f4"), ("gain_db", "f4"), ("at", "i4", 2)])
+"""The last is where its gain and its tower's turn are in ``v``."""
 PULL = np.dtype([
     ("at", "i4"), ("account", "i4"), ("x", "f4"), ("y", "f4"), ("scale_m", "f4"), ("prior", "f4"), ("signal", "f4"),
 ])  # fmt: skip
@@ -133,50 +132,42 @@ def signals(problem: Problem, looks: Array, v: Array, heat: float, work: Work) -
     for a in range(len(problem.aerials)):
         aerial = problem.aerials[a]
         at = aerial["at"]
-        azimuth = aerial["azimuth"] + get(v, at[1]) + get(v, at[3])
+        azimuth = aerial["azimuth"] + get(v, at[1])
         put(work.aims, 3 * a, np.sin(azimuth))
         put(work.aims, 3 * a + 1, np.cos(azimuth))
-        put(work.aims, 3 * a + 2, aerial["gain_db"] - problem.pivot_db + get(v, at[0]) + get(v, at[2]))
+        put(work.aims, 3 * a + 2, aerial["gain_db"] - problem.pivot_db + get(v, at[0]))
     at, slopes, last = problem.looks[0]["at"], work.slopes, -1
-    pace, contrast, slope = np.exp(get(v, at[PACE])), np.exp(get(v, at[CONTRAST])), np.exp(get(v, at[SLOPE]))
+    pace, slope = np.exp(get(v, at[PACE])), np.exp(get(v, at[SLOPE]))
     blur, noise = 2 / (1 + np.exp(-get(v, at[BLUR]))), np.exp(get(v, at[NOISE]))
-    fading = np.exp(get(v, at[FADING]))
-    root_height = vx = vy = late_s = pace
+    vx = vy = late_s = pace
     for n in looks:
         look = problem.looks[np.uint64(n)]
         at, share, mast = look["at"], look["share"], problem.masts[look["mast"]]
         if look["mast"] != last:
-            last, root_height = look["mast"], mast["root_height"] * np.exp(0.5 * get(v, at[HEIGHT]))
             vx = (get(v, mast["after"] + X) - get(v, mast["before"] + X)) * mast["per_s"]
             vy = (get(v, mast["after"] + Y) - get(v, mast["before"] + Y)) * mast["per_s"]
-            late_s = get(v, at[CLOCK])
+            last, late_s = look["mast"], get(v, at[CLOCK])
         x = pace * ((1 - share) * get(v, at[X]) + share * get(v, at[3 + X]) + late_s * vx)
         y = pace * ((1 - share) * get(v, at[Y]) + share * get(v, at[3 + Y]) + late_s * vy)
         free = (1 - share) * get(v, at[LOG_Z]) + share * get(v, at[3 + LOG_Z])
         log_z = np.minimum(np.maximum(free, look["log_low"]), look["log_top"])
-        root_z = np.exp(0.5 * log_z)
+        root_z, root_height = np.exp(0.5 * log_z), mast["root_height"]
         dx, dy = x - mast["x"], y - mast["y"]
         path = observation.path(mast["k0"], root_height, dx * dx + dy * dy, root_z, mast["blur"] * blur)
-        this_fade, next_fade = (1 - look["fade_share"]) * fading, look["fade_share"] * fading
-        fade_db = this_fade * get(v, at[FADE]) + next_fade * get(v, at[NEXT_FADE])
-        shared_db, east, north = (
-            path.db + get(v, at[POWER]) + get(v, at[PERCH]) + fade_db,
-            dx * path.per_m,
-            dy * path.per_m,
-        )
+        this_fade, next_fade = 1 - look["fade_share"], look["fade_share"]
+        shared_db = path.db + get(v, at[POWER]) + this_fade * get(v, at[FADE]) + next_fade * get(v, at[NEXT_FADE])
+        east, north = dx * path.per_m, dy * path.per_m
 
-        by_db = by_east = by_north = by_contrast = by_slope = by_noise = 0.0
+        by_db = by_east = by_north = by_slope = by_noise = 0.0
         for c in range(look["first"], look["end"]):
             cell = problem.cells[c]
             a, aerial = cell["antenna"], problem.aerials[cell["antenna"]]
             ax, ay = get(work.aims, 3 * a), get(work.aims, 3 * a + 1)
             beam_db, by_cos = observation.beam(problem.beams, a, east * ax + north * ay)
-            plain_db = shared_db + get(work.aims, 3 * a + 2) + contrast * beam_db
+            plain_db = shared_db + get(work.aims, 3 * a + 2) + beam_db
             error_db = slope * plain_db + (problem.pivot_db - cell["db"])
-            weight, variance = (
-                cell["weight"] * get(work.counted, cell["account"]),
-                noise * noise * cell["noise_db"] ** 2,
-            )
+            weight = cell["weight"] * get(work.counted, cell["account"])
+            variance = noise * noise * cell["noise_db"] ** 2
             if look["heard"]:
                 put(work.levels, c, error_db + cell["db"])
                 error_db = np.minimum(error_db, cell["most"])
@@ -192,16 +183,14 @@ def signals(problem: Problem, looks: Array, v: Array, heat: float, work: Work) -
                 by_noise -= weight * pull * error_db * variance * per_db * per_db
             _add(work.accounts, cell["account"], cell["weight"] * cost)
             pull *= weight * slope
-            by_db, by_slope, by_contrast = by_db + pull, by_slope + pull * plain_db, by_contrast + pull * beam_db
-            by_cos *= pull * contrast
+            by_db, by_slope, by_cos = by_db + pull, by_slope + pull * plain_db, by_cos * pull
             by_east, by_north = by_east + by_cos * ax, by_north + by_cos * ay
             if not look["heard"]:
                 _add(work.gradient, aerial["at"][0], pull)
-                _add(work.gradient, aerial["at"][1], by_cos * (east * ay - north * ax))
 
         work.felt[n] += total(by_db * by_db)
         by_R2 = -(by_east * east + by_north * north) * path.per_m * path.per_m  # twice that, through the cosines
-        radial, by_turn = 2 * by_db * path.by_r2 + by_R2, east * by_north - north * by_east
+        radial = 2 * by_db * path.by_r2 + by_R2
         by_x, by_y = radial * dx + by_east * path.per_m, radial * dy + by_north * path.per_m
         by_rise = by_R2 * (root_z * root_z - root_height * root_height)
         put(slopes, PACE, by_x * x + by_y * y)
@@ -214,14 +203,10 @@ def signals(problem: Problem, looks: Array, v: Array, heat: float, work: Work) -
             put(slopes, 3 * side + LOG_Z, part * by_z)
         put(slopes, FADE, this_fade * by_db)
         put(slopes, NEXT_FADE, next_fade * by_db)
-        put(slopes, FADING, fade_db * by_db)
-        for term in (PERCH, TOWER_GAIN, POWER, GAIN):
-            put(slopes, term, by_db)
-        for term in (TOWER_TURN, TURN):
-            put(slopes, term, by_turn)
-        put(slopes, HEIGHT, by_db * path.by_log_height - by_rise * root_height * root_height)
+        put(slopes, POWER, by_db)
+        put(slopes, GAIN, by_db)
+        put(slopes, TURN, east * by_north - north * by_east)
         put(slopes, CLOCK, by_x * vx + by_y * vy)
-        put(slopes, CONTRAST, by_contrast * contrast)
         put(slopes, SLOPE, by_slope)
         put(slopes, BLUR, by_db * path.by_log_blur * (1 - 0.5 * blur))
         put(slopes, NOISE, by_noise)
@@ -243,12 +228,7 @@ def movement(problem: Problem, v: Array, work: Work) -> None:
         own, pull = surprise(error * error, 1)
         cost += own - np.log(per_z)
         _term(work, 0, j + LOG_Z, pull * error * per_z)
-        _term(
-            work,
-            1,
-            i + LOG_Z,
-            (pull * error * error - 1) * by_before - pull * error * per_z * leg["kept_z"],
-        )
+        _term(work, 1, i + LOG_Z, (pull * error * error - 1) * by_before - pull * error * per_z * leg["kept_z"])
         _enter(problem, work, work.at, 1 + (k > 0), 1.0)
         if k == 0:
             continue

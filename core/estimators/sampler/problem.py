@@ -70,34 +70,26 @@ def _clock_sds(heard: Heard) -> Array:
     return found
 
 
-def _errors(heard: Heard, seen: Looks, doing: Array, looks: Array, unknowns: _Unknowns) -> Array:
+def _errors(heard: Heard, seen: Looks, clock_sd_s: Array, looks: Array, unknowns: _Unknowns) -> Array:
     """Add all that the cells share, and note it in the looks. Returns each antenna's part, for its ``AERIAL``."""
     flight, settings, antennas, logged = heard.flight, heard.settings, heard.flight.antennas, looks["heard"] > 0
     owner, at, add = antennas["tower"], looks["at"], unknowns.add
     tower, one = owner[seen.antenna], antennas[np.unique(owner, return_index=True)[1]]
-    listens, hears = (np.bincount(tower, marks, len(one)) > 0 for marks in (None, logged))
-    aimed = (antennas["length"] > 0) & np.isin(range(len(antennas)), seen.antenna[logged])
-    gain = add(np.hypot(antennas["gain_sd"], MODEL.clutter_db * (doing == SITTING).all()) * hears[owner], heavy=True)
-    turn, left = add(antennas["bearing_sd"] * aimed), np.where(link.measured(one), MODEL.unlearned_share, 1)
-    at[:, d.GAIN], at[:, d.TURN] = (np.where(logged, own[seen.antenna], SPARE) for own in (gain, turn))
-    tower_gain = add(left * MODEL.antenna_db * listens, heavy=True)
-    tower_turn = add(left * np.radians(MODEL.turn_deg) * hears, heavy=True)
-    at[:, d.TOWER_GAIN], at[:, d.TOWER_TURN] = tower_gain[tower], tower_turn[tower]
-    at[:, d.HEIGHT], at[:, d.CLOCK] = add(one["height_sd"] * listens)[tower], add(_clock_sds(heard) * hears)[tower]
+    hears, left = np.bincount(tower, logged, len(one)) > 0, np.where(link.measured(one), MODEL.unlearned_share, 1)
+    gain = add(antennas["gain_sd"] * hears[owner], heavy=True)
+    turn = add(left * np.radians(MODEL.turn_deg) * hears, heavy=True)
+    at[:, d.GAIN], at[:, d.TURN] = np.where(logged, gain[seen.antenna], SPARE), turn[tower]
+    at[:, d.CLOCK] = add(clock_sd_s * hears)[tower]
 
     node, looks["fade_share"] = np.divmod((seen.time_s - seen.time_s.min()) / MODEL.fading_s, 1)
     around = tower[:, None], node.astype(int)[:, None] + [0, 1]
     fading_db = np.zeros((len(one), int(node.max()) + 2))
     fading_db[around[0][logged], around[1][logged]] = MODEL.fading_db
-    at[:, [d.FADE, d.NEXT_FADE]] = add(fading_db)[around]
-    sits = looks["log_top"] < np.log(MODEL.lowest_m)  # the level goes as the square of the height
-    at[:, d.PERCH] = np.where(sits, add([2 * DB * MODEL.height_log_sd * sits.any()], heavy=True), SPARE)
-    pace_sd = settings.speed_sd if (doing == TRAVEL).any() else MODEL.local_pace_log_sd
-    at[:, [d.POWER, d.PACE]] = add([flight.power_sd_db(settings.gain_sd_db), pace_sd], heavy=True)
-    at[:, [d.CONTRAST, d.SLOPE]] = add(left[tower].mean() * np.array([MODEL.contrast_log_sd, MODEL.slope_log_sd]))
-    noise_log_sd = 0 if settings.noise_db else MODEL.noise_log_sd
-    at[:, [d.BLUR, d.NOISE, d.FADING]] = add([MODEL.phase_blur_sd, noise_log_sd, MODEL.fading_log_sd])
-    return np.column_stack([gain, turn, tower_gain[owner], tower_turn[owner]])
+    at[:, [d.FADE, d.NEXT_FADE]] = add(fading_db, heavy=True)[around]
+    at[:, [d.POWER, d.PACE]] = add([flight.power_sd_db(settings.gain_sd_db), settings.speed_sd], heavy=True)
+    slope_log_sd, noise_log_sd = left[tower].mean() * MODEL.slope_log_sd, MODEL.noise_log_sd * (not settings.noise_db)
+    at[:, [d.SLOPE, d.BLUR, d.NOISE]] = add([slope_log_sd, MODEL.phase_blur_sd, noise_log_sd])
+    return np.column_stack([gain, turn[owner]])
 
 
 def _pulls(heard: Heard, time_s: Array, doing: Array, ends: tuple[Anchor, Anchor]) -> list[tuple]:
@@ -125,7 +117,8 @@ def build(heard: Heard, steps: slice, seen: Looks, doing: Array, ends: tuple[Anc
     looks["at"][:, :6] = 3 * knot[:, None] + np.arange(6)
     for name in ("log_low", "log_top"):
         looks[name] = np.maximum(legs[name][knot], legs[name][knot + 1])
-    of_antennas = _errors(heard, seen, doing, looks, unknowns)
+    clock_sd_s = _clock_sds(heard)
+    of_antennas = _errors(heard, seen, clock_sd_s, looks, unknowns)
 
     # Each unknown comes right after the last knot that it touches, which keeps the outline small.
     last, wide = np.zeros(len(unknowns.sd) + 1), looks["at"][0, d.POWER : d.GAIN].copy()
@@ -138,7 +131,7 @@ def build(heard: Heard, steps: slice, seen: Looks, doing: Array, ends: tuple[Anc
     np.minimum.at(first, at[:, None] + np.arange(3), at[np.maximum(np.arange(count) - 2, 0), None])
     first[pace := int(looks["at"][0, d.PACE])] = 0
 
-    masts, one, clock_sd_s = np.zeros(len(seen.masts), d.MAST), antennas[seen.masts], _clock_sds(heard)
+    masts, one = np.zeros(len(seen.masts), d.MAST), antennas[seen.masts]
     masts["x"], masts["y"], masts["k0"] = one["x"] - middle.real, one["y"] - middle.imag, one["k0"]
     masts["root_height"], masts["blur"] = np.sqrt(one["height"]), np.maximum(one["phase_blur"], MODEL.phase_blur)
     for n in np.unique(looks["mast"][(looks["heard"] > 0) & (clock_sd_s[one["tower"]][looks["mast"]] > 0)]):

@@ -48,11 +48,21 @@ def spans(heard: Heard, histories: Histories) -> Iterator[Span]:
         yield Span(slice(max(start - 1, 0), min(end + 1, count)), (anchor(start - 1), anchor(end)))
 
 
+def _outstays(heard: Heard, doing: Array, some: Array) -> bool:
+    """Whether it is heard to travel for so long that it would have crossed a site's whole reach.
+
+    Hardly a bird does, but the evidence of so long a flight is too noisy to show that.
+    """
+    heard_steps = (np.flatnonzero(some[start:end]) for start, end in runs(doing == TRAVEL))
+    longest_s = STEP_S * max((np.ptp(own) for own in heard_steps if len(own)), default=0)
+    return longest_s * heard.settings.cruising_speed_m_s > 2 * SOLVER.reach_m
+
+
 def candidates(heard: Heard, histories: Histories, span: Span) -> list[Array]:
     """A behaviour for each step. The ground model's favourite comes first."""
     doing, some = histories.doing[span.steps], histories.heard[span.steps]
     p_sitting, sits, anchored = (doing == SITTING).mean(axis=1), np.zeros(len(doing), bool), np.zeros(len(doing), bool)
-    for start, end in runs(p_sitting > SOLVER.hopeless):
+    for start, end in runs(p_sitting > SOLVER.proposed):
         likely = p_sitting[start:end] > p_sitting[start:end].max() / 2
         sits[start:end] = likely * (some[start:end] & likely).any()
     anchored[[0, -1]] = [end is not None for end in span.ends]
@@ -71,7 +81,7 @@ def candidates(heard: Heard, histories: Histories, span: Span) -> list[Array]:
             np.where(anchored, SITTING, flying),
             np.where(sits | anchored, SITTING, np.where(hops, LOCAL, flying)),
         ]
-    found = [*np.unique(found, axis=0)]
+    found = [one for one in np.unique(found, axis=0) if not (confined and _outstays(heard, one, some))]
     return sorted(found, key=lambda one: -(doing == one[:, None]).mean())
 
 

@@ -43,7 +43,8 @@ class Radios(NamedTuple):
     @classmethod
     def of(cls, layout: Layout) -> "Radios":
         shape_db = layout.value[[*layout.owners(unknowns.SHAPE).values()]]
-        noise_db = float(np.linalg.norm([MODEL.noise_db, MODEL.misfit_db, MODEL.fading_db]))  # no fading is fitted
+        # No fading is fitted, so it counts as noise. Between its nodes it has two thirds of their variance.
+        noise_db = float(np.sqrt(MODEL.noise_db**2 + MODEL.misfit_db**2 + MODEL.fading_db**2 * 2 / 3))
 
         def radio(beam_deg: float, phase_blur: float, wider: float) -> Radio:
             beams = [series(own, beam_deg, *usual_fill(own), shape_db) for own in layout.lengths]

@@ -9,7 +9,6 @@ import pandas as pd
 from ...estimators import ground, listening
 from ...estimators.ground.visits import SHORTEST_VISIT_S
 from ...model.behaviour import LOCAL, STEP_S
-from ...model.parameters import MODEL
 from ...model.receiver import DB, WEAKEST_SHARE
 from ...observations.flight import Flight
 from ...settings import Settings
@@ -107,7 +106,6 @@ def _gathered(flight: Flight, hits: Array, mast_of_row: Array, ever_heard: Array
     at, cell = tuple(np.array(cells).T), np.zeros(len(cells), CELL)
     cell["antenna"], each = at[1], np.maximum(count[at], 1)
     cell["snr_db"], cell["rounding"] = total_db[at] / each, coarseness[at] / each
-    cell["rounding"] += MODEL.blind_db**2 * antennas["blind"][at[1]]
     cell["heard"] = LOOK_WEIGHT * logged[at]
     cell["silent"] = LOOK_WEIGHT * (1 - logged[at]) * (ever_heard[rows] & ~antennas["blind"])[at[1]]
     heard = Heard(np.array(looks, LOOK), cell, masts, aerials)
