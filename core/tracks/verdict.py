@@ -18,9 +18,9 @@ if TYPE_CHECKING:
 GRADES = WELL, ROUGH, ASSUMED, FAILED = "well constrained", "rough", "mostly assumed", "failed"
 UNFOUNDED = ASSUMED, FAILED
 """What rests on these is marked, and kept out of totals."""
-ROUGH_WITHIN_M, ASSUMED_WITHIN_M = 3_500.0, 11_000.0
-"""On the long half-axis of the 90% ellipse. These limits are guesses; benchmarks/ count how often a grade is wrong."""
-ROUGH_BAND, ASSUMED_BAND = 2.5, 8.0
+ROUGH_WITHIN_M, ASSUMED_WITHIN_M = 5_000.0, 15_000.0
+"""On the long half-axis of the 90% ellipse. All four limits were set from the scoreboard: see docs/accuracy.md."""
+ROUGH_BAND, ASSUMED_BAND = 2.5, 12.0
 """On the top of the altitude band over its bottom."""
 LONG_GAP_S = 1200.0
 FEW_DETECTIONS = 6
@@ -82,10 +82,10 @@ def judge(track: "Track") -> Verdicts:
         (method == "smoother" and pressed > 0.3, ASSUMED if pressed > 0.5 else ROUGH, "v_max holds it back"),
         (used < FEW_DETECTIONS, ASSUMED, f"only {counted(used, 'detection')}"),
         (used > 0 and not antennas["length"].any(), ASSUMED if towers < 3 else ROUGH, "no antenna with a bearing"),
-        (towers == 1, ASSUMED if len(rows) == 1 else ROUGH, f"one {'antenna' if len(rows) == 1 else 'tower'} only"),
+        (towers == 1, ASSUMED, f"one {'antenna' if len(rows) == 1 else 'tower'} only"),
         (unheard_s > 0, ASSUMED if unheard_s > 0.75 * travel_s else ROUGH,
          f"a long gap ({in_the_gap})"),
-        (surest_stay < 0.98 and not track.flew, ASSUMED, "it may have been flying by"),
+        (surest_stay < 0.98 and not track.flew, ROUGH, "it may have been flying by"),
         (bool(track.ensemble and len(track.ensemble.rivals.x)), ROUGH, "another route fits about as well"),
         (radius > ROUGH_WITHIN_M, ASSUMED if radius > ASSUMED_WITHIN_M else ROUGH, within),
         (method != "smoother", ROUGH, "this method's ellipses are not reliable"),
@@ -103,7 +103,7 @@ def judge(track: "Track") -> Verdicts:
         (not track.flew, ASSUMED, "a sitting bird's height is not measured"),
         (position.grade == FAILED, FAILED, "the position failed"),
         (position.grade == ASSUMED, ASSUMED, "the position is mostly assumed"),
-        (unsure > 0, ASSUMED if unsurveyed or towers == 1 else ROUGH, gain),
+        (unsure > 0, ASSUMED if unsurveyed else ROUGH, gain),
         (unsurveyed, ROUGH, "unknown mast elevation"),
         (band > ROUGH_BAND, ASSUMED if band > ASSUMED_BAND else ROUGH, spans),
         (method == "ekf", ROUGH, "this method's band is not reliable"),
