@@ -186,7 +186,7 @@ def main(jobs: dict[str, Job]) -> None:
         try:
             runs = [(file, job, run) for file, job in jobs.items() for run in job.runs]
             distinct = dict.fromkeys((job.learning, run) for _, job, run in runs)
-            prepared = {key: pool.submit(_under, _prepare, *key) for key in distinct}
+            prepared = {(job, run): pool.submit(_under, _prepare, job, run) for job, run in distinct}
             scoring: dict[str, list[Future[pd.DataFrame]]] = {file: [] for file in jobs}
             for file, job, run in runs:
                 given, count = prepared[job.learning, run].result()
