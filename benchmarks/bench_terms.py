@@ -7,6 +7,8 @@ set gets one run of its first test. The first row changes only the seed, and so 
 from measure import row, shared, table
 from scoreboard import comparison, figures, report, sets, store
 
+from yagitrack.core.model.parameters import MODEL
+
 TERMS: dict[str, dict[str, float]] = {
     "Nothing, but another seed": {"seed": 1},
     "Silences": {"silence": 0},
@@ -17,7 +19,7 @@ TERMS: dict[str, dict[str, float]] = {
     "The flight's own noise": {"noise_log_sd": 0},
     "The flight's own blur": {"phase_blur_sd": 0},
     "The least misfit, and false hits": {"misfit_db": 0, "false_per_db": 0},
-    "A beam's fill by its length": {"long_fill_db": -17, "shoulder": 0},
+    "A beam's fill by its length": {"long_fill_db": MODEL.fill_db, "shoulder": 0},
     "Dead antennas and towers": {"dead_antenna": 0, "dead_tower": 0, "dead_while_logging": 0},
     "The error in the signals' height": {"height_log_sd": 0},
     "The levels of 434 MHz tags and flat receivers": {"uhf_tag_db": 0, "flat_level_db": 0},

@@ -48,6 +48,15 @@ def spans(heard: Heard, histories: Histories) -> Iterator[Span]:
         yield Span(slice(max(start - 1, 0), min(end + 1, count)), (anchor(start - 1), anchor(end)))
 
 
+def _circling(heard: Heard, span: Span, some: Array) -> Array:
+    """Local flight by a tower is heard. So in a long silence the bird flew to where it is next heard, and landed."""
+    doing, line = np.full(len(some), LOCAL), heard.line(heard.time_s[span.steps])
+    for start, end in runs(binary_opening(~some, np.ones(round(SHORTEST_TRIP_S / STEP_S)))):
+        way_s = abs(line[end - 1] - line[start]) / heard.settings.cruising_speed_m_s
+        doing[start:end] = np.where(np.arange(end - start) < round(way_s / STEP_S), TRAVEL, SITTING)
+    return doing
+
+
 def _outstays(heard: Heard, doing: Array, some: Array) -> bool:
     """Whether it is heard to travel for so long that it would have crossed a site's whole reach.
 
@@ -71,12 +80,7 @@ def candidates(heard: Heard, histories: Histories, span: Span) -> list[Array]:
         hops[start:end] = start > 0 and end < len(doing) and (end - start) * STEP_S < SHORTEST_TRIP_S
     confined = heard.confined(span.steps)
     found = [np.full(len(doing), SITTING)] * confined
-    # A bird that circles by a tower is heard. So in a long silence it has flown to where it is next heard, and landed.
-    circling, line = np.full(len(doing), LOCAL), heard.line(heard.time_s[span.steps])
-    for start, end in runs(binary_opening(~some, np.ones(round(SHORTEST_TRIP_S / STEP_S)))):
-        way_s = abs(line[end - 1] - line[start]) / heard.settings.cruising_speed_m_s
-        circling[start:end] = np.where(np.arange(end - start) < round(way_s / STEP_S), TRAVEL, SITTING)
-    for flying in (TRAVEL, circling)[: 1 + confined]:
+    for flying in (TRAVEL, _circling(heard, span, some)) if confined else (TRAVEL,):
         found += [
             np.where(anchored, SITTING, flying),
             np.where(sits | anchored, SITTING, np.where(hops, LOCAL, flying)),
