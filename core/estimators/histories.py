@@ -10,7 +10,7 @@ from ..support.arrays import Array, runs
 from .listening import Heard
 
 SHORTEST_TRIP_S = 480.0
-"""A briefer flight from a site and back is a hop, and part of the stay. At a flight's end, half of this is."""
+"""A briefer flight from a site and back is a hop, and part of the stay."""
 
 
 class Histories(NamedTuple):
@@ -57,10 +57,10 @@ class Histories(NamedTuple):
         staying, count = sitting.copy(), len(sitting)
         for start, end in runs(~sitting) if sitting.any() else ():
             ends = np.array([start == 0, end == count])
-            brief = (end - start) * STEP_S * (1 + ends.any()) < SHORTEST_TRIP_S
+            brief = (end - start) * STEP_S < SHORTEST_TRIP_S
             leaves = np.mean(self.doing[[start, end - 1]][ends] == TRAVEL, axis=1) > 0.5
             same = self.site[max(start - 1, 0)] == self.site[min(end, count - 1)]
             staying[start:end] = same and (not self.heard[start:end].any() or (brief and not leaves.any()))
         for start, end in runs(staying):
-            staying[start:end] = (self.heard[start:end] & sitting[start:end]).any()
+            staying[start:end] = self.heard[start:end].any()
         return staying

@@ -147,9 +147,10 @@ def _moves(speed_m_s: float) -> Sparse:
     landing = sparse.kron(onto, sparse.diags_array(area / np.bincount(BELOW, area)[BELOW]) @ above_it.T)
     rising, walking = sparse.hstack([above_it] * len(COVER)), sparse.block_diag([_walk()] * len(COVER))
     too_far = np.maximum(lands - landing.sum(axis=0), 0).round(9)  # a bird that lands there is as good as gone
+    comes_back = MODEL.breaks_off**2 / (lands + MODEL.breaks_off)  # it must break off, and then set out again
     return _compressed(sparse.block_array([
-        [np.array([[1 - MODEL.breaks_off]]), leaving[None], too_far[None], None, None],
-        [MODEL.breaks_off * entering[:, None], travel, None, None, None],
+        [np.array([[1 - comes_back]]), leaving[None], too_far[None], None, None],
+        [comes_back * entering[:, None], travel, None, None, None],
         [None, None, local, hops * sparse.kron(lowest, rising), None],
         [None, None, landing, sits * walking, None],
         [None, None, None, departs * rising, sparse.coo_array((POINTS, POINTS))],
