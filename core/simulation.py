@@ -228,7 +228,7 @@ def _cells(bird: Bird, antennas: Array, blur: float, settings: Settings, rng: np
     m, tower, count, shape = MODEL, antennas["tower"], len(antennas), (len(bird.time_s), len(antennas))
     power, turn, gain = rng.standard_t(FREEDOM, (3, count))
     slope, noise = rng.lognormal(0, [m.slope_log_sd, m.noise_log_sd])
-    built = turned(antennas, m.turn_deg * turn[tower])
+    built = turned(antennas, np.degrees(antennas["turn_sd"]) * turn[tower])
     dx, dy = bird.x[:, None] - built["x"], bird.y[:, None] - built["y"]
     root_height = np.sqrt(built["height"])
     path = observation.path(built["k0"], root_height, dx * dx + dy * dy, np.sqrt(bird.altitude_m[:, None]), blur)

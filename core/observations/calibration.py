@@ -11,6 +11,7 @@ from pydantic import Field, ValidationError, model_validator
 from .. import documents
 from ..errors import InputError
 from ..geo.projection import Projection, distance_m
+from ..model.observation import SCALE_PER_SD
 from ..model.receiver import db_from_signal
 from ..support.arrays import Array
 from . import health
@@ -164,6 +165,7 @@ class Calibration(Part):
                 azimuth = np.radians(measured.bearing_deg) + north[position]
                 record["axis_x"], record["axis_y"], record["blind"] = np.sin(azimuth), np.cos(azimuth), False
                 record["length"] = measured.length
+                record["turn_sd"] = SCALE_PER_SD * np.radians(measured.bearing_sd_deg)
         return self.learned.applied(records, stations, tag) if self.learned else records
 
     @property

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from ..geo.projection import distance_m
 from ..model.link import SHAPE_ANGLES_DEG
+from ..model.observation import SCALE_PER_SD
 from ..model.parameters import MODEL
 from ..model.receiver import db_from_signal
 from ..support.arrays import Array
@@ -18,6 +19,8 @@ from ..support.times import DAY_S
 SAME_MAST_M = 2500.0
 DOUBTFUL_CLOCK_S = 180.0
 """With a greater standard deviation than this in a learned clock, a track is rough at best."""
+ANY_TURN = 1.0
+"""Radians. With this scale a mast may face almost any way, as one does whose aim is suspected."""
 CLOCK, AIM, GAIN = KINDS = "clock", "aim", "gain"
 """The corrections that can be refused, mast by mast."""
 Decibels = Annotated[float, Field(ge=-100, le=100)]
@@ -171,6 +174,10 @@ class Learned(Part):
                 if AIM not in mast.refused and port.listed_deg is not None:
                     own = own[np.abs(listed_deg[own] - port.listed_deg) < 0.01]
                     turn[own] = np.radians(port.turn_deg)
+                    doubt = SCALE_PER_SD * np.radians(port.turn_sd_deg)
+                    records["turn_sd"][own] = np.minimum(records["turn_sd"][own], doubt)
+            if mast.suspicion and not mast.clocks[0].sd_s and AIM not in mast.refused:
+                records["turn_sd"][rows[free[rows]]] = ANY_TURN
             if GAIN not in mast.refused:
                 records["height"][rows[free[rows]]] *= mast.height_factor
         azimuth = np.arctan2(records["axis_x"], records["axis_y"]) + turn

@@ -56,6 +56,7 @@ ANTENNA = np.dtype([
     ("phase_blur", "f8"),
     ("shape_db", "f8", len(SHAPE_ANGLES_DEG)),  # the learned beam, against the modelled one
     ("gain_sd", "f8"),  # what is not known of this antenna alone, dB
+    ("turn_sd", "f8"),  # and of its bearing, radians
     ("height_sd", "f8"),  # of the height's logarithm
     ("blind", "?"),  # a Yagi of unknown bearing
     ("calibrated", "?"),  # the rest are only meaningful if so
@@ -139,7 +140,7 @@ def antenna_records(stations: pd.DataFrame, projection: Projection, surface_m: f
     records["reference_db"] = [RECEIVERS[receiver].reference_db for receiver in receivers]
     records["scale"], records["threshold_db"] = 1, np.nan
     (records["fill_db"], records["shoulder"]), records["blind"] = usual_fill(records["length"]), ~omni & ~directed
-    records["gain_sd"] = MODEL.antenna_db
+    records["gain_sd"], records["turn_sd"] = MODEL.antenna_db, np.radians(MODEL.turn_deg)
     unknown = np.isnan(stations[["elevation_m", "height_m"]].to_numpy(float)).sum(axis=1)
     records["height_sd"] = np.sqrt(MODEL.mast_log_sd**2 + unknown * MODEL.unknown_mast_log_sd**2)
     records["tower"] = pd.factorize(pd.Series(zip(stations["station"], lat.round(3), lon.round(3), strict=True)))[0]

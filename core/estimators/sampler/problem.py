@@ -77,7 +77,7 @@ def _errors(heard: Heard, seen: Looks, clock_sd_s: Array, looks: Array, unknowns
     tower, one = owner[seen.antenna], antennas[np.unique(owner, return_index=True)[1]]
     hears, left = np.bincount(tower, logged, len(one)) > 0, np.where(link.measured(one), MODEL.unlearned_share, 1)
     gain = add(antennas["gain_sd"] * hears[owner], heavy=True)
-    turn = add(left * np.radians(MODEL.turn_deg) * hears, heavy=True)
+    turn = add(_mean_by(owner, antennas["turn_sd"], len(one)) * hears, heavy=True)
     at[:, d.GAIN], at[:, d.TURN] = np.where(logged, gain[seen.antenna], SPARE), turn[tower]
     at[:, d.CLOCK] = add(clock_sd_s * hears)[tower]
 
