@@ -20,7 +20,7 @@ FAULTS = {
     "2.0 for 7.22 in a Yagi's length": (FILTER, "model/antenna.py", "/ 7.22", "/ 2.0"),
     "Readings with the wrong tails": (SMOOTHER, "model/observation.py", "(FREEDOM + dimensions)", "(FREEDOM + 3)"),
     "Saturation read as a value": (SMOOTHER, DENSITY, 'np.minimum(error_db, cell["most"])', "error_db"),
-    "No dead towers": (SMOOTHER, "estimators/sampler/tempering.py", "task.tower_dead[", "0 * task.tower_dead["),
+    "No dead towers": (SMOOTHER, "estimators/sampler/problem.py", "]] > 0\n", "]] > 1\n"),
     "No silences": (SMOOTHER, DENSITY, 'cell["logs"])', "0.0)"),
     "Half the noise in altitude": (SMOOTHER, "model/behaviour.py", "2 / way.beta_z", "1 / way.beta_z"),
     "Weights left out of the evidence": (

@@ -20,7 +20,7 @@ TERMS: dict[str, dict[str, float]] = {
     "The flight's own blur": {"phase_blur_sd": 0},
     "The least misfit, and false hits": {"misfit_db": 0, "false_per_db": 0},
     "A beam's fill by its length": {"long_fill_db": MODEL.fill_db, "shoulder": 0},
-    "Dead antennas and towers": {"dead_antenna": 0, "dead_tower": 0, "dead_while_logging": 0},
+    "Dead towers": {"dead_tower": 0, "dead_while_logging": 0},
     "The error in the signals' height": {"height_log_sd": 0},
     "The levels of 434 MHz tags and flat receivers": {"uhf_tag_db": 0, "flat_level_db": 0},
     "Clutter, and what the season says of a stay": {"clutter_db": 0, "resident_stays": 0.5, "vanishes": 1},

@@ -241,7 +241,7 @@ def _cells(bird: Bird, antennas: Array, blur: float, settings: Settings, rng: np
     )[:, tower]
     noise_db = SCALE_PER_SD * settings.noise_db or m.noise_db * noise
     level_db = scaled(level_db, slope) + np.hypot(noise_db, m.misfit_db) * rng.standard_t(FREEDOM, shape)
-    works = (rng.random(count) > m.dead_antenna) & (rng.random(count) > m.dead_tower)[tower]
+    works = (rng.random(count) > m.dead_tower)[tower]
     step, row = np.nonzero((level_db > DRAWN_THRESHOLD_DB) & (rng.random(shape) < m.logs) & works)
     return pd.DataFrame(
         {"time_s": bird.time_s[step], "network_row": row, "signal": signal_from_db(antennas[row], level_db[step, row])}

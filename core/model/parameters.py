@@ -39,7 +39,6 @@ class Model:
     mast_m: float = 8.0
     mast_log_sd: float = 0.05
     unknown_mast_log_sd: float = 0.4
-    dead_antenna: float = 0.05
     dead_tower: float = 0.25
     dead_while_logging: float = 0.005
     outage_s: float = 259_200.0

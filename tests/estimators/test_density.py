@@ -102,14 +102,14 @@ def test_readings_are_student_t_or_false_and_silences_their_lower_tail(point):
     assert evaluated(task, v, d.signals)[0] == pytest.approx(-HEAT * np.log(chance) @ cells["weight"], rel=1e-4)
 
 
-def test_a_silence_is_a_weak_signal_a_miss_a_dead_antenna_or_a_dead_tower(point):
+def test_a_silence_is_a_weak_signal_a_miss_or_a_dead_tower(point):
     task, v = point
     (island := Island(task, PREVIEW, np.random.default_rng(0), v)).evaluate()
     chance = np.exp(-island.accounts[0] + island.accounts[0].min())
-    for tower in np.unique(task.tower):
-        dead, unheard = task.tower_dead[task.tower == tower][0], np.exp(-island.accounts[1:-1][task.tower == tower])
-        chance *= dead + (1 - dead) * np.prod(0.05 + 0.95 * unheard, axis=0)
-    assert {0, 0.25} <= set(task.tower_dead)
+    cells = task.problem.cells
+    for account, dead in enumerate(task.dead, 1):
+        chance *= dead + (1 - dead) * np.exp(-island.accounts[account])
+    assert set(task.dead) == {0.005, 0.25} and set(cells["account"]) == set(range(len(task.dead) + 1))
     assert island.log_likelihood(1)[0] == pytest.approx(np.log(chance) - island.accounts[0].min())
 
 

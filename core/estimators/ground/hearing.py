@@ -60,7 +60,7 @@ def likelihood(heard: Heard, visit: Visit) -> tuple[Likelihood, Array]:
     variance += (heard.noise_db[rows] ** 2 + MODEL.fading_db**2 + antennas["gain_sd"] ** 2 / 2)[:, None]
 
     # A fault would explain any length of silence, which steps cannot share. So its chance thins each one instead.
-    working = (1 - flight.tower_dead[rows]) * (1 - MODEL.dead_antenna * ~np.isin(rows, flight.antenna))
+    working = 1 - flight.tower_dead[rows]
     weight = SOLVER.step_weight * settings.silence * working**4 * ~antennas["blind"] * ~antennas["dead"]
     faintest_db, logs, weight = np.array([heard.faintest_db[rows], heard.logs[rows], weight], np.float32)[:, :, None]
     silent = -weight * np.log(observation.silence((level_db - faintest_db) / np.sqrt(variance), logs)[0])

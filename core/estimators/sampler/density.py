@@ -82,7 +82,7 @@ class Work(NamedTuple):
     accounts: Array
     """The last is the prior's."""
     counted: Array
-    """How much each account counts: the heat, or 0 for an antenna that the particle takes to be dead."""
+    """How much each account counts: the heat, or 0 for a tower that the particle takes to be dead."""
     levels: Array
     """Of each cell."""
     aims: Array

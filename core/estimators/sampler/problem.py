@@ -27,11 +27,8 @@ class Task(NamedTuple):
     """Of the knots."""
     middle: complex
     """Places count from here."""
-    doubtful: Array
-    """The antennas that never heard the bird. Each has an account, after those of the windows."""
-    tower: Array
-    tower_dead: Array
-    """For each of those."""
+    dead: Array
+    """For each tower that never heard the bird, its chance of being so. Each has an account, after the windows'."""
     window: Array
     """For each account, the stretch of the flight that it belongs to."""
     along: Array
@@ -145,13 +142,12 @@ def build(heard: Heard, steps: slice, seen: Looks, doing: Array, ends: tuple[Anc
     windows = max(round((time_s[-1] - time_s[0]) / SOLVER.window_s), 1)
     window_s, cells = (time_s[-1] - time_s[0]) / windows, seen.cells.copy()
     look_along, knot_along = (np.clip((own - time_s[0]) / window_s, 0, windows - 1e-9) for own in (seen.time_s, time_s))
-    doubtful, cell_along = (
-        np.setdiff1d(cells["antenna"], flight.antenna),
-        np.repeat(look_along, looks["end"] - looks["first"]),
-    )
-    in_doubt, number = np.isin(cells["antenna"], doubtful), np.searchsorted(doubtful, cells["antenna"])
-    cells["account"] = np.where(in_doubt, windows + number, cell_along)
-    window = np.append(np.arange(windows), _mean_by(number[in_doubt], cell_along[in_doubt], len(doubtful))).astype(int)
+    cell_along, in_doubt = np.repeat(look_along, looks["end"] - looks["first"]), flight.tower_dead[cells["antenna"]] > 0
+    silent = cells["antenna"][in_doubt]
+    _, of_tower, number = np.unique(antennas["tower"][silent], return_index=True, return_inverse=True)
+    cells["account"] = cell_along
+    cells["account"][in_doubt] = windows + number
+    window = np.append(np.arange(windows), _mean_by(number, cell_along[in_doubt], len(of_tower))).astype(int)
     along = _mean_by(looks["at"], look_along[:, None], len(order), np.where(looks["heard"], 1, 1e-3)[:, None])
     along[at[:, None] + np.arange(3)] = knot_along[:, None]
     pulls = [
@@ -163,9 +159,7 @@ def build(heard: Heard, steps: slice, seen: Looks, doing: Array, ends: tuple[Anc
         link.beams(antennas).astype(np.float32), (unknowns.sd[order[:-1]] ** -2).astype(np.float32),
         unknowns.heavy[order[:-1]].astype(bool), pace, np.log(MODEL.most_pace), float(settings.v_max), PIVOT_DB,
     )  # fmt: skip
-    return Task(
-        problem, seen, time_s, middle, doubtful, antennas["tower"][doubtful], flight.tower_dead[doubtful], window, along
-    )
+    return Task(problem, seen, time_s, middle, flight.tower_dead[silent[of_tower]], window, along)
 
 
 def travelling(heard: Heard, steps: slice | None = None) -> Task:

@@ -30,12 +30,10 @@ class Island:
         """``start`` is draws from the prior, if it is not the usual one."""
         self.task, self.problem, self.effort, self.rng = task, task.problem, effort, rng
         self.v, self.log_evidence = prior.draws(self.problem, effort.particles, rng) if start is None else (start, 0.0)
-        self.work, self.windows = d.workspace(self.problem, len(task.window)), len(task.window) - len(task.doubtful)
+        self.work, self.windows = d.workspace(self.problem, len(task.window)), len(task.window) - len(task.dead)
         self.heat, self.step_size = 0.0, FIRST_STEP
         self.accounts = np.zeros((len(task.window) + 1, effort.particles))
         self.counted = np.zeros(self.accounts[1:].shape, np.float32)
-        _, first, self.tower = np.unique(task.tower, return_index=True, return_inverse=True)
-        self.tower_dead, self.tower_window = task.tower_dead[first, None], task.window[self.windows :][first]
 
     def run(self, progress: Progress | None = None) -> Array:
         """Draws from the posterior, by column."""
@@ -77,26 +75,21 @@ class Island:
         skyline.factor(self.problem.outline, L)
         return L.astype(np.float32)
 
-    def _silent(self, heat: float) -> tuple[Array, Array, Array]:
-        """For each doubtful antenna, its chance of working if its tower does; and for each of their towers, the
-        likelihood of its silence and of working, and of its silence at all."""
-        working = (1 - MODEL.dead_antenna) * np.exp(-heat * self.accounts[self.windows : -1])
-        either, tower = MODEL.dead_antenna + working + 1e-300, np.tile(1 - self.tower_dead, working.shape[1])
-        np.multiply.at(tower, self.tower, either)
-        return working / either, tower, self.tower_dead + tower + 1e-300
+    def _silent(self, heat: float) -> tuple[Array, Array]:
+        """For each tower that may be dead, the chance that it works and is silent; and that it is silent at all."""
+        working = (1 - self.task.dead[:, None]) * np.exp(-heat * self.accounts[self.windows : -1])
+        return working, working + self.task.dead[:, None]
 
     def log_likelihood(self, heat: float) -> Array:
-        """By window and particle, with dead antennas and towers summed out."""
+        """By window and particle, with dead towers summed out."""
         found = -heat * self.accounts[: self.windows]
-        np.add.at(found, self.tower_window, np.log(self._silent(heat)[2]))
+        np.add.at(found, self.task.window[self.windows :], np.log(self._silent(heat)[1]))
         return found
 
     def _choose_the_dead(self) -> None:
-        antenna, working, either = self._silent(self.heat)
-        works = (self.rng.random(antenna.shape) < antenna) & (self.rng.random(either.shape) * either < working)[
-            self.tower
-        ]
-        self.counted[: self.windows], self.counted[self.windows :] = self.heat, self.heat * works
+        working, either = self._silent(self.heat)
+        self.counted[:] = self.heat
+        self.counted[self.windows :] *= self.rng.random(either.shape) * either < working
 
     def _heat_up(self, stages_left: int) -> Array:
         """By as much as the weights allow, but fast enough to end in time. Returns their logarithms."""
