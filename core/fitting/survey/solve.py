@@ -53,7 +53,7 @@ def solve(survey: Survey, progress: Progress) -> Solution:
     progress(0.7, "Searching for the masts' heights")
     survey, theta = _ripple(survey, theta)
     progress(0.85, "Refining")
-    theta = _newton(survey, theta, centre, 10)[0]
+    theta = _alike(survey, _newton(survey, theta, centre, 10)[0], centre)
     survey = survey.without_nulls(theta)
     return Solution(survey, *_newton(survey, theta, centre, 40))
 
@@ -108,6 +108,12 @@ def _antennas_aimed(survey: Survey, theta: Array, centre: Array) -> tuple[Array,
     other = _newton(survey, other, moved, 12)[0]
     better = _clearly_better(survey, survey.by_antenna(theta) - survey.by_antenna(other), np.arange(len(theta)))
     return np.where(better[:, None], other, theta), np.where(better[:, None], moved, centre)
+
+
+def _alike(survey: Survey, theta: Array, centre: Array) -> Array:
+    """A beam can settle with its nulls in the wrong places. So try each from the usual length, and keep the better."""
+    other = _newton(survey, _with(theta, LENGTH, np.median(theta[:, LENGTH])), centre, 10)[0]
+    return np.where((survey.by_antenna(other) < survey.by_antenna(theta))[:, None], other, theta)
 
 
 def _ripple(survey: Survey, theta: Array) -> tuple[Survey, Array]:
