@@ -70,8 +70,7 @@ def judge(track: "Track") -> Verdicts:
     steps_m = np.hypot(np.diff(track.path.x), np.diff(track.path.y))  # by distance, so that a rest cannot hide it
     at_the_limit = steps_m > 0.9 * track.settings.v_max * np.diff(track.path.time_s)
     pressed = steps_m[at_the_limit].sum() / max(steps_m.sum(), 1)
-    if track.flew and track.settings.v_max < track.settings.motion.typical_speed_m_s:
-        pressed = 1.0  # the limit itself then sets the pace
+    sets_the_pace = track.flew and track.settings.v_max < track.settings.motion.typical_speed_m_s
     position = _graded([
         (track.has(Code.DIVERGED, Code.MISFIT), ASSUMED, "the track does not explain the signals"),
         (track.has(Code.TOO_FAST), FAILED, "its towers cannot be joined within v_max"),
@@ -79,7 +78,8 @@ def judge(track: "Track") -> Verdicts:
         (bool(flight.doubted), ROUGH, f"the clock or bearings are in doubt at {listed(flight.doubted)}"),
         (bool(rounded_places(stations)), ROUGH, "a tower's position looks rounded"),
         (track.has(Code.POOR_TOWER), ROUGH, "a tower is poorly explained"),
-        (method == "smoother" and pressed > 0.3, ASSUMED if pressed > 0.5 else ROUGH, "v_max holds it back"),
+        (method == "smoother" and (pressed > 0.3 or sets_the_pace),
+         ASSUMED if pressed > 0.5 or sets_the_pace else ROUGH, "v_max holds it back"),
         (used < FEW_DETECTIONS, ASSUMED, f"only {counted(used, 'detection')}"),
         (used > 0 and not antennas["length"].any(), ASSUMED if towers < 3 else ROUGH, "no antenna with a bearing"),
         (towers == 1, ASSUMED, f"one {'antenna' if len(rows) == 1 else 'tower'} only"),

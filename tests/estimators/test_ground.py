@@ -22,7 +22,7 @@ from yagitrack.core.estimators.solver import FULL
 from yagitrack.core.fitting.learning import passes
 from yagitrack.core.geo import coast
 from yagitrack.core.lanes import LANES
-from yagitrack.core.model.behaviour import TRAVEL, changes
+from yagitrack.core.model.behaviour import LOCAL, SITTING, TRAVEL, changes
 from yagitrack.core.model.parameters import MODEL
 from yagitrack.core.observations.context import Bird
 from yagitrack.core.settings import METHODS
@@ -140,6 +140,20 @@ def test_a_landing_is_an_arrival(stopover):
     took_off_s, heading = stopover[1][flight.tag]
     assert events["start"].iloc[-2].timestamp() == pytest.approx(2 * flight.time_s[-1] - took_off_s, abs=180)
     assert (events["heading_deg"].iloc[-2] - heading) % 360 == pytest.approx(180, abs=25)
+
+
+@pytest.mark.parametrize(("ends", "stays"), [(LOCAL, True), (TRAVEL, False)])
+def test_a_bird_that_is_heard_only_in_hops_at_both_ends_has_stayed(ends, stays):
+    doing, count = np.repeat([ends, SITTING, ends], [5, 100, 5]), 110
+    given = doing[:, None], None, None, np.zeros(count), doing != SITTING, None, None, None, None
+    assert Histories(*given).staying(doing == SITTING).tolist() == [stays] * count
+
+
+def test_few_birds_that_leave_the_mesh_come_back():
+    """As few as break off and set out again, before they first land."""
+    chance = changes()
+    again = chance[LOCAL, TRAVEL] * np.sum(chance[LOCAL, LOCAL] ** np.arange(200)) * chance[TRAVEL, LOCAL]
+    assert matrix(mesh.step(Settings(), np.ones(mesh.PLACES)).move)[1:, [0]].sum() == pytest.approx(again, rel=1e-3)
 
 
 def test_birds_sit_on_land_and_near_their_release_unless_told_otherwise():

@@ -245,6 +245,8 @@ def test_with_too_few_flights_a_fault_is_named_and_the_verdict_falls(fault, name
     flight = dataset.calibrated(Calibration.combined(None, suspicions)).flights()[0]
     assert ("in doubt at T0" in estimate(flight).verdict.position.reason) == bool(named)
     assert (flight.logged_s == flight.time_s).all()
+    open_aims = set(flight.stations["station"][np.degrees(flight.antennas["turn_sd"]) > 45])
+    assert open_aims == set(fault.get("turn_deg", ()))
 
 
 def test_the_array_gradient_against_finite_differences():

@@ -29,9 +29,10 @@ def faulty():
     return dataset, antennas, calibrate(dataset).calibration
 
 
-def test_the_curve_gains_and_bearings_are_recovered():
+@pytest.mark.parametrize("survey", [{}, {"seed": 109}], ids=["usual", "a beam with a false fit"])
+def test_the_curve_gains_and_bearings_are_recovered(survey):
     """The median of many surveys, and so P0, is gated by benchmarks/bench_calibration.py."""
-    dataset, built = scenarios.kite_survey()
+    dataset, built = scenarios.kite_survey(**survey)
     curve, _, gain_db, bearing_deg = scenarios.survey_errors(calibrate(dataset).calibration, dataset, built)
     assert curve <= 0.05 and gain_db <= 1 and bearing_deg <= 2
 

@@ -167,7 +167,7 @@ def _enter(heard: Heard, histories: Histories, span: Span, options: list[_Candid
         one, draws = options[number], np.flatnonzero(chosen == number)
         # The ground model knows best just when a bird took off or landed, so its draws keep their own moments.
         sat, sits = histories.doing[np.ix_(steps, draws)] == SITTING, one.doing == SITTING
-        changing = binary_dilation(np.diff(sits, prepend=sits[0]), iterations=int(SHORTEST_TRIP_S / STEP_S / 2))
+        changing = binary_dilation(np.diff(sits, prepend=sits[0]), iterations=SOLVER.knot_steps)
         kept, at = ((sat != sits[:, None]) & changing[:, None] & sat.any(axis=0))[inner], np.ix_(steps[inner], draws)
         found = one.doing[inner, None], *one.draws(len(draws), heard.time_s[steps[inner]], rng)
         for table, values in zip(histories[:3], found, strict=True):

@@ -126,7 +126,7 @@ class Posterior:
                 (float(edges_s[max(low - knot, 0)]), float(edges_s[min(high + knot, len(p_sitting))]))
                 for low, high in ((earliest, first + 1), (last, latest))
             )
-            chance = float(self.sits[start:end][self.heard[start:end]].any(axis=0).mean())
+            chance = float(self.sits[start:end].any(axis=0).mean())
             if edges_s[start] < edges_s[end] or self.staying.all():
                 found.append(Stay(float(edges_s[start]), float(edges_s[end]), began_s, ended_s, chance))
         return tuple(found)
