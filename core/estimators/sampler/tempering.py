@@ -63,7 +63,7 @@ class Island:
         self.work.felt[:] = 0
         for own, v in self.batches(self.work):
             d.evaluate(self.problem, np.arange(len(self.problem.looks)), v, self.heat, self.work)
-            self.accounts[:, own] = np.nan_to_num(self.work.accounts, nan=LOST, posinf=LOST)
+            self.accounts[:, own] = np.where(np.isfinite(self.work.accounts), self.work.accounts, LOST)
         self.felt = np.flatnonzero(self.work.felt > SOLVER.felt**2 * self.v.shape[1] * self.heat)
 
     def _mass(self) -> Array:
@@ -71,7 +71,7 @@ class Island:
         work = self.work._replace(metric=np.zeros(self.problem.outline.size))
         for _, v in self.batches(work):
             d.evaluate(self.problem, self.felt, v, self.heat, work)
-        L = np.nan_to_num(work.metric) / self.v.shape[1]
+        L = np.where(np.isfinite(work.metric), work.metric, 0) / self.v.shape[1]
         skyline.factor(self.problem.outline, L)
         return L.astype(np.float32)
 
@@ -98,10 +98,11 @@ class Island:
         while True:
             heat = 1.0 if stages_left == 1 else min(self.heat + max(rise, least), 1.0)
             log_weight = self.log_likelihood(heat) - now
-            weight = np.exp(log_weight - log_weight.max(axis=1, keepdims=True))
-            if rise < least or np.mean(weight.mean(axis=1) ** 2 / (weight**2).mean(axis=1)) > self.effort.kept_share:
+            weight = np.exp(log_weight - (top := log_weight.max(axis=1))[:, None])
+            total = weight.sum(axis=1)
+            if rise < least or (total**2 / (weight**2).sum(axis=1)).sum() > self.effort.kept_share * weight.size:
                 self.heat = heat
-                self.log_evidence += np.sum(np.log(weight.mean(axis=1)) + log_weight.max(axis=1))
+                self.log_evidence += (np.log(total / weight.shape[1]) + top).sum()
                 return log_weight
             rise = 0.7 * (heat - self.heat)
 
@@ -127,13 +128,13 @@ class Island:
         self.v[places] /= np.exp(self.v[problem.pace])
 
     def _move(self, L: Array) -> None:
-        rates = []
+        count, accepted = self.v.shape[1], 0.0
         for own, v in self.batches(self.work):
             size = (self.step_size * np.exp(self.rng.uniform(-1, 0.4, (1, LANES)))).astype(np.float32)
             momentum = self.rng.standard_normal((len(v) - 1, LANES), np.float32)
             d.glide(self.problem, self.felt, v, self.heat, self.work, L, momentum, size, self.effort.leaps)
-            chance = np.exp(np.minimum(np.nan_to_num(size[0], nan=-LOST, posinf=-LOST), 0))
+            chance = np.where(np.isfinite(size[0]), np.exp(np.minimum(size[0], 0)), 0)
             taken = self.rng.random(LANES) < chance
             self.v[:, own][:, taken], self.accounts[:, own][:, taken] = v[:, taken], self.work.accounts[:, taken]
-            rates.append(chance.mean())
-        self.step_size = min(self.step_size * np.exp(1.2 * (np.mean(rates) - SOLVER.acceptance)), LONGEST_STEP)
+            accepted += chance.sum() / count
+        self.step_size = min(self.step_size * np.exp(1.2 * (accepted - SOLVER.acceptance)), LONGEST_STEP)
