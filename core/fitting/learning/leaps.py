@@ -78,7 +78,9 @@ def of_clock(bundle: Bundle, mast: int, resets: bool) -> bool:
     time_s = [bundle.time_at(n, mast) for n in chosen]
     clocks = {-np.inf: ahead_s[best[0]]}
     clocks |= {(time_s[n] + time_s[n + 1]) / 2: ahead_s[best[n + 1]] for n in np.flatnonzero(np.diff(best))}
-    needed = RESET_NATS * (len(clocks) - len(at)) + LEAP_NATS * (best.max() >= len(at))
+    # A steady clock is only an unknown at a better value, and whether to believe it is decided later.
+    leap_nats = LEAP_NATS if len(clocks) > 1 else 1
+    needed = RESET_NATS * (len(clocks) - len(at)) + leap_nats * (best.max() >= len(at))
     return _taken(bundle, [layout.with_clocks(mast, clocks)], chosen, needed)
 
 
