@@ -27,8 +27,8 @@ class Histories(NamedTuple):
     """For each step, whether there was a sure detection in it."""
     first: Array
     """The prior chance of each behaviour at the first step."""
-    vanishes: Array
-    """For each step, whether it ends a long visit after which that site never hears the bird."""
+    leaves: Array
+    """For each step, what the season makes of the odds that the bird travels, if a long visit ends there. Else 1."""
     level_db: Array
     level_variance: Array
     """For each detection, among the draws."""
@@ -43,7 +43,7 @@ class Histories(NamedTuple):
             np.full(shape[0], np.nan, complex),
             sure,
             at_first(1 - MODEL.resident_stays),
-            np.zeros_like(sure),
+            np.ones(shape[0]),
             level_db,
             variance,
         )

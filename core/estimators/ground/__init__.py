@@ -48,8 +48,8 @@ def _follow(heard: Heard, draws: int, visit: Visit) -> _Followed:
     flight, settings, rng = heard.flight, heard.settings, heard.settings.rng(0, visit.steps.start)
     (seen, antennas), ashore = hearing.likelihood(heard, visit), positions.ashore(flight, visit.site, settings)
     where, transition = positions.chances(flight, visit.site, ashore), mesh.step(settings, ashore)
-    ending = np.where(visit.vanishes & (mesh.DOING != TRAVEL), MODEL.vanishes, 1)
-    for _ in range(FADED_STEPS * visit.vanishes):
+    ending = np.where(mesh.DOING == TRAVEL, visit.leaves, 1)
+    for _ in range(FADED_STEPS * (visit.leaves > 1)):
         ending = transition.move.backwards(
             transition.mix.backwards(ending * np.exp(-seen.all_silent.ravel()[mesh.VIEW]))
         )
@@ -90,7 +90,8 @@ def _enter(followed: _Followed, heard: Heard, histories: Histories) -> None:
     own = steps[better]
     histories.doing[own], histories.place[own], histories.site[own] = doing[better], place[better], visit.site
     histories.first[:] = odds if better[0] and not steps[0] else histories.first
-    histories.vanishes[steps[-1]] |= visit.vanishes
+    if histories.leaves[steps[-1]] == 1:
+        histories.leaves[steps[-1]] = visit.leaves
     histories.height_m[own] = mesh.HEIGHT_M[view[better]]
     rows, tables = np.flatnonzero(np.isin(heard.step, own)), seen.level_db.reshape(len(antennas), -1)
     cells = np.searchsorted(antennas, heard.flight.antenna[rows])[:, None], view[heard.step[rows] - steps[0], :16]

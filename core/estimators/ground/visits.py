@@ -27,8 +27,8 @@ class Visit(NamedTuple):
     """The steps in which the site heard it."""
     stays: float
     """The chance that it was staying there at the first step, from where else the season has it."""
-    vanishes: bool
-    """Whether the site never hears it again, after a long visit."""
+    leaves: float
+    """A factor on the odds that it travels at the end of a long visit, by whether the site ever hears it again."""
 
 
 def find(heard: Heard) -> list[Visit]:
@@ -58,8 +58,9 @@ def find(heard: Heard) -> list[Visit]:
             barred = (steps < min(start + to_here, there[0])) | (steps > max(end - onward, there[-1]))
             barred |= binary_opening(np.abs(heard.loudest[steps] - site) > SAME_SITE_M, np.ones(OUTDONE_STEPS))
             if not barred[there - start].all():
-                vanishes = not (returns or len(after)) and np.ptp(there) * STEP_S > LONG_VISIT_S
-                visits.append(Visit(complex(site), slice(int(start), int(end) + 1), barred, there, stays, vanishes))
+                leaves = 1 - MODEL.resident_stays if returns else 1 / MODEL.vanishes
+                leaves = leaves if not len(after) and np.ptp(there) * STEP_S > LONG_VISIT_S else 1
+                visits.append(Visit(complex(site), slice(int(start), int(end) + 1), barred, there, stays, leaves))
     return sorted(visits, key=lambda visit: -len(visit.heard))
 
 

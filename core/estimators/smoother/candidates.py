@@ -94,7 +94,7 @@ def _log_prior(histories: Histories, span: Span, doing: Array) -> float:
     changes = behaviour.changes()
     changes[SITTING, TRAVEL] = MODEL.breaks_off * MODEL.lands
     ends = 1 if span.ends[0] else histories.first[doing[0]]
-    ends *= MODEL.vanishes if span.ends[0] and histories.vanishes[span.steps.stop - 1] and doing[-1] != TRAVEL else 1
+    ends *= histories.leaves[span.steps.stop - 1] if span.ends[0] and doing[-1] == TRAVEL else 1
     return float(np.log(ends) + np.log(changes[doing[1:], doing[:-1]] * np.where(np.diff(doing), 3, 1)).sum())
 
 
