@@ -49,8 +49,11 @@ def test_a_long_unheard_leg_is_drawn_direct_with_its_spread():
 
 
 def test_the_band_is_narrower_than_the_priors_only_where_signals_tell_the_height(track):
-    faint = estimate(track.flight.part(slice(-8, None)))
-    assert track.band_narrowing > 2 * faint.band_narrowing > 1.4
+    whole, faint = (
+        np.median([estimate(flight, Settings(seed=seed)).band_narrowing for seed in range(5)])
+        for flight in (track.flight, track.flight.part(slice(-8, None)))
+    )
+    assert whole > 2 and 0.7 < faint < 1.7
     assert f"is {track.band_narrowing:.1f} times narrower than with no signals" in track.verdict.altitude.reason
 
 
@@ -60,7 +63,9 @@ def test_a_first_look_is_pending_and_near_the_full_track_which_can_be_cancelled(
 
     look = preview(track.flight, Settings())
     assert look.pending and not track.pending and not preview(track.flight, Settings(method="ekf")).pending
-    assert np.median(np.hypot(look.path.x - track.path.x, look.path.y - track.path.y)) < track.summary.within_90_m
+    looks = [preview(track.flight, Settings(seed=seed)).at(track.path.time_s) for seed in range(9)]
+    apart_m = [np.hypot(one.x - track.path.x, one.y - track.path.y) for one in looks]
+    assert np.median(apart_m) < 0.8 * track.summary.within_90_m
     with pytest.raises(Cancelled):
         watched(track.flight, Settings(), cancel)
 
