@@ -65,7 +65,9 @@ def _follow(heard: Heard, draws: int, visit: Visit) -> _Followed:
     place = np.nan_to_num(np.take_along_axis(place, np.maximum(rows, known.argmax(axis=0)), axis=0))
     place = np.where(sits, place, uniform_filter1d(place, 3, axis=0, mode="nearest"))
     sat = sits & np.isin(np.arange(visit.steps.start, visit.steps.stop), visit.heard)[:, None]
-    moved = positions.with_shared_errors(place, sat, seen, where, flight.power_sd_db(settings.gain_sd_db), rng)
+    own = flight.antennas[heard.sites == visit.site]
+    level_db = np.hypot(flight.power_sd_db(settings.gain_sd_db), own["gain_sd"].mean())
+    moved = positions.with_shared_errors(place, sat, seen, where, level_db, own["turn_sd"].mean(), rng)
     return _Followed(
         visit, seen, antennas, odds, states, visit.site + np.where(mesh.DOING[states] == TRAVEL, place, moved)
     )

@@ -39,9 +39,16 @@ def chances(flight: Flight, site: complex, odds: Array) -> Array:
 
 
 def with_shared_errors(
-    place: Array, heard: Array, seen: Likelihood, where: Array, power_db: float, rng: np.random.Generator
+    place: Array,
+    heard: Array,
+    seen: Likelihood,
+    where: Array,
+    level_db: float,
+    turn_sd: float,
+    rng: np.random.Generator,
 ) -> Array:
-    """Each history scaled and turned about the site. ``heard`` marks where it sat and was heard.
+    """Each history scaled and turned about the site. ``heard`` marks where it sat and was heard, and the two
+    numbers are the scales of the errors in the level and the bearing.
 
     The chain takes each step's errors as fresh, so hours of one steady signal would make it certain. But a tag that is
     weak or low all the while looks just like one farther off, and an antenna's own error never averages away.
@@ -49,10 +56,10 @@ def with_shared_errors(
     steps = np.flatnonzero(heard.any(axis=1))
     steps = steps[:: 1 + len(steps) // JUDGED_STEPS]
     turn = 2 * np.pi / GROUND.sectors * _drawn(_turns(place[steps], heard[steps], seen, steps), rng)
-    turn += np.radians(MODEL.turn_deg) * rng.standard_t(FREEDOM, len(turn))
+    turn += turn_sd * rng.standard_t(FREEDOM, len(turn))
     place = place * np.exp(1j * turn)
     # The level goes as the square of the height over the fourth power of the range.
-    scale = np.linalg.norm([power_db / DB, MODEL.antenna_db / DB, 2 * MODEL.height_log_sd]) / 4
+    scale = np.hypot(level_db / DB, 2 * MODEL.height_log_sd) / 4
     cells = GROUND.cell(place[steps] * np.exp(LOG_SCALES)[:, None, None])
     ground = np.log(np.where(cells >= 0, where[cells], 0) + 1e-12) * heard[steps]
     ground = np.exp(ground.sum(axis=1) / np.maximum(heard[steps].sum(axis=0), 1))

@@ -72,7 +72,7 @@ def _errors(heard: Heard, seen: Looks, clock_sd_s: Array, looks: Array, unknowns
     flight, settings, antennas, logged = heard.flight, heard.settings, heard.flight.antennas, looks["heard"] > 0
     owner, at, add = antennas["tower"], looks["at"], unknowns.add
     tower, one = owner[seen.antenna], antennas[np.unique(owner, return_index=True)[1]]
-    hears, left = np.bincount(tower, logged, len(one)) > 0, np.where(link.measured(one), MODEL.unlearned_share, 1)
+    hears = np.bincount(tower, logged, len(one)) > 0
     gain = add(antennas["gain_sd"] * hears[owner], heavy=True)
     turn = add(_mean_by(owner, antennas["turn_sd"], len(one)) * hears, heavy=True)
     at[:, d.GAIN], at[:, d.TURN] = np.where(logged, gain[seen.antenna], SPARE), turn[tower]
@@ -84,7 +84,8 @@ def _errors(heard: Heard, seen: Looks, clock_sd_s: Array, looks: Array, unknowns
     fading_db[around[0][logged], around[1][logged]] = MODEL.fading_db
     at[:, [d.FADE, d.NEXT_FADE]] = add(fading_db, heavy=True)[around]
     at[:, [d.POWER, d.PACE]] = add([flight.power_sd_db(settings.gain_sd_db), settings.speed_sd], heavy=True)
-    slope_log_sd, noise_log_sd = left[tower].mean() * MODEL.slope_log_sd, MODEL.noise_log_sd * (not settings.noise_db)
+    left = np.where(link.measured(one), MODEL.unlearned_share, 1)[tower].mean()
+    slope_log_sd, noise_log_sd = left * MODEL.slope_log_sd, MODEL.noise_log_sd * (not settings.noise_db)
     at[:, [d.SLOPE, d.BLUR, d.NOISE]] = add([slope_log_sd, MODEL.phase_blur_sd, noise_log_sd])
     return np.column_stack([gain, turn[owner]])
 
