@@ -13,7 +13,6 @@ from scipy.ndimage import uniform_filter1d
 from ...compiled import map_on_cores, thread_count
 from ...model import behaviour
 from ...model.behaviour import LOCAL, SITTING, TRAVEL
-from ...model.parameters import MODEL
 from ...support.arrays import Array
 from ..histories import Histories
 from ..listening import Heard

@@ -28,7 +28,7 @@ class Task(NamedTuple):
     middle: complex
     """Places count from here."""
     dead: Array
-    """For each tower that never heard the bird, its chance of being so. Each has an account, after the windows'."""
+    """For each tower that never heard the bird, the chance that it was dead. Their accounts follow the windows'."""
     window: Array
     """For each account, the stretch of the flight that it belongs to."""
     along: Array

@@ -11,7 +11,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...lanes import LANES
-from ...model.parameters import MODEL
 from ...support.arrays import Array
 from ...support.progress import Progress
 from ..solver import SOLVER, Effort
