@@ -22,11 +22,13 @@ TERMS: dict[str, dict[str, float]] = {
     "A beam's fill by its length": {"long_fill_db": MODEL.fill_db, "shoulder": 0},
     "Dead towers": {"dead_tower": 0, "dead_while_logging": 0},
     "The error in the signals' height": {"height_log_sd": 0},
-    "The levels of 434 MHz tags and flat receivers": {"uhf_tag_db": 0, "flat_level_db": 0},
+    "The doubt in flat receivers' level": {"flat_level_db": 0},
     "Clutter, and what the season says of a stay": {"clutter_db": 0, "resident_stays": 0.5, "vanishes": 1},
 }
 SETTINGS = "seed", "silence"
-SETS = [one for one in sets.chosen([]) if one.name not in ("plovers", "seasons/slow")]
+BY_NAME = ["simulated/ideal", "simulated/sensorgnome", "scenarios/coast", "scenarios/grid"]
+"""Their ground mirrors well or their receivers are dead, as in few of the usual sets."""
+SETS = [one for one in sets.chosen(["real", "simulated", *BY_NAME]) if one.name not in ("plovers", "seasons/slow")]
 """The plovers are there with their stored clocks, and the other would add a fifth to the time."""
 MEASURES = {"score": "log score", "outside": "outside the ellipse", "off_band": "outside the band"}
 
