@@ -20,3 +20,8 @@ def test_the_plovers_towers_come_to_agree(plover_file):
 def test_nothing_is_found_wrong_in_the_north_sea(shared_data):
     with pytest.raises(yagitrack.InputError, match=r"it takes 5\.$"):
         yagitrack.learn(load(shared_data / "north-sea" / "alltags.csv"))
+
+
+def test_fixed_points_within_a_tight_array_are_not_taken_for_passes(shared_data):
+    with pytest.raises(yagitrack.InputError, match="0 flights passed two towers over 2 km apart"):
+        yagitrack.learn(load(*shared_data.glob("monarch/test/*.csv")))

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...compiled import map_on_cores, on_one_core
 from ...errors import InputError
+from ...observations.context import SAME_SITE_M
 from ...observations.dataset import Dataset
 from ...observations.flight import Flight
 from ...observations.learned import Learned
@@ -30,8 +31,8 @@ ROUNDS = 4
 
 class TooFewFlights(InputError):
     def __init__(self, count: int, suspicions: Learned | None = None) -> None:
-        few = f"{counted(count, 'flight')} passed two or more towers, and it takes {FEWEST_PASSES}"
-        super().__init__(f"Too few flights to learn the array from: {few}.")
+        few = f"{counted(count, 'flight')} passed two towers over {SAME_SITE_M / 1000:g} km apart"
+        super().__init__(f"Too few flights to learn the array from: {few}, and it takes {FEWEST_PASSES}.")
         self.suspicions = suspicions
 
 

@@ -10,6 +10,7 @@ from ...estimators import ground, listening
 from ...estimators.ground.visits import SHORTEST_VISIT_S
 from ...model.behaviour import LOCAL, STEP_S
 from ...model.receiver import DB, WEAKEST_SHARE
+from ...observations.context import SAME_SITE_M
 from ...observations.flight import Flight
 from ...settings import Settings
 from ...support.arrays import Array, runs
@@ -54,7 +55,8 @@ def mast_numbers(stations: pd.DataFrame) -> Array:
 
 
 def of_flight(flight: Flight, mast_of_row: Array, ever_heard: Array) -> list[Pass]:
-    """Cut at its stays, since a bird that stops on the way says nothing of the clocks. Nor does one that circles."""
+    """Cut at its stays, since a bird that stops on the way says nothing of the clocks. Nor does one that circles,
+    or that one site alone heard: a migrant's route would not explain a tag within a tight array."""
     histories = ground.infer(heard := listening.Heard.of(flight, Settings()))
     if heard.confined(slice(None)) and np.mean(histories.doing[histories.heard] == LOCAL) > 0.5:
         return []
@@ -68,7 +70,8 @@ def of_flight(flight: Flight, mast_of_row: Array, ever_heard: Array) -> list[Pas
         for piece in pieces:
             mast = mast_of_row[flight.network_row[piece]]
             piece = piece[np.bincount(mast)[mast] >= FEWEST_HITS]
-            if len(set(flight.antennas["tower"][flight.antenna[piece]])) > 1:
+            sites = heard.sites[flight.antenna[piece]]
+            if np.abs(sites - sites[:1]).max(initial=0) > SAME_SITE_M:
                 found.append(_gathered(flight, piece, mast_of_row, ever_heard))
     return found
 
