@@ -45,7 +45,8 @@ class Solver:
     guide_s: float = 1200.0
     """The first particles are led past the tower that hears the bird, this often."""
     thin_looks: int = 300
-    """A flight with fewer looks has a wide fan of routes, and can afford twice the particles."""
+    """A flight with fewer looks has a wide fan of routes, and can afford twice the particles. One with more has
+    narrow routes, of which an island keeps one, so its islands are split into the smallest."""
     proposed: float = 0.1
     """A candidate has a spell of sitting if the ground model gives it this chance."""
     hopeless: float = 0.01

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import binary_dilation, binary_opening
 
 from ...compiled import map_on_cores
+from ...lanes import LANES
 from ...model import behaviour
 from ...model.behaviour import LOCAL, SITTING, STEP_S, TRAVEL
 from ...model.parameters import MODEL
@@ -136,15 +137,18 @@ def weigh(heard: Heard, histories: Histories, span: Span, effort: Effort, progre
     options = candidates(heard, histories, span)[: None if progress else 1]
     every = hopeful = [_Candidate(heard, histories, span, seen, doing) for doing in options]
 
+    thin = len(seen.looks) < SOLVER.thin_looks
+    split = 1 if thin else effort.particles // LANES
+
     def run(job: tuple[_Candidate, int]) -> Sample:
         one, island = job
-        fans_out = progress and len(seen.looks) < SOLVER.thin_looks and one.doing[-1] == TRAVEL
-        own = effort._replace(particles=2 * effort.particles) if fans_out else effort
+        fans_out = bool(progress and thin and one.doing[-1] == TRAVEL)
+        own = effort._replace(particles=effort.particles * (1 + fans_out) // split)
         return Sample.of(
             one.task, own, heard.settings.rng(stream, 1 + every.index(one) + len(every) * island), progress
         )
 
-    for islands in np.split(np.arange(effort.islands), [1] * (len(every) > 1)):
+    for islands in np.split(np.arange(effort.islands * split), [split] * (len(every) > 1)):
         jobs = [(one, island) for one in hopeful for island in islands]
         for (one, _), sample in zip(jobs, map_on_cores(run, jobs), strict=True):
             one.add(sample)
