@@ -67,8 +67,8 @@ def test_dead_antennas_and_towers_do_not_push_the_track_away(flight):
     rest, listed = flight.part((station != "TRUS") & ~((station == "NAPA") & (port == "3"))), flight.network
     dead = (listed["station"] == "TRUS") | ((listed["station"] == "NAPA") & (listed["port"] == "3"))
     told = rest.part(slice(None), network=listed.assign(out_of_service=dead))
-    figures = score([estimate(rest)])
-    assert figures["median_m"] < 1.25 * median_error(told) and figures["inside_90"] > 0.8
+    untold, known = (score([estimate(one, Settings(seed=seed)) for seed in range(5)]) for one in (rest, told))
+    assert untold["median_m"] < 1.25 * known["median_m"] and untold["inside_90"] > 0.8
 
 
 @pytest.mark.usefixtures("few_particles")
