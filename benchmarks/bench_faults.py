@@ -26,7 +26,7 @@ FAULTS = {
     "Weights left out of the evidence": (
         SMOOTHER,
         "estimators/sampler/tempering.py",
-        "np.log(weight.mean(axis=1)) + ",
+        "np.log(total / weight.shape[1]) + ",
         "",
     ),
     "Ellipses of half the size": (SMOOTHER, "estimators/smoother/posterior.py", "*spread,", "*np.divide(spread, 4),"),
