@@ -7,6 +7,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from ...lanes import LANES
 from ...model.observation import FREEDOM, height_error
@@ -57,7 +58,7 @@ class Sample(NamedTuple):
         problem, logged = self.task.problem, self.task.problem.looks["heard"] > 0
         (place, z), masts = self.at(self.task.seen.time_s[logged]), problem.masts[problem.looks["mast"][logged], None]
         away_m = np.hypot(np.abs(place - self.task.middle - masts["x"] - 1j * masts["y"]), z)
-        blur = 2 / (1 + np.exp(-self.v[problem.looks["at"][0, d.BLUR]]))
+        blur = 2 * expit(self.v[problem.looks["at"][0, d.BLUR]])
         size = height_error(blur, masts["k0"] * masts["root_height"] ** 2 * z / away_m)
         return np.exp(MODEL.height_log_sd * size * rng.standard_t(FREEDOM, len(size)))
 
