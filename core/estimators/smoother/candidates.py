@@ -138,7 +138,7 @@ def weigh(heard: Heard, histories: Histories, span: Span, effort: Effort, progre
     every = hopeful = [_Candidate(heard, histories, span, seen, doing) for doing in options]
 
     thin = len(seen.looks) < SOLVER.thin_looks
-    split = 1 if thin else effort.particles // LANES
+    split = 1 if thin or effort.islands == 1 else effort.particles // LANES
 
     def run(job: tuple[_Candidate, int]) -> Sample:
         one, island = job
