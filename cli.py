@@ -146,7 +146,12 @@ def _parser() -> argparse.ArgumentParser:
     _add_window(learn, "the calibration file to write")
     _add_learning(learn)
     learn.add_argument("--calibration", type=Path, metavar="JSON", help="a GPS survey to build on")
-    learn.add_argument("--report", type=Path, metavar="CSV", help="also write a row for each port")
+    learn.add_argument(
+        "--report",
+        type=Path,
+        metavar="FILE",
+        help="also list the towers to visit (.html), or a row for each port (.csv)",
+    )
 
     calibrate = command("calibrate", "measure the antennas from a test tag with a GPS track")
     _add_window(calibrate, "the calibration file to write")

@@ -20,6 +20,7 @@ from .core.fitting import halves, survey, tuning
 from .core.observations import health
 from .core.observations.calibration import Calibration
 from .core.observations.dataset import Dataset
+from .core.observations.season import Check
 from .core.readers import Contents
 from .core.readers.formats import gis
 from .core.readers.parsing import dates
@@ -32,6 +33,7 @@ from .core.support.files import write_atomically
 from .core.support.times import in_words
 from .core.support.wording import counted
 from .core.tracks.areas import USUAL_BAND_M, Area
+from .core.writers import visit_list
 from .core.writers.csv_table import csv_bytes
 from .terminal import progress_bar, say
 
@@ -83,8 +85,8 @@ def _learned_if_possible(args: argparse.Namespace, dataset: Dataset) -> Calibrat
             contents = Contents(args.files, args.stations, replace(_options(args), tag=None), progress, sample=True)
             teachers = contents.records().screened()
     found = _learning(args, corrections.attempt, teachers)
-    if found.learned and not any(found.learned.rows(dataset.stations)):
-        found = corrections.Attempt(failure="Nothing could be learned of the towers that heard this bird.")
+    if found.learned and not found.learned.passes and not any(found.learned.rows(dataset.stations)):
+        found = corrections.Attempt(failure=found.failure)
     say(*filter(None, [found.failure]))
     return Calibration.combined(None, found.learned)
 
@@ -150,17 +152,24 @@ def _area(args: argparse.Namespace, settings: Settings) -> Area | None:
     return gis.area([args.area], args.band or USUAL_BAND_M, args.area_crs)
 
 
+def _check(args: argparse.Namespace, dataset: Dataset, settings: Settings) -> Check | None:
+    with progress_bar() as progress, one_core() if args.jobs == 1 else nullcontext():
+        return corrections.check(dataset, settings, progress, args.scheduler)
+
+
 def _season(args: argparse.Namespace, settings: Settings) -> tuple[Dataset, list[batch.Task]]:
     """The flights of the files, or those of a workspace as they were reviewed."""
     if not args.workspace:
         if args.dataset or not args.files:
             raise InputError("Give the files of detections, or a --workspace.")
         dataset = _load(args)
+        dataset = dataset.checked(_check(args, dataset, settings))
         return dataset, [batch.Task(flight, settings) for flight in dataset.flights(settings)]
     if args.files or args.stations or args.calibration or replace(_options(args), tag=None) != ReadOptions():
         raise InputError("A --workspace has its own files, stations and calibration, so give none with it.")
     catalog = Catalog(Workspace.existing(args.workspace))
     key = catalog.named(args.dataset)
+    catalog.keep_check(key, _check(args, catalog.dataset(key), settings))
     dataset = catalog.dataset(key).select(args.tag, *_window(args))
     wanted = pd.Index(dataset.detections["id"])
     chosen = ((task, wanted.get_indexer(task.flight.ids) >= 0) for task in catalog.reviewed(key, settings))
@@ -221,7 +230,8 @@ def learn(args: argparse.Namespace) -> None:
     assert calibration.learned
     api.write(calibration, args.output)
     if args.report:
-        write_atomically(args.report, csv_bytes(health.table(calibration.learned)))
+        printed, learned = args.report.suffix.lower() in (".html", ".htm"), calibration.learned
+        write_atomically(args.report, visit_list.html_bytes(learned) if printed else csv_bytes(health.table(learned)))
     say(*dataset.remarks())
     print(*health.findings(calibration.learned), sep="\n")
 

@@ -1,24 +1,30 @@
-"""Learning the array from the birds: on simulated seasons with known faults, and on the plovers."""
+"""Learning from the birds: whether it finds known faults, does no harm, gives the same answer, and scales."""
 
 import sys
 import time
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 import scenarios
 import seasons
 from measure import require, row, shared, table
+from scoreboard import comparison, figures, report, sets, store, trials
 
-from yagitrack import estimate, load
-from yagitrack.core.fitting import learning
+from yagitrack import Settings, load
+from yagitrack.core.compiled import map_on_cores
+from yagitrack.core.fitting import halves, learning
+from yagitrack.core.fitting.learning import groups, layout, links, passes
+from yagitrack.core.fitting.learning.bundle import Bundle
+from yagitrack.core.geo.projection import distance_m
 from yagitrack.core.observations import health
 from yagitrack.core.observations.calibration import Calibration
 from yagitrack.core.observations.dataset import Dataset
 from yagitrack.core.observations.learned import Learned
-from yagitrack.core.tracks.scoring import score
+from yagitrack.core.season import batch
+from yagitrack.core.support.progress import unwatched
 
-FAULTY = "seasons/lotek", "seasons/gnome"
-SOUND = "simulated/ideal", "simulated/field", "simulated/departure", "simulated/sensorgnome"
+DRAWS = 5
 
 
 def timed(dataset: Dataset) -> tuple[Learned, float]:
@@ -26,48 +32,136 @@ def timed(dataset: Dataset) -> tuple[Learned, float]:
     return learning.learn(dataset), time.perf_counter() - start
 
 
-def against_the_faults(learned: Learned, faults: pd.DataFrame) -> str:
-    clock_s, bearing_deg, resets = [], [], []
-    for mast in learned.masts:
-        own = faults[faults["station"] == mast.station]
-        clock_s.append(abs(mast.clocks[0].ahead_s - own["clock_ahead_s"].iloc[0]))
-        for clock in mast.clocks[1:]:
-            off = pd.Timestamp(clock.from_s, unit="s", tz="UTC") - pd.Timestamp(own["clock_right_from"].iloc[0])
-            resets.append(f"{mast.station}'s reset {abs(off.total_seconds()) / 86400:.1f} days off")
-        true_s = [own["clock_ahead_s"].iloc[0]] + [0] * pd.notna(own["clock_right_from"].iloc[0])
-        found_s = [clock.ahead_s for clock in mast.clocks]
-        sound = len(found_s) == len(true_s) and np.allclose(found_s, true_s, rtol=0, atol=60)
-        require(sound, f"{mast.station}'s clock is found to a minute")
-        found = np.array([(port.listed_deg or 0) + port.turn_deg for port in mast.ports])
-        bearing_deg += [*np.abs((found - own["true_bearing_deg"] + 180) % 360 - 180)]
-    bearings = f"bearings {np.median(bearing_deg):.1f}° (worst {max(bearing_deg):.1f}°)"
-    return "; ".join([f"worst clock {max(clock_s):.0f} s", bearings, *resets])
+def faulty() -> None:
+    table("Season", "Worst clock, s", "In standard deviations", "Bearings' error, median (worst)", "Resets", "s")
+    for folder in "seasons/lotek", "seasons/gnome":
+        learned, seconds = timed(load(*shared(f"{folder}/detections.csv"), *shared(f"{folder}/stations.csv")))
+        faults = pd.read_csv(*shared(f"{folder}/faults.csv"), dtype={"port": str}).set_index(["station", "port"])
+        clocks, bearing_deg, resets = [], [], []
+        for mast in learned.masts:
+            ahead_s, right_from = faults.loc[mast.station].iloc[0][["clock_ahead_s", "clock_right_from"]]
+            true_s = [ahead_s] + [0] * pd.notna(right_from)
+            clocks += [(abs(own.ahead_s - s), max(own.sd_s, 1)) for own, s in zip(mast.clocks, true_s, strict=False)]
+            found = len(mast.clocks) == len(true_s)
+            require(found and max(clocks[-len(true_s) :])[0] < 60, f"{mast.station}'s clock is found to a minute")
+            for clock in mast.clocks[1:] * found:
+                off_s = (clock.from_s or 0) - pd.Timestamp(right_from).timestamp()
+                resets.append(f"{mast.station}'s, {abs(off_s) / 86400:.1f} days off")
+            for port in mast.ports:
+                true_deg = faults["true_bearing_deg"][mast.station, port.port]
+                bearing_deg.append(abs(((port.listed_deg or 0) + port.turn_deg - true_deg + 180) % 360 - 180))
+        (worst_s, sd_s), aims = max(clocks), f"{np.median(bearing_deg):.1f}° ({max(bearing_deg):.1f}°)"
+        row(folder, f"{worst_s:.0f}", f"{worst_s / sd_s:.1f}", aims, "; ".join(resets), f"{seconds:.0f}")
 
 
-def simulated(folders: tuple[str, ...]) -> None:
-    table(
-        "As listed → learned", "Median m", "90% m", "In ellipse", "Altitude factor", "Clocks moved", "Errors left", "s"
-    )
-    for folder in folders:
-        dataset = load(
-            *(file for name in ("detections", "stations", "truth") for file in shared(f"{folder}/{name}.csv"))
+def true_links() -> None:
+    """Between GPS-timed towers the true difference is 0, so each link can be scored as a forecast."""
+    table("Set", "Links", "Hold the truth in their middle 90%", "Nats gained over no link")
+    for name, pattern in (
+        ("Turnstones", "turnstones/*.rds"),
+        ("North-sea", "north-sea/alltags.csv"),
+        ("James Bay", "james-bay/*.rds"),
+    ):
+        network = groups.Network.of(dataset := load(*shared(pattern)), ())
+        flights = [flight for flight in dataset.flights() if len(flight.towers) > 1]
+        found = [one for flight in flights for one in passes.of_flight(flight, network.mast, network.ever_heard)]
+        found = passes.with_thresholds(found, flights, network.mast)
+        bundle, scores = Bundle(found, layout.Layout.of(found, dataset.stations), map_on_cores), []
+        for link, log_density, _ in links.tables(bundle):
+            if network.kind[bundle.heard[link.number].masts["number"][[link.a, link.b]]].all():
+                chance = np.exp(-((links.PACES / 0.3) ** 2) / 2) @ np.exp(log_density / link.weight)
+                below = (chance[: links.REACH].sum() + chance[links.REACH] / 2) / chance.sum()
+                scores.append((link.weight, abs(below - 0.5) < 0.45, np.log(chance[links.REACH] / chance.mean())))
+        weight, inside, nats = np.transpose(scores)
+        row(name, len(scores), f"{np.average(inside, weights=weight):.0%}", f"{np.average(nats, weights=weight):.1f}")
+
+
+def unseen() -> None:
+    """Sets with a survey or stored clocks learn nothing."""
+    shared("turnstones/*")
+    names = [one.name for one in sets.chosen(["real"]) if not (one.survey or one.uses_clocks)]
+    taught, listed = (
+        figures.by_flight(
+            store.minutes(sets.Job(name, learn=on, methods=(sets.OURS,), once=True, unseen=on) for name in names)
         )
-        learned, seconds = timed(dataset)
-        both = [
-            score([*map(estimate, one.flights())])
-            for one in (dataset, dataset.calibrated(Calibration(learned=learned)))
-        ]
-        forms = {"median_m": ",.0f", "p90_m": ",.0f", "inside_90": ".0%", "altitude_factor": ".2f"}
-        figures = (" → ".join(format(own[name], form) for own in both) for name, form in forms.items())
-        left = against_the_faults(learned, pd.read_csv(*shared(f"{folder}/faults.csv"))) if folder in FAULTY else ""
-        moved = sum("clock" in health.faults(mast) for mast in learned.masts)
-        row(folder.partition("/")[2], *figures, moved, left, f"{seconds:.0f}")
+        for on in (True, False)
+    )
+    rows = comparison.paired(taught, listed)
+    table("Set", "Flights", "Change in log score", "Inside, as listed", "Inside, learned")
+    for name in names:
+        own = rows[rows["set"] == name]
+        inside = (f"{one['inside'][one['set'] == name].mean():.0%}" for one in (listed, taught))
+        row(name, len(own), report.change(own, "score"), *inside)
+        require(comparison.difference(own).answer != comparison.WORSE, f"learning does no harm to {name}")
+
+
+def _places(dataset: Dataset) -> pd.DataFrame:
+    """Of each detection, by its id."""
+    flights = dataset.flights()
+    outcomes = batch.run([batch.Task(flight, Settings()) for flight in flights])
+    return pd.concat(
+        outcome.table[["lat", "lon", "altitude_m"]]
+        .set_axis(flight.ids)
+        .assign(flight=n, flew=outcome.facts["kind"] == "flight")
+        for n, (flight, outcome) in enumerate(zip(flights, outcomes, strict=True))
+        if outcome.table is not None
+    )
+
+
+def _staying(first: pd.DataFrame, other: pd.DataFrame) -> list[str]:
+    """The shares of all flights, and of those in the air, that stay within 1 km and a factor of 1.3."""
+    a, b = first.align(other, "inner", axis=0)
+    factor = np.exp(np.abs(np.log(a["altitude_m"] / b["altitude_m"])))
+    moved = a.assign(m=distance_m(a["lat"], a["lon"], b["lat"], b["lon"]), factor=factor).groupby("flight").median()
+    stays = (moved["m"] < 1000) & (moved["factor"] < 1.3)
+    require(stays.mean() >= 0.8, "four flights in five stay put")
+    return [f"{stays.mean():.0%}", f"{stays[moved['flew'] > 0].mean():.0%} of {(moved['flew'] > 0).sum()}"]
+
+
+def stable() -> None:
+    whole, clocks, first = load(*shared("plovers/*.csv")), [], None
+    table(
+        "Draw",
+        "Clock that moves most, min",
+        "NOMS − NOMA, min",
+        "Flights that stay",
+        "Of those in the air",
+        "Halves hold",
+        "s",
+    )
+    for draw in range(DRAWS + 1):
+        dataset, start = trials.thinned(whole, draw), time.perf_counter()
+        learned = learning.learn(dataset)
+        seconds, dataset = time.perf_counter() - start, dataset.calibrated(Calibration(learned=learned))
+        pairs = (halves.compare(flight, Settings()).groupby("pass")["inside"].mean() for flight in dataset.flights())
+        inside = pd.concat(pairs).mean()
+        clocks.append(
+            dataset.detections.groupby(dataset.stations["station"].to_numpy()[dataset.detections["network_row"]])[
+                "ahead_s"
+            ].median()
+            / 60
+        )
+        places = _places(dataset)
+        staying, first = ([""] * 2, places) if first is None else (_staying(first, places), first)
+        moved, apart = (clocks[-1] - clocks[0]).abs().max(), clocks[-1]["NOMS"] - clocks[-1]["NOMA"]
+        row(
+            draw or "All rows", f"{moved:.1f}" * bool(draw), f"{apart:.1f}", *staying, f"{inside:.0%}", f"{seconds:.0f}"
+        )
+        require(moved < 4 and inside >= 0.8, "the clocks stay within 4 minutes, and the halves hold 80%")
+    most = max((a - b).abs().max() for a, b in combinations(clocks, 2))
+    print(f"\nBetween any two draws a clock moves by {most:.1f} min at most.")
 
 
 def plovers() -> None:
-    dataset = load(*shared("plovers/*.csv"))
+    dataset, start = load(*shared("plovers/*.csv")), time.perf_counter()
     learned, seconds = timed(dataset)
-    print(f"\nLearned in {seconds:.0f} s.", *health.findings(learned), sep="\n")
+    check = halves.check(
+        dataset.calibrated(Calibration(learned=learned)).flights(), Settings(), unwatched, map_on_cores
+    )
+    whole_s = time.perf_counter() - start
+    print(f"\nLearned in {seconds:.0f} s, and with the check in {whole_s:.0f} s.")
+    print(*health.findings(learned.model_copy(update={"check": check})), sep="\n")
+    require(whole_s < 60, "the plovers take under a minute")
 
 
 def one_way() -> None:
@@ -79,18 +173,19 @@ def one_way() -> None:
 
 
 def scaling() -> None:
-    few_s, many_s = (timed(seasons.faulty(count=count))[1] for count in (12, 120))
-    print(f"\nTen times the flights: {many_s / few_s:.1f} times the time, {many_s:.0f} s against {few_s:.0f} s.")
+    one = seasons.faulty(count=12)
+    few_s, longer_s, wider_s = (timed(own)[1] for own in (one, seasons.faulty(count=120), seasons.network(one, 17)))
+    print(
+        f"\n12 flights at 5 towers take {few_s:.0f} s. Ten times the flights take {longer_s / few_s:.1f} times as long,"
+    )
+    print(f"and 17 times the flights and the towers {wider_s / few_s:.1f} times.")
+    require(longer_s < 12 * few_s and wider_s < 1.2 * 17 * few_s, "learning scales")
 
 
 if __name__ == "__main__":
     learning.learn(seasons.season(count=6))  # compiles
-    parts = {
-        "faulty": lambda: simulated(FAULTY),
-        "sound": lambda: simulated(SOUND),
-        "plovers": plovers,
-        "one-way": one_way,
-        "scaling": scaling,
-    }
+    parts = {"faulty": faulty, "links": true_links, "unseen": unseen, "stable": stable, "plovers": plovers}
+    parts |= {"one-way": one_way, "scaling": scaling}
     for name in sys.argv[1:] or parts:
         parts[name]()
+        print()

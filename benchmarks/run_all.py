@@ -1,6 +1,6 @@
 """Runs the benchmarks named on the command line, or all of them, and prints Markdown tables.
 
-Whatever follows ``score`` is that benchmark's own arguments.
+Whatever follows ``score`` or ``learning``, and is not another's name, is that benchmark's own arguments.
 """
 
 import os
@@ -14,8 +14,10 @@ NAMES = sorted(path.stem.removeprefix("bench_") for path in HERE.glob("bench_*.p
 
 if __name__ == "__main__":
     given = sys.argv[1:] or NAMES
-    cut = given.index("score") + 1 if "score" in sys.argv else len(given)
-    chosen, arguments = given[:cut], {"score": given[cut:]}
+    last = "score" if "score" in sys.argv else "learning"
+    cut = given.index(last) + 1 if last in sys.argv else len(given)
+    cut = len(given) if last == "learning" and set(given) <= set(NAMES) else cut
+    chosen, arguments = given[:cut], {last: given[cut:]}
     if set(chosen) - set(NAMES):
         sys.exit(f"Choose from: {', '.join(NAMES)}.")
     print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")

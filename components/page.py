@@ -9,7 +9,7 @@ from .season import season_tab
 from .server import jobs
 from .server.services import Services
 from .sidebar import controls, picker, review, sharing, upload
-from .track import backdrop, caption, editing, headline, pins, playback, views
+from .track import backdrop, caption, editing, headline, learning, pins, playback, views
 from .tune import tune_tab
 from .widgets import DOWNLOAD
 
@@ -28,8 +28,10 @@ def layout(tiles: str | None) -> html.Div:
             html.Div([review.name_box(), *shows, export.layout()], className="row push"),
         ]
     )
-    sidebar = html.Aside([upload.layout(), picker.layout(), controls.layout(), data_tab.link(), review.layout()])
-    track = tabs.pane(tabs.TRACK, headline.layout(), views.layout(tiles), *pins.layout())
+    sidebar = html.Aside(
+        [upload.layout(), picker.layout(), controls.layout(learning.habit_line()), data_tab.link(), review.layout()]
+    )
+    track = tabs.pane(tabs.TRACK, headline.layout(), learning.layout(), views.layout(tiles), *pins.layout())
     main = html.Main([track, *(pane.layout() for pane in (season_tab, tune_tab, calibrate_tab, data_tab))])
     toasts = html.Div([messages.layout(), jobs.layout(), health_report.toast()], className="toasts")
     return html.Div([header, sidebar, main, toasts, dcc.Download(DOWNLOAD), *state.stores()], id="page")
@@ -46,6 +48,7 @@ def register(app: Dash, services: Services) -> None:
         backdrop,
         caption,
         headline,
+        learning,
         pins,
         review,
         editing,

@@ -27,6 +27,8 @@ from numba.extending import register_jitable
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 R = TypeVar("R")
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
+"""Such as ``map_on_cores``."""
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp"}}
 """Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning."""

@@ -41,8 +41,16 @@ class Spec:
         return f"{self.low:.10g} to {self.high:.10g}"
 
 
+LEARNED = "beta", "sigma", "z0", "v_max", "speed_sd", "gain_db", "gain_sd_db"
+"""What a season's habits can replace, or depend on."""
+
+
+class _Default(float):
+    """Marks a value that nobody has given."""
+
+
 def _setting(default: float, *args: Any, **kwargs: Any) -> Any:
-    return field(default=default, metadata={"spec": Spec(*args, **kwargs)})
+    return field(default=_Default(default), metadata={"spec": Spec(*args, **kwargs)})
 
 
 MAIN, MOVEMENT, RADIO, FILTER, FLIGHTS, SAMPLING = (
@@ -104,6 +112,10 @@ class Settings:
     on_water: float = _setting(
         0.01, "Sits on water", "", 0, 1,
         "How likely a sitting bird is on open water, against land or shore. Use 1 for ducks and seabirds.", MOVEMENT)
+    use_learned: int = _setting(
+        1, "Use the season's habits", "", 0, 1,
+        "At 1, the smoother takes the speed, height and tag power that were learned for the species, in place of those "
+        "that are left at their defaults.", MOVEMENT, whole=True)
     noise_db: float = _setting(
         0, "Signal noise", "dB", 0, 20,
         "The scatter of one reading. At 0 it is estimated from the flight. Raise it and the track is smoother.", RADIO)
@@ -138,6 +150,10 @@ class Settings:
         if (method := str(self.method).strip().lower()) not in METHODS:
             raise InputError(f"Unknown method {self.method!r}. Choose from: {', '.join(METHODS)}.")
         object.__setattr__(self, "method", method)
+        given = {
+            name: own for name in (*LEARNED, "use_learned") if not isinstance(own := getattr(self, name), _Default)
+        }
+        object.__setattr__(self, "use_learned", _use_learned(given, self.use_learned))
         for name, spec in SPECS.items():
             object.__setattr__(self, name, _checked(name, spec, getattr(self, name)))
 
@@ -146,7 +162,7 @@ class Settings:
         for name in changes:
             if name != "method" and name not in SPECS:
                 raise InputError(f"Unknown setting {name!r}. Choose from: method, {', '.join(SPECS)}.")
-        return replace(self, **changes)
+        return replace(self, **{**changes, "use_learned": _use_learned(changes, self.use_learned)})
 
     @classmethod
     def preset(cls, name: str) -> "Settings":
@@ -191,6 +207,12 @@ class Settings:
 
 
 SPECS: dict[str, Spec] = {f.name: f.metadata["spec"] for f in fields(Settings) if f.metadata}
+
+
+def _use_learned(given: Mapping[str, Any], otherwise: int) -> Any:
+    """A value that is given and is the default cannot be told from one that was left, so it turns the habits off."""
+    same = any(_checked(name, SPECS[name], given[name]) == getattr(Settings, name) for name in LEARNED if name in given)
+    return given.get("use_learned", 0 if same else otherwise)
 
 
 def _checked(name: str, spec: Spec, value: Any) -> float:

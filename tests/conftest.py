@@ -19,7 +19,8 @@ settings.load_profile("seeded")
 def pytest_configure(config):
     """Compiled code and coasts are kept between runs. What was learned is not, since it would hide a change."""
     if not hasattr(config, "workerinput"):
-        shutil.rmtree(CACHE / "learned", ignore_errors=True)
+        for kind in ("learned", "checks"):
+            shutil.rmtree(CACHE / kind, ignore_errors=True)
 
 
 @pytest.hookimpl(tryfirst=True)

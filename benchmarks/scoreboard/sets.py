@@ -14,7 +14,7 @@ OURS, BASELINE, LOUDEST, SMALL = "ours", "baseline", "loudest", "small"
 SMALL_MODEL, SMALL_MODEL_NEEDS = "tools/small_model.py", "f73d4b1"
 """A trial model under ../shared, and the commit whose internals it reads."""
 GRADES = "well constrained", "rough", "mostly assumed", "failed"
-DROPPED_SHARE = 0.01
+DROPPED_SHARE, FOLDS = 0.01, 2
 
 
 class Set(NamedTuple):
@@ -64,6 +64,8 @@ class Job(NamedTuple):
     """Further changes to them, which are made once the array has been learned."""
     once: bool = False
     """Whether it gets one run, and only the first of the tests."""
+    unseen: bool = False
+    """Whether each bird is tracked with what was learned without it. They are dealt into ``FOLDS`` for that."""
 
     @property
     def runs(self) -> range:

@@ -34,8 +34,8 @@ from yagitrack import app, estimate
 app.warm_up(True)
 estimate(app.demos.departure().flights()[0].part(slice(60)))
 """
-"""In a process of its own. A kernel that has just been compiled rounds differently from one loaded from disk, and
-learning turns that into other clocks. The last line is for f73d4b1, whose warm-up skips the solver."""
+"""In a process of its own. A kernel that has just been compiled rounds differently from one loaded from disk.
+The last line is for f73d4b1, whose warm-up skips the solver."""
 
 
 def _digest(*parts: object) -> str:

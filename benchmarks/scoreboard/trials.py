@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from dataclasses import replace
 from functools import cache, lru_cache
+from itertools import product
 from pathlib import Path
 from typing import TypeVar
 
@@ -74,16 +75,26 @@ def thinned(dataset: Dataset, draw: int) -> Dataset:
     return replace(dataset, detections=rows.drop(rows.index[dropped]).reset_index(drop=True))
 
 
-def _prepare(job: Job, run: int) -> tuple[str | None, int]:
-    """The calibration that the commands would use, as JSON, and the count of cases."""
-    one = SETS[job.set]
+def _folds(job: Job) -> dict[str, int]:
+    """Of each bird that is scored."""
+    tags = dict.fromkeys(case.tag for case in sorted(_cases(job), key=lambda case: case.start_s))
+    return {tag: number % sets.FOLDS * job.unseen for number, tag in enumerate(tags)}
+
+
+def _prepare(job: Job, run: int, fold: int) -> tuple[str | None, list[int]]:
+    """The calibration that the commands would use, as JSON, and the cases that it is for."""
+    one, own = SETS[job.set], [tag for tag, number in _folds(job).items() if number == fold]
+    teachers = thinned(_listed(one, job.made), run)
+    if job.unseen:
+        teachers = replace(teachers, detections=teachers.detections[~teachers.detections["tag"].isin(own)])
     if one.survey:
         calibration = _surveyed(one.survey)
-    elif one.uses_clocks or not job.learn:
+    elif one.uses_clocks or not job.learn or teachers.detections.empty:
         calibration = _stored(one) if one.uses_clocks else None
     else:
-        calibration = Calibration.combined(None, corrections.attempt(thinned(_listed(one, job.made), run)).learned)
-    return calibration.model_dump_json() if calibration else None, len(_cases(job))
+        calibration = Calibration.combined(None, corrections.attempt(teachers).learned)
+    numbers = [number for number, case in enumerate(_cases(job)) if case.tag in own]
+    return calibration.model_dump_json() if calibration else None, numbers
 
 
 @cache
@@ -184,13 +195,17 @@ def main(jobs: dict[str, Job]) -> None:
     """Writes each job's minutes to its file, as soon as it has them all."""
     with ProcessPoolExecutor(os.cpu_count(), multiprocessing.get_context("spawn")) as pool:
         try:
-            runs = [(file, job, run) for file, job in jobs.items() for run in job.runs]
-            distinct = dict.fromkeys((job.learning, run) for _, job, run in runs)
-            prepared = {(job, run): pool.submit(_under, _prepare, job, run) for job, run in distinct}
+            runs = [
+                (file, job, run, fold)
+                for file, job in jobs.items()
+                for run, fold in product(job.runs, range(sets.FOLDS if job.unseen else 1))
+            ]
+            distinct = dict.fromkeys((job.learning, run, fold) for _, job, run, fold in runs)
+            prepared = {own: pool.submit(_under, _prepare, own[0], *own[1:]) for own in distinct}
             scoring: dict[str, list[Future[pd.DataFrame]]] = {file: [] for file in jobs}
-            for file, job, run in runs:
-                given, count = prepared[job.learning, run].result()
-                scoring[file] += [pool.submit(_under, _score, job, run, given, case) for case in range(count)]
+            for file, job, run, fold in runs:
+                given, numbers = prepared[job.learning, run, fold].result()
+                scoring[file] += [pool.submit(_under, _score, job, run, given, case) for case in numbers]
             for done, (file, futures) in enumerate(scoring.items(), 1):
                 write_atomically(Path(file), pd.concat(one.result() for one in futures).to_parquet(index=False))
                 print(f"Scored {jobs[file].set}, {done} of {len(jobs)}.", file=sys.stderr)

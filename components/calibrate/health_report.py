@@ -11,17 +11,20 @@ from ...core.observations import health
 from ...core.observations.calibration import Calibration, learned_in
 from ...core.observations.learned import AIM, CLOCK, GAIN, KINDS, Learned, Mast
 from ...core.observations.records import Records
+from ...core.writers import visit_list
 from ...core.writers.csv_table import csv_bytes
 from .. import messages, tabs
 from ..figures.style import blank
+from ..server.learner import LEARNING
 from ..server.services import Services
 from ..state import SELECTION, Selection, go_to
+from ..track.learning import BEFORE, EXTRAS
 from ..widgets import card, download, grid, map_plot, menu, options, plot, progress_toast, switch
 from . import health_views
 
-STATUS, LEARN, TRUST, SAVE, REPORT, TABLE, MAP, PLOT, KIND, TOWER, POLL, BOX, LABEL, BAR, CANCEL, SEEN = (
+STATUS, LEARN, TRUST, SAVE, REPORT, VISITS, TABLE, MAP, PLOT, KIND, TOWER, POLL, BOX, LABEL, BAR, CANCEL, SEEN = (
     f"health-{part}"
-    for part in "status learn trust save report table map plot kind tower poll box label bar cancel seen".split()  # noqa: SIM905
+    for part in "status learn trust save report visits table map plot kind tower poll box label bar cancel seen".split()  # noqa: SIM905
 )
 NOTHING = "Nothing has been learned from these birds yet."
 
@@ -36,11 +39,12 @@ def layout() -> html.Div:
             {"field": f"use_{kind}", "headerName": "Use", "width": 56, "editable": True, "cellDataType": "boolean"},
             {"field": kind, "headerName": title, "flex": share, "tooltipField": kind, "minWidth": 90},
         ]
-    columns.append({"field": "held_out", "headerName": "Left-out flights that gain", "flex": 1.7})
+    columns.append({"field": "evidence", "headerName": "Evidence", "flex": 3, "tooltipField": "evidence"})
     tools = html.Div([
         html.Button("Learn", LEARN, className="primary"),
         html.Div(menu(TRUST, placeholder="Trust the clock at…", multi=True, clearable=True), className="grow"),
-        html.Button("Download calibration", SAVE), html.Button("Download report", REPORT),
+        html.Button("Towers to visit", VISITS, title="A list to print, with what to check at each"),
+        html.Button("Download calibration", SAVE), html.Button("Download table", REPORT),
     ], className="row")  # fmt: skip
     summary = html.Div([html.Div(id=STATUS), tools], className="padded stack")
     views = html.Div(
@@ -48,7 +52,7 @@ def layout() -> html.Div:
     )
     return html.Div([
         card("What the birds show", summary, wide=True),
-        card("Towers", grid(TABLE, columns, tooltipShowDelay=300), wide=True),
+        card("Towers, worst first", grid(TABLE, columns, tooltipShowDelay=300), wide=True),
         card("Map", map_plot(MAP)),
         card("Each flight's own estimate", plot(PLOT), tools=views),
     ], id="health-grid", className="grid")  # fmt: skip
@@ -58,17 +62,13 @@ def toast() -> html.Div:
     return progress_toast(BOX, LABEL, BAR, CANCEL, dcc.Interval(POLL, 1000, disabled=True), dcc.Store(SEEN))
 
 
-def _row(number: int, mast: Mast) -> dict[str, Any]:
+def _row(number: int, mast: Mast, tasks: list[health.Task]) -> dict[str, Any]:
     doubt_s = max(clock.sd_s for clock in mast.clocks)
-    plain = {
-        CLOCK: f"{'in doubt' if mast.in_doubt else 'taken as right'}, ± {doubt_s:.0f} s",
-        AIM: "as listed",
-        GAIN: "usual",
-    }
+    clock = ("in doubt" if mast.in_doubt else "right") + f", ± {doubt_s / 60:.1f} min" * bool(doubt_s)
     return {
-        "id": str(number), "station": mast.station, "flights": len(mast.signs), **plain, **health.faults(mast),
-        **{f"use_{kind}": kind not in mast.refused for kind in KINDS},
-        "held_out": "; ".join(f"{kind} {gained} of {tried}" for kind, (gained, tried) in mast.held_out.items()),
+        "id": str(number), "station": mast.station, "flights": len(mast.signs), CLOCK: clock, AIM: "as listed",
+        GAIN: "usual", **health.faults(mast), **{f"use_{kind}": kind not in mast.refused for kind in KINDS},
+        "evidence": " ".join(task.evidence for task in tasks),
     }  # fmt: skip
 
 
@@ -81,21 +81,23 @@ def register(app: Dash, services: Services) -> None:
     @app.callback(
         Output(LABEL, "children"), Output(BAR, "value"), Output(BOX, "hidden"), Output(POLL, "disabled"),
         Output(SEEN, "data"), Input(SELECTION, "data"), Input(POLL, "n_intervals"), State(SEEN, "data"),
-        prevent_initial_call=True,
+        State(EXTRAS, "value"), prevent_initial_call=True,
     )  # fmt: skip
-    def follow(selection: Selection | None, _: int, waiting: str | None) -> Any:
+    def follow(selection: Selection | None, _: int, waiting: str | None, extras: list[str]) -> Any:
         """Shows the work while it lasts. A tab that saw it begin is then told what changed."""
         if not selection:
             return no_update
         learner.offer(key := selection["dataset"])
         lesson = learner.lessons.get(key)
         if lesson and not lesson.result:
-            return f"Learning the array. {lesson.step}", f"{lesson.share:.3f}", lesson.share == 0, False, key
+            return f"{lesson.title}. {lesson.step}", f"{lesson.share:.3f}", lesson.share == 0, False, key
         if lesson and waiting == key:
             if lesson.changed:
                 messages.show(f"{lesson.result} The Calibrate tab has the details.", "note")
+                if (learned := learned_of(selection)) and any(map(health.faults, learned.masts)):
+                    set_props(EXTRAS, {"value": [*{*extras, BEFORE}]})
                 go_to(selection)
-            else:
+            elif lesson.title == LEARNING:
                 set_props(STATUS, {"children": lesson.result})
         return "", "0", True, True, None
 
@@ -113,20 +115,31 @@ def register(app: Dash, services: Services) -> None:
     @app.callback(
         Output(STATUS, "children"), Output(TABLE, "rowData"), Output(TOWER, "options"), Output(TOWER, "value"),
         Output(TRUST, "options"), Output(TRUST, "value"), Output(SAVE, "disabled"), Output(REPORT, "disabled"),
+        Output(VISITS, "disabled"),
         Input(SELECTION, "data"), Input(tabs.TABS, "value"), State(TOWER, "value"), prevent_initial_call=True,
     )  # fmt: skip
     def show(selection: Selection, pane: str, tower: str | None) -> tuple[Any, ...]:
         tabs.only_on(tabs.CALIBRATE, pane)
         learned, lesson = learned_of(selection), learner.lessons.get(selection["dataset"])
         if not learned:
-            return (lesson and lesson.result) or NOTHING, [], [], None, [], [], True, True
-        rows = [_row(*pair) for pair in enumerate(learned.masts)]
-        worst = max(learned.masts, key=lambda mast: (CLOCK in health.faults(mast), len(mast.signs)))
+            return (
+                (lesson and lesson.title == LEARNING and lesson.result) or NOTHING,
+                [],
+                [],
+                None,
+                [],
+                [],
+                True,
+                True,
+                True,
+            )
+        numbers = {id(mast): number for number, mast in enumerate(learned.masts)}
+        rows = [_row(numbers[id(mast)], mast, tasks) for mast, tasks in health.to_visit(learned)]
+        status = [html.Strong(health.headline(learned)), " ", " ".join([*learned.anchors, *health.season(learned)])]
         towers = {row["id"]: row["station"] for row in rows}
         return (
-            [html.Strong(health.headline(learned)), " ", " ".join(learned.anchors)], rows, options(towers),
-            tower if tower in towers else str(learned.masts.index(worst)),
-            options({name: name for name in towers.values()}), learned.trusted, not learned.passes, not learned.passes,
+            status, rows, options(towers), tower if tower in towers else rows[0]["id"],
+            options({name: name for name in towers.values()}), learned.trusted, *[not learned.passes] * 3,
         )  # fmt: skip
 
     @app.callback(
@@ -170,3 +183,7 @@ def register(app: Dash, services: Services) -> None:
     @app.callback(Input(REPORT, "n_clicks"), State(SELECTION, "data"), prevent_initial_call=True)
     def report(_: int, selection: Selection) -> None:
         download(csv_bytes(health.table(in_use(selection)[1])), "array-health.csv")
+
+    @app.callback(Input(VISITS, "n_clicks"), State(SELECTION, "data"), prevent_initial_call=True)
+    def visits(_: int, selection: Selection) -> None:
+        download(visit_list.html_bytes(in_use(selection)[1]), "towers-to-visit.html")

@@ -11,12 +11,16 @@ from ...core.observations.learned import Learned
 from ...core.observations.records import Records
 from ...core.season import corrections
 from ...core.season.catalog import Catalog
+from ...core.settings import Settings
 from ...core.support.progress import Cancelled, Watched
 from .. import messages
+
+LEARNING, CHECKING = "Learning the array", "Checking the array"
 
 
 @dataclass
 class Lesson(Watched):
+    title: str = LEARNING
     result: str = ""
     """A sentence, once it has ended."""
     changed: bool = False
@@ -32,33 +36,44 @@ class Learner:
         """What must end first: compiling, which the first track needs sooner."""
 
     def offer(self, key: str) -> None:
-        """Starts on a stored data set that has no calibration, unless it has been tried."""
+        """Starts on a stored data set, unless it has been tried. One that is not to be learned is only checked."""
         demo = self.catalog.demos.get(key)
-        untried = self.unasked and key not in self.lessons and (not demo or demo.area)
-        if untried and not self.catalog.dataset(key).calibration:
-            self.start(key)
+        if key not in self.lessons and (not demo or demo.area) and not (dataset := self.catalog.dataset(key)).check:
+            self.start(key, title=LEARNING if self.unasked and not dataset.calibration else CHECKING)
 
-    def start(self, key: str, trusted: Sequence[str] = ()) -> None:
+    def start(self, key: str, trusted: Sequence[str] = (), title: str = LEARNING) -> None:
         with self._lock:
-            if key not in self.lessons or self.lessons[key].result:
-                self.lessons[key] = Lesson("Waiting to learn the array")
-                self._pool.submit(self._learn, key, trusted, self.lessons[key])
+            last = self.lessons.get(key)
+            if not last or last.result or last.title != title:
+                if last:
+                    last.cancelled = True
+                self.lessons[key] = Lesson("Waiting", title=title)
+                self._pool.submit(self._work, key, trusted, self.lessons[key])
 
     def close(self) -> None:
         for lesson in self.lessons.values():
             lesson.cancelled = True
 
-    def _learn(self, key: str, trusted: Sequence[str], lesson: Lesson) -> None:
+    def _learn(self, key: str, trusted: Sequence[str], lesson: Lesson) -> tuple[bool, str]:
+        found = corrections.attempt(self.catalog.dataset(key), trusted, lesson.report)
+        if learned := found.learned:
+            self.catalog.edit(key, lambda records: _taught(records, learned))
+            found = found.model_copy(update={"learned": learned_in(self.catalog.dataset(key).calibration)})
+        return bool(learned), found.sentence
+
+    def _check(self, key: str, lesson: Lesson) -> tuple[bool, str]:
+        check = corrections.check(self.catalog.dataset(key), Settings(), lesson.report)
+        self.catalog.keep_check(key, check)
+        return bool(check and check.failed), check.in_words() if check else "Too few passes to check."
+
+    def _work(self, key: str, trusted: Sequence[str], lesson: Lesson) -> None:
         try:
             while self.after and self.after.is_alive():
                 lesson.report(0, lesson.step)
                 self.after.join(0.2)
             with one_core():
-                found = corrections.attempt(self.catalog.dataset(key), trusted, lesson.report)
-            if learned := found.learned:
-                self.catalog.edit(key, lambda records: _taught(records, learned))
-                found = found.model_copy(update={"learned": learned_in(self.catalog.dataset(key).calibration)})
-            lesson.changed, lesson.result = bool(learned), found.sentence
+                ended = self._learn(key, trusted, lesson) if lesson.title == LEARNING else self._check(key, lesson)
+            lesson.changed, lesson.result = ended
         except Cancelled:
             lesson.result = "Learning was cancelled, and nothing was changed."
         except Exception as error:

@@ -75,7 +75,7 @@ def _box(name: str) -> html.Div:
     return field(f"{spec.label} ({spec.unit})" if spec.unit else spec.label, box, title=hint)
 
 
-def layout() -> html.Div:
+def layout(learned: html.P) -> html.Div:
     folded = [
         html.Fieldset([html.Legend(group), *map(_box, names)])
         for group, names in groupby(BOXES, lambda name: SPECS[name].group)
@@ -88,6 +88,7 @@ def layout() -> html.Div:
         *sliders[:2],
         html.Div(lock, title="Moving β then moves σ with it. Otherwise a more restless bird is also a slower one."),
         *sliders[2:],
+        learned,
         sharing.layout(),
         html.Details([html.Summary("More parameters"), *folded], id="more-parameters"),
     ], "controls", className="group")  # fmt: skip
@@ -119,7 +120,8 @@ def register(app: Dash) -> None:
             settings = replace(PRESETS[preset], method=settings.method, flight_gap_h=settings.flight_gap_h)
         named = (name for name, other in PRESETS.items() if replace(other, method=settings.method) == settings)
         shown = [
-            no_update if by_hand and name != follows else _position(name, getattr(settings, name)) for name in CONTROLS
+            no_update if by_hand and name not in (follows, "use_learned") else _position(name, getattr(settings, name))
+            for name in CONTROLS
         ]
         return (
             no_update if settings == before else settings.as_dict(),

@@ -17,7 +17,9 @@ PIN, UNDO, RESET, SAVE, USUAL = "pin", "undo", "reset", "settings-save", "usual-
 
 def layout() -> html.Div:
     left_out_of_links = {
-        name: value for name, value in Settings().as_dict().items() if name == "method" or SPECS[name].group != MAIN
+        name: value
+        for name, value in Settings().as_dict().items()
+        if name == "method" or (SPECS[name].group != MAIN and name != "use_learned")
     }
     return html.Div([
         html.Button("Pin", PIN, className="primary", title="Keep this run on view, to compare as you move the sliders"),

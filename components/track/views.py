@@ -20,17 +20,19 @@ from ..season.crossing import crossing_in_words
 from ..server.services import Services
 from ..state import PINS, SELECTION, SETTINGS, TAB, Selection
 from ..widgets import busy, card, map_plot, plot, switch, ticks
-from . import backdrop, editing, headline, pins, playback
+from . import backdrop, editing, headline, learning, pins, playback
 from .editing import SIGNAL_VIEW, ZONE
+from .learning import BEFORE, EXTRAS
 
-GRID, OPENING, EXTRAS, UNFINISHED, AGAIN = "views", "map-opening", "map-extras", "views-unfinished", "views-again"
+GRID, OPENING, UNFINISHED, AGAIN = "views", "map-opening", "views-unfinished", "views-again"
 PLAUSIBLE_TRACKS = 25
 COMPILING = "Compiling the estimators. This happens once, and takes about a minute."
 
 
 def layout(tiles: str | None) -> html.Div:
     chart = map_plot("map", "Estimating…" if is_compiled() else COMPILING)
-    extras = ticks(EXTRAS, {"beams": "All beams", "plausible": "Plausible tracks", "methods": "Other methods"})
+    labels = {"beams": "All beams", "plausible": "Plausible tracks", "methods": "Other methods", BEFORE: learning.LABEL}
+    extras = ticks(EXTRAS, labels)
     map_tools = html.Div([extras, backdrop.layout(tiles)], className="row")
     local = ticks(ZONE, {"local": "Local time"}, persistence=True, persistence_type="session")
     return html.Div([
@@ -87,13 +89,16 @@ def register(app: Dash, services: Services) -> None:
         )
         runs = pins.tracks(services, flight, pinned, tab, wait=in_full)
         others = runs + (_other_methods(services, track, tab) if "methods" in extras and not track.pending else [])
+        compared = BEFORE in extras and learning.learned_for(flight)
+        if compared and in_full:
+            others.append((learning.LABEL, services.results.track(flight.as_listed(), settings, tab)))
         area, lines = services.catalog.workspace.area(selection["dataset"]), headline.warnings(track)
         lines += [_crossing(services, track, area)] if area and not track.pending else []
         drawn = PLAUSIBLE_TRACKS * ("plausible" in extras)
         scene = Scene(track, tuple(others), view, drawn, opened, area, "beams" in extras, bool(local))
         views = four_views(scene)
         backdrop.under(views["map"], services, selection, bool(online))
-        unfinished = not in_full and (track.pending or len(runs) < len(pinned))
+        unfinished = not in_full and (track.pending or compared or len(runs) < len(pinned))
         stamp = f"{subject} {secrets.token_hex(4)}"
         set_props(headline.HALVES, {"className": "stale"})
         return (

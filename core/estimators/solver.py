@@ -22,11 +22,14 @@ class Effort(NamedTuple):
 
 FULL = Effort(islands=6, particles=32, kept_share=0.7, most_stages=50, leaps=12, last_moves=2, draws=192)
 PREVIEW = Effort(islands=1, particles=16, kept_share=0.3, most_stages=14, leaps=8, last_moves=2, draws=32)
+SKETCH = Effort(islands=4, particles=16, kept_share=0.5, most_stages=25, leaps=10, last_moves=2, draws=128)
+"""For one of many passes that are summed up together."""
 
 
 @dataclass
 class Solver:
     full: Effort = FULL
+    sketch: Effort = SKETCH
     preview: Effort = PREVIEW
 
     # The sampler
@@ -47,6 +50,8 @@ class Solver:
     thin_looks: int = 300
     """A flight with fewer looks has a wide fan of routes, and can afford twice the particles. One with more has
     narrow routes, of which an island keeps one, so its islands are split into the smallest."""
+    clock_s: float = 10.0
+    """No clock that is in doubt at all is held more tightly than this."""
     proposed: float = 0.1
     """A candidate has a spell of sitting if the ground model gives it this chance."""
     hopeless: float = 0.01

@@ -6,13 +6,17 @@ it, and each half is tracked with the other's towers out of service, so that the
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy.constants import golden
 
+from ..compiled import Mapper, on_one_core
 from ..errors import InputError
 from ..estimators import watched
 from ..observations.flight import Flight
+from ..observations.season import ENOUGH_PASSES, LEAST_INSIDE, Check
 from ..settings import Settings
 from ..support.arrays import Array
 from ..support.progress import Progress, unwatched
@@ -22,6 +26,8 @@ from ..tracks.path import inside_90
 PASS_GAP_S, FEWEST_HITS = 2400.0, 12
 STEP_S, NEAR_S, FEWEST_STEPS = 60.0, 120.0, 4
 """The halves are compared at each step that is this near to a detection in both, if there are so many."""
+MOST_CHECKED, LOT, PASS_SD = 24, 6, 0.35
+"""A season is checked on at most so many passes, in lots. The last is the scatter of real passes' shares."""
 COLUMNS = {"pass": int, "apart_m": float, "inside": bool}
 
 
@@ -51,18 +57,41 @@ def pairs(flight: Flight) -> Iterator[tuple[Flight, Flight, Array]]:
                 yield a, b, time_s
 
 
+def _minutes(settings: Settings, progress: Progress, pair: tuple[Flight, Flight, Array]) -> list[tuple[float, bool]]:
+    try:
+        a, b = (watched(half, replace(settings, known_start=0), progress).at(pair[2]) for half in pair[:2])
+    except InputError:  # the filter has no track where every reading is below its cut
+        return []
+    apart = a.x - b.x + 1j * (a.y - b.y)
+    inside = inside_90(apart, a.var_x + b.var_x, a.var_y + b.var_y, a.cov_xy + b.cov_xy)
+    return [*zip(np.abs(apart), inside, strict=True)]
+
+
 def compare(flight: Flight, settings: Settings, progress: Progress = unwatched) -> pd.DataFrame:
     """A row for each minute: the distance between the halves, and whether their ellipses together allow for it."""
-    rows: list[tuple[int, float, bool]] = []
-    for number, (*both, time_s) in enumerate(pairs(flight)):
-        try:
-            a, b = (watched(half, replace(settings, known_start=0), progress).at(time_s) for half in both)
-        except InputError:  # the filter has no track where every reading is below its cut
-            continue
-        apart = a.x - b.x + 1j * (a.y - b.y)
-        inside = inside_90(apart, a.var_x + b.var_x, a.var_y + b.var_y, a.cov_xy + b.cov_xy)
-        rows += zip([number] * len(apart), np.abs(apart), inside, strict=True)
+    rows = [(number, *row) for number, pair in enumerate(pairs(flight)) for row in _minutes(settings, progress, pair)]
     return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+
+
+def check(flights: Iterable[Flight], settings: Settings, progress: Progress, mapper: Mapper) -> Check | None:
+    """Of a season that has enough passes. They are taken from all through it, until the answer is clear."""
+    found = [pair for flight in flights if len(flight.towers) > 1 for pair in pairs(replace(flight, dataset=None))]
+    if len(found) < ENOUGH_PASSES:
+        return None
+    found.sort(key=lambda pair: (pair[2][0], len(pair[0]), len(pair[1])))
+    chosen, passes = np.argsort(np.arange(len(found)) * golden % 1)[:MOST_CHECKED], list[tuple[float, float]]()
+    for start in range(0, len(chosen), LOT):
+        progress(start / len(chosen), "Checking the halves of the towers against each other")
+        lot = mapper(
+            partial(on_one_core, _minutes, settings, unwatched), [found[n] for n in chosen[start : start + LOT]]
+        )
+        passes += [(np.median(own[:, 0]), own[:, 1].mean()) for own in map(np.array, lot)]
+        apart_m, inside = np.transpose(passes)
+        so_far = Check(passes=len(passes), apart_m=round(np.median(apart_m), -1), inside=round(inside.mean(), 2))
+        clear = abs(so_far.inside - LEAST_INSIDE) > PASS_SD / np.sqrt(len(passes))
+        if clear and (so_far.failed or so_far.inside > LEAST_INSIDE):
+            break
+    return so_far
 
 
 def figures(rows: pd.DataFrame) -> dict[str, float]:

@@ -37,7 +37,8 @@ def across(name: str, count: int) -> Array:
 
 def surface(flight: Flight, settings: Settings, progress: Progress = unwatched) -> Array:
     """Log marginal likelihood below the best, with a row for each σ and a column for each β of ``across``."""
-    score, table = Likelihood(flight, replace(settings, method="smoother")), np.empty((GRID, GRID))
+    settings = flight.taught(replace(settings, method="smoother"))
+    score, table = Likelihood(flight, settings), np.empty((GRID, GRID))
     for row, sigma in enumerate(across("sigma", GRID)):
         for column, beta in enumerate(across("beta", GRID)):
             progress((row * GRID + column) / table.size, "Scoring β and σ")

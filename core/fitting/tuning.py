@@ -66,7 +66,7 @@ def tune(
     usable = list(islice(filter(flew, sorted(heard, key=lambda f: (-len(f.towers), -len(f)))), MOST_FLIGHTS))
     if not usable:
         raise InputError(f"A fit needs a flight with at least {FEWEST_DETECTIONS} detections in the air.")
-    settings = replace(settings, method="smoother")
+    settings = usable[0].taught(replace(settings, method="smoother"))
     scores: list[Likelihood | HeldOut] = []
     for flight in usable:
         progress(0.2 * len(scores) / len(usable), "Fitting each flight")

@@ -15,10 +15,11 @@ from ..model.observation import SCALE_PER_SD
 from ..model.receiver import db_from_signal
 from ..support.arrays import Array
 from . import health
-from .learned import SAME_MAST_M, Learned, Part
+from .learned import SAME_MAST_M, Learned
+from .season import Part
 from .stations import usual_p0
 
-FORMAT, VERSION = "yagitrack-calibration", 2
+FORMAT, VERSION = "yagitrack-calibration", 3
 
 
 class Curve(Part):

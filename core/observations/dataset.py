@@ -17,7 +17,8 @@ from .calibration import Calibration
 from .context import TRAITS, Bird, Context, Sighting, active_hours
 from .flight import Flight
 from .scales import USUAL, Scales
-from .stations import assumptions
+from .season import Check
+from .stations import assumptions, by_place
 
 
 class Source(NamedTuple):
@@ -52,6 +53,7 @@ class Dataset:
     """``context.active_hours`` beyond those of these detections: from other tags, or a receiver's own log."""
 
     scales: Scales = USUAL
+    check: Check | None = None
 
     def __repr__(self) -> str:
         return f"<Dataset {self.name}: {len(self.detections)} detections>"
@@ -108,13 +110,16 @@ class Dataset:
             return self
         heard, learned, notices = self.stations.iloc[np.unique(self.detections["network_row"])], calibration.learned, []
         covered = sum(antenna.measured is not None for antenna in calibration.matches(heard).values())
-        if not covered and not (learned and any(learned.rows(self.stations))):
+        if not covered and not (learned and any(learned.rows(heard))):
             names = [a.station for a in calibration.antennas if a.measured]
             names += [mast.station for mast in learned.masts] if learned else []
-            raise InputError(
+            unmatched = (
                 f"The calibration is for {listed(names)}, "
                 f"and matches no antenna that heard these birds, at {listed(heard['station'])}."
             )
+            if not learned:
+                raise InputError(unmatched)
+            notices.append(f"{unmatched} Only what it says of the whole season is used.")
         if covered:
             notices.append(f"A calibration covers {covered} of the {counted(len(heard), 'antenna')} that heard a bird.")
         detections = self.detections
@@ -123,7 +128,12 @@ class Dataset:
             ahead_s, sd_s = learned.clocks(self.stations, detections["network_row"].to_numpy(), logged_s)
             notices += health.findings(learned)
             detections = detections.assign(time_s=logged_s - ahead_s, ahead_s=ahead_s, clock_sd_s=sd_s)
-        return replace(self, detections=detections, calibration=calibration, notices=(*self.notices, *notices))
+        taught = replace(self, detections=detections, calibration=calibration, check=learned.check if learned else None)
+        return replace(taught, notices=(*self.notices, *notices))
+
+    def checked(self, check: Check | None) -> "Dataset":
+        """With the result of its own halves test, and a notice if it failed."""
+        return replace(self, check=check, notices=self.notices + (check.in_words(),) * check.failed) if check else self
 
     def unlearned(self) -> "Dataset":
         """With its times as logged, and of its calibration only the survey."""
@@ -131,7 +141,7 @@ class Dataset:
             return self
         rows = self.detections
         rows = rows.assign(time_s=rows["time_s"] + rows["ahead_s"]).drop(columns=["ahead_s", "clock_sd_s"])
-        return replace(self, detections=rows, calibration=self.calibration.survey)
+        return replace(self, detections=rows, calibration=self.calibration.survey, check=None)
 
     @cached_property
     def _active(self) -> pd.DataFrame:
@@ -152,7 +162,7 @@ class Dataset:
         clocks = {
             name: self.detections[name].to_numpy() for name in ("ahead_s", "clock_sd_s") if name in self.detections
         }
-        places = self.stations[["lat", "lon"]].to_numpy()
+        places, rank = self.stations[["lat", "lon"]].to_numpy(), np.argsort(by_place(self.stations))
 
         def sighting(detection: int) -> Sighting:
             return Sighting(float(time_s[detection]), *places[rows[detection]].tolist())
@@ -160,7 +170,7 @@ class Dataset:
         flights = []
         for tag in sorted(by_tag, key=lambda tag: (len(tag), tag)):
             own = by_tag[tag]
-            own = own[np.lexsort((signal[own], rows[own], time_s[own]))]
+            own = own[np.lexsort((signal[own], rank[rows[own]], time_s[own]))]
             parts = np.split(own, np.flatnonzero(np.diff(time_s[own]) > gap_s) + 1)
             for number, part in enumerate(parts, 1):
                 before = sighting(parts[number - 2][-1]) if number > 1 else Sighting()
@@ -170,7 +180,7 @@ class Dataset:
                 flights.append(
                     Flight(tag, number, time_s[part], rows[part].astype("int64"), signal[part].astype(float),
                            self.stations, ids[part], truth, self.simulated, calibration=self.calibration,
-                           context=context, dataset=self, scales=self.scales,
+                           context=context, dataset=self, scales=self.scales, check=self.check,
                            **{name: own[part] for name, own in clocks.items()})
                 )  # fmt: skip
         return flights

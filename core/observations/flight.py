@@ -11,12 +11,15 @@ from ..geo import coast
 from ..geo.projection import Projection, distance_m
 from ..model.parameters import MODEL
 from ..model.receiver import RECEIVERS, db_from_signal
+from ..settings import Settings
 from ..support.arrays import Array, content_hash
 from ..support.times import in_words
 from .calibration import Calibration, learned_in
 from .context import ALONE, Context
+from .learned import like_normal
 from .scales import FLAT_SCALES, USUAL, Scales
-from .stations import antenna_records, could_hear
+from .season import Check, Habit
+from .stations import antenna_records, by_place, could_hear
 
 if TYPE_CHECKING:
     from .dataset import Dataset
@@ -60,11 +63,13 @@ class Flight:
     calibration: Calibration | None = None
     ahead_s: Array | None = None
     clock_sd_s: Array | None = None
-    """For each detection, the learned clock error that has been taken off its time, and the doubt in that."""
+    """For each detection, the learned clock error that has been taken off its time, and the doubt that is its own."""
     is_departure: bool = False
     """Whether this is only the end of the flight with its number."""
     context: Context = ALONE
     scales: Scales = USUAL
+    check: Check | None = None
+    """How its season did in the halves test."""
     dataset: "Dataset | None" = None
     """Where it came from, for reports. No estimate depends on it."""
 
@@ -90,6 +95,12 @@ class Flight:
         vars(part).update(projection=self.projection, surface_m=self.surface_m)
         return part
 
+    def as_listed(self) -> "Flight":
+        """Without anything that was learned."""
+        order, survey = np.argsort(self.logged_s, kind="stable"), self.calibration.survey if self.calibration else None
+        plain = replace(self, time_s=self.logged_s, ahead_s=None, clock_sd_s=None, calibration=survey, check=None)
+        return plain.within(order)
+
     @property
     def duration_s(self) -> float:
         return float(self.time_s[-1] - self.time_s[0])
@@ -103,6 +114,19 @@ class Flight:
         """The towers that heard it whose clock or bearings the birds have put in doubt. One alone does no harm."""
         learned = learned_in(self.calibration) if len(self.towers) > 1 else None
         return learned.in_doubt(self.stations.iloc[np.unique(self.antenna)]) if learned else []
+
+    @cached_property
+    def clock_errors(self) -> tuple[Array, Array]:
+        """By tower: how much further ahead than was taken off the clocks may be, as a mean and a covariance."""
+        tower, count = self.antennas["tower"][self.antenna], self.antennas["tower"].max() + 1
+        (heard, first), mean_s, own_s = np.unique(tower, return_index=True), np.zeros(count), np.zeros(count)
+        if self.clock_sd_s is not None and len(heard) > 1:
+            np.maximum.at(own_s, tower, self.clock_sd_s)
+        covariance, learned = np.diag(own_s**2), learned_in(self.calibration)
+        if learned and (found := learned.solutions_s(self.stations, self.antenna[first], self.logged_s[first])).size:
+            mean_s[heard], shared = like_normal(found)
+            covariance[np.ix_(heard, heard)] += shared
+        return mean_s, covariance
 
     @cached_property
     def corrections(self) -> str:
@@ -142,7 +166,8 @@ class Flight:
     @cached_property
     def antenna(self) -> Array:
         """For each detection, its antenna's position in ``stations`` and ``antennas``."""
-        return np.searchsorted(self.rows, self.network_row)
+        order = np.argsort(self.rows)
+        return order[np.searchsorted(self.rows[order], self.network_row)]
 
     @cached_property
     def projection(self) -> Projection:
@@ -181,6 +206,16 @@ class Flight:
         """Whether it was heard mostly by receivers whose curve, and so whose level, is nothing like the usual."""
         return bool(np.median(self.antennas["scale"][self.antenna]) < FLAT_SCALES[1])
 
+    @property
+    def habit(self) -> Habit | None:
+        learned = learned_in(self.calibration)
+        return learned.habits.get(self.context.bird.species) if learned else None
+
+    def taught(self, settings: Settings) -> Settings:
+        """With what the season showed of its species, for the smoother, wherever the user has set nothing."""
+        wanted = settings.use_learned and settings.method == "smoother"
+        return self.habit.applied(settings) if wanted and self.habit else settings
+
     def power_sd_db(self, stated_db: float) -> float:
         """The doubt in the tag's power, with that in the level of flat receivers."""
         return float(np.hypot(stated_db, MODEL.flat_level_db * self.flat))
@@ -209,8 +244,9 @@ class Flight:
         """A hash of everything that an estimate depends on."""
         table = (self.stations[column].to_numpy() for column in self.stations)
         heard = self.time_s, self.antenna, self.signal, self.included
-        around = self.tower_dead, self.release, self.context.before, self.context.after
-        return content_hash(self.tag, self.number, *heard, *around, self.calibration, self.scales, *table)
+        around = self.tower_dead, self.release, self.context.before, self.context.after, self.habit
+        learned = self.antennas, self.doubted, *self.clock_errors, self.check, bool(self.calibration)
+        return content_hash(self.tag, self.number, *heard, *around, *learned, self.scales, *table)
 
     @cached_property
     def _places_heard(self) -> Array:
@@ -226,4 +262,5 @@ class Flight:
         heard_lat = self._places_heard[:, 0]
         running = running[(heard_lat.min() - 1 < lat[running]) & (lat[running] < heard_lat.max() + 1)]
         apart = distance_m(lat[running, None], lon[running, None], *self._places_heard.T)
-        return np.union1d(running[apart.min(axis=1) <= NEIGHBOURHOOD_M], self.network_row)
+        rows = np.union1d(running[apart.min(axis=1) <= NEIGHBOURHOOD_M], self.network_row)
+        return rows[by_place(self.network.iloc[rows])]

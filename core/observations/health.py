@@ -1,4 +1,7 @@
-"""What was learned of an array, for people: sentences, and a table for whoever goes to mend the masts."""
+"""What was learned of an array, for people: sentences, a table, and a list of the towers to visit."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,69 +12,132 @@ from .learned import AIM, CLOCK, DOUBTFUL_CLOCK_S, GAIN, KINDS, Clock, Learned, 
 
 LARGE_TURN_DEG, LARGE_GAIN_DB = 10.0, 4.0
 """Smaller corrections are made too, but not announced."""
+M_PER_S, M_PER_DEG, M_PER_DB, DEAD_PORT_M = 15.0, 175.0, 600.0, 5000.0
+"""About how far each fault moves a bird that flies past at 10 km. They only put the towers in order."""
+
+
+class Task(NamedTuple):
+    """One thing to do at a tower."""
+
+    kind: str
+    finding: str
+    check: str
+    evidence: str
+    harm_m: float
+
+
+def minutes(ahead_s: float, sd_s: float = 0) -> str:
+    """Such as "15.5 ± 0.6 min ahead"."""
+    digits = int(0 < sd_s < DOUBTFUL_CLOCK_S)
+    doubt = f" ± {sd_s / 60:.{digits}f}" * bool(sd_s)
+    return f"{abs(ahead_s) / 60:,.{digits}f}{doubt} min {'ahead' if ahead_s > 0 else 'behind'}"
 
 
 def _offset(clock: Clock) -> str:
-    way = "ahead" if clock.ahead_s > 0 else "behind"
-    words = f"{abs(clock.ahead_s):,.0f} ± {clock.sd_s:.0f} s {way}" if clock.ahead_s else "right"
+    words = minutes(clock.likely_s, clock.spread_s) if clock.wrong else "about right"
     words += f", drifting by {clock.drift_s_per_day:+.0f} s a day" * bool(clock.drift_s_per_day)
-    return (
-        words
-        if clock.from_s is None
-        else f"{words} from {in_words(clock.from_s)} ± {span_in_words(clock.from_within_s)}"
-    )
+    since = "" if clock.from_s is None else f" from {in_words(clock.from_s)} ± {span_in_words(clock.from_within_s)}"
+    return words + since
 
 
-def _gain_db(mast: Mast) -> float:
-    return float(np.median([port.gain_db for port in mast.ports] or [0]))
+def _agreeing(seen: list[tuple[float, float]]) -> str:
+    """From each flight's own estimate, and the correction at its time."""
+    seen = [(own, made) for own, made in seen if made]
+    count = sum(abs(own - made) < abs(own) for own, made in seen)
+    return f"{count} of {counted(len(seen), 'flight')} fit better with this than as listed."
+
+
+def _clock(mast: Mast, middle_s: float) -> Iterator[Task]:
+    doubt_s = max(clock.sd_s for clock in mast.clocks)
+    if mast.wrong:
+        time_s, seen_s = np.reshape([(sign.time_s, sign.ahead_s) for sign in mast.signs], (-1, 2)).T
+        made_s = mast.clock_at(time_s, middle_s)[0]
+        check = "Compare the receiver's time with GPS time, and write down the difference before you set it."
+        finding, harm_m = "clock " + ", then ".join(map(_offset, mast.clocks)), M_PER_S * np.abs(made_s).max(initial=0)
+        yield Task(CLOCK, finding, check, _agreeing([*zip(seen_s, made_s, strict=True)]), harm_m)
+    elif doubt_s > DOUBTFUL_CLOCK_S and not mast.suspicion:
+        evidence = f"{counted(len(mast.signs), 'flight')} cannot settle it to better than ± {doubt_s / 60:.0f} min."
+        yield Task(
+            "doubt", "clock in doubt", "Compare the receiver's time with GPS time.", evidence, M_PER_S * doubt_s / 4
+        )
+
+
+def tasks(mast: Mast, middle_s: float = 0) -> list[Task]:
+    found, flights = [*_clock(mast, middle_s)], counted(len(mast.signs), "flight")
+    if abs(turn := mast.turn_deg) > LARGE_TURN_DEG:
+        finding = f"turned {abs(turn):.0f}° {'clockwise' if turn > 0 else 'anticlockwise'}"
+        check = "Take each antenna's bearing from true north, and tighten the mast's clamps."
+        found.append(
+            Task(AIM, finding, check, _agreeing([(s.turn_deg, turn) for s in mast.signs]), M_PER_DEG * abs(turn))
+        )
+    if swapped := [port for port in mast.ports if port.status == "swapped" and port.listed_deg is not None]:
+        finding = ", ".join(f"port {p.port} points to {((p.listed_deg or 0) + p.turn_deg) % 360:.0f}°" for p in swapped)
+        check = f"Follow the cables from ports {listed([port.port for port in swapped], 12)} to their antennas."
+        harm_m = M_PER_DEG * max(abs(port.turn_deg) for port in swapped)
+        found.append(Task(AIM, finding, check, f"Of every way to wire the mast, this best fits {flights}.", harm_m))
+    if abs(gain_db := float(np.median([port.gain_db for port in mast.ports] or [0]))) > LARGE_GAIN_DB:
+        check = "Check the listed height and the receiver's gain" + ", and look for wet or loose cables" * (gain_db < 0)
+        finding = f"{abs(gain_db):.0f} dB {'strong' if gain_db > 0 else 'weak'}"
+        found.append(
+            Task(GAIN, finding, f"{check}.", f"Against the other towers, over {flights}.", M_PER_DB * abs(gain_db))
+        )
+    for port in (port.port for port in mast.ports if port.status == "dead"):
+        evidence = "It logged nothing all season, though birds flew through its beam."
+        found.append(
+            Task(GAIN, f"port {port} dead", f"Hold a test tag in front of antenna {port}.", evidence, DEAD_PORT_M)
+        )
+    return found
+
+
+def to_visit(learned: Learned) -> list[tuple[Mast, list[Task]]]:
+    """Every mast, with the worst first."""
+    found = ((mast, tasks(mast, learned.middle_s)) for mast in learned.masts)
+    return sorted(found, key=lambda own: -sum(task.harm_m for task in own[1]))
 
 
 def faults(mast: Mast) -> dict[str, str]:
     """By kind of correction, those that are worth a word."""
-    swapped = [port for port in mast.ports if port.status == "swapped" and port.listed_deg is not None]
-    dead = [port.port for port in mast.ports if port.status == "dead"]
-    turned = f"turned {abs(mast.turn_deg):.0f}° {'clockwise' if mast.turn_deg > 0 else 'anticlockwise'}"
-    found = {
-        CLOCK: ["clock " + ", then ".join(map(_offset, mast.clocks))]
-        * any(clock.ahead_s or clock.drift_s_per_day for clock in mast.clocks),
-        AIM: [turned] * (abs(mast.turn_deg) > LARGE_TURN_DEG)
-        + [f"port {port.port} points to {((port.listed_deg or 0) + port.turn_deg) % 360:.0f}°" for port in swapped],
-        GAIN: [f"{abs(_gain_db(mast)):.0f} dB {'strong' if _gain_db(mast) > 0 else 'weak'}"]
-        * (abs(_gain_db(mast)) > LARGE_GAIN_DB)
-        + [f"port {name} dead" for name in dead],
-    }
-    return {kind: ", ".join(words) for kind, words in found.items() if words}
+    own = tasks(mast)
+    return {kind: words for kind in KINDS if (words := ", ".join(task.finding for task in own if task.kind == kind))}
 
 
 def headline(learned: Learned) -> str:
     if not learned.passes:
         return " ".join(mast.suspicion for mast in learned.masts)
+    masts = [mast for mast, _ in to_visit(learned)]
     parts = [
         f"the {what} at {listed(names)}"
         for kind, what in ((CLOCK, "clocks"), (AIM, "bearings"), (GAIN, "gains"))
-        if (names := [mast.station for mast in learned.masts if kind in faults(mast) and kind not in mast.refused])
+        if (names := [mast.station for mast in masts if kind in faults(mast) and kind not in mast.refused])
     ]
-    what = f"corrected {'; '.join(parts)}" if parts else "made only small corrections to gains and bearings"
+    what = f"corrected {'; '.join(parts)}" if parts else "made only small corrections"
     return f"Learning from {counted(learned.passes, 'flight')} {what}."
 
 
+def season(learned: Learned) -> list[str]:
+    """What holds for all the towers."""
+    lines = [f"{name or 'The birds'}: {habit.in_words()}." for name, habit in learned.habits.items()]
+    if uneven := learned.uneven:
+        apart = f"{uneven.gain_db:.1f} dB and {uneven.turn_deg:.0f}°, give or take {uneven.log_sd:.0%}"
+        lines.append(f"Antennas usually differ from their listing by {apart}.")
+    return lines + ([learned.check.in_words()] if learned.check else [])
+
+
 def findings(learned: Learned) -> list[str]:
-    lines = [headline(learned)]
-    for mast in learned.masts:
-        own = [words + " (refused)" * (kind in mast.refused) for kind, words in faults(mast).items()]
-        lines += [f"{mast.station}: {'; '.join(own)}."] * bool(own)
-    unsure = [
-        f"{mast.station} (± {span_in_words(doubt_s)})"
-        for mast in learned.masts
-        if (doubt_s := max(clock.sd_s for clock in mast.clocks)) > DOUBTFUL_CLOCK_S and not mast.suspicion
-    ]
-    return lines + learned.anchors + [f"The birds cannot settle the clocks at {listed(unsure, 12)}."] * bool(unsure)
+    lines, unsure = [headline(learned)], []
+    for mast, own in to_visit(learned):
+        words = [words + " (refused)" * (kind in mast.refused) for kind, words in faults(mast).items()]
+        lines += [f"{mast.station}: {'; '.join(words)}."] * bool(words)
+        if any(task.kind not in KINDS for task in own):
+            unsure.append(f"{mast.station} (± {max(clock.sd_s for clock in mast.clocks) / 60:.0f} min)")
+    lines += [*learned.anchors, *[f"The birds cannot settle the clocks at {listed(unsure, 12)}."] * bool(unsure)]
+    return lines + season(learned)
 
 
 def table(learned: Learned) -> pd.DataFrame:
     """A row for each port."""
     rows = []
-    for mast in learned.masts:
+    for mast, _ in to_visit(learned):
         clock, own = mast.clocks[-1], faults(mast)
         about = {"station": mast.station, "lat": mast.lat, "lon": mast.lon, "flights": len(mast.signs)}
         about |= {"clock_ahead_s": clock.ahead_s, "clock_sd_s": clock.sd_s, "mast_turn_deg": mast.turn_deg}

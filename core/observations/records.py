@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..errors import AmbiguousInput, InputError
 from ..support.arrays import Array
-from . import screening
+from . import screening, visits, whole_hours
 from .calibration import Calibration
 from .dataset import Dataset, Source
 from .scales import Scales
@@ -71,15 +71,15 @@ class Records:
             hits = without(hits["flag"] == reason, reason)
         odd, remarks = screening.implausible_dates(hits["time_s"].to_numpy())
         hits = without(odd, DATE)
-        visits, visit = screening.visits(hits, self.stations)
-        copies, said = screening.repeats(visits, visit, hits["signal"].to_numpy())
+        spells, visit = visits.of(hits, self.stations)
+        copies, said = screening.repeats(spells, visit, hits["signal"].to_numpy())
         if said:
             hits, remarks = without(copies[visit], REPEAT), remarks + said
-            visits, visit = screening.visits(hits, self.stations)
-        far, said = screening.unreachable(visits)
+            spells, visit = visits.of(hits, self.stations)
+        far, said = screening.unreachable(spells)
         hits = without(far[visit], UNREACHABLE)
         detections = hits.drop(columns="flag").reset_index(names="id")
-        notices += remarks + said + screening.clock_notices(visits)
+        notices += remarks + said + whole_hours.notices(spells)
         scales = Scales.of(detections, self.stations)
         notices += scales.notices(self.calibration.receivers if self.calibration else ())
         return Dataset(

@@ -106,6 +106,14 @@ def could_hear(stations: pd.DataFrame, heard: Array) -> Array:
     return ((band[:, None] == band[heard]) & ~off_tune).any(axis=1)
 
 
+def by_place(stations: pd.DataFrame) -> Array:
+    """An order for the rows that neither their own order nor the towers' names has a say in."""
+    numbers = (
+        stations[name].to_numpy(float) for name in ("start", "frequency_mhz", "height_m", "bearing_deg", "lon", "lat")
+    )
+    return np.lexsort((stations["receiver"].to_numpy(str), stations["port"].to_numpy(str), *numbers))
+
+
 def rounded_places(stations: pd.DataFrame) -> list[str]:
     """The towers whose position is given only to a tenth of a degree."""
     tenths = 10 * stations[["lat", "lon"]].to_numpy(float)

@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..observations.dataset import Dataset
 from ..observations.flight import Flight
 from ..observations.records import Records
+from ..observations.season import Check
 from ..readers import Contents, FilePath, describe
 from ..readers.parsing.context import ReadOptions
 from ..settings import Settings
@@ -31,8 +32,8 @@ class Demo(NamedTuple):
 
 
 @lru_cache(maxsize=6)
-def _screened(workspace: Workspace, key: str, revision: int) -> Dataset:
-    return workspace.records(key).screened()
+def _screened(workspace: Workspace, key: str, revision: int, check: Check | None) -> Dataset:
+    return workspace.records(key).screened().checked(check)
 
 
 @lru_cache(maxsize=6)
@@ -48,7 +49,7 @@ def _flights(dataset: Dataset, gap_h: float) -> list[Flight]:
 class Catalog:
     def __init__(self, workspace: Workspace, demos: Mapping[str, Demo] | None = None) -> None:
         self.workspace, self.demos = workspace, demos or {}
-        self.reviews = Reviews(workspace)
+        self.reviews, self._checks = Reviews(workspace), dict[tuple[str, int | None], Check]()
         self.opening = next(iter(self.demos), "")
         """The data set that a new tab shows."""
 
@@ -87,6 +88,11 @@ class Catalog:
     def edit(self, key: str, change: Callable[[Records], Records]) -> None:
         self.workspace.edit(self.stored(key), change)
 
+    def keep_check(self, key: str, check: Check | None) -> None:
+        """The halves test of a data set that has learned none. It holds until the next edit."""
+        if check:
+            self._checks[key, self.workspace.revision(key)] = check
+
     def records(self, key: str) -> Records:
         untouched = key in self.demos and self.workspace.revision(key) is None
         return Records.of(self.demos[key].dataset()) if untouched else self.workspace.records(key)
@@ -103,7 +109,7 @@ class Catalog:
         return (
             self.demos[key].dataset()
             if revision is None and key in self.demos
-            else _screened(self.workspace, key, revision)
+            else _screened(self.workspace, key, revision, self._checks.get((key, revision)))
         )
 
     def flights(self, key: str, settings: Settings) -> list[Flight]:

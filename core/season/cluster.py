@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+from ..compiled import Mapper
 from ..errors import InputError
 
 CONNECT_S = 10
@@ -34,7 +35,7 @@ def _each(work: Callable[[Any], Any], items: list[Any]) -> list[Any]:
 
 
 @contextmanager
-def mapper(address: str) -> Iterator[Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]]:
+def mapper(address: str) -> Iterator[Mapper]:
     """A map for many small jobs, which travel as one lot for each of the cluster's threads."""
     with client(address) as own:
 

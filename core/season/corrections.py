@@ -7,14 +7,17 @@ from pathlib import Path
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from ..compiled import kernel_folder, map_on_cores
+from ..compiled import Mapper, kernel_folder, map_on_cores
 from ..errors import InputError
-from ..fitting import learning
+from ..estimators.solver import SOLVER
+from ..fitting import halves, learning
 from ..observations import health
 from ..observations.calibration import Calibration
 from ..observations.dataset import Dataset
 from ..observations.learned import Learned
-from ..support.progress import Progress, unwatched
+from ..observations.season import Check
+from ..settings import Settings
+from ..support.progress import Progress, between, unwatched
 from . import cluster, shelf
 
 UNFITTED = "The array could not be fitted to these birds, so it is taken as listed."
@@ -27,20 +30,51 @@ class Attempt(BaseModel):
 
     @property
     def sentence(self) -> str:
-        return f"{self.failure} {health.headline(self.learned) if self.learned else ''}".strip()
+        check = self.learned.check if self.learned else None
+        found = (
+            health.headline(self.learned) if self.learned else "",
+            check.in_words() if check and check.failed else "",
+        )
+        return " ".join(filter(None, [self.failure, *found]))
+
+
+def _mapper(scheduler: str | None) -> contextlib.AbstractContextManager[Mapper]:
+    return cluster.mapper(scheduler) if scheduler else contextlib.nullcontext(map_on_cores)
+
+
+def _cached(kind: str, dataset: Dataset, *more: object) -> Path:
+    """Keyed by the data, and by the code and the effort that work on it."""
+    return shelf.place(kind, dataset.key, *more, SOLVER, kernel_folder(Path(__file__).resolve()).name)
+
+
+def check(
+    dataset: Dataset, settings: Settings, progress: Progress = unwatched, scheduler: str | None = None
+) -> Check | None:
+    """The season's halves test, for a data set that has not had it as part of learning."""
+    if dataset.check or settings.method != "smoother":
+        return None
+    with contextlib.suppress(OSError, ValidationError):
+        return Check.model_validate_json(_cached("checks", dataset, settings).read_bytes())
+    with _mapper(scheduler) as mapper:
+        if found := halves.check(dataset.flights(settings), settings, progress, mapper):
+            shelf.put(_cached("checks", dataset, settings), found.model_dump_json().encode())
+    return found
 
 
 def attempt(
     dataset: Dataset, trusted: Sequence[str] = (), progress: Progress = unwatched, scheduler: str | None = None
 ) -> Attempt:
-    """Afresh, whatever the data set has learned before. The cache is keyed by the data and the learning code."""
+    """Afresh, whatever the data set has learned before."""
     dataset = dataset.unlearned()
-    file = shelf.place("learned", dataset.key, sorted(trusted), kernel_folder(Path(learning.__file__).resolve()).name)
+    file = _cached("learned", dataset, sorted(trusted))
     with contextlib.suppress(OSError, ValidationError):
         return Attempt.model_validate_json(file.read_bytes())
     try:
-        with cluster.mapper(scheduler) if scheduler else contextlib.nullcontext(map_on_cores) as mapper:
-            found = Attempt(learned=learning.learn(dataset, trusted, progress, mapper))
+        with _mapper(scheduler) as mapper:
+            learned = learning.learn(dataset, trusted, between(progress, 0, 0.6), mapper)
+            flights = dataset.calibrated(Calibration.combined(dataset.calibration, learned)).flights()
+            check = halves.check(flights, Settings(), between(progress, 0.6, 1), mapper)
+        found = Attempt(learned=learned.model_copy(update={"check": check}))
     except learning.TooFewFlights as few:
         found = Attempt(learned=few.suspicions, failure=str(few))
     except (np.linalg.LinAlgError, ValidationError):  # the tracks must not be lost with it

@@ -27,3 +27,8 @@ class Watched:
         if self.cancelled:
             raise Cancelled
         self.share, self.step = share, step
+
+
+def between(progress: Progress, start: float, end: float) -> Progress:
+    """For a part of the work that takes it from one share to another."""
+    return lambda share, step: progress(start + (end - start) * share, step)

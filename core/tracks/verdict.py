@@ -71,11 +71,14 @@ def judge(track: "Track") -> Verdicts:
     at_the_limit = steps_m > 0.9 * track.settings.v_max * np.diff(track.path.time_s)
     pressed = steps_m[at_the_limit].sum() / max(steps_m.sum(), 1)
     sets_the_pace = track.flew and track.settings.v_max < track.settings.motion.typical_speed_m_s
+    check = flight.check
+    failing = f"the season's halves agree only {check.inside:.0%} of the time" if check and check.failed else ""
     position = _graded([
         (track.has(Code.DIVERGED, Code.MISFIT), ASSUMED, "the track does not explain the signals"),
         (track.has(Code.TOO_FAST), FAILED, "its towers cannot be joined within v_max"),
         (track.has(Code.OUT_OF_RANGE), FAILED, "it is beyond the range of a tower that hears the bird"),
         (bool(flight.doubted), ROUGH, f"the clock or bearings are in doubt at {listed(flight.doubted)}"),
+        (bool(failing), ROUGH, failing),
         (bool(rounded_places(stations)), ROUGH, "a tower's position looks rounded"),
         (track.has(Code.POOR_TOWER), ROUGH, "a tower is poorly explained"),
         (method == "smoother" and (pressed > 0.3 or sets_the_pace),
@@ -104,6 +107,7 @@ def judge(track: "Track") -> Verdicts:
         (position.grade == FAILED, FAILED, "the position failed"),
         (position.grade == ASSUMED, ASSUMED, "the position is mostly assumed"),
         (unsure > 0, ASSUMED if unsurveyed else ROUGH, gain),
+        (bool(failing), ROUGH, "the array fails its own check"),
         (unsurveyed, ROUGH, "unknown mast elevation"),
         (band > ROUGH_BAND, ASSUMED if band > ASSUMED_BAND else ROUGH, spans),
         (method == "ekf", ROUGH, "this method's band is not reliable"),

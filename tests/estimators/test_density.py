@@ -37,6 +37,8 @@ def point(flight):
     """With all three behaviours, a clock in doubt, saturated and lone readings, and a breach of every wall."""
     flight = flight.part(slice(60))
     flight = replace(flight, clock_sd_s=np.full(60, 100.0), signal=np.where(np.arange(60) % 9, flight.signal, 255))
+    unsure = flight.clock_errors[1].diagonal() > 0
+    vars(flight)["clock_errors"] = 40.0 * unsure, flight.clock_errors[1] + 200.0**2 * np.outer(unsure, unsure)
     heard = Heard.of(flight, Settings(v_max=15, sigma_xy_ratio=0.3))
     heard.cells["false"][::5] = 0.01
     steps = slice(0, len(heard.time_s))

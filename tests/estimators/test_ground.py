@@ -19,7 +19,7 @@ from yagitrack.core.estimators.sampler import Sample, problem
 from yagitrack.core.estimators.sampler.tempering import Island
 from yagitrack.core.estimators.smoother import candidates
 from yagitrack.core.estimators.solver import FULL
-from yagitrack.core.fitting.learning import passes
+from yagitrack.core.fitting.learning import groups, passes
 from yagitrack.core.geo import coast
 from yagitrack.core.lanes import LANES
 from yagitrack.core.model.behaviour import LOCAL, SITTING, TRAVEL, changes
@@ -288,7 +288,7 @@ def test_a_bird_starts_by_the_loudest_tower_and_not_the_first_to_hear_it():
 
 def test_a_circling_bird_teaches_nothing_of_the_clocks():
     flight = circling_by_two_towers()
-    assert passes.of_flight(flight, passes.mast_numbers(flight.network), np.ones(len(flight.network), bool)) == []
+    assert passes.of_flight(flight, groups.mast_numbers(flight.network), np.ones(len(flight.network), bool)) == []
 
 
 @pytest.mark.parametrize(("hours", "may_travel"), [(0.5, True), (4, False)])

@@ -12,7 +12,7 @@ from yagitrack.core.support.times import to_iso
 DAY_S = 86400
 
 
-def season(seed=7, count=16, ahead_s=None, turn_deg=None, swapped=(), dead=(), receiver="lotek", minutes=55):
+def season(seed=7, count=16, ahead_s=None, turn_deg=None, swapped=(), dead=(), receiver="lotek", minutes=55, **flying):
     """A bird a day crosses five towers. ``ahead_s`` gives each wrong clock as a function of the day."""
     rng = np.random.default_rng(seed)
     stations = towers([(0, 0), (13, 9), (-12, 11), (-11, -12), (14, -10)], 6, "yagi-9", receiver, rng)
@@ -25,7 +25,7 @@ def season(seed=7, count=16, ahead_s=None, turn_deg=None, swapped=(), dead=(), r
     for day in range(count):
         heading = rng.uniform(0, 2 * np.pi)
         start = -24 * np.array([np.sin(heading), np.cos(heading)]) + rng.normal(0, 4, 2)
-        one = bird(rng, start, np.degrees(heading), minutes, speeds=(11, 19))
+        one = bird(rng, start, np.degrees(heading), minutes, **{"speeds": (11, 19)} | flying)
         birds[f"b{day}"] = one._replace(time_s=one.time_s + day * DAY_S)
     radio = replace(FIELD, listening="simultaneous") if receiver != "lotek" else FIELD
     dataset = record("season", birds, stations, PLANE, radio, rng, as_built(built, rng, length=0.8))
@@ -38,6 +38,26 @@ def season(seed=7, count=16, ahead_s=None, turn_deg=None, swapped=(), dead=(), r
 
 def faulty(**more):
     return season(ahead_s={"T1": lambda _: 700}, turn_deg={"T2": 60}, swapped=[("T3", "1", "3")], **more)
+
+
+def network(dataset, copies):
+    """So many copies of an array and its birds, each a degree and a half east of the last, and a minute later."""
+    stations, rows, size = dataset.stations, dataset.detections, len(dataset.stations)
+    towers = [
+        stations.assign(station=stations["station"] + f"-{n}", lon=stations["lon"] + 1.5 * n) for n in range(copies)
+    ]
+    hits = [
+        rows.assign(
+            tag=rows["tag"] + f"-{n}", time_s=rows["time_s"] + 60 * n, network_row=rows["network_row"] + n * size
+        )
+        for n in range(copies)
+    ]
+    return replace(
+        dataset,
+        stations=pd.concat(towers, ignore_index=True),
+        detections=pd.concat(hits, ignore_index=True),
+        truth=None,
+    )
 
 
 def files(dataset, folder, truth=False):

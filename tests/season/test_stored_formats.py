@@ -4,7 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
-from yagitrack import Settings
+from yagitrack import Settings, load
 from yagitrack.core import documents
 from yagitrack.core.observations.calibration import Calibration
 from yagitrack.core.season.catalog import Catalog
@@ -79,6 +79,25 @@ def test_version_2_calibration():
     document = documents.read(V1.with_name("v2") / "calibration.json")
     calibration = Calibration.of(document, "calibration.json")
     saved_again = calibration.document()
-    assert holds(saved_again, document) and len(calibration.table()) == 30
+    assert holds(saved_again | {"version": 2}, document) and len(calibration.table()) == 30
     ahead_s = {mast.station: mast.clocks[0].ahead_s for mast in calibration.learned.masts}
     assert abs(ahead_s["T1"] - 700) < 100 and ahead_s["T0"] == 0
+
+
+def test_version_3_calibration():
+    document = documents.read(V1.with_name("v3") / "calibration.json")
+    calibration = Calibration.of(document, "calibration.json")
+    assert holds(calibration.document(), document) and calibration.learned.habits[""].speed_m_s > 10
+    (clock,) = next(mast.clocks for mast in calibration.learned.masts if mast.station == "T1")
+    assert abs(clock.likely_s - 700) < 100 and len(clock.others_s) == 100
+
+
+def test_the_plovers_version_2_calibration_still_applies(plover_file, shared_data):
+    dataset = load(plover_file, calibration=shared_data.parent / "stored" / "v3" / "calibration.json")
+    flight = max(dataset.flights(), key=lambda flight: len(flight.towers))
+    station = flight.stations["station"].to_numpy()[flight.antenna]
+    assert set(flight.ahead_s[station == "NOMS"]) == {931} and flight.antennas["shape_db"].any()
+    assert (
+        flight.clock_errors[1][(tower := flight.antennas["tower"][flight.antenna][station == "NOMS"][0]), tower]
+        == 37**2
+    )

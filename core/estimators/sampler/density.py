@@ -54,6 +54,14 @@ PULL = np.dtype([
 """A Student-t about a place, on one knot. It counts so much in the prior, and so much among the signals."""
 
 
+class Clocks(NamedTuple):
+    """The joint normal prior on how late each unsure tower's readings really were."""
+
+    at: Array
+    mean_s: Array
+    precision: Array
+
+
 class Problem(NamedTuple):
     outline: skyline.Outline
     knot: Array
@@ -69,6 +77,7 @@ class Problem(NamedTuple):
     precision: Array
     heavy: Array
     """Of each unknown's own prior about 0, and whether that is Student-t."""
+    clocks: Clocks
     pace: int
     most_pace: float
     v_max: float
@@ -282,7 +291,7 @@ def places(problem: Problem, v: Array, heat: float, work: Work) -> None:
 
 @kernel
 def shared_errors(problem: Problem, v: Array, work: Work) -> None:
-    """Each about 0."""
+    """Each about 0, and then the clocks together."""
     cost = 0.0
     for i in range(len(problem.precision)):
         precision = problem.precision[i]
@@ -295,6 +304,14 @@ def shared_errors(problem: Problem, v: Array, work: Work) -> None:
             _add(work.gradient, i, pull * precision * value)
             if len(work.metric):
                 work.metric[problem.outline.base[i] + i] += precision * total(pull)
+    at, mean_s, joint = problem.clocks
+    for a in range(len(at)):
+        for b in range(len(at)):
+            slope = joint[a, b] * (get(v, at[b]) - mean_s[b])
+            cost += 0.5 * slope * (get(v, at[a]) - mean_s[a])
+            _add(work.gradient, at[a], slope)
+            if len(work.metric) and at[b] <= at[a]:
+                work.metric[problem.outline.base[at[a]] + at[b]] += joint[a, b] * LANES
     _add(work.accounts, len(work.counted), cost)
 
 

@@ -48,6 +48,8 @@ def draws(problem: Problem, count: int, rng: np.random.Generator) -> tuple[Array
         problem.heavy[:, None], rng.standard_t(FREEDOM, (size, count)), rng.standard_normal((size, count))
     )
     v[:-1] = errors / np.sqrt(np.where(problem.precision > 0, problem.precision, np.inf))[:, None]
+    at, mean_s, precision = problem.clocks
+    v[at] = mean_s[:, None] + np.linalg.solve(np.linalg.cholesky(precision.astype(float)).T, errors[at])
     v[problem.pace], log_z = pace[chosen], np.zeros(count)
     for k, at in reversed([*enumerate(problem.knot)]):
         v[at + X], v[at + Y] = history[k][chosen].real, history[k][chosen].imag

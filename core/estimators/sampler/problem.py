@@ -58,17 +58,8 @@ def _knots(heard: Heard, steps: slice, doing: Array) -> Array:
     return np.flatnonzero((np.arange(len(doing)) % every == 0) | edges[1:] | edges[:-1])
 
 
-def _clock_sds(heard: Heard) -> Array:
-    """Of each tower. With one alone, a wrong clock does not move the track."""
-    flight = heard.flight
-    found = np.zeros(flight.antennas["tower"].max() + 1)
-    if flight.clock_sd_s is not None and len(flight.towers) > 1:
-        np.maximum.at(found, flight.antennas["tower"][flight.antenna], flight.clock_sd_s)
-    return found
-
-
-def _errors(heard: Heard, seen: Looks, clock_sd_s: Array, looks: Array, unknowns: _Unknowns) -> Array:
-    """Add all that the cells share, and note it in the looks. Returns each antenna's part, for its ``AERIAL``."""
+def _errors(heard: Heard, seen: Looks, looks: Array, unknowns: _Unknowns) -> tuple[Array, Array]:
+    """Add all that the cells share, and note it in the looks. Returns each antenna's part, and each tower's clock."""
     flight, settings, antennas, logged = heard.flight, heard.settings, heard.flight.antennas, looks["heard"] > 0
     owner, at, add = antennas["tower"], looks["at"], unknowns.add
     tower, one = owner[seen.antenna], antennas[np.unique(owner, return_index=True)[1]]
@@ -76,7 +67,8 @@ def _errors(heard: Heard, seen: Looks, clock_sd_s: Array, looks: Array, unknowns
     gain = add(antennas["gain_sd"] * hears[owner], heavy=True)
     turn = add(_mean_by(owner, antennas["turn_sd"], len(one)) * hears, heavy=True)
     at[:, d.GAIN], at[:, d.TURN] = np.where(logged, gain[seen.antenna], SPARE), turn[tower]
-    at[:, d.CLOCK] = add(clock_sd_s * hears)[tower]
+    clock = add(np.where(hears & (np.diag(flight.clock_errors[1]) > 0), np.inf, 0))
+    at[:, d.CLOCK] = clock[tower]
 
     node, looks["fade_share"] = np.divmod((seen.time_s - seen.time_s.min()) / MODEL.fading_s, 1)
     around = tower[:, None], node.astype(int)[:, None] + [0, 1]
@@ -87,7 +79,7 @@ def _errors(heard: Heard, seen: Looks, clock_sd_s: Array, looks: Array, unknowns
     left = np.where(link.measured(one), MODEL.unlearned_share, 1)[tower].mean()
     slope_log_sd, noise_log_sd = left * MODEL.slope_log_sd, MODEL.noise_log_sd * (not settings.noise_db)
     at[:, [d.SLOPE, d.BLUR, d.NOISE]] = add([slope_log_sd, MODEL.phase_blur_sd, noise_log_sd])
-    return np.column_stack([gain, turn[owner]])
+    return np.column_stack([gain, turn[owner]]), clock
 
 
 def _pulls(heard: Heard, time_s: Array, doing: Array, ends: tuple[Anchor, Anchor]) -> list[tuple]:
@@ -115,8 +107,9 @@ def build(heard: Heard, steps: slice, seen: Looks, doing: Array, ends: tuple[Anc
     looks["at"][:, :6] = 3 * knot[:, None] + np.arange(6)
     for name in ("log_low", "log_top"):
         looks[name] = np.maximum(legs[name][knot], legs[name][knot + 1])
-    clock_sd_s = _clock_sds(heard)
-    of_antennas = _errors(heard, seen, clock_sd_s, looks, unknowns)
+    (of_antennas, clock), (ahead_s, covariance) = _errors(heard, seen, looks, unknowns), flight.clock_errors
+    unsure = np.flatnonzero(clock != SPARE)
+    clock_sd_s = np.sqrt(np.diag(covariance) + ahead_s**2)
 
     # Each unknown comes right after the last knot that it touches, which keeps the outline small.
     last, wide = np.zeros(len(unknowns.sd) + 1), looks["at"][0, d.POWER : d.GAIN].copy()
@@ -128,6 +121,9 @@ def build(heard: Heard, steps: slice, seen: Looks, doing: Array, ends: tuple[Anc
     np.minimum.at(first, looks["at"], looks["at"].min(axis=1, keepdims=True))
     np.minimum.at(first, at[:, None] + np.arange(3), at[np.maximum(np.arange(count) - 2, 0), None])
     first[pace := int(looks["at"][0, d.PACE])] = 0
+    np.minimum.at(first, clock_at := place[clock[unsure]], clock_at.min(initial=len(order)))
+    precision = np.linalg.inv(covariance[np.ix_(unsure, unsure)] + SOLVER.clock_s**2 * np.eye(len(unsure)))
+    clocks = d.Clocks(clock_at, (-ahead_s[unsure]).astype(np.float32), precision.astype(np.float32))
 
     masts, one = np.zeros(len(seen.masts), d.MAST), antennas[seen.masts]
     masts["x"], masts["y"], masts["k0"] = one["x"] - middle.real, one["y"] - middle.imag, one["k0"]
@@ -158,7 +154,7 @@ def build(heard: Heard, steps: slice, seen: Looks, doing: Array, ends: tuple[Anc
     problem = d.Problem(
         Outline.of(first[:-1]), at, legs, np.array(pulls, d.PULL), looks, cells, masts, aerials,
         link.beams(antennas).astype(np.float32), (unknowns.sd[order[:-1]] ** -2).astype(np.float32),
-        unknowns.heavy[order[:-1]].astype(bool), pace, np.log(MODEL.most_pace), float(settings.v_max), PIVOT_DB,
+        unknowns.heavy[order[:-1]].astype(bool), clocks, pace, np.log(MODEL.most_pace), float(settings.v_max), PIVOT_DB,
     )  # fmt: skip
     return Task(problem, seen, time_s, middle, flight.tower_dead[silent[of_tower]], window, along)
 

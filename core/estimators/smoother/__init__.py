@@ -80,7 +80,7 @@ def estimate(flight: Flight, settings: Settings, progress: Progress | None = unw
         sentence = f"The tag may have lain still from about {in_words(still_s)} UTC: it fell off, or the bird died."
         faults += (Fault(Code.STILL_TAG, sentence),)
     given = posterior.path, signal_from_db(antennas, logged_db), used, faults, posterior, stays
-    return Track(flight, settings, *given, pending=progress is None and found.sampled)
+    return Track(flight, found.heard.settings, *given, pending=progress is None and found.sampled)
 
 
 def log_evidence(flight: Flight, settings: Settings) -> float:

@@ -1,32 +1,33 @@
-"""Learning an array's clocks, bearings and gains from the birds alone, as bundle adjustment does for cameras.
+"""Learning an array, and the season that it heard, from the birds alone. docs/learning.md explains the whole.
 
-``hours`` mends the grossest clocks, ``passes`` picks what can teach, ``route`` models one pass, ``layout`` holds the
-array's unknowns, and ``bundle`` fits them all together. ``leaps`` tries the faults that are too large for that,
-``scrutiny`` decides what to believe, and ``summary`` writes it down. docs/learning.md explains the whole.
+``hours`` mends the grossest clocks, ``groups`` parts the network, and ``passes`` picks what can teach. In each group,
+two steps take turns. ``clocks`` samples every solution that the passes' ``links`` allow. ``bundle`` fits the antennas'
+errors in ``layout`` together with each pass's ``route``, and ``wiring`` tries the faults that are too large for that.
+``summary`` writes the result down, and ``habits`` adds each species' usual flight.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
-from ...compiled import map_on_cores, on_one_core
+from ...compiled import Mapper, map_on_cores, on_one_core
 from ...errors import InputError
+from ...observations.calibration import Calibration
 from ...observations.context import SAME_SITE_M
 from ...observations.dataset import Dataset
 from ...observations.flight import Flight
 from ...observations.learned import Learned
-from ...support.arrays import Array
-from ...support.progress import Progress, unwatched
-from ...support.wording import counted, listed
-from . import hours, leaps, passes, scrutiny, summary, suspicions
-from .bundle import Bundle, Mapper
+from ...support.progress import Progress, between, unwatched
+from ...support.wording import counted
+from . import clocks, groups, habits, hours, links, passes, route, summary, suspicions, wiring
+from .bundle import Bundle
+from .clocks import Clocks
+from .groups import Network
 from .layout import Layout
+from .passes import FEWEST_PASSES, Pass
 
-FEWEST_PASSES = 5
-MOST_FLIGHTS, MOST_MASTS = 400, 80
-"""Bounds on the sample, and so on the time and memory."""
-ROUNDS = 4
+MOST_ROUNDS, STEPS = 4, 6
 
 
 class TooFewFlights(InputError):
@@ -40,83 +41,64 @@ def learn(
     dataset: Dataset, trusted: Sequence[str] = (), progress: Progress = unwatched, mapper: Mapper = map_on_cores
 ) -> Learned:
     """The data set must have no learned corrections of its own. ``trusted`` names stations whose clocks are right."""
-    stations = dataset.stations
-    mast_of_row, ever_heard = (
-        passes.mast_numbers(stations),
-        np.isin(range(len(stations)), dataset.detections["network_row"]),
-    )
-    names = dict(zip(mast_of_row.tolist(), stations["station"], strict=True))
-    vouched = _named(trusted, names)
-    dataset, hours_s = hours.aligned(dataset, {names[mast] for mast in vouched})
-    flights = _sample(dataset.flights(), mast_of_row)
-    found: list[passes.Pass] = []
-    for start in range(0, len(flights), 8):
-        progress(0.1 * start / len(flights), "Finding flights to learn from")
-        work = partial(on_one_core, passes.of_flight, mast_of_row=mast_of_row, ever_heard=ever_heard)
-        found += [one for own in map_on_cores(work, flights[start : start + 8]) for one in own]
-    if not found:
+    network = Network.of(dataset, trusted)
+    aligned, whole_hours = hours.aligned(dataset, network.trusted)
+    found = [own for flights in groups.of(aligned.flights(), network) if (own := _passes(flights, network, progress))]
+    if not (every := [one for own in found for one in own]):
         raise TooFewFlights(0)
-    threshold = passes.thresholds(flights, mast_of_row)
-    for one in found:
-        one.heard.aerials["threshold_db"] = threshold["db"].to_numpy()[one.rows]
-
-    bundle = Bundle(found, Layout.of(found, stations), mapper)
-    rows = {mast: stations.iloc[int(np.argmax(mast_of_row == mast))] for mast in bundle.layout.resets}
-    if len(found) < FEWEST_PASSES:
-        raise TooFewFlights(len(found), suspicions.of(bundle, rows))
-    _search(bundle, progress)
-    progress(0.8, "Checking on flights left out")
-    by_gps = set(mast_of_row[stations["receiver"] != "lotek"].tolist())
-    scrutiny.free_scales(bundle)
-    scrutiny.free_drifts(bundle)
-    anchors, doubt_s = scrutiny.settle_clocks(bundle, by_gps, vouched)
-    bundle.adjust(4)
-    within_s = leaps.place_resets(bundle)
-    progress(0.87, "Checking on flights left out")
-    before, tallies = bundle.layout.value, scrutiny.held_out(bundle)
-    progress(0.97, "Checking on flights left out")
-    bundle.adjust(3)
-    unsure_s = {at: max(own_s, abs(before[at])) for at, own_s in doubt_s.items()}  # a move may have been undone
-    sentences = summary.anchors_in_words(bundle, anchors, names, by_gps, vouched, unsure_s)
-    doubts = summary.Doubts(doubt_s, within_s, before)
-    result = summary.learned(bundle, rows, ever_heard, threshold["signal"], doubts, tallies, sentences, trusted)
-    return hours.restored(result, hours_s)
-
-
-def _named(trusted: Sequence[str], names: dict[int, str]) -> set[int]:
-    wanted = {name.strip().casefold() for name in trusted}
-    if unknown := wanted - {name.casefold() for name in names.values()}:
-        raise InputError(
-            f"No station {listed(sorted(unknown))} to trust. The stations are: {listed(names.values(), 12)}."
+    middle_s = round(np.median([one.origin_s for one in every]))
+    bundles = (Bundle(own, Layout.of(own, network.stations), mapper) for own in found)
+    if len(every) < FEWEST_PASSES:
+        raise TooFewFlights(
+            len(every), next(filter(None, (suspicions.of(one, network, middle_s) for one in bundles)), None)
         )
-    return {mast for mast, name in names.items() if name.casefold() in wanted}
+
+    results, done = [], 0.05 + 0.75 * np.cumsum([0, *map(len, found)]) / len(every)
+    for number, bundle in enumerate(bundles):
+        posterior = _fitted(bundle, network, middle_s, between(progress, *done[number : number + 2]))
+        results.append(summary.of(bundle, posterior, network))
+    learned = hours.restored(summary.together(results, trusted), whole_hours)
+    flown = _again(every, dataset.calibrated(Calibration.combined(dataset.calibration, learned)))
+    return learned.model_copy(update={"habits": habits.of(flown, between(progress, 0.8, 1), mapper)})
 
 
-def _sample(flights: list[Flight], mast_of_row: Array) -> list[Flight]:
-    """Those that most towers heard, for as long as they bring no more masts than can be fitted."""
-    chosen: list[Flight] = []
-    masts: set[int] = set()
-    for flight in sorted(flights, key=lambda flight: -len(flight.towers)):
-        more = masts | set(mast_of_row[flight.network_row].tolist())
-        if len(flight.towers) > 1 and len(more) <= MOST_MASTS and len(chosen) < MOST_FLIGHTS:
-            chosen, masts = [*chosen, flight], more
-    return chosen
+def _passes(flights: list[Flight], network: Network, progress: Progress) -> list[Pass]:
+    def of_flight(flight: Flight) -> list[Pass]:
+        progress(0.02, "Finding flights to learn from")
+        return on_one_core(passes.of_flight, flight, network.mast, network.ever_heard)
+
+    found = [one for own in map_on_cores(of_flight, flights) for one in own]
+    return passes.with_thresholds(found, flights, network.mast) if found else []
 
 
-def _search(bundle: Bundle, progress: Progress) -> None:
-    """Resets are looked for only once the steady faults are out of the way."""
-    progress(0.1, "Fitting the array")
-    bundle.adjust(4)
-    masts = list(bundle.layout.resets)
-    for done in range(ROUNDS):
-        leapt = False
+def _fitted(bundle: Bundle, network: Network, middle_s: float, progress: Progress) -> Clocks:
+    """The clocks given the antennas, and the antennas given the clocks, until the aims stand."""
+    tables: list[links.Table] = []
+    masts, turned, unsettled = bundle.masts, set[int](), set[int]()
+    for done in range(MOST_ROUNDS):
+        report = between(progress, 1 - 0.5**done, 1 - 0.5 ** (done + 1))
+        tables = links.tables(bundle, tables, turned, unsettled, between(report, 0, 0.6))
+        before, posterior = bundle.layout, clocks.sampled(bundle, tables, network, middle_s, roughly=True)
+        bundle.retime(posterior.by_pass(clocks.middle(posterior.ahead_s.T)))
+        bundle.layout = before.changed(route.SEASON_PACE, value=posterior.pace)
+        bundle.adjust(STEPS)
         for number, mast in enumerate(masts):
-            progress(0.15 + 0.65 * (done + number / len(masts)) / ROUNDS, "Trying each mast's clock and wiring")
-            leapt |= leaps.of_clock(bundle, mast, resets=done > 0)
-            leapt |= leaps.of_mast(bundle, mast)
-        bundle.adjust(5)
-        if done and not leapt:
+            report(0.7 + 0.2 * number / len(masts), "Trying each mast's aim and wiring")
+            wiring.mend(bundle, mast)
+        clocks.sharpened(bundle, posterior)
+        bundle.adjust(STEPS)
+        masts, unsettled = sorted(turned := bundle.layout.turned_since(before)), posterior.unsettled
+        if not turned and (done or not unsettled):
             break
-    for mast in masts:
-        leaps.of_drift(bundle, mast)
-    bundle.adjust(2, afresh=False)
+    return clocks.sharpened(bundle, clocks.sampled(bundle, tables, network, middle_s) if unsettled else posterior)
+
+
+def _again(found: list[Pass], dataset: Dataset) -> list[Flight]:
+    """Their detections, as another form of the data set has them."""
+    by_tag = defaultdict(list)
+    for flight in dataset.flights():
+        by_tag[flight.tag].append(flight)
+    return [
+        max((whole.part(np.isin(whole.ids, one.flight.ids), dataset=None) for whole in by_tag[one.flight.tag]), key=len)
+        for one in found
+    ]

@@ -1,120 +1,104 @@
-"""The array's unknowns: where each sits in one vector, its value so far, and what is expected of it."""
+"""The antennas' unknowns: where each sits in one vector, its value so far, and its prior."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ...model.link import SHAPE_ANGLES_DEG
+from ...model.link import BLUR_DEG
+from ...model.observation import FREEDOM, surprise
+from ...model.parameters import MODEL
 from ...support.arrays import Array
-from ...support.times import DAY_S
 from .passes import Pass
-from .route import Heard
+from .route import ALTITUDE_SD, PACE_SD, POWER_SD_DB, Heard
 
-PACE, SHAPE, LEVEL, SCALE, GAIN, TURN, HEIGHT, CLOCK, DRIFT, PORT_GAIN, PORT_TURN = (
-    "pace", "shape", "level", "scale", "gain", "turn", "height", "clock", "drift", "port gain", "port turn",
-)  # fmt: skip
-SURVEYED = "surveyed"
-"""Stands for the kind of receiver where a survey has measured its level."""
+SEASON = PACE, ALTITUDE, POWER = "pace", "altitude", "power"
+"""The birds' usual values. They come first, in the order that ``route`` has them."""
+UNEVEN = GAIN, PORT_GAIN, TURN, PORT_TURN = "gain", "port gain", "turn", "port turn"
+"""The errors of a mast and of a port. Their scales are learned too."""
 FIXED = 1e-4
-"""The standard deviation of what is held at its prior's mean."""
-SDS = {
-    PACE: 0.3, SHAPE: 4.0, LEVEL: 3.0, SCALE: FIXED, GAIN: 3.0, TURN: np.radians(8), CLOCK: 1800.0, DRIFT: FIXED,
-    PORT_GAIN: 1.5, PORT_TURN: np.radians(2),
-}  # fmt: skip
-"""Guesses at the priors, in the units log, dB, radians, seconds and seconds a day."""
-DRIFT_SD_S_PER_DAY, SCALE_SD = 30.0, 0.3
-"""Guesses, for the clocks that are let drift and the curves that are let bend."""
+"""The scale of what a survey has measured."""
+
+
+def usual_scales() -> dict[str, float]:
+    """Of the Student-t priors, in the units log, dB and radians.
+
+    Declared: seasons differ as much as the flights of one do. A mast and its port have equal parts in an antenna's
+    gain, and a port is aimed four times as well against its mast as that is against north.
+    """
+    gain_db, turn = MODEL.antenna_db / np.sqrt(2), np.radians(MODEL.turn_deg)
+    of_antennas = {GAIN: gain_db, PORT_GAIN: gain_db, TURN: turn, PORT_TURN: turn / 4}
+    return {PACE: PACE_SD, ALTITUDE: ALTITUDE_SD, POWER: POWER_SD_DB, **of_antennas}
 
 
 @dataclass(frozen=True)
 class Layout:
     keys: dict[tuple[str, Hashable], int]
-    """By kind and owner. A clock's owner is its mast and the time from which it holds; a port's, its mast and name."""
+    """By kind and owner. A port's owner is its mast and name."""
     value: Array
-    mean: Array
-    sd: Array
+    middle: Array
+    """Of the prior. It is 0 but for the turn of a port whose cable is swapped."""
+    scale: Array
     ports: list[tuple[str, float | None]]
-    receivers: Array
-    """For each row of the station table: its port with the listed bearing, and its kind of receiver."""
-    resets: dict[int, tuple[float, ...]]
-    """For each mast, the times from which each of its clocks holds."""
+    """For each row of the station table, its port with the listed bearing."""
     lengths: Array
     """Those of the Yagis, one for each beam table."""
-    middle_s: float
-    """Drift counts from this time."""
 
     @classmethod
     def of(cls, passes: Sequence[Pass], stations: pd.DataFrame) -> "Layout":
         bearings = [None if np.isnan(degrees) else degrees for degrees in stations["bearing_deg"].tolist()]
-        ports, receivers = list(zip(stations["port"], bearings, strict=True)), np.array(stations["receiver"], object)
-        sds: dict[tuple[str, Hashable], float] = {(PACE, None): SDS[PACE]}
-        sds |= {(SHAPE, angle): SDS[SHAPE] * min(angle / 60, 1) + FIXED for angle in SHAPE_ANGLES_DEG}
+        ports, usual = list(zip(stations["port"], bearings, strict=True)), usual_scales()
+        scales: dict[tuple[str, Hashable], float] = {(kind, None): usual[kind] for kind in SEASON}
         for one in passes:
-            numbers = one.heard.masts["number"].tolist()
-            for mast, height_sd in zip(numbers, one.height_sds, strict=True):
-                sds |= {(kind, mast): SDS[kind] for kind in (GAIN, TURN)} | {(HEIGHT, mast): height_sd}
-                sds |= {(kind, (mast, -np.inf)): SDS[kind] for kind in (CLOCK, DRIFT)}
-            for row, mast in zip(one.rows, one.heard.aerials["mast"], strict=True):
-                sds |= {(kind, (numbers[mast], ports[row])): SDS[kind] for kind in (PORT_GAIN, PORT_TURN)}
-                sds |= {(kind, receivers[row]): SDS[kind] for kind in (LEVEL, SCALE)}
-        for one in passes:
-            for row, mast in zip(
-                one.rows[one.surveyed],
-                one.heard.masts["number"][one.heard.aerials["mast"]][one.surveyed].tolist(),
-                strict=True,
-            ):
-                port, receivers[row] = (mast, ports[row]), SURVEYED
-                measured = (GAIN, mast), (TURN, mast), (HEIGHT, mast), (PORT_GAIN, port), (PORT_TURN, port)
-                sds |= dict.fromkeys((*measured, (LEVEL, SURVEYED), (SCALE, SURVEYED)), FIXED)
-        resets: dict = {int(mast): (-np.inf,) for one in passes for mast in one.heard.masts["number"]}
+            numbers = one.heard.masts["number"][one.heard.aerials["mast"]].tolist()
+            for row, mast, surveyed in zip(one.rows, numbers, one.surveyed, strict=True):
+                for key in (GAIN, mast), (TURN, mast), (PORT_GAIN, (mast, ports[row])), (PORT_TURN, (mast, ports[row])):
+                    scales[key] = FIXED if surveyed else scales.get(key, usual[key[0]])
+        keys, (value, middle) = {key: at for at, key in enumerate(scales)}, np.zeros((2, len(scales)))
         lengths = np.unique(np.concatenate([one.lengths for one in passes]))
-        value, mean = np.zeros((2, len(sds)))
-        keys, middle_s = {key: at for at, key in enumerate(sds)}, float(np.median([one.origin_s for one in passes]))
-        return cls(keys, value, mean, np.array([*sds.values()]), ports, receivers, resets, lengths, middle_s)
+        return cls(keys, value, middle, np.array([*scales.values()]), ports, lengths)
 
     def owners(self, kind: str) -> dict:
         """Where each unknown of one kind sits."""
         return {owner: at for (own, owner), at in self.keys.items() if own == kind}
 
-    def changed(self, at: int | Sequence[int] | Array, **columns: float | Sequence[float] | Array) -> "Layout":
-        """With another ``value``, ``mean`` or ``sd`` for some unknowns."""
+    def changed(self, at: int | Sequence[int] | Array | slice, **columns: float | Array) -> "Layout":
+        """With another ``value``, ``middle`` or ``scale`` for some unknowns."""
         copies = {name: getattr(self, name).copy() for name in columns}
         for name, values in columns.items():
             copies[name][at] = values
         return replace(self, **copies)
 
-    def clocks(self, mast: int) -> list[int]:
-        return [self.keys[CLOCK, (mast, from_s)] for from_s in self.resets[mast]]
+    @cached_property
+    def prior(self) -> tuple[float, Array]:
+        """Its cost, and the precisions of the normal that pulls as hard."""
+        cost, pull = surprise(((self.value - self.middle) / self.scale) ** 2, 1)
+        return float(cost.sum()), pull / self.scale**2
 
-    def with_clocks(self, mast: int, ahead_s: dict[float, float]) -> "Layout":
-        """With other clocks for one mast, by the time from which each holds."""
-        gone = {(kind, (mast, from_s)) for kind in (CLOCK, DRIFT) for from_s in self.resets[mast]}
-        rows = {key: (self.value[at], self.mean[at], self.sd[at]) for key, at in self.keys.items() if key not in gone}
-        for from_s, own_s in ahead_s.items():
-            rows |= {(CLOCK, (mast, from_s)): (own_s, 0, SDS[CLOCK]), (DRIFT, (mast, from_s)): (0, 0, SDS[DRIFT])}
-        (value, mean, sd), keys = np.array([*rows.values()]).T.copy(), {key: at for at, key in enumerate(rows)}
-        return replace(self, keys=keys, value=value, mean=mean, sd=sd, resets=self.resets | {mast: tuple(ahead_s)})
+    def rescaled(self, variance: Array) -> "Layout":
+        """One step of expectation-maximisation in how uneven the array is. The usual scale counts as four values."""
+        layout, usual, error2 = self, usual_scales(), (self.value - self.middle) ** 2 + variance
+        for kind in UNEVEN:
+            at = [own for own in self.owners(kind).values() if self.scale[own] > FIXED]
+            total = surprise(error2[at] / self.scale[at] ** 2, 1)[1] @ error2[at]
+            layout = layout.changed(at, scale=np.sqrt((FREEDOM * usual[kind] ** 2 + total) / (FREEDOM + len(at))))
+        return layout
 
-    def reset_moved(self, mast: int, from_s: float, to_s: float) -> "Layout":
-        moved: dict = {(kind, (mast, from_s)): (kind, (mast, to_s)) for kind in (CLOCK, DRIFT)}
-        resets = self.resets | {mast: tuple(to_s if own == from_s else own for own in self.resets[mast])}
-        return replace(self, keys={moved.get(key, key): at for key, at in self.keys.items()}, resets=resets)
+    def turned_since(self, before: "Layout") -> set[int]:
+        """The masts on which a beam has moved by more than the model blurs it."""
+        moved = np.abs(self.value - before.value) > np.radians(BLUR_DEG)
+        ports = {mast for (mast, _), at in self.owners(PORT_TURN).items() if moved[at]}
+        return ports | {mast for mast, at in self.owners(TURN).items() if moved[at]}
 
     def bound(self, one: Pass) -> Heard:
         """A pass that knows where its unknowns sit."""
         masts, aerials = one.heard.masts.copy(), one.heard.aerials.copy()
-        for own, mast in enumerate(masts):
-            number, time_s = int(mast["number"]), one.time_at(own)
-            clock = number, max(from_s for from_s in self.resets[number] if from_s <= time_s)
-            for kind, owner in ((GAIN, number), (TURN, number), (HEIGHT, number), (CLOCK, clock), (DRIFT, clock)):
-                mast[kind] = self.keys[kind, owner]
-            mast["days"] = (time_s - self.middle_s) / DAY_S
         for aerial, row in zip(aerials, one.rows, strict=True):
             mast = masts[aerial["mast"]]
-            port = int(mast["number"]), self.ports[row]
-            aerial["gain"], aerial["turn"] = self.keys[PORT_GAIN, port], self.keys[PORT_TURN, port]
-            mast[LEVEL], mast[SCALE] = (self.keys[kind, self.receivers[row]] for kind in (LEVEL, SCALE))
+            port = (number := int(mast["number"])), self.ports[row]
+            aerial[GAIN], aerial[TURN] = self.keys[PORT_GAIN, port], self.keys[PORT_TURN, port]
+            mast[GAIN], mast[TURN] = self.keys[GAIN, number], self.keys[TURN, number]
         aerials["table"] = np.searchsorted(self.lengths, one.lengths)
         return one.heard._replace(masts=masts, aerials=aerials)

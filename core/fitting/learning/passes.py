@@ -1,7 +1,7 @@
 """The parts of a season that can teach anything: birds in the air, heard by several masts in a row."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -20,12 +20,14 @@ LOOK_S, LOOK_WEIGHT = 90.0, 0.7
 """Guesses: the readings of one antenna in this time count as this much of an independent one, as fading lasts."""
 MARGIN_S, LONGEST_S = 360.0, 5 * 3600.0
 """Guesses: a mast's silence counts this long before and after it heard the bird, and a longer flight is cut."""
-FEWEST_HITS, THRESHOLD_HITS = 4, 60
+FEWEST_HITS, THRESHOLD_HITS, FEWEST_PASSES = 4, 60, 5
+"""For a mast to be part of a pass, for a port to have a threshold of its own, and for anything to be learned."""
 
 
 @dataclass(frozen=True)
 class Pass:
-    tag: str
+    flight: Flight
+    """The detections that it is made of."""
     origin_s: float
     """The looks' times count from this."""
     heard: Heard
@@ -36,22 +38,17 @@ class Pass:
     """And its Yagi's effective length."""
     surveyed: Array
     """And whether a survey has measured it."""
-    height_sds: Array
-    """For each mast."""
+    thresholds: Array
+    """And the weakest signal that it logs, or NaN if it has too few readings to say."""
 
     def time_at(self, mast: int) -> float:
         """The middle of the time for which one of its masts heard the bird, by that mast's clock."""
         return self.origin_s + float(self.heard.looks["time_s"][self.heard.looks["mast"] == mast].mean())
 
-
-def mast_numbers(stations: pd.DataFrame) -> Array:
-    """For each row, a number that it shares with the rows of the same receiver in the same place."""
-    places = stations[["lat", "lon"]].round(2)
-    return (
-        stations.groupby(["station", "receiver", "clock_offset_s", places["lat"], places["lon"]], sort=False)
-        .ngroup()
-        .to_numpy()
-    )
+    @property
+    def weights(self) -> Array:
+        """For each mast, about how many independent readings it gave."""
+        return np.bincount(self.heard.aerials["mast"][self.heard.cells["antenna"]], self.heard.cells["heard"])
 
 
 def of_flight(flight: Flight, mast_of_row: Array, ever_heard: Array) -> list[Pass]:
@@ -112,14 +109,17 @@ def _gathered(flight: Flight, hits: Array, mast_of_row: Array, ever_heard: Array
     cell["heard"] = LOOK_WEIGHT * logged[at]
     cell["silent"] = LOOK_WEIGHT * (1 - logged[at]) * (ever_heard[rows] & ~antennas["blind"])[at[1]]
     heard = Heard(np.array(looks, LOOK), cell, masts, aerials)
-    return Pass(flight.tag, origin_s, heard, rows, antennas["length"], antennas["calibrated"], one["height_sd"])
+    given = rows, antennas["length"], antennas["calibrated"], np.full(len(rows), np.nan)
+    return Pass(flight.part(hits), origin_s, heard, *given)
 
 
-def thresholds(flights: Sequence[Flight], mast_of_row: Array) -> pd.DataFrame:
-    """For each row of the station table, from the weakest readings in all the flights: its ``db``, which is its mast's
-    if it has few, and if it has enough, its own ``signal``."""
+def with_thresholds(found: Sequence[Pass], flights: Sequence[Flight], mast_of_row: Array) -> list[Pass]:
+    """From the weakest readings in all the flights. A port that has few gets its mast's."""
     columns = {"row": "network_row", "db": "snr_db", "signal": "signal"}
     hits = pd.DataFrame({own: np.concatenate([getattr(f, name) for f in flights]) for own, name in columns.items()})
     by_row, by_mast = hits.groupby("row"), hits["db"].groupby(mast_of_row[hits["row"]]).agg(listening.weakest)
     own = by_row.quantile(WEAKEST_SHARE)[by_row.size() >= THRESHOLD_HITS].reindex(range(len(mast_of_row)))
-    return own.fillna({"db": pd.Series(mast_of_row).map(by_mast)})
+    threshold_db = own["db"].fillna(pd.Series(mast_of_row).map(by_mast)).to_numpy()
+    for one in found:
+        one.heard.aerials["threshold_db"] = threshold_db[one.rows]
+    return [replace(one, thresholds=own["signal"].to_numpy()[one.rows]) for one in found]

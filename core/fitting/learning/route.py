@@ -1,4 +1,4 @@
-"""A plain, fast model of one pass, in which the clocks and the antennas are parameters like any other.
+"""A plain, fast form of the model for one pass, in which the antennas' errors are unknowns like any other.
 
 The search of an array needs a hundred thousand fits, too many to sample. So the route here is the most probable line
 through knots some minutes apart, under the observation model with its detail blurred.
@@ -10,26 +10,28 @@ import numpy as np
 
 from ...compiled import formula, kernel
 from ...model import observation
-from ...model.receiver import scaled
+from ...model.observation import SCALE_PER_SD
+from ...model.parameters import MODEL
+from ...settings import Settings
 from ...support.arrays import Array
 
-KNOT_S = 360.0
-MOST_KNOTS = 48
-SPEED_M_S, PACE_SD = 15.0, 0.25
-"""A guess at a migrant's ground speed, and at how the logarithm of one flight's differs from the season's."""
-TURNING, CLIMBING, CRUISING_PER_S = 0.17, 0.012, 0.032
-"""Guesses at how the velocity [m/s] and the log altitude wander in a second, and at the pull on the log speed."""
-ALTITUDE_M, ALTITUDE_SD, POWER_SD_DB = 250.0, 1.2, 3.5
-"""Guesses, and wide ones: learning must not depend on the sliders."""
-LOG_GROUND, LOG_SKY, ALTITUDE_WALL = np.log(10.0), np.log(4000.0), 10.0
+KNOT_S, MOST_KNOTS = 360.0, 48
+_USUAL = Settings()
+"""Learning must not depend on the sliders."""
+SPEED_M_S, PACE_SD, ALTITUDE_M = _USUAL.cruising_speed_m_s, _USUAL.speed_sd / SCALE_PER_SD, _USUAL.z0
+ALTITUDE_SD, POWER_SD_DB, TURNING = MODEL.z0_log_sd, _USUAL.gain_sd_db, SCALE_PER_SD * _USUAL.sigma
+CLIMBING = 2 * SCALE_PER_SD * _USUAL.sigma_z / np.sqrt(ALTITUDE_M + MODEL.local_height_m)
+LOG_GROUND, LOG_SKY, ALTITUDE_WALL = np.log(MODEL.lowest_m), np.log(MODEL.highest_m), 10.0
+CRUISING_PER_S = (SPEED_M_S / (TURNING * MODEL.course_s)) ** 2
+"""The precision, for each second of a leg, of its log speed about the flight's."""
 HOVERING_SHARE = 0.3
 """Of the usual speed. It is added in quadrature to a leg's, which keeps the logarithm finite."""
 INAUDIBLE = -5.0
 """A silence is free so many scales under the threshold."""
 POWER, PACE, FIRST_KNOT = 0, 1, 2
 """A route's values begin with these, and go on with x, y and log z for each knot."""
-SEASON_PACE = 0
-"""Where the season's log speed, against ``SPEED_M_S``, sits among the array's unknowns."""
+SEASON_PACE, SEASON_HEIGHT, SEASON_POWER = range(3)
+"""Where the season's log speed, log height and tag power, against the usual ones, sit among the array's unknowns."""
 
 # The integer fields that are named for an unknown of the array say where it sits.
 LOOK = np.dtype([("time_s", "f8"), ("mast", "i8"), ("first", "i8"), ("end", "i8")])
@@ -37,10 +39,8 @@ LOOK = np.dtype([("time_s", "f8"), ("mast", "i8"), ("first", "i8"), ("end", "i8"
 CELL = np.dtype([("antenna", "i8"), ("snr_db", "f8"), ("rounding", "f8"), ("heard", "f8"), ("silent", "f8")])
 """The last two are the weights of the bursts that it logged, and of those that it did not."""
 MAST = np.dtype([
-    ("x", "f8"), ("y", "f8"), ("height_m", "f8"), ("k0", "f8"), ("days", "f8"),
-    ("number", "i8"),
-    ("level", "i8"), ("scale", "i8"),
-    ("gain", "i8"), ("turn", "i8"), ("height", "i8"), ("clock", "i8"), ("drift", "i8"),
+    ("x", "f8"), ("y", "f8"), ("height_m", "f8"), ("k0", "f8"), ("ahead_s", "f8"), ("number", "i8"),
+    ("gain", "i8"), ("turn", "i8"),
 ])  # fmt: skip
 AERIAL = np.dtype([
     ("mast", "i8"), ("azimuth", "f8"), ("gain_db", "f8"), ("threshold_db", "f8"), ("table", "i8"),
@@ -48,7 +48,7 @@ AERIAL = np.dtype([
 ])  # fmt: skip
 DETAIL = np.dtype([
     ("first", "f8"), ("second", "f8"),  # the cost's derivatives in the dB received
-    ("predicted_db", "f8"), ("cos_off", "f8"), ("by_turn", "f8"), ("by_height", "f8"), ("by_place", "f8", 3),
+    ("predicted_db", "f8"), ("by_turn", "f8"), ("by_place", "f8", 3),
     ("knot", "i8"), ("share", "f8"),
 ])  # fmt: skip
 
@@ -75,12 +75,6 @@ class Route(NamedTuple):
 
 
 @formula
-def _true_time(look: Array, masts: Array, array: Array) -> float:
-    mast = masts[look["mast"]]
-    return look["time_s"] - array[mast["clock"]] - array[mast["drift"]] * mast["days"]
-
-
-@formula
 def _between(route_s: float, step_s: float, knots: int, time_s: float) -> tuple[int, float]:
     place = (time_s - route_s) / step_s
     knot = min(max(int(place), 0), knots - 2)
@@ -88,21 +82,21 @@ def _between(route_s: float, step_s: float, knots: int, time_s: float) -> tuple[
 
 
 @kernel
-def relaid(heard: Heard, array: Array, route: Route) -> Route:
-    """The same route, on knots that span the pass as the clocks now have it."""
+def relaid(heard: Heard, route: Route) -> Route:
+    """The same route, stretched over the pass as the clocks now have it."""
     start_s, end_s = np.inf, -np.inf
     for look in heard.looks:
-        time_s = _true_time(look, heard.masts, array)
+        time_s = look["time_s"] - heard.masts[look["mast"]]["ahead_s"]
         start_s, end_s = min(start_s, time_s), max(end_s, time_s)
     steps = min(int((end_s - start_s) / KNOT_S) + 1, MOST_KNOTS - 1)
     step_s, old = max(end_s - start_s, 60.0) / steps, route.v
-    v = np.empty(FIRST_KNOT + 3 * (steps + 1))
+    v, before = np.empty(FIRST_KNOT + 3 * (steps + 1)), (len(old) - FIRST_KNOT) // 3
     v[POWER], v[PACE] = old[POWER], old[PACE]
     for k in range(steps + 1):
-        knot, share = _between(route.start_s, route.step_s, (len(old) - FIRST_KNOT) // 3, start_s + k * step_s)
+        knot, share = _between(0.0, 1 / (before - 1), before, k / steps)
         for axis in range(3):
-            at, part = FIRST_KNOT + 3 * knot + axis, share if axis < 2 else min(max(share, 0.0), 1.0)
-            v[FIRST_KNOT + 3 * k + axis] = old[at] + part * (old[at + 3] - old[at])
+            at = FIRST_KNOT + 3 * knot + axis
+            v[FIRST_KNOT + 3 * k + axis] = old[at] + share * (old[at + 3] - old[at])
     return Route(start_s, step_s, v, np.inf)
 
 
@@ -116,15 +110,15 @@ def _add(g: Array, H: Array, at: Array, slope: Array, terms: int, stretch: float
 
 
 @kernel
-def _movement(step_s: float, v: Array, season_pace: float, g: Array, H: Array) -> float:
+def _movement(step_s: float, v: Array, array: Array, g: Array, H: Array) -> float:
     at, slope, knots = np.zeros(5, np.int64), np.ones(5), (len(v) - FIRST_KNOT) // 3
     cost = _add(g, H, at, slope, 1, v[POWER], POWER_SD_DB**-2)
-    at[0] = PACE
-    cost += _add(g, H, at, slope, 1, v[PACE] - season_pace, PACE_SD**-2)
+    at[0], usual_log_z = PACE, np.log(ALTITUDE_M) + array[SEASON_HEIGHT]
+    cost += _add(g, H, at, slope, 1, v[PACE] - array[SEASON_PACE], PACE_SD**-2)
     for k in range(knots):
         i = FIRST_KNOT + 3 * k
         at[0], slope[0], log_z = i + 2, 1.0, v[i + 2]
-        cost += _add(g, H, at, slope, 1, log_z - np.log(ALTITUDE_M), 1 / (knots * ALTITUDE_SD**2))
+        cost += _add(g, H, at, slope, 1, log_z - usual_log_z, 1 / (knots * ALTITUDE_SD**2))
         beyond = log_z - min(max(log_z, LOG_GROUND), LOG_SKY)
         cost += _add(g, H, at, slope, 1, beyond, ALTITUDE_WALL * (beyond != 0))
         if k == 0:
@@ -170,25 +164,25 @@ def evaluate(
     g.fill(0)
     H.fill(0)
     v, knots = route.v, (len(route.v) - FIRST_KNOT) // 3
-    cost = _movement(route.step_s, v, array[SEASON_PACE], g, H)
+    cost = _movement(route.step_s, v, array, g, H)
     axes = np.empty((len(heard.aerials), 3))
     for a, aerial in enumerate(heard.aerials):
         mast = heard.masts[aerial["mast"]]
         azimuth = aerial["azimuth"] + array[aerial["turn"]] + array[mast["turn"]]
         axes[a, 0], axes[a, 1] = np.sin(azimuth), np.cos(azimuth)
-        axes[a, 2] = aerial["gain_db"] + array[aerial["gain"]] + array[mast["gain"]] + array[mast["level"]] + v[POWER]
+        axes[a, 2] = aerial["gain_db"] + array[aerial["gain"]] + array[mast["gain"]] + array[SEASON_POWER] + v[POWER]
     by, own_g, own_H, at, part = np.ones(4), np.empty(4), np.empty((4, 4)), np.zeros(7, np.int64), np.ones(7)
     for look in heard.looks:
         mast = heard.masts[look["mast"]]
         if mast["number"] == without:
             continue
-        knot, share = _between(route.start_s, route.step_s, knots, _true_time(look, heard.masts, array))
+        knot, share = _between(route.start_s, route.step_s, knots, look["time_s"] - mast["ahead_s"])
         i = FIRST_KNOT + 3 * knot
         dx, dy = v[i] + share * (v[i + 3] - v[i]) - mast["x"], v[i + 1] + share * (v[i + 4] - v[i + 1]) - mast["y"]
         z = np.exp(min(max(v[i + 2] + share * (v[i + 5] - v[i + 2]), LOG_GROUND - 5), LOG_SKY + 2))
-        r2, height = dx * dx + dy * dy, mast["height_m"] * np.exp(array[mast["height"]])
+        r2, height = dx * dx + dy * dy, mast["height_m"]
         path = observation.path(mast["k0"], np.sqrt(height), r2, np.sqrt(z), radio.phase_blur)
-        per_m, scale = path.per_m, np.exp(array[mast["scale"]])
+        per_m = path.per_m
         own_g.fill(0)
         own_H.fill(0)
         for n in range(look["first"], look["end"]):
@@ -198,8 +192,7 @@ def evaluate(
             beam_db, by_cos = observation.beam(radio.beams, heard.aerials[a]["table"], cos_off)
             predicted_db, by_cos = path.db + beam_db + axes[a, 2], by_cos * per_m
             threshold_db = heard.aerials[a]["threshold_db"]
-            own, first, second = _cell(heard.cells[n], scaled(predicted_db, scale), threshold_db, radio)
-            first, second = first * scale, second * scale * scale
+            own, first, second = _cell(heard.cells[n], predicted_db, threshold_db, radio)
             if not (second or len(details)):
                 continue
             cost += own
@@ -217,12 +210,7 @@ def evaluate(
             if len(details):
                 detail = details[n]
                 detail["first"], detail["second"], detail["predicted_db"] = first, second, predicted_db
-                detail["cos_off"], detail["by_turn"] = cos_off, by_cos * (dx * ay - dy * ax)
-                detail["by_height"], detail["knot"], detail["share"] = (
-                    path.by_log_height - by_R2 * (z - height) * height,
-                    knot,
-                    share,
-                )
+                detail["by_turn"], detail["knot"], detail["share"] = by_cos * (dx * ay - dy * ax), knot, share
                 for p in range(3):
                     detail["by_place"][p] = by[p]
         for p in range(6):
@@ -238,12 +226,12 @@ def evaluate(
 @kernel
 def improved(heard: Heard, array: Array, radio: Radio, route: Route, without: int, steps: int) -> Route:
     """By Gauss-Newton steps, shortened until they help."""
-    route = relaid(heard, array, route)
+    route = relaid(heard, route)
     v, none = route.v, np.zeros(0, DETAIL)
     g, H = np.empty(len(v)), np.empty((len(v), len(v)))
     cost = evaluate(heard, array, radio, route, without, g, H, none)
     for _ in range(steps):
-        step, start, length = _solved(H, g), v.copy(), 1.0
+        step, start, length = solved(H, g), v.copy(), 1.0
         while True:
             for i in range(len(v)):
                 v[i] = start[i] - length * step[i] if length else start[i]
@@ -258,7 +246,7 @@ def improved(heard: Heard, array: Array, radio: Radio, route: Route, without: in
 
 
 @kernel
-def _solved(H: Array, g: Array) -> Array:
+def solved(H: Array, g: Array) -> Array:
     """By elimination from the last knot back, since each touches only two before it, the power and the pace."""
     x = g.copy()
     for i in range(len(x) - 1, -1, -1):

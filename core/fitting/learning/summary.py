@@ -1,123 +1,128 @@
-"""From a finished fit to the record that is stored."""
+"""From a group's posterior to the record that is stored."""
 
-from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
-from itertools import groupby
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-import pandas as pd
+from scipy.optimize import lsq_linear
+from scipy.special import softmax
 
-from ...observations import learned as stored
-from ...observations.learned import DOUBTFUL_CLOCK_S, Clock, Learned, Mast, Port, Sign
+from ...model.observation import FREEDOM
+from ...observations.learned import Clock, Learned, Mast, Port, Sign, like_normal
+from ...observations.season import Uneven
 from ...support.arrays import Array
 from ...support.wording import listed
-from . import route as routes
 from .bundle import Bundle, Radios, details
-from .layout import CLOCK, DRIFT, FIXED, GAIN, HEIGHT, LEVEL, PORT_GAIN, PORT_TURN, SCALE, SHAPE, SURVEYED, TURN
-from .leaps import wrapped
-from .scrutiny import Anchor, estimates, shrunk
+from .clocks import Clocks, middle
+from .gibbs import BY_GPS, FREE, TRUSTED
+from .groups import Network
+from .layout import FIXED, GAIN, PORT_GAIN, PORT_TURN, TURN, UNEVEN
+from .links import GRID_S, STEP_S
+from .wiring import wrapped
 
+SOLUTIONS = 100
+"""So many are stored."""
 DEAD_LOOKS, DEAD_MARGIN_DB = 8, 6.0
 """Guesses: a port that never logged anything is dead if so many looks were expected this far over its threshold."""
-LONGEST_DOUBT_S = 1800.0
+NORMAL_90, DECILE = 3.29, 1.28
+"""The width of a standard normal's middle 90%, and its top decile."""
 
 
-class Doubts(NamedTuple):
-    clock_s: dict[int, float]
-    reset_s: dict[tuple[int, float], float]
-    before: Array
-    """The values of all the unknowns before any was undone."""
+def agreed(ahead_s: Array) -> Array:
+    """How far to move each clock, given its solutions by row.
+
+    That is their middle, drawn towards 0 by the lasso: a clock alone moves only as far as nine solutions in ten agree.
+    A difference that they all agree on is kept. The problem is convex, so nothing jumps.
+    """
+    centre_s, covariance = middle(ahead_s.T), like_normal(ahead_s)[1] + (STEP_S / 2) ** 2 * np.eye(len(ahead_s))
+    root, most = np.linalg.cholesky(covariance), DECILE / np.sqrt(np.diag(covariance))
+    pull = lsq_linear(root.T, np.linalg.solve(root, centre_s), (-most, most), "bvls").x  # the lasso's dual
+    moved_s = centre_s - covariance @ pull
+    return moved_s.round() * (np.abs(moved_s) > STEP_S)
 
 
-def learned(
-    bundle: Bundle, stations: dict[int, pd.Series], ever_heard: Array, threshold: pd.Series, doubts: Doubts,
-    tallies: dict, anchors: list[str], trusted: Sequence[str],
-) -> Learned:  # fmt: skip
-    layout, covariance = shrunk(bundle.layout), estimates(bundle)[1]
-    value, keys, dead = layout.value, layout.keys, _dead(bundle, ever_heard)
-    weakest = {
-        (int(one.heard.masts["number"][mast]), layout.ports[row]): round(threshold[row], 1)
-        for one in bundle.passes
-        for mast, row in zip(one.heard.aerials["mast"], one.rows, strict=True)
-        if np.isfinite(threshold[row])
-    }
-
-    def total(*own: tuple) -> tuple[float, float]:
-        """With its standard deviation, which for what was undone is the size of that."""
-        at = [keys[key] for key in own]
-        undone = (doubts.before[at] * (layout.sd[at] == FIXED)).sum()
-        return float(value[at].sum()), float(np.sqrt(covariance[np.ix_(at, at)].sum() + undone**2))
-
-    def clock(mast: int, from_s: float) -> Clock:
-        ahead_s, sd_s = total((CLOCK, (mast, from_s)))
-        return Clock(
-            from_s=round(from_s) if np.isfinite(from_s) else None, ahead_s=round(ahead_s),
-            from_within_s=round(doubts.reset_s.get((mast, from_s), 0)),
-            drift_s_per_day=round(value[keys[DRIFT, (mast, from_s)]], 2),
-            sd_s=round(min(max(sd_s, doubts.clock_s[keys[CLOCK, (mast, from_s)]]), LONGEST_DOUBT_S)),
-        )  # fmt: skip
-
-    def port(mast: int, name: tuple[str, float | None]) -> Port:
-        turn, turn_sd = total((TURN, mast), (PORT_TURN, (mast, name)))
-        gain_db = total((GAIN, mast), (PORT_GAIN, (mast, name)))[0]
-        swapped = abs(layout.mean[keys[PORT_TURN, (mast, name)]]) > 0.01
-        return Port(
-            port=name[0], listed_deg=name[1], turn_deg=_degrees(wrapped(turn)), turn_sd_deg=min(_degrees(turn_sd), 30),
-            gain_db=round(gain_db, 1), gain_sd_db=round(total((PORT_GAIN, (mast, name)))[1], 1),
-            status="dead" if (mast, name) in dead else "swapped" if swapped else "ok",
-            threshold=weakest.get((mast, name)),
-        )  # fmt: skip
-
-    masts = []
-    for mast in sorted(layout.resets):
-        row, turn = stations[mast], value[keys[TURN, mast]]
-        masts.append(Mast(
-            **row[["station", "receiver", "lat", "lon"]], listed_offset_s=row["clock_offset_s"],
-            clocks=_distinct([clock(mast, from_s) for from_s in layout.resets[mast]]),
-            turn_deg=_degrees(wrapped(turn)),
-            height_factor=round(np.exp(value[keys[HEIGHT, mast]]), 2),
-            ports=[port(*owner) for owner in layout.owners(PORT_GAIN) if owner[0] == mast], signs=_signs(bundle, mast),
-            held_out={name: tallies[kind, mast] for kind, name in ((CLOCK, stored.CLOCK), (TURN, stored.AIM))
-                      if (kind, mast) in tallies},
-        ))  # fmt: skip
-    powers = defaultdict(list)
-    for one, route in zip(bundle.passes, bundle.routes, strict=True):
-        powers[one.tag].append(route.v[routes.POWER])
-    return Learned(
-        passes=len(bundle.passes), middle_s=round(layout.middle_s), masts=masts, anchors=anchors, trusted=list(trusted),
-        level_db={kind: round(value[at], 1) for kind, at in layout.owners(LEVEL).items() if kind != SURVEYED},
-        scale={kind: round(np.exp(value[at]), 2) for kind, at in layout.owners(SCALE).items() if kind != SURVEYED},
-        shape_db=value[[*layout.owners(SHAPE).values()]].round(1).tolist(),
-        power_db={tag: round(sum(own) / (len(own) + 1), 1) for tag, own in powers.items() if len(own) > 1},
+def clock(spell: np.void, solutions_s: Array, moved_s: float) -> Clock:
+    others_s = solutions_s[np.arange(SOLUTIONS) * len(solutions_s) // SOLUTIONS] - moved_s
+    low_s, high_s = np.quantile(solutions_s, [0.05, 0.95])
+    sd_s = np.hypot((high_s - low_s) / NORMAL_90, middle(solutions_s) - moved_s)
+    sure, reset = sd_s < STEP_S / 2 and not moved_s, np.isfinite(spell["from_s"])
+    return Clock(
+        from_s=round(spell["from_s"]) if reset else None, from_within_s=round(spell["within_s"]), ahead_s=moved_s + 0.0,
+        drift_s_per_day=round(spell["drift"], 2), sd_s=0 if sure else round(sd_s),
+        others_s=[] if sure else others_s.round().tolist(),
     )  # fmt: skip
 
 
-def _distinct(clocks: list[Clock]) -> list[Clock]:
-    """A reset is none if the clocks on both sides of it were left as listed."""
-    return [next(same) for _, same in groupby(clocks, lambda clock: (clock.ahead_s, clock.drift_s_per_day))]
+def of(bundle: Bundle, clocks: Clocks, network: Network) -> Learned:
+    layout, covariance = bundle.layout, bundle.step_and_covariance()[1]
+    value, keys, dead = layout.value, layout.keys, _dead(bundle, network.ever_heard)
+    weakest = {
+        (int(one.heard.masts["number"][mast]), layout.ports[row]): round(signal, 1)
+        for one in bundle.passes
+        for mast, row, signal in zip(one.heard.aerials["mast"], one.rows, one.thresholds, strict=True)
+        if np.isfinite(signal)
+    }
+
+    def total(*own: tuple) -> tuple[float, float]:
+        """With its standard deviation."""
+        at = [keys[key] for key in own]
+        return float(value[at].sum()), float(np.sqrt(covariance[np.ix_(at, at)].sum()))
+
+    def port(mast: int, name: tuple[str, float | None]) -> Port:
+        turn, turn_sd = total((TURN, mast), (PORT_TURN, (mast, name)))
+        gain_db, gain_sd_db = total((GAIN, mast), (PORT_GAIN, (mast, name)))
+        swapped = abs(layout.middle[keys[PORT_TURN, (mast, name)]]) > FIXED
+        return Port(
+            port=name[0], listed_deg=name[1], turn_deg=_degrees(wrapped(turn)), turn_sd_deg=_degrees(turn_sd),
+            gain_db=round(gain_db, 1), gain_sd_db=round(gain_sd_db, 1), threshold=weakest.get((mast, name)),
+            status="dead" if (mast, name) in dead else "swapped" if swapped else "ok",
+        )  # fmt: skip
+
+    spells = [*map(clock, clocks.spells, clocks.ahead_s, agreed(clocks.ahead_s))]
+    masts = [
+        Mast(
+            **network.about(mast), turn_deg=_degrees(wrapped(value[keys[TURN, mast]])),
+            clocks=[own for own, owner in zip(spells, clocks.spells["mast"], strict=True) if owner == mast],
+            ports=[port(*owner) for owner in layout.owners(PORT_GAIN) if owner[0] == mast],
+            signs=[*_signs(bundle, clocks, mast)],
+        )
+        for mast in bundle.masts
+    ]  # fmt: skip
+    scale = {kind: layout.scale[[*layout.owners(kind).values()]].max() for kind in UNEVEN}
+    gain_db, turn = np.hypot(scale[GAIN], scale[PORT_GAIN]), np.hypot(scale[TURN], scale[PORT_TURN])
+    uneven = Uneven(gain_db=gain_db, turn_deg=np.degrees(turn), log_sd=(2 * (FREEDOM + len(masts))) ** -0.5)
+    anchors = [*_anchors(clocks, masts)]
+    return Learned(passes=len(bundle.passes), middle_s=clocks.middle_s, masts=masts, anchors=anchors, uneven=uneven)
+
+
+def together(groups: list[Learned], trusted: Sequence[str]) -> Learned:
+    found = np.array([(own.gain_db, own.turn_deg, own.log_sd**-2) for one in groups if (own := one.uneven)])
+    (gain_db, turn_deg, _), precision = np.average(found, 0, found[:, 2]).round(2), found[:, 2].sum()
+    return Learned(
+        passes=sum(one.passes for one in groups), middle_s=groups[0].middle_s, trusted=list(trusted),
+        masts=[mast for one in groups for mast in one.masts], anchors=[line for one in groups for line in one.anchors],
+        uneven=Uneven(gain_db=gain_db, turn_deg=turn_deg, log_sd=round(precision**-0.5, 2)) if gain_db else None,
+    )  # fmt: skip
 
 
 def _degrees(radians: float | Array) -> float:
     return round(float(np.degrees(radians)), 1)
 
 
-def _signs(bundle: Bundle, mast: int) -> list[Sign]:
-    """One Newton step in the mast's clock, and one in its turn, by each pass alone."""
-    signs, value = [], bundle.layout.value
-    for n in bundle.using(mast):
-        own = int(np.argmax(bundle.heard[n].masts["number"] == mast))
-        record, normal = bundle.heard[n].masts[own], bundle.normals[n]
-        at = np.array([record[CLOCK], record[TURN]])
-        place = np.minimum(np.searchsorted(normal.at, at), len(normal.at) - 1)
-        precision = np.maximum(np.diag(normal.curvature)[place], [LONGEST_DOUBT_S**-2, 1.0])
-        (ahead_s, turn), (ahead_sd_s, turn_sd) = value[at] - normal.gradient[place] / precision, precision**-0.5
-        signs.append(Sign(
-            time_s=round(bundle.passes[n].time_at(own)), tag=bundle.passes[n].tag,
-            ahead_s=round(ahead_s + value[record[DRIFT]] * record["days"]), ahead_sd_s=round(ahead_sd_s),
-            turn_deg=_degrees(wrapped(turn)), turn_sd_deg=_degrees(turn_sd),
-        ))  # fmt: skip
-    return signs
+def _signs(bundle: Bundle, clocks: Clocks, mast: int) -> Iterator[Sign]:
+    """What each pass alone makes of the clock, at its likeliest; and of the turn, by one Newton step."""
+    turn_at = bundle.layout.keys[TURN, mast]
+    for visit, seen in zip(clocks.visits[own := clocks.visits["mast"] == mast], clocks.seen[own], strict=True):
+        normal = bundle.normals[visit["number"]]
+        near = softmax(np.where(seen > (seen.max() + seen.min()) / 2 - 1e-6, seen, -np.inf))
+        place = np.searchsorted(normal.at, turn_at)
+        precision, ahead_s = max(normal.curvature[place, place], 1.0), GRID_S[seen.argmax()] * bool(np.ptp(seen))
+        yield Sign(
+            time_s=round(visit["time_s"]), tag=bundle.passes[visit["number"]].flight.tag,
+            ahead_s=ahead_s, ahead_sd_s=round(np.sqrt(near @ (GRID_S - ahead_s) ** 2)),
+            turn_deg=_degrees(wrapped(bundle.layout.value[turn_at] - normal.gradient[place] / precision)),
+            turn_sd_deg=_degrees(precision**-0.5),
+        )  # fmt: skip
 
 
 def _dead(bundle: Bundle, ever_heard: Array) -> set[tuple]:
@@ -133,25 +138,17 @@ def _dead(bundle: Bundle, ever_heard: Array) -> set[tuple]:
     return {port for port, count in missed.items() if count >= DEAD_LOOKS}
 
 
-def anchors_in_words(
-    bundle: Bundle,
-    anchors: Sequence[Anchor],
-    names: dict[int, str],
-    by_gps: Collection[int],
-    trusted: Collection[int],
-    doubt_s: dict[int, float],
-) -> list[str]:
-    """For each group in which a clock was moved."""
-    sentences, layout = [], bundle.layout
-    for anchor in anchors:
-        still = [mast for mast in anchor.masts if (layout.sd[layout.clocks(mast)] == FIXED).all()]
-        if len(still) < len(anchor.masts):
-            own = [mast for mast in still if doubt_s[layout.clocks(mast)[0]] <= DOUBTFUL_CLOCK_S] or [anchor.chosen]
-            why = "the largest group that agree" if len(own) > 1 else "with which the most others could agree"
-            if anchor.chosen in trusted:
-                own, why = [mast for mast in own if mast in trusted] or own, "which you trust"
-            elif anchor.chosen in by_gps:
-                own, why = [mast for mast in own if mast in by_gps] or own, "which keep GPS time"
-            towers = listed([names[mast] for mast in own], 12)
-            sentences.append(f"Only differences between clocks can be known. These are against {towers}, {why}.")
-    return sentences
+def _anchors(clocks: Clocks, masts: list[Mast]) -> Iterator[str]:
+    """For each set of linked masts in which a clock was moved."""
+    first = clocks.spells[np.unique(clocks.spells["mast"], return_index=True)[1]]
+    linked, kinds, names = first["linked"], first["kind"], np.array([mast.station for mast in masts], object)
+    moved = np.array([mast.wrong for mast in masts])
+    for label in np.unique(linked[moved]):
+        own = linked == label
+        kind = kinds[own].max()
+        towers = listed(names[own & (kinds == kind) & (~moved | (kind == FREE))], 12)
+        against = {
+            TRUSTED: f"{towers}, which you trust", BY_GPS: f"{towers}, which keep GPS time",
+            FREE: f"the middle of the clocks at {towers}",
+        }  # fmt: skip
+        yield f"Only differences between clocks can be known. These are against {against[kind]}."

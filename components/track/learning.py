@@ -1,0 +1,101 @@
+"""What learning did to the flight on view: the habits that it lends the sliders, and the track before and after."""
+
+from functools import partial
+from typing import Any
+
+from dash import Dash, Input, Output, State, html
+
+from ...core.fitting import halves
+from ...core.observations import health
+from ...core.observations.calibration import learned_in
+from ...core.observations.flight import Flight
+from ...core.observations.learned import AIM, CLOCK
+from ...core.settings import Settings
+from ...core.support.wording import length_in_words, listed
+from ...core.tracks.track import Track
+from ..server.services import Services
+from ..state import SELECTION, SETTINGS, TAB, Selection
+from .headline import HALVES, SETTLED
+
+HABIT, CHANGE, EXTRAS, BEFORE = "learned-habit", "before-after", "map-extras", "before"
+LABEL = "Before learning"
+
+
+def habit_line() -> html.P:
+    return html.P(id=HABIT, className="meaning")
+
+
+def layout() -> html.Div:
+    return html.Div(id=CHANGE, role="status")
+
+
+def learned_for(flight: Flight) -> bool:
+    return bool((learned := learned_in(flight.calibration)) and learned.passes)
+
+
+def habit_in_words(flight: Flight, settings: Settings) -> str:
+    if not flight.habit or settings.method != "smoother":
+        return ""
+    taught = flight.taught(settings)
+    used = [
+        f"{label} = {getattr(taught, name):g}"
+        for name, label in (("sigma", "σ"), ("z0", "z0"), ("v_max", "v_max"))
+        if getattr(taught, name) != getattr(settings, name)
+    ]
+    effect = f"So {listed(used)} here, until you move that slider." if used else "Your sliders are used instead."
+    return f"Learned: {flight.habit.in_words()}. {effect}"
+
+
+def _why(before: Track, after: Track) -> str:
+    """What the track before took on trust."""
+    flight, learned = after.flight, learned_in(after.flight.calibration)
+    wrong: dict[str, list[str]] = {CLOCK: [], AIM: []}
+    assert learned
+    for mast, _ in learned.rows(flight.stations[flight.stations["station"].isin(flight.towers)]):
+        for kind, names in wrong.items():
+            names += [mast.station] * (kind in health.faults(mast) and kind not in mast.refused)
+    unsure = [name for name in flight.doubted if name not in wrong[CLOCK]]
+    parts = [
+        f"{what} at {listed(names)}"
+        for what, names in (("wrong clocks", wrong[CLOCK]), ("wrong bearings", wrong[AIM]), ("unproven clocks", unsure))
+        if names
+    ]
+    if not parts:
+        return "Learning found no large fault at these towers."
+    surer = before.summary.within_90_m < after.summary.within_90_m
+    return f"{'The earlier certainty was false: it' if surer else 'The earlier track'} rested on {'; '.join(parts)}."
+
+
+def _stated(label: str, track: Track, figures: dict[str, float]) -> html.P:
+    words = f"{track.verdict.position.grade}, within {length_in_words(track.summary.within_90_m)}."
+    if figures:
+        words += f" Halves {length_in_words(figures['halves_apart_m'])} apart, agree {figures['halves_inside']:.0%}."
+    return html.P([html.Strong(f"{label}: "), words])
+
+
+def register(app: Dash, services: Services) -> None:
+    @app.callback(
+        Output(HABIT, "children"), Input(SELECTION, "data"), Input(SETTINGS, "data"), prevent_initial_call=True
+    )
+    def habit(selection: Selection | None, stored: dict[str, Any]) -> str:
+        return habit_in_words(*services.chosen(selection, stored))
+
+    app.clientside_callback(
+        "() => null", Output(CHANGE, "children", allow_duplicate=True), Input(SELECTION, "data"),
+        Input(SETTINGS, "data"), Input(EXTRAS, "value"), prevent_initial_call=True,
+    )  # fmt: skip
+
+    @app.callback(
+        Output(CHANGE, "children"), Input(SETTLED, "data"), State(EXTRAS, "value"), State(SELECTION, "data"),
+        State(SETTINGS, "data"), State(TAB, "data"), prevent_initial_call=True,
+    )  # fmt: skip
+    def change(_: str, extras: list[str], selection: Selection, stored: dict[str, Any], tab: str) -> list[html.P]:
+        (flight, settings), results = services.chosen(selection, stored), services.results
+        if BEFORE not in extras or not learned_for(flight):
+            return []
+        both = flight.as_listed(), flight
+        tracks = [results.track(one, settings, tab) for one in both]
+        rows = (
+            results.when_idle(tab, partial(halves.compare, one, settings), HALVES, one.key, settings) for one in both
+        )
+        return [*map(_stated, (LABEL, "After"), tracks, map(halves.figures, rows)), html.P(_why(*tracks))]

@@ -1,0 +1,48 @@
+"""The health report: one HTML page to print and take to the towers."""
+
+from html import escape
+
+from ..observations import health
+from ..observations.learned import Learned, Mast
+from ..support.version import VERSION
+from ..support.wording import listed
+
+STYLE = """
+body { max-width: 180mm; margin: 12mm auto; font: 10.5pt/1.35 system-ui, sans-serif; overflow-wrap: anywhere; }
+section { break-inside: avoid; margin-top: 5mm; border-top: 1px solid; }
+h2 { margin: 2mm 0; font-size: 12pt; }
+small, th { color: #555; font-size: 9pt; font-weight: normal; }
+table { width: 100%; border-collapse: collapse; table-layout: fixed; }
+th, td { padding: 1mm 3mm 1mm 0; text-align: left; vertical-align: top; }
+td:first-child { font-weight: 600; }
+td:last-child { border-bottom: 1px dotted; }
+"""
+HEADERS = "Finding", "What to check", "Evidence", "Found on site"
+
+
+def _each(tag: str, *texts: str) -> str:
+    return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
+
+
+def _tower(number: int, mast: Mast, tasks: list[health.Task]) -> str:
+    rows = (_each("td", one.finding[0].upper() + one.finding[1:], one.check, one.evidence, "") for one in tasks)
+    where = _each("small", f"{mast.lat:.4f}, {mast.lon:.4f} · {mast.receiver}")
+    table = "".join(f"<tr>{row}</tr>" for row in (_each("th", *HEADERS), *rows))
+    return f"<section><h2>{number}. {escape(mast.station)} {where}</h2><table>{table}</table></section>"
+
+
+def html_bytes(learned: Learned) -> bytes:
+    towers = health.to_visit(learned)
+    sound = [mast.station for mast, tasks in towers if not tasks]
+    notes = [
+        *[f"Nothing was found at {listed(sound, len(sound))}."] * bool(sound),
+        *learned.anchors,
+        *health.season(learned),
+    ]
+    return "\n".join([
+        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>Towers to visit</title><style>{STYLE}</style>',
+        _each("h1", "Towers to visit"),
+        _each("p", f"Worst first. yagitrack {VERSION} inferred these from {learned.passes:,} flights."),
+        *(_tower(number, *own) for number, own in enumerate(towers, 1) if own[1]),
+        f"<section>{_each('p', *notes)}</section></html>\n",
+    ]).encode()  # fmt: skip
