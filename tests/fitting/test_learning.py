@@ -1,6 +1,7 @@
 """Learning the array from the birds, on simulated arrays whose faults are known."""
 
 import json
+import re
 from dataclasses import replace
 
 import light
@@ -17,8 +18,7 @@ from yagitrack import InputError, Settings, estimate, load
 from yagitrack.cli import main
 from yagitrack.core.compiled import map_on_cores
 from yagitrack.core.fitting import learning
-from yagitrack.core.fitting.learning import bundle, layout, leaps, passes, route
-from yagitrack.core.model.receiver import signal_from_db
+from yagitrack.core.fitting.learning import bundle, groups, layout, passes, route
 from yagitrack.core.observations import health
 from yagitrack.core.observations.calibration import Calibration
 from yagitrack.core.readers import Contents
@@ -30,6 +30,7 @@ from yagitrack.core.simulation import circling_kite, record
 from yagitrack.core.support import limits
 from yagitrack.core.support.progress import Cancelled, unwatched
 from yagitrack.core.tracks.scoring import score
+from yagitrack.core.writers import visit_list
 
 slow = pytest.mark.slow
 
@@ -48,16 +49,28 @@ def masts(learned):
 def test_each_fault_is_found_and_no_other(faulty):
     found = masts(faulty[1].learned)
     (clock,) = found["T1"].clocks
-    assert abs(clock.ahead_s - 700) < 2.5 * clock.sd_s < 100
+    assert abs(clock.ahead_s - 700) < 2.5 * clock.sd_s and 2.5 * clock.spread_s < 100
     assert [name for name, mast in found.items() if "clock" in health.faults(mast)] == ["T1"]
-    assert [mast.turn_deg for mast in found.values()] == pytest.approx([0, 0, 60, 0, 0], abs=6)
+    assert [found[f"T{n}"].turn_deg for n in range(5)] == pytest.approx([0, 0, 60, 0, 0], abs=6)
     odd = {(name, port.port): port for name, mast in found.items() for port in mast.ports if port.status != "ok"}
     assert {key: port.status for key, port in odd.items()} == {
         ("T0", "2"): "dead", ("T3", "1"): "swapped", ("T3", "3"): "swapped",
     }  # fmt: skip
     assert [odd["T3", name].turn_deg for name in "13"] == pytest.approx([120, -120], abs=10)
-    gained, tried = found["T1"].held_out["clock"]
-    assert gained > 0.6 * tried and "T0, T2, T3, T4, the largest group" in faulty[1].learned.anchors[0]
+    assert "against the middle of the clocks" in faulty[1].learned.anchors[0]
+
+
+@slow
+def test_the_towers_to_visit_come_worst_first_with_their_evidence(faulty):
+    towers = health.to_visit(faulty[1].learned)
+    assert [mast.station for mast, _ in towers][::4] == ["T3", "T4"] and towers[-1][1] == []
+    (clock,) = next(tasks for mast, tasks in towers if mast.station == "T1")
+    assert re.fullmatch(r"clock 1[12]\.\d ± 0\.\d min ahead", clock.finding) and "GPS time" in clock.check
+    agree, flights = map(int, re.findall(r"\d+", clock.evidence))
+    assert agree > 0.6 * flights
+    renamed = [mast.model_copy(update={"station": f"<i>{mast.station}"}) for mast in faulty[1].learned.masts]
+    page = visit_list.html_bytes(faulty[1].learned.model_copy(update={"masts": renamed})).decode()
+    assert "1. &lt;i&gt;T3" in page and "<i>" not in page and "Follow the cables from ports 1, 3" in page
 
 
 @slow
@@ -133,23 +146,18 @@ def test_a_reset_a_drift_and_a_whole_hour():
 @slow
 def test_a_receiver_on_local_time():
     learned = learning.learn(seasons.season(count=8, ahead_s={"T1": lambda _: -5 * 3600, "T3": lambda _: 8 * 3600}))
-    assert [mast.clocks[0].ahead_s for mast in learned.masts] == pytest.approx([0, -18_000, 0, 28_800, 0], abs=60)
+    assert [masts(learned)[f"T{n}"].clocks[0].ahead_s for n in range(5)] == pytest.approx(
+        [0, -18_000, 0, 28_800, 0], abs=60
+    )
 
 
 @slow
-def test_a_flat_receiver_curve_a_deaf_port_and_a_strong_tag():
-    dataset = seasons.season(count=12, receiver="sensorgnome")
-    rows = dataset.detections.assign(tag=dataset.detections["tag"].replace(dict.fromkeys(["b1", "b5", "b9"], "loud")))
-    rows["signal"] = -67 + 0.4 * (rows["signal"] + 67 + 8 * (rows["tag"] == "loud"))
-    rows = rows[(rows["network_row"] != 0) | (rows["signal"] > -66)]
-    dataset = replace(dataset, detections=rows.reset_index(drop=True))
-    learned = learning.learn(dataset)
-    assert learned.scale["sensorgnome"] < 0.78 and learned.power_db["loud"] > 0
-    deaf, *others = (port.threshold for port in learned.masts[0].ports)
-    assert deaf == pytest.approx(-66, abs=1) and max(others) < -68.5
-    flight = dataset.calibrated(Calibration(learned=learned)).flights()[0]
-    assert signal_from_db(flight.antennas[flight.antenna], flight.snr_db) == pytest.approx(flight.signal)
-    assert np.ptp(flight.snr_db) == pytest.approx(np.ptp(flight.signal) / learned.scale["sensorgnome"])
+def test_a_deaf_port():
+    dataset = seasons.season(count=8, receiver="sensorgnome")
+    rows = dataset.detections[(dataset.detections["network_row"] != 0) | (dataset.detections["signal"] > -64)]
+    learned = learning.learn(replace(dataset, detections=rows.reset_index(drop=True)))
+    deaf, *others = (port.threshold for port in sorted(masts(learned)["T0"].ports, key=lambda port: port.port))
+    assert deaf == pytest.approx(-64, abs=1) and max(filter(None, others)) < -68.5
 
 
 @slow
@@ -160,7 +168,8 @@ def test_what_a_survey_measured_is_kept_and_the_rest_is_learned():
     surveyed = dataset.calibrated(yagitrack.calibrate(kite))
     both = yagitrack.learn(surveyed)
     assert both.survey == surveyed.calibration and masts(both.learned)["T2"].turn_deg == pytest.approx(60, abs=8)
-    before, after = (one.flights()[0].antennas[:6] for one in (surveyed, dataset.calibrated(both)))
+    flights = (one.flights()[0] for one in (surveyed, dataset.calibrated(both)))
+    before, after = (flight.antennas[flight.stations["station"] == "T0"] for flight in flights)
     assert after["axis_x"] == pytest.approx(before["axis_x"]) and after["height"] == pytest.approx(before["height"])
 
 
@@ -231,7 +240,7 @@ def test_learning_can_be_cancelled():
 
 
 @pytest.mark.parametrize(("fault", "named"), [
-    ({"ahead_s": {"T0": lambda _: 900}}, "the clock at T0 is about 9"),
+    ({"ahead_s": {"T0": lambda _: 900}}, "the clock at T0 is about 1"),
     ({"turn_deg": {"T0": 120}}, "T0 is turned by about +1"),
     ({}, ""),
 ])  # fmt: skip
@@ -250,9 +259,8 @@ def test_with_too_few_flights_a_fault_is_named_and_the_verdict_falls(fault, name
 
 
 def test_the_array_gradient_against_finite_differences():
-    dataset = seasons.season(count=1)
-    mast = passes.mast_numbers(dataset.stations)
-    (one,) = passes.of_flight(dataset.flights()[0], mast, np.ones(len(mast), bool))
+    network = groups.Network.of(dataset := seasons.season(count=1), ())
+    (one,) = passes.of_flight(dataset.flights()[0], network.mast, network.ever_heard)
     fit = bundle.Bundle([one], layout.Layout.of([one], dataset.stations), map_on_cores)
     for _ in range(30):  # the array's gradient is that at the best route, and each call stops a little short of it
         fit.adjust(0)
@@ -270,19 +278,20 @@ def test_the_array_gradient_against_finite_differences():
     steps = np.diag(1e-3 / np.sqrt(np.diag(H)))
     measured = [(cost(v=away + step) - cost(v=away - step)) / 2e-3 for step in steps]
     assert measured == pytest.approx(slope / np.sqrt(np.diag(H)), abs=0.02)
-    assert route._solved(curvature.copy(), slope) == pytest.approx(np.linalg.solve(curvature, slope), rel=0.02, abs=0.5)
+    assert route.solved(curvature.copy(), slope) == pytest.approx(np.linalg.solve(curvature, slope), rel=0.02, abs=0.5)
     for (kind, _), at in fit.layout.keys.items():
-        if at in normal.at and kind != "drift":
-            place, step = np.searchsorted(normal.at, at), 0.1 if kind == "clock" else 1e-4
-            up, down = (cost(fit.layout.changed(at, value=side * step)) for side in (1, -1))
+        if at in normal.at:
+            place = np.searchsorted(normal.at, at)
+            up, down = (bundle.TRUST * cost(fit.layout.changed(at, value=side * 1e-4)) for side in (1, -1))
             scale = np.sqrt(normal.curvature[place, place]) + 1e-3
-            assert (up - down) / (2 * step) == pytest.approx(normal.gradient[place], abs=0.6 * scale), kind
+            assert (up - down) / 2e-4 == pytest.approx(normal.gradient[place], abs=0.6 * scale), kind
 
+    def refitted(late_s):
+        fit.retime([late_s * (np.arange(len(heard.masts)) == 0)])
+        return bundle.timing(fit.layout.value, bundle.Radios.of(fit.layout), (heard, found))
 
-def test_segments_are_as_few_as_pay():
-    costs = np.array([[0, 9], [0, 9], [5, 0], [0, 9], [9, 0], [9, 0], [9, 0]])
-    assert leaps.segmented(costs, 10).tolist() == [0, 0, 0, 0, 1, 1, 1]
-    assert leaps.segmented(costs, 1).tolist() == [0, 0, 1, 0, 1, 1, 1] and set(leaps.segmented(costs, np.inf)) == {1}
+    (early, *_), (late, *_), (_, gradient, _) = map(refitted, (50, 150, 100))
+    assert bundle.TRUST * (late.cost - early.cost) / 100 == pytest.approx(gradient[0], rel=0.3, abs=0.004)
 
 
 def test_a_visit_repeated_an_hour_later_is_used_once(tmp_path):
