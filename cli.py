@@ -11,7 +11,7 @@ from . import commands
 from .core.errors import InputError
 from .core.fitting.scores import CRITERIA
 from .core.geo import OPEN_STREET_MAP
-from .core.observations.screening import SCREENS
+from .core.observations.screens.screening import SCREENS
 from .core.readers.parsing import dates
 from .core.season.exports import TABLES
 from .core.settings import METHODS, Settings

@@ -14,8 +14,9 @@ from scoreboard import comparison, figures, report, sets, store, trials
 from yagitrack import Settings, load
 from yagitrack.core.compiled import map_on_cores
 from yagitrack.core.fitting import halves, learning
-from yagitrack.core.fitting.learning import groups, layout, links, passes
+from yagitrack.core.fitting.learning import groups, layout, passes
 from yagitrack.core.fitting.learning.bundle import Bundle
+from yagitrack.core.fitting.learning.timing import links
 from yagitrack.core.geo.projection import distance_m
 from yagitrack.core.observations import health
 from yagitrack.core.observations.calibration import Calibration

@@ -5,7 +5,7 @@ from typing import Any
 
 from dash import Dash, Input, Output, State, dcc, html
 
-from ...core.observations.screening import SCREENS
+from ...core.observations.screens.screening import SCREENS
 from ...core.support.wording import counted
 from .. import tabs
 from ..figures import timeline

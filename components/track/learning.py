@@ -15,10 +15,13 @@ from ...core.support.wording import length_in_words, listed
 from ...core.tracks.track import Track
 from ..server.services import Services
 from ..state import SELECTION, SETTINGS, TAB, Selection
+from ..widgets import options
 from .headline import HALVES, SETTLED
 
 HABIT, CHANGE, EXTRAS, BEFORE = "learned-habit", "before-after", "map-extras", "before"
 LABEL = "Before learning"
+OFFERED = {"beams": "All beams", "plausible": "Plausible tracks", "methods": "Other methods"}
+"""The map's extras for any flight."""
 
 
 def habit_line() -> html.P:
@@ -75,10 +78,12 @@ def _stated(label: str, track: Track, figures: dict[str, float]) -> html.P:
 
 def register(app: Dash, services: Services) -> None:
     @app.callback(
-        Output(HABIT, "children"), Input(SELECTION, "data"), Input(SETTINGS, "data"), prevent_initial_call=True
-    )
-    def habit(selection: Selection | None, stored: dict[str, Any]) -> str:
-        return habit_in_words(*services.chosen(selection, stored))
+        Output(HABIT, "children"), Output(EXTRAS, "options"), Input(SELECTION, "data"), Input(SETTINGS, "data"),
+        prevent_initial_call=True,
+    )  # fmt: skip
+    def habit(selection: Selection | None, stored: dict[str, Any]) -> tuple[str, list[dict[str, Any]]]:
+        flight, settings = services.chosen(selection, stored)
+        return habit_in_words(flight, settings), options(OFFERED | ({BEFORE: LABEL} if learned_for(flight) else {}))
 
     app.clientside_callback(
         "() => null", Output(CHANGE, "children", allow_duplicate=True), Input(SELECTION, "data"),

@@ -31,8 +31,7 @@ COMPILING = "Compiling the estimators. This happens once, and takes about a minu
 
 def layout(tiles: str | None) -> html.Div:
     chart = map_plot("map", "Estimating…" if is_compiled() else COMPILING)
-    labels = {"beams": "All beams", "plausible": "Plausible tracks", "methods": "Other methods", BEFORE: learning.LABEL}
-    extras = ticks(EXTRAS, labels)
+    extras = ticks(EXTRAS, learning.OFFERED)
     map_tools = html.Div([extras, backdrop.layout(tiles)], className="row")
     local = ticks(ZONE, {"local": "Local time"}, persistence=True, persistence_type="session")
     return html.Div([

@@ -7,11 +7,11 @@ import pandas as pd
 
 from ..errors import AmbiguousInput, InputError
 from ..support.arrays import Array
-from . import screening, visits, whole_hours
 from .calibration import Calibration
 from .dataset import Dataset, Source
 from .scales import Scales
-from .screening import DATE, OUT_OF_SERVICE, REPEAT, SCREENS, UNREACHABLE
+from .screens import screening, visits, whole_hours
+from .screens.screening import DATE, OUT_OF_SERVICE, REPEAT, SCREENS, UNREACHABLE
 
 HIT_COLUMNS = ["tag", "time_s", "network_row", "signal", "flag"]
 

@@ -108,10 +108,10 @@ def could_hear(stations: pd.DataFrame, heard: Array) -> Array:
 
 def by_place(stations: pd.DataFrame) -> Array:
     """An order for the rows that neither their own order nor the towers' names has a say in."""
-    numbers = (
-        stations[name].to_numpy(float) for name in ("start", "frequency_mhz", "height_m", "bearing_deg", "lon", "lat")
-    )
-    return np.lexsort((stations["receiver"].to_numpy(str), stations["port"].to_numpy(str), *numbers))
+    place = [stations[name].to_numpy(float) for name in ("lat", "lon")]
+    texts = [stations[name].to_numpy(str) for name in ("receiver", "port")]
+    rest = [stations[name].to_numpy(float) for name in ("bearing_deg", "height_m", "frequency_mhz", "start")]
+    return np.lexsort([*place, *texts, *rest][::-1])
 
 
 def rounded_places(stations: pd.DataFrame) -> list[str]:

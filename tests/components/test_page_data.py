@@ -44,7 +44,7 @@ def test_the_data_tab_undoes_screening_edits_exports_and_deletes(tab, workspace,
             cell.filter(has_text="180").wait_for()
     tab.page.locator("#message-box").wait_for(state="hidden")
     (stored,) = yagitrack.reviewed(workspace, "screened.csv")
-    assert len(stored.flight) == 45 and stored.flight.stations["bearing_deg"][0] == 135
+    assert len(stored.flight) == 45 and stored.flight.network["bearing_deg"][0] == 135
     tab.wait_for_text("flight", "45 hits")
     assert b"North,1,43.0,-80.0,,8.0,135.0" in tab.download("#stations-export")
     tab.page.evaluate("window.confirm = () => true")

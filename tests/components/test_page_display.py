@@ -127,6 +127,6 @@ def test_the_tour_goes_on_to_a_season_with_something_on_every_tab(tab):
         tab.page.click("#tour-card >> text=Next")
     tab.wait_for_text("message", "corrected the clocks at BISE")
     tab.wait_for_text("season-count", "Flights: 10, of which 0 reviewed. Stays not shown: 2")
-    for id, text in (("season-events", "departure"), ("season-exposure", "Lease A"), ("health-table", "s ahead")):
+    for id, text in (("season-events", "departure"), ("season-exposure", "Lease A"), ("health-table", "min ahead")):
         tab.page.click("#tour-card >> text=Next")
         tab.wait_for_text(id, text)

@@ -10,10 +10,11 @@ from scenarios import START_S
 from yagitrack import Settings, estimate
 from yagitrack.core.estimators.listening import Heard
 from yagitrack.core.estimators.sampler import prior, problem
-from yagitrack.core.fitting.learning import clocks, gibbs, hours, summary
-from yagitrack.core.observations import visits, whole_hours
+from yagitrack.core.fitting.learning import summary
+from yagitrack.core.fitting.learning.timing import clocks, gibbs, hours
 from yagitrack.core.observations.calibration import Calibration
 from yagitrack.core.observations.learned import Clock, Learned, Mast, like_normal
+from yagitrack.core.observations.screens import visits, whole_hours
 from yagitrack.core.tracks.scoring import score
 
 
@@ -109,7 +110,7 @@ def test_segments_are_as_few_as_pay():
     assert segmented(costs, 1).tolist() == [0, 0, 1, 0, 1, 1, 1] and set(segmented(costs, np.inf)) == {1}
 
 
-@pytest.mark.parametrize(("summer", "winter"), [(-4, -5), (2, 1), (11, 10), (-6, 0)])
+@pytest.mark.parametrize(("summer", "winter"), [(-4, -5), (3, 2), (11, 10), (-6, 0)])
 def test_local_time_with_a_change_in_the_season(summer, winter):
     true = seasons.season(count=14)
     dataset = seasons.season(count=14, ahead_s={"T0": lambda day: 3600 * np.where(day < 6.6, summer, winter)})

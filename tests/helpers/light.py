@@ -7,7 +7,7 @@ import sys
 
 from yagitrack.cli import main
 from yagitrack.core.estimators.solver import FULL, SKETCH, SOLVER
-from yagitrack.core.fitting.learning import clocks
+from yagitrack.core.fitting.learning.timing import clocks
 
 EFFORT = FULL._replace(islands=2, particles=16, kept_share=0.5, most_stages=25, leaps=8, draws=64)
 ONE_ROUTE = EFFORT._replace(islands=1, particles=32)

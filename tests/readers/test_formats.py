@@ -78,7 +78,7 @@ def test_a_database_lists_silent_antennas_and_is_left_untouched(tmp_path):
     file = database(tmp_path / "what? #1.motus")
     before = file.read_bytes()
     (flight,) = load(file).flights()
-    assert (flight.tag, len(flight), flight.stations["bearing_deg"].tolist()) == ("9001", 40, [180, 90, 0])
+    assert (flight.tag, len(flight), sorted(flight.stations["bearing_deg"])) == ("9001", 40, [0, 90, 180])
     assert plain(load(file, tag="501")) == plain(load(file, tag="9001")) == plain(load(file))
     assert file.read_bytes() == before and list(tmp_path.iterdir()) == [file]
     with pytest.raises(InputError, match="no hits of tag"):

@@ -20,12 +20,13 @@ from ...observations.flight import Flight
 from ...observations.learned import Learned
 from ...support.progress import Progress, between, unwatched
 from ...support.wording import counted
-from . import clocks, groups, habits, hours, links, passes, route, summary, suspicions, wiring
+from . import groups, habits, passes, route, summary, suspicions, wiring
 from .bundle import Bundle
-from .clocks import Clocks
 from .groups import Network
 from .layout import Layout
 from .passes import FEWEST_PASSES, Pass
+from .timing import clocks, hours, links
+from .timing.clocks import Clocks
 
 MOST_ROUNDS, STEPS = 4, 6
 

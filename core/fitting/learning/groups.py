@@ -16,7 +16,7 @@ from ...observations.dataset import Dataset
 from ...observations.flight import Flight
 from ...support.arrays import Array
 from ...support.wording import listed
-from .gibbs import BY_GPS, FREE, TRUSTED
+from .timing.gibbs import BY_GPS, FREE, TRUSTED
 
 MOST_MASTS, MOST_FLIGHTS, FEW_FLIGHTS = 60, 400, 20
 """The first two bound a group's time and memory. One with under the third joins its neighbour, and so shares in what

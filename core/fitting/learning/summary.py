@@ -13,11 +13,11 @@ from ...observations.season import Uneven
 from ...support.arrays import Array
 from ...support.wording import listed
 from .bundle import Bundle, Radios, details
-from .clocks import Clocks, middle
-from .gibbs import BY_GPS, FREE, TRUSTED
 from .groups import Network
 from .layout import FIXED, GAIN, PORT_GAIN, PORT_TURN, TURN, UNEVEN
-from .links import GRID_S, STEP_S
+from .timing.clocks import Clocks, middle
+from .timing.gibbs import BY_GPS, FREE, TRUSTED
+from .timing.links import GRID_S, STEP_S
 from .wiring import wrapped
 
 SOLUTIONS = 100

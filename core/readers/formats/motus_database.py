@@ -13,7 +13,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ...observations.context import HOUR_S, active_hours
-from ...observations.screening import DEPRECATED, DOUBTFUL, FILTERED, LEAST_PROBABILITY
+from ...observations.screens.screening import DEPRECATED, DOUBTFUL, FILTERED, LEAST_PROBABILITY
 from ...observations.stations import BOUNDS
 from ...support import limits
 from ...support.arrays import Array, during

@@ -12,7 +12,7 @@ from ...observations.context import active_hours
 from ...observations.dataset import Dataset
 from ...observations.flight import NEIGHBOURHOOD_M
 from ...observations.records import HIT_COLUMNS, Records
-from ...observations.screening import SCREENS
+from ...observations.screens.screening import SCREENS
 from ...observations.stations import BOUNDS
 from ...support.wording import listed
 from ..parsing import cells

@@ -15,7 +15,7 @@ from ...errors import InputError
 from ...estimators.smoother import log_evidence
 from ...geo.projection import distance_m
 from ...observations.dataset import Dataset
-from ...observations.whole_hours import NEIGHBOUR_M
+from ...observations.screens.whole_hours import NEIGHBOUR_M
 from ...settings import Settings
 from ...support.wording import length_in_words
 from ..parsing.context import ReadLog

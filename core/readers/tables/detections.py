@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ...observations.context import TRAITS
-from ...observations.screening import DOUBTFUL, FILTERED, LEAST_PROBABILITY
+from ...observations.screens.screening import DOUBTFUL, FILTERED, LEAST_PROBABILITY
 from ...observations.stations import BOUNDS
 from ...support.arrays import Array
 from ...support.wording import counted

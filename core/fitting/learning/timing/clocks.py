@@ -9,17 +9,17 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.stats import t
 
-from ...model.observation import FREEDOM, SCALE_PER_SD
-from ...observations.learned import like_normal
-from ...support.arrays import Array
-from ...support.times import DAY_S
+from ....model.observation import FREEDOM, SCALE_PER_SD
+from ....observations.learned import like_normal
+from ....support.arrays import Array
+from ....support.times import DAY_S
+from ..bundle import Bundle, Radios, timing
+from ..groups import Network
+from ..layout import PACE, usual_scales
+from ..route import PACE_SD
 from . import gibbs
-from .bundle import Bundle, Radios, timing
 from .gibbs import FREE
-from .groups import Network
-from .layout import PACE, usual_scales
 from .links import GRID_S, PACES, REACH, STEP_S, Table
-from .route import PACE_SD
 
 WRONG_S, GPS_WRONG = 900.0, 0.01
 """Declared: the scale of the error in a clock that is not kept right, as in the plover file; and the chance that a

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..support.arrays import Array
-from ..support.times import in_words
-from .context import HOUR_S
+from ...support.arrays import Array
+from ...support.times import in_words
+from ..context import HOUR_S
 from .visits import VISIT_GAP_S, pairs
 
 HOURS = np.array(sorted(range(-12, 13), key=abs))
@@ -70,7 +70,7 @@ def out(table: pd.DataFrame, fewest_visits: int = 1) -> dict[str, Shift]:
         share = np.where(own[:, :1] > 0, HOURS == 0, own / np.maximum(own.max(axis=1, keepdims=True), 1))
         best = segmented(-share, CHANGE_VISITS)
         met, first = own[np.arange(len(own)), best], np.flatnonzero(np.diff(best, prepend=-1))
-        hours, gains[name] = HOURS[best] * (np.abs(HOURS[best]).max() > 1), met.sum() - own[:, 0].sum()
+        hours, gains[name] = HOURS[best] * (np.abs(HOURS[best]) > 1), met.sum() - own[:, 0].sum()
         joined = met[hours != 0] > 0
         if joined.sum() >= fewest_visits and joined.mean() > JOINED_SHARE and not own[hours != 0, 0].any():
             gap_s = np.diff(time_s, prepend=time_s[0])[first] / 2

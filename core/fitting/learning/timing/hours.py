@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...observations import visits, whole_hours
-from ...observations.dataset import Dataset
-from ...observations.learned import Learned, Mast
-from ...observations.whole_hours import Shift
+from ....observations.dataset import Dataset
+from ....observations.learned import Learned, Mast
+from ....observations.screens import visits, whole_hours
+from ....observations.screens.whole_hours import Shift
 
 FEWEST_VISITS = 3
 MOST_ROUNDS = 4

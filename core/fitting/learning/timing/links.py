@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ...compiled import kernel
-from ...support.arrays import Array
-from ...support.progress import Progress, unwatched
-from . import route as routes
-from .bundle import GUESSES, NOBODY, TRUST, Bundle, Radios, fresh_routes
-from .passes import LOOK_S, Pass
-from .route import DETAIL, PACE, PACE_SD, SPEED_M_S, Heard, Radio, Route
+from ....compiled import kernel
+from ....support.arrays import Array
+from ....support.progress import Progress, unwatched
+from .. import route as routes
+from ..bundle import GUESSES, NOBODY, TRUST, Bundle, Radios, fresh_routes
+from ..passes import LOOK_S, Pass
+from ..route import DETAIL, PACE, PACE_SD, SPEED_M_S, Heard, Radio, Route
 
 STEP_S, REACH = 20.0, 450
 """Clocks and their differences lie on a grid, with so many steps to either side of 0."""

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..geo.projection import earth_centred_m
-from ..support.arrays import Array
+from ...geo.projection import earth_centred_m
+from ...support.arrays import Array
 
 VISIT_GAP_S = 600.0
 VISITS_COMPARED = 300

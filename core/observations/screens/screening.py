@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..support.arrays import Array
-from ..support.times import in_words, now_s
-from ..support.wording import listed
+from ...support.arrays import Array
+from ...support.times import in_words, now_s
+from ...support.wording import listed
 from . import whole_hours
 from .visits import pairs
 

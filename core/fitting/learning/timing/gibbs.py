@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiled import formula, kernel
-from ...support.arrays import Array
+from ....compiled import formula, kernel
+from ....support.arrays import Array
 
 EDGE = np.dtype([("a", "i8"), ("b", "i8"), ("number", "i8")])
 """The visits that a link joins, and its pass."""
