@@ -98,7 +98,8 @@ def test_a_weak_tag_among_loteks_with_a_flat_curve():
     antennas["p0"] *= 100
     birds = {"b": Bird(time_s, 0 * time_s + 50, 0 * time_s - 30, 0 * time_s + 1)}
     dataset = record("", birds, stations, scenarios.PLANE, Radio(threshold_db=-12, fading_db=1.5), rng, antennas)
-    rows = dataset.detections.assign(signal=70 + 2 * dataset.flights()[0].snr_db, flag="")
+    (flight,) = dataset.flights()
+    rows = dataset.detections.loc[flight.ids].assign(signal=70 + 2 * flight.snr_db, flag="").sort_index()
     flat = Records("", rows, dataset.stations, dataset.truth).screened()
     assert flat.scales.lotek < 0.4 and "Loteks' counts vary only" in " ".join(flat.notices)
     assert score([estimate(flat.flights()[0], Settings.preset("local"))])["median_m"] < 100
