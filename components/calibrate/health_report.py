@@ -64,7 +64,9 @@ def toast() -> html.Div:
 
 def _row(number: int, mast: Mast, tasks: list[health.Task]) -> dict[str, Any]:
     doubt_s = max(clock.sd_s for clock in mast.clocks)
-    clock = ("in doubt" if mast.in_doubt else "right") + f", ± {doubt_s / 60:.1f} min" * bool(doubt_s)
+    clock = ("in doubt" if mast.in_doubt else "right") + f", ± {doubt_s / 60:.{int(not mast.in_doubt)}f} min" * bool(
+        doubt_s
+    )
     return {
         "id": str(number), "station": mast.station, "flights": len(mast.signs), CLOCK: clock, AIM: "as listed",
         GAIN: "usual", **health.faults(mast), **{f"use_{kind}": kind not in mast.refused for kind in KINDS},
@@ -93,7 +95,7 @@ def register(app: Dash, services: Services) -> None:
             return f"{lesson.title}. {lesson.step}", f"{lesson.share:.3f}", lesson.share == 0, False, key
         if lesson and waiting == key:
             if lesson.changed:
-                messages.show(f"{lesson.result} The Calibrate tab has the details.", "note")
+                messages.show(f"{lesson.result} The Calibrate tab has the details.", "note low")
                 if (learned := learned_of(selection)) and any(map(health.faults, learned.masts)):
                     set_props(EXTRAS, {"value": [*{*extras, BEFORE}]})
                 go_to(selection)
