@@ -63,7 +63,7 @@ def test_a_first_look_is_pending_and_near_the_full_track_which_can_be_cancelled(
 
     look = preview(track.flight, Settings())
     assert look.pending and not track.pending and not preview(track.flight, Settings(method="ekf")).pending
-    looks = [preview(track.flight, Settings(seed=seed)).at(track.path.time_s) for seed in range(9)]
+    looks = [preview(track.flight, Settings(seed=seed)).at(track.path.time_s) for seed in range(27)]
     apart_m = [np.hypot(one.x - track.path.x, one.y - track.path.y) for one in looks]
     assert np.median(apart_m) < 0.8 * track.summary.within_90_m
     with pytest.raises(Cancelled):
