@@ -57,7 +57,7 @@ def faulty() -> None:
 
 def true_links() -> None:
     """Between GPS-timed towers the true difference is 0, so each link can be scored as a forecast."""
-    table("Set", "Links", "Hold the truth in their middle 90%", "Nats gained over no link")
+    table("Set", "Links", "Hold the truth in their middle 50%", "Nats gained over no link")
     for name, pattern in (
         ("Turnstones", "turnstones/*.rds"),
         ("North-sea", "north-sea/alltags.csv"),
@@ -72,7 +72,7 @@ def true_links() -> None:
             if network.kind[bundle.heard[link.number].masts["number"][[link.a, link.b]]].all():
                 chance = np.exp(-((links.PACES / 0.3) ** 2) / 2) @ np.exp(log_density / link.weight)
                 below = (chance[: links.REACH].sum() + chance[links.REACH] / 2) / chance.sum()
-                scores.append((link.weight, abs(below - 0.5) < 0.45, np.log(chance[links.REACH] / chance.mean())))
+                scores.append((link.weight, abs(below - 0.5) < 0.25, np.log(chance[links.REACH] / chance.mean())))
         weight, inside, nats = np.transpose(scores)
         row(name, len(scores), f"{np.average(inside, weights=weight):.0%}", f"{np.average(nats, weights=weight):.1f}")
 
