@@ -20,7 +20,6 @@ from .core.fitting import halves, survey, tuning
 from .core.observations import health
 from .core.observations.calibration import Calibration
 from .core.observations.dataset import Dataset
-from .core.observations.season import Check
 from .core.readers import Contents
 from .core.readers.formats import gis
 from .core.readers.parsing import dates
@@ -72,9 +71,9 @@ def _load(args: argparse.Namespace, *more_files: Path) -> Dataset:
     return dataset.calibrated(calibration).select(None, *window)
 
 
-def _learning(args: argparse.Namespace, way: Callable[..., T], dataset: Dataset) -> T:
+def _on_cores(args: argparse.Namespace, work: Callable[..., T], *given: object) -> T:
     with progress_bar() as progress, one_core() if args.jobs == 1 else nullcontext():
-        return way(dataset, args.trust, progress, args.scheduler)
+        return work(*given, progress, args.scheduler)
 
 
 def _learned_if_possible(args: argparse.Namespace, dataset: Dataset) -> Calibration | None:
@@ -84,7 +83,7 @@ def _learned_if_possible(args: argparse.Namespace, dataset: Dataset) -> Calibrat
         with progress_bar() as progress:
             contents = Contents(args.files, args.stations, replace(_options(args), tag=None), progress, sample=True)
             teachers = contents.records().screened()
-    found = _learning(args, corrections.attempt, teachers)
+    found = _on_cores(args, corrections.attempt, teachers, args.trust)
     if found.learned and not found.learned.passes and not any(found.learned.rows(dataset.stations)):
         found = corrections.Attempt(failure=found.failure)
     say(*filter(None, [found.failure]))
@@ -152,24 +151,19 @@ def _area(args: argparse.Namespace, settings: Settings) -> Area | None:
     return gis.area([args.area], args.band or USUAL_BAND_M, args.area_crs)
 
 
-def _check(args: argparse.Namespace, dataset: Dataset, settings: Settings) -> Check | None:
-    with progress_bar() as progress, one_core() if args.jobs == 1 else nullcontext():
-        return corrections.check(dataset, settings, progress, args.scheduler)
-
-
 def _season(args: argparse.Namespace, settings: Settings) -> tuple[Dataset, list[batch.Task]]:
     """The flights of the files, or those of a workspace as they were reviewed."""
     if not args.workspace:
         if args.dataset or not args.files:
             raise InputError("Give the files of detections, or a --workspace.")
         dataset = _load(args)
-        dataset = dataset.checked(_check(args, dataset, settings))
+        dataset = dataset.checked(_on_cores(args, corrections.check, dataset, settings))
         return dataset, [batch.Task(flight, settings) for flight in dataset.flights(settings)]
     if args.files or args.stations or args.calibration or replace(_options(args), tag=None) != ReadOptions():
         raise InputError("A --workspace has its own files, stations and calibration, so give none with it.")
     catalog = Catalog(Workspace.existing(args.workspace))
     key = catalog.named(args.dataset)
-    catalog.keep_check(key, _check(args, catalog.dataset(key), settings))
+    catalog.keep_check(key, _on_cores(args, corrections.check, catalog.dataset(key), settings))
     dataset = catalog.dataset(key).select(args.tag, *_window(args))
     wanted = pd.Index(dataset.detections["id"])
     chosen = ((task, wanted.get_indexer(task.flight.ids) >= 0) for task in catalog.reviewed(key, settings))
@@ -226,7 +220,7 @@ def learn(args: argparse.Namespace) -> None:
     if args.report:
         _check_output(argparse.Namespace(**vars(args) | {"output": args.report}))
     dataset = _load(args)
-    calibration = _learning(args, corrections.calibration, dataset)
+    calibration = _on_cores(args, corrections.calibration, dataset, args.trust)
     assert calibration.learned
     api.write(calibration, args.output)
     if args.report:

@@ -137,7 +137,8 @@ def register(app: Dash, services: Services) -> None:
             )
         numbers = {id(mast): number for number, mast in enumerate(learned.masts)}
         rows = [_row(numbers[id(mast)], mast, tasks) for mast, tasks in health.to_visit(learned)]
-        status = [html.Strong(health.headline(learned)), " ", " ".join([*learned.anchors, *health.season(learned)])]
+        more = [*learned.anchors, *health.differences(learned), *health.season(learned)]
+        status = [html.Strong(health.headline(learned)), " ", " ".join(more)]
         towers = {row["id"]: row["station"] for row in rows}
         return (
             status, rows, options(towers), tower if tower in towers else rows[0]["id"],

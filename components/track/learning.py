@@ -10,6 +10,7 @@ from ...core.observations import health
 from ...core.observations.calibration import learned_in
 from ...core.observations.flight import Flight
 from ...core.observations.learned import AIM, CLOCK
+from ...core.observations.season import LEAST_INSIDE
 from ...core.settings import Settings
 from ...core.support.wording import length_in_words, listed
 from ...core.tracks.track import Track
@@ -49,7 +50,7 @@ def habit_in_words(flight: Flight, settings: Settings) -> str:
     return f"Learned: {flight.habit.in_words()}. {effect}"
 
 
-def _why(before: Track, after: Track) -> str:
+def _why(before: Track, after: Track, halves_before: dict[str, float]) -> str:
     """What the track before took on trust."""
     flight, learned = after.flight, learned_in(after.flight.calibration)
     wrong: dict[str, list[str]] = {CLOCK: [], AIM: []}
@@ -66,7 +67,8 @@ def _why(before: Track, after: Track) -> str:
     if not parts:
         return "Learning found no large fault at these towers."
     surer = before.summary.within_90_m < after.summary.within_90_m
-    return f"{'The earlier certainty was false: it' if surer else 'The earlier track'} rested on {'; '.join(parts)}."
+    false = surer or halves_before.get("halves_inside", 1) < LEAST_INSIDE
+    return f"{'The earlier certainty was false: it' if false else 'The earlier track'} rested on {'; '.join(parts)}."
 
 
 def _stated(label: str, track: Track, figures: dict[str, float]) -> html.P:
@@ -103,4 +105,5 @@ def register(app: Dash, services: Services) -> None:
         rows = (
             results.when_idle(tab, partial(halves.compare, one, settings), HALVES, one.key, settings) for one in both
         )
-        return [*map(_stated, (LABEL, "After"), tracks, map(halves.figures, rows)), html.P(_why(*tracks))]
+        figures = [*map(halves.figures, rows)]
+        return [*map(_stated, (LABEL, "After"), tracks, figures), html.P(_why(tracks[0], tracks[1], figures[0]))]

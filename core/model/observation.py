@@ -35,7 +35,6 @@ class Path(NamedTuple):
     """ξ² on the beam's axis."""
     by_r2: Any
     by_log_z: Any
-    by_log_height: Any
     by_log_blur: Any
     per_m: Any
     """One over the slant range."""
@@ -65,7 +64,6 @@ def path(k0: Values, root_height: Values, r2: Values, root_z: Values, blur: Valu
         DB * np.log(depth * lobe * per_m * per_m * (ON_AXIS**2 / (k0 * k0))),
         by_R2 + by_bulge * curve,
         by_u + by_rise * z - by_horizon * root_z,
-        by_u - by_rise * height - by_horizon * root_height,
         by_blur,
         per_m,
     )

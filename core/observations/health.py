@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..support.times import in_words
 from ..support.wording import counted, listed, span_in_words
-from .learned import AIM, CLOCK, DOUBTFUL_CLOCK_S, GAIN, KINDS, Clock, Learned, Mast
+from .learned import AIM, CLOCK, DOUBTFUL_CLOCK_S, GAIN, KINDS, LEAST_AHEAD_S, Clock, Learned, Mast, like_normal
 
 LARGE_TURN_DEG, LARGE_GAIN_DB = 10.0, 4.0
 """Smaller corrections are made too, but not announced."""
@@ -114,6 +114,21 @@ def headline(learned: Learned) -> str:
     return f"Learning from {counted(learned.passes, 'flight')} {what}."
 
 
+def differences(learned: Learned) -> list[str]:
+    """For each clock in doubt, the one other against which it is known best, if that is well and they disagree."""
+    masts = [mast for mast in learned.masts if len(mast.clocks) == 1 and mast.clocks[0].sd_s > DOUBTFUL_CLOCK_S]
+    masts = [mast for mast in masts if len(mast.clocks[0].others_s) == len(masts[0].clocks[0].others_s) > 0]
+    solutions_s = np.array([np.add(mast.clocks[0].ahead_s, mast.clocks[0].others_s) for mast in masts])
+    found = {}
+    for a, own_s in enumerate(solutions_s if len(masts) > 1 else ()):
+        b = np.argsort(np.ptp(np.quantile(own_s - solutions_s, [0.05, 0.95], axis=1), axis=0), kind="stable")[1]
+        (ahead_s,), ((variance,),) = like_normal((own_s - solutions_s[b])[None])
+        if abs(ahead_s) > 2 * (sd_s := np.sqrt(variance)) + LEAST_AHEAD_S and sd_s < DOUBTFUL_CLOCK_S / 2:
+            first, second = (masts[n].station for n in (a, b)[:: 1 if ahead_s > 0 else -1])
+            found[first, second] = f"{first} is {minutes(abs(ahead_s), sd_s)} of {second}"
+    return [f"Though neither clock is known alone, {words}." for words in found.values()]
+
+
 def season(learned: Learned) -> list[str]:
     """What holds for all the towers."""
     lines = [f"{name or 'The birds'}: {habit.in_words()}." for name, habit in learned.habits.items()]
@@ -131,7 +146,7 @@ def findings(learned: Learned) -> list[str]:
         if any(task.kind not in KINDS for task in own):
             unsure.append(f"{mast.station} (± {max(clock.sd_s for clock in mast.clocks) / 60:.0f} min)")
     lines += [*learned.anchors, *[f"The birds cannot settle the clocks at {listed(unsure, 12)}."] * bool(unsure)]
-    return lines + season(learned)
+    return lines + differences(learned) + season(learned)
 
 
 def table(learned: Learned) -> pd.DataFrame:

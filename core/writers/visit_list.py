@@ -14,6 +14,7 @@ h2 { margin: 2mm 0; font-size: 12pt; }
 small, th { color: #555; font-size: 9pt; font-weight: normal; }
 table { width: 100%; border-collapse: collapse; table-layout: fixed; }
 th, td { padding: 1mm 3mm 1mm 0; text-align: left; vertical-align: top; }
+th:nth-child(2) { width: 38%; }
 td:first-child { font-weight: 600; }
 td:last-child { border-bottom: 1px dotted; }
 """
@@ -37,6 +38,7 @@ def html_bytes(learned: Learned) -> bytes:
     notes = [
         *[f"Nothing was found at {listed(sound, len(sound))}."] * bool(sound),
         *learned.anchors,
+        *health.differences(learned),
         *health.season(learned),
     ]
     return "\n".join([

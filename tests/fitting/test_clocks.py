@@ -12,6 +12,7 @@ from yagitrack.core.estimators.listening import Heard
 from yagitrack.core.estimators.sampler import prior, problem
 from yagitrack.core.fitting.learning import summary
 from yagitrack.core.fitting.learning.timing import clocks, gibbs, hours
+from yagitrack.core.observations import health
 from yagitrack.core.observations.calibration import Calibration
 from yagitrack.core.observations.learned import Clock, Learned, Mast, like_normal
 from yagitrack.core.observations.screens import visits, whole_hours
@@ -85,6 +86,12 @@ def with_solutions(dataset, others_s):
         for name, own in others_s.items()
     ]  # fmt: skip
     return dataset.calibrated(Calibration(learned=Learned(passes=5, middle_s=START_S, masts=masts)))
+
+
+def test_a_known_difference_is_reported_in_minutes(solutions_s):
+    dataset = with_solutions(seasons.season(count=1), {f"T{n}": own for n, own in enumerate(solutions_s)})
+    (known,) = health.differences(dataset.calibration.learned)
+    assert "T1 is 15.8 ± 0.5 min ahead of T0" in known
 
 
 def test_tracks_draw_the_clocks_together(solutions_s):

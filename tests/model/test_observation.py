@@ -39,8 +39,9 @@ def test_the_phase_shrinks_as_on_a_sphere():
 @given(st.floats(50, 60_000), st.floats(0.1, 3000), st.floats(0.03, 1))
 def test_the_paths_derivatives(r, z, blur):
     point, found = np.log([r * r, z, 15, blur]), path(r * r, z, blur=blur)
-    differences = [(path(*np.exp(point + h)).db - path(*np.exp(point - h)).db) / 2e-6 for h in 1e-6 * np.eye(4)]
-    assert [found.by_r2 * r * r, *found[2:5]] == pytest.approx(differences, rel=1e-4, abs=1e-5)
+    steps = 1e-6 * np.eye(4)[[0, 1, 3]]
+    differences = [(path(*np.exp(point + h)).db - path(*np.exp(point - h)).db) / 2e-6 for h in steps]
+    assert [found.by_r2 * r * r, *found[2:4]] == pytest.approx(differences, rel=1e-4, abs=1e-5)
 
 
 def test_a_beams_series_follows_its_pattern():
