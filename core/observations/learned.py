@@ -221,7 +221,10 @@ class Learned(Part):
         return np.array([np.resize(np.array(own, float), count) for own in found])
 
     def applied(self, records: Array, stations: pd.DataFrame, tag: str) -> Array:
-        """``ANTENNA`` records with the corrections made. What a survey measured is left as it is."""
+        """``ANTENNA`` records with the corrections made. What a survey measured is left as it is.
+
+        A gain keeps all its doubt. It differs with the direction and the ground, and a season shows only its average.
+        """
         records, free = records.copy(), ~records["calibrated"]
         gain_db = self.power_db.get(tag, 0.0) + free * [self.level_db.get(kind, 0.0) for kind in stations["receiver"]]
         records["shape_db"][free] = self.shape_db
@@ -239,7 +242,6 @@ class Learned(Part):
                     records["dead"][own] |= port.status == "dead"
                     if port.threshold is not None:
                         records["threshold_db"][own] = db_from_signal(records[own], port.threshold)
-                    records["gain_sd"][own] = _left(records["gain_sd"][own], port.gain_sd_db)
                 if AIM not in mast.refused and port.listed_deg is not None:
                     own = own[np.abs(listed_deg[own] - port.listed_deg) < 0.01]
                     turn[own] = np.radians(port.turn_deg)
