@@ -1,6 +1,6 @@
 """Flight tracks from radio-tower detections. The names in ``__all__`` are the whole public API."""
 
-from .api import calibrate, crossings, events, exposure, halves, learn, reviewed, tune, write
+from .api import calibrate, coverage, crossings, events, exposure, halves, learn, load_area, reviewed, tune, write
 from .core.errors import InputError
 from .core.estimators import estimate
 from .core.readers import load
@@ -12,6 +12,7 @@ __all__ = [
     "InputError",
     "Settings",
     "calibrate",
+    "coverage",
     "crossings",
     "estimate",
     "events",
@@ -19,6 +20,7 @@ __all__ = [
     "halves",
     "learn",
     "load",
+    "load_area",
     "reviewed",
     "tune",
     "write",

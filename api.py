@@ -1,22 +1,29 @@
 """The public functions that join several parts of the core. docs/python.md is their reference."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from .core import coverage as array_coverage
 from .core import documents
+from .core.coverage.towers import Towers
 from .core.errors import InputError
 from .core.estimators import estimate
 from .core.fitting import halves as halves_test
 from .core.fitting import survey, tuning
 from .core.fitting.scores import CRITERIA
+from .core.geo.area import USUAL_BAND_M, Area
 from .core.observations.calibration import Calibration
 from .core.observations.dataset import Dataset
 from .core.observations.flight import Flight
-from .core.readers import FilePath
+from .core.readers import Contents, FilePath
 from .core.readers.formats import gis
+from .core.readers.parsing.context import ReadOptions
 from .core.season import corrections, exports
 from .core.season import events as season_events
 from .core.season.batch import Task
@@ -25,9 +32,8 @@ from .core.season.workspace import Workspace
 from .core.settings import Settings
 from .core.support.files import write_atomically
 from .core.support.progress import Progress, unwatched
-from .core.tracks.areas import USUAL_BAND_M, WHOLE, Area, figures
 from .core.tracks.outcome import Outcome
-from .core.tracks.track import Track
+from .core.tracks.track import NEEDS_THE_SMOOTHER, Track
 
 
 def tune(
@@ -86,29 +92,63 @@ def halves(flights: Dataset | Flight | Iterable[Flight], settings: Settings | No
     return pd.concat(tested, ignore_index=True)[["tag", "flight", *halves_test.COLUMNS]]
 
 
+def load_area(
+    file: FilePath, where: Sequence[str] | str = (), crs: str | None = None, encoding: str | None = None
+) -> Area:
+    """Read a GIS file, and choose among its polygons by conditions such as ``"layer=leases"`` or ``"TYPE!=Cable"``.
+
+    The result has ``table()`` and ``notices``, and goes wherever an area's path does.
+    """
+    return gis.area([Path(file)], crs=crs, encoding=encoding).where([where] if isinstance(where, str) else where)
+
+
 def crossings(
     tracks: Track | Iterable[Track],
-    area: FilePath,
+    area: FilePath | Area,
     band_m: tuple[float, float] = USUAL_BAND_M,
     area_crs: str | None = None,
 ) -> pd.DataFrame:
     """Each flight's chance of crossing an area, and of doing so within a band of metres above sea level."""
-    where = gis.area([Path(area)], band_m, area_crs)
-    return pd.DataFrame(
-        {"tag": track.flight.tag, "flight": track.flight.number}
-        | figures(where.visited_by(track)[WHOLE], track.verdict)
-        for track in _listed(tracks)
-    )
+    outcomes = _worked(tracks, None, _area(area, band_m, area_crs))[1]
+    figures = (one.facts | one.judgement for one in outcomes)
+    return pd.DataFrame(figures).filter(regex=r"^(tag|flight|p_crossed.*|time_in_.*|area_.*)$")
 
 
 def exposure(
     tracks: Track | Iterable[Track],
-    area: FilePath,
+    area: FilePath | Area,
     band_m: tuple[float, float] = USUAL_BAND_M,
     area_crs: str | None = None,
 ) -> pd.DataFrame:
     """The same for each named polygon, by flight, by bird and for the season, with 90% intervals."""
-    return exports.exposure_table(*_worked(tracks, None, gis.area([Path(area)], band_m, area_crs)))
+    return exports.exposure_of(*_worked(tracks, None, _area(area, band_m, area_crs))).table()
+
+
+def coverage(
+    source: Dataset | FilePath | Sequence[FilePath] | None = None,
+    area: FilePath | Area | None = None,
+    altitudes: Sequence[float] | float = array_coverage.USUAL_ALTITUDES_M,
+    settings: Settings | None = None,
+    area_crs: str | None = None,
+    *,
+    stations: FilePath | Sequence[FilePath] | None = None,
+) -> pd.DataFrame:
+    """The chance that a straight crossing of each polygon would be heard, at each of some metres above sea level.
+
+    ``source`` is a data set, or a station table alone, which may also be given as ``stations``.
+    """
+    if area is None or (source is None) == (stations is None):
+        raise InputError("Give an area, and either a data set or a station table.")
+    settings, where, given = settings or Settings(), _area(area, USUAL_BAND_M, area_crs), source or stations or ()
+    if isinstance(given, Dataset):
+        towers = Towers.heard(given, settings)
+    else:
+        files = [given] if isinstance(given, str | PathLike) else given
+        towers = Towers.listed(Contents([], files, ReadOptions()).only_stations(), settings)
+    altitudes_m = np.ravel(altitudes).tolist()
+    table = array_coverage.table(where, towers, altitudes_m)
+    table.attrs["notices"] = array_coverage.remarks(where, towers, altitudes_m)
+    return table
 
 
 def write(
@@ -117,7 +157,7 @@ def write(
     *,
     table: str = exports.TRACKS,
     step_s: float | None = None,
-    area: FilePath | None = None,
+    area: FilePath | Area | None = None,
     band_m: tuple[float, float] = USUAL_BAND_M,
     area_crs: str | None = None,
 ) -> None:
@@ -130,7 +170,7 @@ def write(
         document = documents.settings_document(result) if isinstance(result, Settings) else result.document()
         return write_atomically(Path(path), documents.dumps(document))
     exports.ending_of(Path(path), table)
-    where = None if area is None else gis.area([Path(area)], band_m, area_crs)
+    where = None if area is None else _area(area, band_m, area_crs)
     return write_tracks(Path(path), table, *_worked(result, step_s, where))
 
 
@@ -150,7 +190,14 @@ def _worked(
 ) -> tuple[list[Task], list[Outcome]]:
     found = _listed(tracks)
     tasks = [Task(track.flight, track.settings, step_s, where, track.review) for track in found]
-    return tasks, [Outcome.of(track, step_s, where) for track in found]
+    if where and not all(track.ensemble for track in found):
+        raise InputError(NEEDS_THE_SMOOTHER)
+    return tasks, [task.outcome(track) for task, track in zip(tasks, found, strict=True)]
+
+
+def _area(area: FilePath | Area, band_m: tuple[float, float], crs: str | None) -> Area:
+    (low_m, high_m), found = map(float, band_m), area if isinstance(area, Area) else load_area(area, crs=crs)
+    return replace(found, low_m=low_m, high_m=high_m)
 
 
 def _each(source: Any, settings: Settings | None) -> list[Any]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from . import commands
+from .core.coverage import USUAL_ALTITUDES_M
 from .core.errors import InputError
 from .core.fitting.scores import CRITERIA
 from .core.geo import OPEN_STREET_MAP
@@ -71,17 +72,29 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
     add("--calibration", type=Path, metavar="JSON", help="made by yagitrack calibrate or learn")
 
 
+def _add_area(parser: argparse.ArgumentParser, help: str, required: bool = False) -> None:
+    add = parser.add_argument
+    add("--area", type=Path, required=required, metavar="GIS", help=help)
+    add("--area-crs", metavar="CRS", help="the area's projection, if its file states none")
+    add(
+        "--area-where", action="append", default=[], metavar="KEY=VALUE",
+        help="choose polygons, as in layer=leases, TYPE!=Cable, name=North* or row=1-3; may be repeated",
+    )  # fmt: skip
+
+
 def _add_season(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--workspace", type=Path, metavar="DIR", help="in place of files: a season as edited and reviewed in the page")
     add("--dataset", metavar="TITLE", help="which of the workspace's data sets, if it has several")
     add("--accepted", action="store_true", help="only the workspace's flights that a reviewer accepted")
-    add("--no-learn", action="store_true", help="take the array as listed, with no corrections from the birds")
-    _add_learning(parser)
+    add("--flight", action="append", default=[], metavar="TAG/N", help="only this flight; may be repeated")
+    _add_learning(parser, optional=True)
 
 
-def _add_learning(parser: argparse.ArgumentParser) -> None:
+def _add_learning(parser: argparse.ArgumentParser, optional: bool = False) -> None:
     add = parser.add_argument
+    if optional:
+        add("--no-learn", action="store_true", help="take the array as listed, with no corrections from the birds")
     add("--trust", action="append", default=[], metavar="STATION", help="one whose clock is right; may be repeated")
     add("--jobs", type=_count, metavar="N", help="cores to use (default: all)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
@@ -118,7 +131,8 @@ def _parser() -> argparse.ArgumentParser:
     serve.add_argument("--no-learn", action="store_true", help="learn an array only when asked to")
     serve.add_argument("--calibration", type=Path, metavar="JSON", help="to use for these files")
 
-    inspect = command("inspect", "account for every row, and list what is assumed")
+    inspect = command("inspect", "account for every row and list what is assumed, or list an area's polygons", "*")
+    _add_area(inspect, "list its polygons, and which of them count")
     inspect.add_argument("--json", action="store_true", help="print JSON")
 
     track = command("track", "estimate every flight and write the tracks", "*")
@@ -127,8 +141,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_settings(track)
     track.add_argument("--method", choices=METHODS, help=f"default {Settings().method}")
     track.add_argument("--step", type=_positive, metavar="SECONDS", help="a row per time step, not per detection")
-    track.add_argument("--area", type=Path, metavar="GIS", help="add each flight's chance of crossing it")
-    track.add_argument("--area-crs", metavar="CRS", help="the area's projection, if its file states none")
+    _add_area(track, "add each flight's chance of crossing it")
     track.add_argument("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="in metres above sea level")
     track.add_argument("--table", choices=TABLES, default=TABLES[0], help="what to write; default %(default)s")
 
@@ -136,6 +149,16 @@ def _parser() -> argparse.ArgumentParser:
     _add_season(events)
     _add_window(events, "the CSV to write")
     _add_settings(events)
+
+    coverage = command("coverage", "give the chance that a bird which crosses an area would be heard", "*")
+    _add_area(coverage, "the polygons to cross", required=True)
+    coverage.add_argument(
+        "--altitudes", type=float, nargs="+", default=USUAL_ALTITUDES_M, metavar="M",
+        help="above sea level; default 25 100 250",
+    )  # fmt: skip
+    _add_window(coverage, "the CSV to write")
+    _add_settings(coverage)
+    _add_learning(coverage, optional=True)
 
     tune = command("tune", "fit the movement and noise parameters, pooled over the flights")
     _add_window(tune, "the settings file to write")

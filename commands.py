@@ -13,13 +13,17 @@ import numpy as np
 import pandas as pd
 
 from . import api
+from .core import coverage as array_coverage
 from .core import documents
 from .core.compiled import one_core
+from .core.coverage.towers import Towers
 from .core.errors import InputError
 from .core.fitting import halves, survey, tuning
+from .core.geo.area import USUAL_BAND_M, Area
 from .core.observations import health
 from .core.observations.calibration import Calibration
 from .core.observations.dataset import Dataset
+from .core.observations.stations import assumptions
 from .core.readers import Contents
 from .core.readers.formats import gis
 from .core.readers.parsing import dates
@@ -30,8 +34,7 @@ from .core.season.workspace import Workspace, default_folder
 from .core.settings import Settings
 from .core.support.files import write_atomically
 from .core.support.times import in_words
-from .core.support.wording import counted
-from .core.tracks.areas import USUAL_BAND_M, Area
+from .core.support.wording import counted, listed
 from .core.writers import visit_list
 from .core.writers.csv_table import csv_bytes
 from .terminal import progress_bar, say
@@ -61,14 +64,30 @@ def _window(args: argparse.Namespace) -> tuple[float | None, float | None]:
     return start_s, end_s
 
 
-def _load(args: argparse.Namespace, *more_files: Path) -> Dataset:
-    options, window, calibration = _options(args), _window(args), Calibration.read(getattr(args, "calibration", None))
+def _contents(args: argparse.Namespace, *more_files: Path) -> Contents:
     with progress_bar() as progress:
-        dataset = Contents([*args.files, *more_files], args.stations, options, progress).records().screened()
+        return Contents([*args.files, *more_files], args.stations, _options(args), progress)
+
+
+def _load(args: argparse.Namespace, contents: Contents | None = None) -> Dataset:
+    window, calibration = _window(args), Calibration.read(getattr(args, "calibration", None))
+    contents = contents or _contents(args)
+    with progress_bar() as progress:
+        contents.log.progress = progress
+        dataset = contents.records().screened()
     if calibration is None and not getattr(args, "no_learn", True):
         dataset.select(None, *window)  # an empty window is refused before the work
         calibration = _learned_if_possible(args, dataset)
-    return dataset.calibrated(calibration).select(None, *window)
+    arguments = *contents.arguments, *_repeated(args)
+    return replace(dataset.calibrated(calibration).select(None, *window), arguments=arguments)
+
+
+def _repeated(args: argparse.Namespace) -> list[str]:
+    """The flags, beyond those for reading, that shape a data set."""
+    flags = {"start": "from", "end": "to", "calibration": "calibration"}
+    given = [f"--{flag}={value}" for name, flag in flags.items() if (value := getattr(args, name, None))]
+    given += [f"--trust={name}" for name in getattr(args, "trust", ())]
+    return given + ["--no-learn"] * getattr(args, "no_learn", False)
 
 
 def _on_cores(args: argparse.Namespace, work: Callable[..., T], *given: object) -> T:
@@ -116,10 +135,19 @@ def serve(args: argparse.Namespace) -> None:
 
 
 def inspect(args: argparse.Namespace) -> None:
-    dataset = _load(args)
-    account = dataset.account()
+    if not (args.files or args.area):
+        raise InputError("Give the files of detections, or an --area.")
+    area, dataset = _area(args), _load(args) if args.files else None
+    account = dataset.account() if dataset else {}
+    if area:
+        notices = area.remarks(dataset.stations) if dataset else area.notices
+        account |= {"polygons": area.table().to_dict("records"), "area_notices": notices}
     if args.json:
         print(json.dumps(account, indent=1))
+        return
+    if area:
+        print(area.table().to_string(index=False, max_colwidth=28), *account["area_notices"], sep="\n")
+    if not dataset:
         return
     print(
         f"Read {counted(account['rows_read'], 'row')}, and kept {account['rows_kept']:,}.", *dataset.remarks(), sep="\n"
@@ -139,16 +167,21 @@ def _timeline(dataset: Dataset, width: int = 60) -> str:
     )
 
 
-def _area(args: argparse.Namespace, settings: Settings) -> Area | None:
+def _area(args: argparse.Namespace) -> Area | None:
     if args.area is None:
-        if args.band:
-            raise InputError("--band needs an --area.")
+        if given := [flag for flag in ("band", "area_where") if getattr(args, flag, None)]:
+            raise InputError(f"--{given[0].replace('_', '-')} needs an --area.")
         return None
-    if settings.method != "smoother":
-        raise InputError("Only the smoother can say whether a bird crossed an area.")
-    if not args.band:
-        say("No --band was given, so it is {:g} to {:g} m above sea level.".format(*USUAL_BAND_M))
-    return gis.area([args.area], args.band or USUAL_BAND_M, args.area_crs)
+    band_m = getattr(args, "band", None) or USUAL_BAND_M
+    return gis.area([args.area], band_m, args.area_crs, args.encoding).where(args.area_where)
+
+
+def _chosen(args: argparse.Namespace, tasks: list[batch.Task]) -> list[batch.Task]:
+    tasks, wanted = batch.accepted(tasks) if args.accepted else tasks, {name.strip() for name in args.flight}
+    names = [f"{task.flight.tag}/{task.flight.number}" for task in tasks]
+    if unknown := sorted(wanted - set(names)):
+        raise InputError(f"No flight {unknown[0]!r}. The flights are: {listed(names, 12)}.")
+    return [task for task, name in zip(tasks, names, strict=True) if name in wanted or not wanted]
 
 
 def _season(args: argparse.Namespace, settings: Settings) -> tuple[Dataset, list[batch.Task]]:
@@ -159,7 +192,12 @@ def _season(args: argparse.Namespace, settings: Settings) -> tuple[Dataset, list
         dataset = _load(args)
         dataset = dataset.checked(_on_cores(args, corrections.check, dataset, settings))
         return dataset, [batch.Task(flight, settings) for flight in dataset.flights(settings)]
-    if args.files or args.stations or args.calibration or replace(_options(args), tag=None) != ReadOptions():
+    if (
+        args.files
+        or args.stations
+        or args.calibration
+        or replace(_options(args), tag=None, encoding=None) != ReadOptions()
+    ):
         raise InputError("A --workspace has its own files, stations and calibration, so give none with it.")
     catalog = Catalog(Workspace.existing(args.workspace))
     key = catalog.named(args.dataset)
@@ -167,8 +205,11 @@ def _season(args: argparse.Namespace, settings: Settings) -> tuple[Dataset, list
     dataset = catalog.dataset(key).select(args.tag, *_window(args))
     wanted = pd.Index(dataset.detections["id"])
     chosen = ((task, wanted.get_indexer(task.flight.ids) >= 0) for task in catalog.reviewed(key, settings))
+    dataset = replace(dataset, arguments=(*dataset.arguments, *_options(args).arguments(), *_repeated(args)))
     return dataset, [
-        replace(task, flight=task.flight.within(rows)) for task, rows in chosen if (rows & task.flight.included).any()
+        replace(task, flight=replace(task.flight, dataset=dataset).within(rows))
+        for task, rows in chosen
+        if (rows & task.flight.included).any()
     ]
 
 
@@ -176,8 +217,12 @@ def track(args: argparse.Namespace) -> None:
     exports.ending_of(args.output, args.table)
     _check_output(args)
     settings = _settings(args)
-    area, (dataset, tasks) = _area(args, settings), _season(args, settings)
-    tasks = batch.accepted(tasks) if args.accepted else tasks
+    if args.area and settings.method != "smoother":
+        raise InputError("Only the smoother can say whether a bird crossed an area.")
+    if args.area and not args.band:
+        say("No --band was given, so it is {:g} to {:g} m above sea level.".format(*USUAL_BAND_M))
+    area, (dataset, tasks) = _area(args), _season(args, settings)
+    tasks = _chosen(args, tasks)
     if args.table == exports.EXPOSURE and not (area or any(task.area for task in tasks)):
         raise InputError("Exposure needs an --area.")
     tasks = [
@@ -186,12 +231,14 @@ def track(args: argparse.Namespace) -> None:
     with progress_bar() as progress:
         outcomes = batch.run(tasks, args.jobs, args.scheduler, progress)
         api.write_tracks(args.output, args.table, tasks, outcomes, progress)
+        exposure = exports.exposure_of(tasks, outcomes).sentences if args.table == exports.EXPOSURE else None
     say(*dataset.remarks())
     for outcome in outcomes:
         say(*(f"{outcome.name}: {warning}" for warning in outcome.warnings))
         say(*[f"{outcome.name} has no track. {outcome.failure}"] * bool(outcome.failure))
     if args.table == exports.FLIGHTS:
         say(halves.of_season(outcome.halves for outcome in outcomes))
+    say(*exposure or next((task.area.remarks(dataset.stations) for task in tasks if task.area), ()))
     failed = sum(bool(outcome.failure) for outcome in outcomes)
     what = f"the {args.table} table of " * (args.table != exports.TRACKS) + counted(len(outcomes) - failed, "flight")
     say(f"Wrote {what} to {args.output}." + f" Failed: {failed:,}." * bool(failed))
@@ -199,6 +246,24 @@ def track(args: argparse.Namespace) -> None:
 
 def events(args: argparse.Namespace) -> None:
     track(argparse.Namespace(**vars(args), table=exports.EVENTS, step=None, area=None, band=None))
+
+
+def coverage(args: argparse.Namespace) -> None:
+    _check_output(args)
+    settings, area, contents = _settings(args), _area(args), _contents(args)
+    assert area
+    if contents.found["detections"]:
+        dataset = _load(args, contents)
+        towers, said = Towers.heard(dataset, settings), dataset.remarks()
+    else:
+        stations, calibration = contents.only_stations(), Calibration.read(args.calibration)
+        towers = Towers.listed(stations, settings, next(filter(None, _window(args)), None), calibration)
+        said = [*contents.log.notices, *assumptions(towers.stations)]
+    with progress_bar() as progress:
+        table = array_coverage.table(area, towers, args.altitudes, progress)
+    write_atomically(args.output, csv_bytes(table))
+    say(*said, *array_coverage.remarks(area, towers, args.altitudes))
+    say(f"Wrote the coverage of {counted(len(area.polygons), 'polygon')} to {args.output}.")
 
 
 def tune(args: argparse.Namespace) -> None:
@@ -232,7 +297,7 @@ def learn(args: argparse.Namespace) -> None:
 
 def calibrate(args: argparse.Namespace) -> None:
     _check_output(args)
-    dataset = _load(args, args.truth)
+    dataset = _load(args, _contents(args, args.truth))
     with progress_bar() as progress:
         calibration = survey.calibrate(dataset, args.gps_offset, progress).calibration
     api.write(calibration, args.output)

@@ -20,7 +20,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-COMMANDS = ("serve", "track", "events", "inspect", "tune", "calibrate", "learn", "--version")
+COMMANDS = ("serve", "track", "events", "inspect", "tune", "calibrate", "learn", "coverage", "--version")
 
 
 def python(*args: object, cwd: object = None) -> int:

@@ -35,6 +35,7 @@ window.yagitrack = window.yagitrack || {};
       map.on("styledata", () => outlineLabels(map));
       drawScale(map, bar);
       outlineLabels(map);
+      document.dispatchEvent(new CustomEvent("map-made", { detail: { id: bar.dataset.map, map } }));
     }
   }, 250);
 })();

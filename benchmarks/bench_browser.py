@@ -100,6 +100,29 @@ def season(chromium: Browser) -> None:
     report("The plover season after a restart", again_s, "s", f"{first_s:.0f} s the first time", most=2)
 
 
+def coverage(chromium: Browser, ordinary: Move) -> None:
+    picture, times_s = "yagitrack.plot('coverage-map')?.layout.map?.layers[0].source", []
+    with serving(*shared("plovers/*.csv"), "--no-learn") as (url, _):
+        quiet(tab := Tab(chromium, url))
+        tab.set("season-view", value="coverage")
+        tab.show("Season")
+        tab.wait_for_text("coverage-map-scale", "km")
+        for share in SHARES:
+            tab.page.wait_for_timeout(2000)
+            before, start = tab.page.evaluate(picture), time.perf_counter()
+            tab.slide("coverage-height", share)
+            tab.page.wait_for_function(f"old => {picture} !== old", arg=before)
+            times_s.append(time.perf_counter() - start)
+        tab.context.close()
+    report(
+        "The plovers' coverage map, after its slider",
+        np.median(times_s),
+        "s",
+        f"{ordinary.drawn_s:.1f} s for a track",
+        1,
+    )
+
+
 def long_flight(chromium: Browser, ordinary: Move) -> None:
     """A bird sits by a SensorGnome for days, and then leaves past two more."""
     rng = np.random.default_rng(0)
@@ -130,5 +153,6 @@ if __name__ == "__main__":
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(executable_path=find_chrome(), args=FLAGS)
         ordinary = with_pins(chromium)
+        coverage(chromium, ordinary)
         season(chromium)
         long_flight(chromium, ordinary)

@@ -1,26 +1,39 @@
 """One HTML file that opens offline, with the four views and what a reader needs to judge them."""
 
+import base64
 import html
 from collections.abc import Iterable, Sequence
 from importlib.resources import files
 from string import Template
 from typing import Any
 
+import numpy as np
 import orjson
+import pandas as pd
 from plotly.offline import get_plotlyjs
 
+from ..core import documents
+from ..core.geo.coast import Region
+from ..core.observations.calibration import SAVED_CALIBRATION
 from ..core.observations.dataset import Dataset
+from ..core.season import exports, methods
 from ..core.season.batch import Task
+from ..core.season.exposure import ALL, FLIGHT
 from ..core.support.progress import Progress, unwatched
 from ..core.support.version import VERSION
 from ..core.support.wording import counted, length_in_words, listed, span_in_words
 from ..core.tracks.outcome import Outcome
-from .figures import Scene, four_views
+from .figures import Scene, four_views, season_map
 from .figures.basemap import SOURCES
-from .figures.style import GRAPH_CONFIG
+from .figures.style import GRAPH_CONFIG, Figure
+from .season import exposure_views
 from .season.crossing import crossing_in_words
 
 MOST_DRAWN = 40
+EXPOSURE_COLUMNS = {
+    "polygon": "Polygon", "tag": "Bird", "tracks": "Tracks", "crossed": "Birds, or chance", "crossed_lo": "From",
+    "crossed_hi": "To", "crossed_se": "± by seed", "crossed_in_band": "In the band", "time_in_area_s": "Seconds there",
+}  # fmt: skip
 
 
 def _asset(name: str) -> str:
@@ -72,30 +85,73 @@ def _sources(dataset: Dataset) -> list[str]:
     return [*read, f"The detections and stations as used: checksum {dataset.key}"]
 
 
+def _coast(figure: Figure) -> dict[str, Any]:
+    """What the server would give that map."""
+    style = figure["layout"]["map"]["style"]
+    region = Region(*map(int, style["sources"]["land"]["data"].removesuffix(".json").split("/")[-4:]))
+    return {style["id"]: {name: orjson.Fragment(source(region)) for name, (_, source) in SOURCES.items()}}
+
+
+def _season(tasks: Sequence[Task], outcomes: Sequence[Outcome]) -> tuple[dict[str, Figure], str]:
+    """The figures of all the flights together, and the section on exposure."""
+    area = next((task.area for task in tasks if task.area), None)
+    towers = pd.concat(task.flight.network.iloc[np.unique(task.flight.network_row)] for task in tasks)
+    figures = {"season": season_map.figure(outcomes, None, towers.drop_duplicates("station"), area)}
+    if not area:
+        return figures, ""
+    found = exports.exposure_of(tasks, outcomes)
+    rows = found.rows[(found.rows["legs"] == ALL) & (found.rows["level"] != FLIGHT)]
+    lines = [_items("th", EXPOSURE_COLUMNS.values())]
+    lines += [_items("td", row) for row in rows[[*EXPOSURE_COLUMNS]].itertuples(index=False)]
+    section = (
+        f'<h2>Exposure</h2><p id="headline"><strong>{html.escape(found.headline)}</strong></p>'
+        f"<ul>{_items('li', found.sentences[1:])}</ul>"
+        '<section class="card"><div class="plot" id="exposure"><div></div></div></section>'
+        f'<details><summary>The table</summary><table id="table"><tr>{"</tr><tr>".join(lines)}</tr></table></details>'
+    )
+    return figures | {"exposure": exposure_views.chart(found, area)}, section
+
+
+def _methods(tasks: Sequence[Task]) -> str:
+    section, calibration = _items("p", [methods.paragraph(tasks)]), tasks[0].flight.calibration
+    if not (command := methods.command(tasks)):
+        return section
+    section += f'<p>To repeat it, run this on the same files:</p><pre id="command">{html.escape(command)}</pre>'
+    if len({task.settings for task in tasks}) > 1 or any(task.flight.is_departure for task in tasks):
+        section += "<p>It tracks whole flights, and gives one its own settings only if a workspace has them saved.</p>"
+    if calibration:
+        data = base64.b64encode(documents.dumps(calibration.document())).decode()
+        link = f'<a download="{SAVED_CALIBRATION}" href="data:application/json;base64,{data}">{SAVED_CALIBRATION}</a>'
+        section += f"<p>The calibration that was used: {link}.</p>"
+    return section
+
+
 def write(tasks: Sequence[Task], outcomes: Sequence[Outcome], progress: Progress = unwatched) -> bytes:
     datasets = list(dict.fromkeys(task.flight.dataset for task in tasks if task.flight.dataset))
     tracked = [(task, outcome) for task, outcome in zip(tasks, outcomes, strict=True) if not outcome.failure]
     drawn = sorted(tracked, key=lambda pair: (-len(pair[0].flight.towers), -len(pair[0].flight)))[:MOST_DRAWN]
     flights: list[dict[str, Any]] = []
-    coasts = {}
+    coasts: dict[str, Any] = {}
     for task, outcome in drawn:
         progress(len(flights) / len(drawn), "Drawing the report")
         scene = Scene(task.track(), area=task.area)
         figures = four_views(scene)
-        coasts[figures["map"]["layout"]["map"]["style"]["id"]] = {
-            name: orjson.Fragment(source(scene.region)) for name, (_, source) in SOURCES.items()
-        }
+        coasts |= _coast(figures["map"])
         flights.append({"name": outcome.name, "lines": _sentences(task, outcome), "figures": figures})
+    season, exposure = _season(tasks, outcomes)
+    coasts |= _coast(season["season"])
     sources = [line for dataset in datasets for line in _sources(dataset)]
     page = Template(_asset("report.html")).substitute(
         title=html.escape(listed(dataset.name for dataset in datasets)),
-        made_by=f"yagitrack {VERSION}",
+        made_by=f"yagitrack {VERSION}, with the random seed {exports.usual_settings(tasks).seed}",
+        exposure=exposure,
+        methods=_methods(tasks),
         drawn=f"The {len(drawn)} flights that most towers heard are drawn." * (len(drawn) < len(tracked)),
         rows="".join(map(_row, outcomes)),
         remarks=_items("li", [remark for dataset in datasets for remark in dataset.remarks()] or ["Nothing."]),
         sources=_items("li", sources),
         style=_asset("base.css"),
         libraries=get_plotlyjs() + _asset("map.js"),
-        content=_json({"flights": flights, "coasts": coasts, "config": GRAPH_CONFIG}),
+        content=_json({"flights": flights, "season": season, "coasts": coasts, "config": GRAPH_CONFIG}),
     )
     return page.encode()

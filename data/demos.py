@@ -8,6 +8,8 @@ import pandas as pd
 import shapely
 from scipy.interpolate import PchipInterpolator
 
+from ..core.geo.area import Area
+from ..core.geo.features import Feature
 from ..core.geo.projection import Projection, distance_m
 from ..core.observations.context import Bird as Who
 from ..core.observations.dataset import Dataset
@@ -17,7 +19,6 @@ from ..core.season.catalog import Demo
 from ..core.settings import PRESETS, Settings
 from ..core.simulation import Bird, Radio, circling_kite, flawed, fly, record, turned
 from ..core.support.arrays import Array
-from ..core.tracks.areas import Area
 
 EVENING_S = pd.Timestamp("2016-07-08 22:00Z").timestamp()
 BURST_S = 5.3
@@ -77,7 +78,7 @@ def kite_survey() -> Dataset:
     return record("A kite survey", {"kite": circling_kite(EVENING_S, 3)}, stations, projection, NOISY, rng, antennas)
 
 
-LEASE = Area.of_shapes([("Lease A", shapely.box(-71.50, 40.98, -71.28, 41.13))], "a made-up wind lease")
+LEASE = Area.of_features([Feature("Lease A", shapely.box(-71.50, 40.98, -71.28, 41.13))], "a made-up wind lease")
 ROUTES = [
     [(41.20, -71.60), (41.05, -71.42), (40.97, -71.33)],
     [(41.27, -71.72), (41.12, -71.84), (40.98, -71.95)],

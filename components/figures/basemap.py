@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ...core.geo import coast, landmarks
+from ...core.geo.area import Area
 from ...core.geo.coast import Region
 from ...core.support.arrays import Array, content_hash
-from ...core.tracks.areas import Area
-from .style import AREA, FONT, INK, LAND, MUTED, SHORE, WATER, Figure, Trace, layout, safe
+from .style import AREA, FONT, INK, LAND, MUTED, RIVAL, SHORE, WATER, Figure, Trace, layout, safe
 
 SOURCES = {"land": ("coast", coast.land_geojson), "landmarks": ("landmarks", landmarks.geojson)}
 """Each with its route, and what that gives for a region."""
@@ -88,7 +88,10 @@ def map_trace(lat: Array, lon: Array, **more: Any) -> Trace:
     return {"type": "scattermap", "mode": "lines", "hoverinfo": "skip", "showlegend": False, **place, **more}
 
 
-def area_traces(area: Area | None) -> list[Trace]:
+def area_traces(area: Area | None, left_out: bool = False) -> list[Trace]:
     """Only outlined: a fill would cover its holes."""
+    if area and left_out and not area.used.all():
+        unused = map_trace(*area.outline(False), name="Left out", showlegend=True, line={"color": RIVAL, "width": 1.2})
+        return [unused, *area_traces(area)]
     line = {"color": AREA, "width": 2.5}
     return [map_trace(*area.outline(), name=safe(area.name[:40]), showlegend=True, line=line)] if area else []

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ...core.geo.area import Area
 from ...core.observations.flight import Flight
 from ...core.season.events import in_words
 from ...core.season.journeys import DIRECT, SAME_PLACE, Leg
 from ...core.settings import Settings
-from ...core.tracks.areas import Area
 from ...core.tracks.events import ARRIVAL, DEPARTURE, PASS, STAY, Event
 from ...core.tracks.outcome import Outcome
 from .basemap import map_trace

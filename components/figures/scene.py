@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.geo import daylight
+from ...core.geo.area import Area
 from ...core.geo.coast import Region
 from ...core.observations.flight import Flight
 from ...core.support.arrays import Array
 from ...core.support.times import to_iso
-from ...core.tracks.areas import Area
 from ...core.tracks.path import Draws, Path
 from ...core.tracks.track import Track
 from .style import NIGHT, OVERLAY_COLOURS, TRUTH, axis, faded, thinned, time_values, tower_colours

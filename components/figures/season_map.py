@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
+from ...core.geo.area import Area
 from ...core.geo.coast import Region
 from ...core.season.events import in_words
 from ...core.support.arrays import Array, content_hash
-from ...core.tracks.areas import Area
 from ...core.tracks.events import STAY
 from ...core.tracks.outcome import Outcome, by_bird
 from ...core.tracks.verdict import GRADES
 from .basemap import area_traces, map_layout, map_trace
-from .style import INK, TRACK, Figure, Trace, safe, thinned
+from .style import AREA, INK, RIVAL, TRACK, Figure, Trace, safe, thinned
 
 PAINT = {  # from the least to the most trusted, so that those are drawn on top
     GRADES[3]: {"color": "rgba(179,64,30,0.5)", "width": 1},
@@ -94,3 +95,14 @@ def figure(outcomes: Sequence[Outcome], current: Outcome | None, towers: pd.Data
         data += frame.tracks([o for o in kept if o.judgement["position_verdict"] == grade], grade.capitalize(), line)
     on_view = [current] if current and not current.failure else []
     return frame.figure(data + frame.tracks(on_view, "On view", {"color": TRACK, "width": 3.5}), area)
+
+
+def polygons(area: Area | None, towers: pd.DataFrame) -> Figure:
+    """Those of an area, with their names."""
+    frame, data = Frame([], towers), area_traces(area, left_out=True)[:-1]
+    if area:
+        lon, lat = shapely.get_coordinates(shapely.point_on_surface([one.shape for one in area.parts])).T
+        labels = [safe(f"{row}: {one.name}") for row, one in enumerate(area.parts, 1)]
+        dots = {"size": 7, "color": np.where(area.used, AREA, RIVAL).tolist()}
+        data.append(map_trace(lat, lon, mode="markers", marker=dots, hovertext=labels, hoverinfo="text"))
+    return frame.figure(data, area)

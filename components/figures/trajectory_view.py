@@ -6,8 +6,8 @@ import numpy as np
 import shapely
 
 from ...core.geo import coast
+from ...core.geo.area import USUAL_BAND_M
 from ...core.support.arrays import Array
-from ...core.tracks.areas import USUAL_BAND_M
 from .scene import Scene
 from .style import AREA, INK, MUTED, TIME_SCALE, TRACK, Figure, Trace, broken, layout, safe, thinned
 

@@ -5,29 +5,29 @@ from typing import Any
 
 from dash import Dash, Input, Output, State, dcc, html
 
+from ...core.geo.area import USUAL_BAND_M, Area
 from ...core.readers.parsing import cells
-from ...core.support.wording import span_in_words
-from ...core.tracks.areas import USUAL_BAND_M, Area
+from ...core.support.wording import chance_in_words, span_in_words
+from ...core.tracks.areas import WANTED_SE
 from ..server.services import Services
 from ..state import SELECTION, Selection, go_to
+from . import polygons
 
 NAME, LOW, HIGH, REMOVE, BAND = (f"area-{part}" for part in ("name", "low", "high", "remove", "band"))
 
 
-def _chance(p: float) -> str:
-    """A few hundred tracks cannot show that something is impossible, or certain."""
-    return "under 1%" if p < 0.01 else "over 99%" if p > 0.99 else f"{p:.0%}"
-
-
 def crossing_in_words(area: Area, facts: dict[str, Any], datum: str) -> str:
-    there = span_in_words(facts["time_in_area_s"])
-    legs = f" ({_chance(facts['p_crossed_heard'])} while heard, {_chance(facts['p_crossed_unheard'])} unheard)"
-    legs *= facts["p_crossed"] >= 0.01
+    step = 10 if max(facts["p_crossed_se"], facts["p_crossed_in_band_se"]) > WANTED_SE else 5
+    crossed, heard, unheard, in_band = (
+        chance_in_words(facts[f"p_crossed{part}"], step) for part in ("", "_heard", "_unheard", "_in_band")
+    )
+    legs = f" ({heard} while heard, {unheard} unheard)" * (facts["p_crossed"] >= 0.01)
     caveat = f"; {facts['area_caveat']}" if facts["area_caveat"] else ""
+    rough = " These chances are from one run: Season and exports draw more." * (step > 5)
     return (
-        f"Crossed {area.name}: {_chance(facts['p_crossed'])}{legs}, for an expected {there}. "
-        f"At {area.low_m:g} to {area.high_m:g} m above {datum}: {_chance(facts['p_crossed_in_band'])}, "
-        f"for {span_in_words(facts['time_in_band_s'])}{caveat}."
+        f"Crossed {area.name}: {crossed}{legs}, for an expected {span_in_words(facts['time_in_area_s'])}. "
+        f"At {area.low_m:g} to {area.high_m:g} m above {datum}: {in_band}, "
+        f"for {span_in_words(facts['time_in_band_s'])}{caveat}.{rough}"
     )
 
 
@@ -48,6 +48,7 @@ def layout() -> html.Div:
     return html.Div([
         html.Div([*band, html.Button("Remove", REMOVE)], BAND, className="row", hidden=True),
         html.Button("Open an area", className="opens-files", title=hint),
+        polygons.drawing_tools(),
     ], className="row")  # fmt: skip
 
 

@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 from dash import Output, html
 
+from ...core.geo.area import Area
 from ...core.season import events, journeys
 from ...core.season.batch import Task
 from ...core.settings import Settings
 from ...core.support.times import in_words
-from ...core.tracks.areas import Area
 from ...core.tracks.outcome import Outcome, by_bird
 from ..figures import journey_views
 from ..figures.style import Figure, blank

@@ -8,11 +8,11 @@ import time
 from typing import Any
 
 import numpy as np
-from dash import ClientsideFunction, Dash, Input, Output, State, ctx, dcc, html, no_update
+from dash import ClientsideFunction, Dash, Input, Output, State, ctx, dcc, html, no_update, set_props
 from dash.exceptions import PreventUpdate
 
 from ...core.fitting import halves
-from ...core.season import events, exports, exposure
+from ...core.season import events
 from ...core.season.batch import Task
 from ...core.tracks.events import STAY
 from ...core.tracks.outcome import Outcome
@@ -23,14 +23,20 @@ from ..sidebar import review
 from ..state import SELECTION, SETTINGS, Selection, go_to, settings_from
 from ..track import backdrop
 from ..widgets import card, grid, map_plot, options, switch
-from . import crossing, journey, tables
+from . import coverage_panel, crossing, exposure_card, journey, polygons, tables
 
-MAP, GRID, COUNT, MORE, AGAIN, DONE, VIEW, STAYS, EVENTS, EXPOSURE, TOTAL = (
-    f"season-{part}"
-    for part in ("map", "grid", "count", "more", "again", "done", "view", "stays", "events", "exposure", "total")
+MAP, GRID, COUNT, MORE, AGAIN, DONE, VIEW, STAYS, EVENTS, CARD = (
+    f"season-{part}" for part in ("map", "grid", "count", "more", "again", "done", "view", "stays", "events", "card")
 )
-CHECK = "season-halves"
-VIEWS = {"flights": "Flights", "events": "Events", "exposure": "Exposure", "journey": "This bird's journey"}
+CHECK, WAKE = "season-halves", "season-wake"
+VIEWS = {
+    "flights": "Flights",
+    "events": "Events",
+    "journey": "This bird's journey",
+    "exposure": "Exposure",
+    "coverage": "Coverage",
+    "polygons": "Polygons",
+}
 FIRST_BUDGET_S, BUDGET_S = 1.5, 3.0
 HINT = "Double-click to open. Filters set the map, the order of N and P, and Export. * rests on an assumption."
 
@@ -52,16 +58,18 @@ def layout() -> html.Div:
             html.P(id=CHECK, className="padded hint"),
         ],
         "events": [grid(EVENTS, tables.definitions(tables.EVENTS))],
-        "exposure": [html.P(id=TOTAL, className="padded"), grid(EXPOSURE, tables.definitions(tables.EXPOSURE))],
         "journey": [journey.layout()],
+        "exposure": [exposure_card.layout()],
+        "coverage": coverage_panel.layout(),
+        "polygons": polygons.layout(),
     }
     views = (
         html.Div(body, f"{VIEW}-{name}", className="view", hidden=name != "flights") for name, body in bodies.items()
     )
     return tabs.pane(tabs.SEASON, html.Div([
-        card("Map", map_plot(MAP), tools=crossing.layout()),
+        card("Map", map_plot(MAP), tools=crossing.layout(), id=CARD), coverage_panel.map_card(),
         card(html.Span("Flights", COUNT), *views, tools=switch(VIEW, VIEWS)),
-        dcc.Store(MORE), dcc.Store(AGAIN), dcc.Store(DONE),
+        *map(dcc.Store, (MORE, AGAIN, DONE, WAKE)),
     ], id="season-layout", className="grid"))  # fmt: skip
 
 
@@ -85,23 +93,31 @@ def register(app: Dash, services: Services) -> None:
 
     @app.callback(
         Output(GRID, "rowData"), Output(GRID, "columnDefs"), Output(COUNT, "children"), Output(MORE, "data"),
-        Output(DONE, "data"), Output(CHECK, "children"), tabs.news(tabs.SEASON),
-        Input(STAYS, "value"), Input(AGAIN, "data"), *shown_now, prevent_initial_call=True,
+        Output(CHECK, "children"), tabs.news(tabs.SEASON),
+        Input(STAYS, "value"), Input(AGAIN, "data"), Input(WAKE, "data"), State(VIEW, "value"), *shown_now, prevent_initial_call=True,
     )  # fmt: skip
     def fill(
-        _: float, stays: list[str], __: Any, selection: Selection, stored: dict[str, Any], pane: str
+        _: float,
+        stays: list[str],
+        __: Any,
+        ___: Any,
+        view: str,
+        selection: Selection,
+        stored: dict[str, Any],
+        pane: str,
     ) -> tuple[Any, ...]:
         """Works for a moment, shows what there is, and asks to be called again if that is not all."""
-        tabs.only_on(tabs.SEASON, pane)
+        tabs.only_on(tabs.SEASON, "" if view == "coverage" else pane)  # that needs no tracks, and must be quick
         tasks = sorted(services.season(selection, stored), key=lambda task: -len(task.flight.towers))
         first = ctx.triggered_id != AGAIN
         done = services.sketches.of(selection["dataset"], tasks, FIRST_BUDGET_S if first else BUDGET_S)
         every = [tables.flight_row(*pair) for pair in done]
         rows = [row for row in every if stays or row.get("kind") != STAY] or every
         finished, stamp = len(done) == len(tasks), time.monotonic()
+        if finished or first:  # not as an output, or Dash would hold the other views back until the last flight
+            set_props(DONE, {"data": stamp})
         return (
             rows, tables.flight_columns(rows), _count(tasks, len(done), rows), no_update if finished else stamp,
-            stamp if finished or first else no_update,  # the rest is costly, so only at the start and the end
             halves.of_season(outcome.halves for _, outcome in done) if finished else "",
         )  # fmt: skip
 
@@ -116,6 +132,8 @@ def register(app: Dash, services: Services) -> None:
         dataset, area = catalog.dataset(selection["dataset"]), catalog.workspace.area(selection["dataset"])
         towers = dataset.stations.iloc[np.unique(dataset.detections["network_row"])].drop_duplicates("station")
         settings = settings_from(stored)
+        if view == "polygons":
+            return backdrop.under(season_map.polygons(area, towers), services, selection)
         if view == "journey":
             return journey.on_the_map(outcomes, selection["tag"], settings, towers, area)
         ids, on_view = review.ids_in(order, selection), services.flight(selection, settings)
@@ -127,22 +145,24 @@ def register(app: Dash, services: Services) -> None:
         return backdrop.under(figure, services, selection)
 
     @app.callback(
-        Output(EVENTS, "rowData"), Output(EXPOSURE, "rowData"), Output(TOTAL, "children"),
-        Input(DONE, "data"), Input(VIEW, "value"), *shown_now, prevent_initial_call=True,
-    )  # fmt: skip
-    def tabulate(_: float, view: str, selection: Selection, stored: dict[str, Any], pane: str) -> tuple[Any, ...]:
-        if view not in ("events", "exposure") or not (done := so_far(selection, stored, pane)):
+        Output(EVENTS, "rowData"), Input(DONE, "data"), Input(VIEW, "value"), *shown_now, prevent_initial_call=True
+    )
+    def tabulate(_: float, view: str, selection: Selection, stored: dict[str, Any], pane: str) -> Any:
+        if view != "events" or not (done := so_far(selection, stored, pane)):
             raise PreventUpdate
-        tasks, outcomes = zip(*done, strict=True)
-        if view == "events":
-            return tables.event_rows(events.table(outcomes)), no_update, no_update
-        area = next((task.area for task in tasks if task.area), None)
-        if area is None:
-            return no_update, [], "Open an area, above, to see who crossed it. This needs the smoother."
-        if len(done) < len(catalog.whole_flights(selection["dataset"], settings_from(stored))):
-            return no_update, [], "The totals follow once every flight is estimated."
-        rows = exports.exposure_table(tasks, outcomes)
-        return no_update, tables.exposure_rows(rows), exposure.in_words(rows, area)
+        return tables.event_rows(events.table([outcome for _, outcome in done]))
+
+    @app.callback(
+        *exposure_card.OUTPUTS, Input(DONE, "data"), Input(VIEW, "value"), *shown_now, prevent_initial_call=True
+    )
+    def add_up(_: float, view: str, selection: Selection, stored: dict[str, Any], pane: str) -> tuple[Any, ...]:
+        tabs.only_on("exposure", view)
+        tasks = services.season(selection, stored)
+        if not any(task.area for task in tasks):
+            return exposure_card.waiting("Open an area or draw one, to see who crossed it. This needs the smoother.")
+        if len(done := so_far(selection, stored, pane)) < len(tasks):
+            return exposure_card.waiting("The totals follow once every flight is estimated.")
+        return exposure_card.described(*zip(*done, strict=True))
 
     @app.callback(*journey.OUTPUTS, Input(DONE, "data"), Input(VIEW, "value"), *shown_now, prevent_initial_call=True)
     def follow_the_bird(
@@ -152,6 +172,12 @@ def register(app: Dash, services: Services) -> None:
         own = [task for task in services.season(selection, stored) if task.flight.tag == selection["tag"]]
         return journey.described(services.sketches.of(selection["dataset"], own, np.inf), settings_from(stored))
 
+    app.clientside_callback(
+        "(shown, was) => (shown === 'coverage') === !!was ? dash_clientside.no_update : shown === 'coverage'",
+        Output(WAKE, "data"), Input(VIEW, "value"), State(WAKE, "data"), prevent_initial_call=True,
+    )  # fmt: skip
+    cards = Output(CARD, "hidden"), Output(coverage_panel.CARD, "hidden")
+    app.clientside_callback("shown => [shown === 'coverage', shown !== 'coverage']", *cards, Input(VIEW, "value"))
     hidden = [Output(f"{VIEW}-{name}", "hidden") for name in VIEWS]
     app.clientside_callback(f"shown => {list(VIEWS)}.map(name => name !== shown)", *hidden, Input(VIEW, "value"))
     app.clientside_callback(ClientsideFunction("season", "again"), Input(MORE, "data"), prevent_initial_call=True)
@@ -172,3 +198,5 @@ def register(app: Dash, services: Services) -> None:
         tabs.show(tabs.TRACK)
 
     crossing.register(app, services)
+    for panel in coverage_panel, polygons:
+        panel.register(app, services, Input(VIEW, "value"))

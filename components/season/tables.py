@@ -76,9 +76,10 @@ EXPOSURE = {
     "tag": Column("Bird", 80, TEXT),
     "flight": Column("Flight", 80),
     "legs": Column("Legs", 112, TEXT),
-    "position": Column("Position", 96, TEXT, assumed="position_assumed"),
+    "tracks": Column("Tracks", 96, TEXT),
     "crossed": Column("Birds, or chance", 136, assumed="position_assumed"),
     "crossed_90": Column("90%", 78, TEXT),
+    "crossed_se": Column("± by seed", 100),
     "crossed_in_band": Column("In band", 92, assumed="altitude_assumed"),
     "crossed_in_band_90": Column("90%", 78, TEXT),
     "time_in_area_s": Column("Min there", 102, assumed="position_assumed"),
@@ -156,7 +157,7 @@ def event_rows(events: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def exposure_rows(rows: pd.DataFrame) -> list[dict[str, Any]]:
-    rows = rows.assign(position=rows["position_assumed"].map({True: "assumed", False: "estimated"}))
+    rows = rows.copy()
     for name in (name for name in EXPOSURE if f"{name}_lo" in rows):
         unit = 60 if name.endswith("_s") else 1
         low, high = ((rows[name + end] / unit).round().astype(int).astype("str") for end in ("_lo", "_hi"))

@@ -23,8 +23,8 @@ from ...core.season import batch, shelf
 from ...core.season.batch import Task
 from ...core.season.catalog import Catalog
 from ...core.season.workspace import RESULTS
-from ...core.support.arrays import Array, content_hash
-from ...core.tracks import areas
+from ...core.support.arrays import content_hash
+from ...core.tracks.areas import TIMES, Plausible
 from ...core.tracks.events import Event
 from ...core.tracks.outcome import Outcome
 from ...core.tracks.path import Draws
@@ -34,6 +34,7 @@ POINTS, MOST_IN_MEMORY, MOST_BYTES = 160, 20_000, 1 << 30
 PER_METRE = np.array([1, 1, 10])[:, None, None]
 """Draws are kept to the metre, and their altitudes to a tenth of that."""
 _FRAMES = "table", "ends", "halves"
+_ARRAYS = {"visits": TIMES, "errors": np.dtype(np.float32)}
 _UNREADABLE = OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile
 
 
@@ -46,11 +47,11 @@ class Sketches:
         """For as many of the tasks as are kept, or can be worked out in the time allowed."""
         done, until_s, folder = [], time.monotonic() + budget_s, self.catalog.workspace.results_of(dataset)
         shared = content_hash(self.catalog.dataset(dataset).key, kernel_folder(Path(__file__).resolve()).name)
-        hashes = {one: content_hash(one) for task in tasks for one in (task.area, task.settings) if one is not None}
+        hashes = {task.settings: content_hash(task.settings) for task in tasks}
         for task in tasks:
             flight = task.flight  # named by what it is a part of, since hashing hundreds of flights is slow
             plain = folder / content_hash(shared, flight.ids, flight.included, flight.number, hashes[task.settings])
-            file = plain.with_name(f"{plain.name}-{hashes[task.area]}") if task.area else plain
+            file = plain.with_name(f"{plain.name}-{task.area.key}") if task.area else plain
             outcome = self._read(file)
             if outcome is None and time.monotonic() < until_s:
                 outcome = self._keep(file, self._worked_out(task, plain))
@@ -59,20 +60,24 @@ class Sketches:
         return done
 
     def _worked_out(self, task: Task, plain: Path) -> Outcome:
-        outcome, drawn = self._read(plain), _read_draws(plain) if task.area else None
-        if outcome is None or (task.area and not drawn and not outcome.failure):
-            packed: list[bytes] = []
+        def run(number: int) -> Plausible:
+            file = plain.with_suffix(f".{number}.npz")
+            with suppress(*_UNREADABLE):
+                return _unpacked(file.read_bytes())
+            shelf.put(file, data := _packed(task.again(number)))
+            return _unpacked(data)
+
+        def keep_draws(track: Track) -> None:
+            if track.ensemble:
+                shelf.put(plain.with_suffix(".0.npz"), _packed(Plausible.of(track)))
+
+        if (outcome := self._read(plain)) is None:
             bare = replace(task, step_s=max(task.flight.duration_s / POINTS, 1), remarks={}, area=None, halves=True)
-            outcome = batch.work(bare, lambda track: packed.extend([_packed(track)] if track.ensemble else []))
+            outcome = batch.work(bare, keep_draws)
             outcome = outcome if outcome.table is None else outcome._replace(table=outcome.table[["lat", "lon"]])
-            for data in packed:
-                shelf.put(plain.with_suffix(".npz"), data)
-                drawn = _unpacked(data) if task.area else None
             if task.area:
                 self._keep(plain, outcome)
-        if task.area and drawn and not outcome.failure:
-            return outcome.visiting(task.area.visits(drawn[0], task.flight.projection, drawn[1]))
-        return outcome
+        return task.visiting(outcome, run) if task.area and not outcome.failure else outcome
 
     def _read(self, file: Path) -> Outcome | None:
         if (found := self._known.get(file.name)) is None:
@@ -96,22 +101,19 @@ class Sketches:
         return outcome
 
 
-def _packed(track: Track) -> bytes:
-    (draws, heard), stream = areas.plausible(track), io.BytesIO()
-    steps = np.diff(np.rint(PER_METRE * draws[1:]).astype(np.int32), prepend=np.int32(0))
-    np.savez_compressed(stream, time_s=draws.time_s, steps=steps, heard=heard)
+def _packed(run: Plausible) -> bytes:
+    stream, errors = io.BytesIO(), np.array([*run.errors.values()])
+    steps = np.diff(np.rint(PER_METRE * run.draws[1:]).astype(np.int32), prepend=np.int32(0))
+    np.savez_compressed(
+        stream, time_s=run.draws.time_s, steps=steps, heard=run.heard, names=[*run.errors], errors=errors
+    )
     return stream.getvalue()
 
 
-def _unpacked(data: bytes) -> tuple[Draws, Array]:
+def _unpacked(data: bytes) -> Plausible:
     with np.load(io.BytesIO(data), allow_pickle=False) as kept:
-        return Draws(kept["time_s"], *kept["steps"].cumsum(axis=-1) / PER_METRE), kept["heard"]
-
-
-def _read_draws(plain: Path) -> tuple[Draws, Array] | None:
-    with suppress(*_UNREADABLE):
-        return _unpacked(plain.with_suffix(".npz").read_bytes())
-    return None
+        draws = Draws(kept["time_s"], *kept["steps"].cumsum(axis=-1) / PER_METRE)
+        return Plausible(draws, kept["heard"], dict(zip(kept["names"].tolist(), kept["errors"], strict=True)))
 
 
 def _column(values: pd.Series) -> tuple[str, list[Any]]:
@@ -123,9 +125,10 @@ def _dumped(outcome: Outcome) -> bytes:
     fields = outcome._asdict()
     for name in _FRAMES:
         fields[name] = None if fields[name] is None else {key: _column(own) for key, own in fields[name].items()}
-    fields["visits"] = outcome.visits and {
-        name: base64.b64encode(times.tobytes()).decode() for name, times in outcome.visits.items()
-    }
+    for name in _ARRAYS:
+        fields[name] = fields[name] and {
+            key: base64.b64encode(own.tobytes()).decode() for key, own in fields[name].items()
+        }
     return json.dumps(fields, default=lambda value: value.tolist()).encode()
 
 
@@ -137,8 +140,9 @@ def _loaded(data: bytes) -> Outcome:
     fields = json.loads(data)
     for name in _FRAMES:
         fields[name] = fields[name] and pd.DataFrame({key: _values(*own) for key, own in fields[name].items()})
-    fields["visits"] = fields["visits"] and {
-        name: np.frombuffer(base64.b64decode(text), areas.TIMES) for name, text in fields["visits"].items()
-    }
+    for name, kind in _ARRAYS.items():
+        fields[name] = fields[name] and {
+            key: np.frombuffer(base64.b64decode(own), kind) for key, own in fields[name].items()
+        }
     events = (Event(*(tuple(own) if isinstance(own, list) else own for own in row)) for row in fields["events"])  # type: ignore[arg-type]
     return Outcome(**fields | {"events": tuple(events), "warnings": tuple(fields["warnings"])})

@@ -13,6 +13,7 @@ from flask import request
 
 from ...core import documents
 from ...core.errors import AmbiguousInput, InputError, MissingTable, NoDetections
+from ...core.geo.area import Area
 from ...core.observations import calibration
 from ...core.readers import Contents
 from ...core.readers.formats import gis
@@ -24,7 +25,6 @@ from ...core.season.workspace import Workspace
 from ...core.support import limits
 from ...core.support.arrays import content_hash
 from ...core.support.progress import Progress
-from ...core.tracks.areas import Area
 from .. import messages
 from ..server import jobs
 from ..server.services import Services
@@ -98,8 +98,9 @@ def _added_to(catalog: Catalog, key: str, files: list[Path], options: ReadOption
     if table is not None:
         records = assembly.with_station_table(records, table, files[0].name)
     records = replace(
-        records, name=f"{records.name} + {files[0].name}", sources=records.sources + contents.sources,
-        truth=records.truth if fixes is None else fixes, birds=contents.birds(records),
+        contents.described(records), name=f"{records.name} + {files[0].name}",
+        sources=records.sources + contents.sources,
+        truth=records.truth if fixes is None else fixes,
     )  # fmt: skip
     return catalog.add(content_hash(key, catalog.workspace.revision(key), contents.sources), records)
 
@@ -115,6 +116,8 @@ def _apply(catalog: Catalog, dataset: str, name: str, document: dict[str, Any]) 
 def _set_area(catalog: Catalog, dataset: str, area: Area) -> None:
     before = catalog.workspace.area(catalog.stored(dataset))
     catalog.workspace.set_area(dataset, replace(area, low_m=before.low_m, high_m=before.high_m) if before else area)
+    if remarks := area.remarks(catalog.dataset(dataset).stations):
+        messages.show(" ".join([*remarks, "Season has the list, under Polygons."]), "note")
 
 
 def register(app: Dash, services: Services) -> None:
@@ -146,7 +149,9 @@ def register(app: Dash, services: Services) -> None:
         def work(progress: Progress) -> str:
             found.extend((path.name, documents.read(path)) for path in inbox.files(attempt["keys"], DOCUMENT))
             if maps := inbox.files(attempt["keys"], MAP):
-                areas.append(gis.area(maps, crs=attempt["options"].get("area_crs")))
+                areas.append(
+                    gis.area(maps, crs=attempt["options"].get("area_crs"), encoding=attempt["options"].get("encoding"))
+                )
             if (found or areas) and not inbox.files(attempt["keys"]):
                 return shown["dataset"]
             try:

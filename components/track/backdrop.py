@@ -11,9 +11,11 @@ from flask import Response, abort
 
 from ...core.errors import InputError
 from ...core.geo import OPEN_STREET_MAP
+from ...core.geo.area import MOST_VERTICES
 from ...core.geo.coast import Region
+from ...core.geo.features import Feature
 from ...core.readers.formats import gis
-from ...core.tracks.areas import MOST_VERTICES
+from .. import messages
 from ..figures.basemap import LAYER_ROUTE, REGION_ROUTE, SOURCES, underlaid
 from ..figures.style import Figure
 from ..server.services import Services
@@ -46,13 +48,11 @@ def under(figure: Figure, services: Services, selection: Selection, online: bool
     return underlaid(figure, layer[1] if layer else None, services.tiles if online else None)
 
 
-def _as_layer(name: str, shapes: gis.Shapes) -> bytes:
-    points = shapely.get_coordinates([one for _, one in shapes]) if shapes else []
+def _as_layer(name: str, shapes: list[Feature]) -> bytes:
+    points = shapely.get_coordinates([one.shape for one in shapes]) if shapes else []
     if not 0 < len(points) <= MOST_VERTICES:
         raise InputError(f"{name} has {len(points):,} vertices. A layer may have from 1 to {MOST_VERTICES:,}.")
-    features = [
-        {"type": "Feature", "properties": {"name": own}, "geometry": one.__geo_interface__} for own, one in shapes
-    ]
+    features = [one.geojson() for one in shapes if not one.shape.is_empty]
     return orjson.dumps({"type": "FeatureCollection", "features": features})
 
 
@@ -82,10 +82,11 @@ def register(app: Dash, services: Services) -> None:
         try:
             if not (files := inbox.files([key], MAP)):
                 raise InputError("That is not a map. Give GeoJSON, a zipped shapefile, KML, KMZ or GeoPackage.")
-            name, shapes = gis.shapes(files)
+            name, shapes, notices = gis.shapes(files)
         finally:
             inbox.discard([key])
         catalog.workspace.set_layer(catalog.stored(selection["dataset"]), name, _as_layer(name, shapes))
+        messages.show(" ".join(notices), "note")
         go_to(selection)
 
     @app.callback(Input(REMOVE, "n_clicks"), State(SELECTION, "data"), prevent_initial_call=True)

@@ -10,9 +10,10 @@ from dash import ClientsideFunction, Dash, Input, Output, State, ctx, dcc, html,
 
 from ...core.compiled import is_compiled
 from ...core.errors import InputError
+from ...core.geo.area import Area
 from ...core.settings import METHODS
 from ...core.support.arrays import content_hash
-from ...core.tracks.areas import WHOLE, Area, figures
+from ...core.tracks.areas import at_first
 from ...core.tracks.track import Track
 from ..figures import VIEWS, Scene, four_views, signal_view
 from ..figures.scene import Opening
@@ -57,8 +58,8 @@ def _other_methods(services: Services, track: Track, tab: str) -> list[pins.Run]
 def _crossing(services: Services, track: Track, area: Area) -> html.P:
     answer = f"Only the smoother can say whether it crossed {area.name}."
     if track.ensemble:
-        visits = services.results.cached(partial(area.visited_by, track), area, track.flight.key, track.settings)
-        answer = crossing_in_words(area, figures(visits[WHOLE], track.verdict), track.flight.datum)
+        figures = services.results.cached(partial(at_first, area, track), area.key, track.flight.key, track.settings)
+        answer = crossing_in_words(area, figures, track.flight.datum)
     return html.P(answer, id="crossing")
 
 

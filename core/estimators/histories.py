@@ -32,6 +32,8 @@ class Histories(NamedTuple):
     level_db: Array
     level_variance: Array
     """For each detection, among the draws."""
+    errors: dict[str, Array]
+    """``Sample.errors``, summed over the sampled spans."""
 
     @classmethod
     def travelling(cls, heard: Heard, draws: int) -> "Histories":
@@ -46,6 +48,7 @@ class Histories(NamedTuple):
             np.ones(shape[0]),
             level_db,
             variance,
+            {},
         )
 
     @property

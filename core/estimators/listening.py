@@ -175,9 +175,13 @@ def chances_per_s(flight: Flight) -> Array:
     bursts = lapses[lapses > SAME_BURST_S]
     burst_s = np.clip(np.quantile(bursts, 0.15), 1, STEP_S * 2 / 3) if len(bursts) >= FEWEST else MODEL.burst_s
     scanning = (antennas["counts"] > 0) & (np.sum(lapses == 0) <= len(lapses) / 10)
-    turn_s = np.bincount(antennas["tower"])[antennas["tower"]] * MODEL.burst_s
-    rate = 1 / np.where(scanning, np.maximum(turn_s, burst_s), burst_s)
+    rate = turns_per_s(antennas, burst_s, scanning)
     return rate * _share_listening(flight, rate)
+
+
+def turns_per_s(antennas: Array, burst_s: float, scanning: Array) -> Array:
+    turn_s = np.bincount(antennas["tower"])[antennas["tower"]] * MODEL.burst_s
+    return 1 / np.where(scanning, np.maximum(turn_s, burst_s), burst_s)
 
 
 def _share_listening(flight: Flight, rate: Array) -> float:

@@ -21,6 +21,8 @@ class Model:
     logs: float = 0.9
     burst_s: float = 5.3
     clutter_db: float = 4.0
+    threshold_db: float = -2.0
+    threshold_sd_db: float = 2.5
 
     # Beams and paths
     fill_db: float = -17.0
@@ -44,6 +46,7 @@ class Model:
     outage_s: float = 259_200.0
     uhf_tag_db: float = 10.0
     flat_level_db: float = 20.0
+    seasons_share: float = 0.5
 
     # Flight
     start_m: float = 20_000.0

@@ -20,6 +20,8 @@ from .season import Part
 from .stations import usual_p0
 
 FORMAT, VERSION = "yagitrack-calibration", 3
+SAVED_CALIBRATION = "calibration.json"
+"""What a report calls one that was never a file. It carries a copy."""
 
 
 class Curve(Part):

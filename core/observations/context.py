@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..model.parameters import MODEL
 from ..support.arrays import Array
 
 HOUR_S = 3600.0
@@ -16,6 +17,18 @@ VISIT_GAP_S = 1200.0
 """A visit to a site ends after this long if the bird is heard elsewhere."""
 TRAITS = ["species", "sex", "age", "release_site", "release_lat", "release_lon"]
 """The columns of a table of birds, besides ``tag``. Text is empty and numbers are NaN where unknown."""
+AMBIGUOUS, UNDEPLOYED = " (ambiguous)", " undeployed"
+"""These end the name of a bird that stands for several tags, and of a tag's hits outside any deployment."""
+
+
+def undeployed(tag: Any) -> Any:
+    """Named so that a tag's id cannot clash with a deployment's."""
+    return "tag " + tag + UNDEPLOYED
+
+
+def candidates(tag: str) -> list[str]:
+    """The birds that a name may stand for."""
+    return tag.removesuffix(AMBIGUOUS).split(" or ") if tag.endswith(AMBIGUOUS) else [tag]
 
 
 class Bird(NamedTuple):
@@ -59,6 +72,11 @@ class Context:
         hours = np.concatenate([[-np.inf], self.hours.get(station, []), [np.inf]])
         after = np.searchsorted(hours, (start_s + end_s) / 2 / HOUR_S - 0.5)
         return max(start_s - HOUR_S * (hours[after - 1] + 1), 0), max(HOUR_S * hours[after] - end_s, 0)
+
+    def dead(self, station: str, start_s: float, end_s: float) -> float:
+        """The chance that a station was not working then, given what it logged of any tag and when."""
+        unseen = np.prod(-np.expm1(-np.array(self.idle_s(station, start_s, end_s)) / MODEL.outage_s))
+        return max(MODEL.dead_tower * float(unseen), MODEL.dead_while_logging)
 
 
 ALONE = Context(Bird(), Sighting(), Sighting(), {})

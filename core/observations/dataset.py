@@ -14,7 +14,7 @@ from ..support.times import in_words
 from ..support.wording import counted, listed
 from . import health
 from .calibration import Calibration
-from .context import TRAITS, Bird, Context, Sighting, active_hours
+from .context import TRAITS, UNDEPLOYED, Bird, Context, Sighting, active_hours
 from .flight import Flight
 from .scales import USUAL, Scales
 from .season import Check
@@ -48,12 +48,14 @@ class Dataset:
     keep: tuple[str, ...] = ()
     """The screens that were undone."""
     birds: pd.DataFrame | None = None
-    """``tag`` and ``context.TRAITS``."""
+    """``tag``, ``context.TRAITS`` and maybe ``test``, which marks a deployment that was on no bird."""
     activity: pd.DataFrame | None = None
     """``context.active_hours`` beyond those of these detections: from other tags, or a receiver's own log."""
 
     scales: Scales = USUAL
     check: Check | None = None
+    arguments: tuple[str, ...] = ()
+    """Those that give it to a command, if they are known."""
 
     def __repr__(self) -> str:
         return f"<Dataset {self.name}: {len(self.detections)} detections>"
@@ -81,13 +83,26 @@ class Dataset:
                 tag: {"rows": n, "first": in_words(a), "last": in_words(b)} for tag, n, a, b in birds.itertuples()
             },
             "assumptions": assumptions(self.stations.iloc[np.unique(self.detections["network_row"])]),
-            "notices": list(self.notices),
+            "notices": [*self.notices, *self._not_birds()],
         }
+
+    @cached_property
+    def test_tags(self) -> set[str]:
+        return set() if self.birds is None or "test" not in self.birds else set(self.birds["tag"][self.birds["test"]])
+
+    def _not_birds(self) -> list[str]:
+        tags = sorted(self.detections["tag"].unique())
+        found = {
+            "Test deployments": [tag for tag in tags if tag in self.test_tags],
+            "Hits outside any deployment": [tag for tag in tags if tag.endswith(UNDEPLOYED)],
+        }
+        return [f"{what} are tracked, but not counted as birds: {listed(own)}." for what, own in found.items() if own]
 
     def remarks(self) -> list[str]:
         """Everything that was left out, assumed or found odd, in sentences."""
         left_out = [f"Left out {counted(count, 'row')}: {reason}." for reason, count in self.dropped.items()]
-        return [*left_out, *self.notices, *self.account()["assumptions"]]
+        account = self.account()
+        return [*left_out, *account["notices"], *account["assumptions"]]
 
     def select(self, tag: str | None = None, start_s: float | None = None, end_s: float | None = None) -> "Dataset":
         """One bird, or one span of time. The station table stays whole."""

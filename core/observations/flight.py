@@ -19,15 +19,13 @@ from .context import ALONE, Context
 from .learned import like_normal
 from .scales import FLAT_SCALES, USUAL, Scales
 from .season import Check, Habit
-from .stations import antenna_records, by_place, could_hear
+from .stations import antenna_records, by_place, could_hear, surface_m
 
 if TYPE_CHECKING:
     from .dataset import Dataset
 
 SEA, GROUND = "sea level", "the ground"
 NOWHERE = complex(np.nan, np.nan)
-INLAND_M = 60.0
-"""Towers that all stand higher than this are taken to be inland, and not on a bluff above the sea."""
 NEIGHBOURHOOD_M = 60_000.0
 """Silent towers this near to one that heard the bird belong to its flight."""
 
@@ -184,9 +182,7 @@ class Flight:
 
     @cached_property
     def surface_m(self) -> float:
-        """The height above sea level of what reflects the signal: the sea, or inland the ground."""
-        known = self.stations["elevation_m"].iloc[np.unique(self.antenna)].dropna()
-        return float(known.min() - MODEL.elevation_m) if len(known) and known.min() > INLAND_M else 0.0
+        return surface_m(self.stations.iloc[np.unique(self.antenna)])
 
     @cached_property
     def datum(self) -> str:
@@ -224,10 +220,7 @@ class Flight:
     def tower_dead(self) -> Array:
         """For each antenna, the chance that its tower was not working, given what it logged of any tag and when."""
         names, back = np.unique(self.stations["station"].to_numpy(str), return_inverse=True)
-        idle_s = np.array([self.context.idle_s(name, self.time_s[0], self.time_s[-1]) for name in names])
-        dead = np.maximum(
-            MODEL.dead_tower * np.prod(-np.expm1(-idle_s / MODEL.outage_s), axis=1), MODEL.dead_while_logging
-        )
+        dead = np.array([self.context.dead(name, self.time_s[0], self.time_s[-1]) for name in names])
         return dead[back] * ~np.isin(self.antennas["tower"], self.antennas["tower"][self.antenna])
 
     @cached_property

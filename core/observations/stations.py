@@ -37,6 +37,8 @@ VHF, BAND_EDGES_MHZ = 0, (300.0, 1000.0)
 TUNED_WITHIN = 0.04
 """Of the frequency: 150.1 and 151.5 MHz count as one, and 166.38 as another."""
 
+INLAND_M = 60.0
+"""Towers that all stand higher than this are taken to be inland, and not on a bluff above the sea."""
 CLOCK_OFFSET_BOUNDS = (-7e8, 7e8)  # wide enough for a GPS week rollover
 
 ANTENNA = np.dtype([
@@ -118,6 +120,12 @@ def rounded_places(stations: pd.DataFrame) -> list[str]:
     """The towers whose position is given only to a tenth of a degree."""
     tenths = 10 * stations[["lat", "lon"]].to_numpy(float)
     return list(dict.fromkeys(stations["station"][(np.abs(tenths - tenths.round()) < 1e-5).all(axis=1)]))
+
+
+def surface_m(stations: pd.DataFrame) -> float:
+    """The height above sea level of what reflects the signal: the sea, or inland the ground."""
+    known = stations["elevation_m"].dropna()
+    return float(known.min() - MODEL.elevation_m) if len(known) and known.min() > INLAND_M else 0.0
 
 
 def antenna_records(stations: pd.DataFrame, projection: Projection, surface_m: float = 0.0) -> Array:

@@ -13,15 +13,16 @@ from typing import Any
 import pandas as pd
 
 from ..errors import AmbiguousInput, InputError, NoDetections
-from ..observations.calibration import Calibration
+from ..observations.calibration import SAVED_CALIBRATION, Calibration
 from ..observations.dataset import Dataset, Source
 from ..observations.records import Records
+from ..observations.stations import STATION_COLUMNS
 from ..support import limits
 from ..support.progress import Progress, unwatched
 from ..support.wording import listed
 from . import formats
 from .formats import delimited
-from .linking import assembly, matching
+from .linking import assembly, matching, wearers
 from .parsing import cells, dates
 from .parsing.columns import ALIASES, KNOWN, plain
 from .parsing.context import ReadLog, ReadOptions
@@ -56,7 +57,10 @@ def load(
     """
     tables = [stations] if isinstance(stations, str | os.PathLike) else stations or []
     measured = calibration if isinstance(calibration, Calibration) else Calibration.read(calibration)
-    return Contents(files, tables, ReadOptions(**options)).records().screened().calibrated(measured)
+    contents = Contents(files, tables, ReadOptions(**options))
+    name = SAVED_CALIBRATION if isinstance(calibration, Calibration) else calibration
+    arguments = *contents.arguments, f"--calibration={name}" if name else "--no-learn"
+    return replace(contents.records().screened().calibrated(measured), arguments=arguments)
 
 
 def atlantic_stations() -> pd.DataFrame:
@@ -96,6 +100,7 @@ class Contents:
         self.log = ReadLog(_checked(options), progress, sample)
         self.found: dict[str, list[pd.DataFrame]] = defaultdict(list)
         self.names: list[str] = []
+        self.arguments = *map(str, files), *(f"--stations={table}" for table in stations), *options.arguments()
         self.built_in = any(str(file).casefold() == ATLANTIC for file in stations)
         tables = [file for file in stations if str(file).casefold() != ATLANTIC]
         self.sources = tuple(map(describe, [*files, *tables]))
@@ -135,16 +140,33 @@ class Contents:
             else None
         )
 
+    def only_stations(self) -> pd.DataFrame:
+        """For files with no detections."""
+        tables = [
+            own for own in (self.station_table(), atlantic_stations() if self.built_in else None) if own is not None
+        ]
+        if not tables:
+            raise InputError("Give a station table, or detections.")
+        table = pd.concat(tables, ignore_index=True).drop_duplicates(["station", "port", "start"])
+        table = table[table["port"] != ""] if table["port"].any() else table
+        if (unknown := table["receiver"] == "").any():
+            self.log.note(f"Receiver unknown, taken as a SensorGnome: {listed(table['station'][unknown])}.")
+        return table.assign(receiver=table["receiver"].replace("", "sensorgnome"))[STATION_COLUMNS]
+
     def truth(self) -> pd.DataFrame | None:
         return pd.concat(self.found["truth"], ignore_index=True) if self.found["truth"] else None
 
-    def birds(self, records: Records) -> pd.DataFrame | None:
-        """Those of earlier records, with what these files say in place of what was known."""
-        new = birds.merged(self.found["birds"], records.hits["tag"].unique(), self.log)
-        if new is None or records.birds is None:
-            return records.birds if new is None else new
-        both = new.set_index("tag").replace("", None).combine_first(records.birds.set_index("tag"))
-        return both.fillna(dict.fromkeys(birds.TEXT, "")).reset_index()
+    def described(self, records: Records) -> Records:
+        """Earlier records, with what these files say of the birds in place of what was known."""
+        self.log.birds += self.found["birds"]
+        hits = wearers.named(records.hits.assign(other_tag=""), self.log).drop(columns="other_tag")
+        if (
+            new := birds.merged(self.log.birds, hits["tag"].unique(), self.log)
+        ) is not None and records.birds is not None:
+            both = new.set_index("tag").replace("", None).combine_first(records.birds.set_index("tag"))
+            new = both.fillna(dict.fromkeys(birds.TEXT, "")).assign(test=both["test"].eq(True)).reset_index()
+        notices = *records.notices, *self.log.notices
+        return replace(records, hits=hits, birds=records.birds if new is None else new, notices=notices)
 
     def _at_one_station(self, hits: pd.DataFrame, table: pd.DataFrame | None) -> pd.DataFrame:
         """For the files of one receiver, which have no need of a station column."""

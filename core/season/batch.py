@@ -12,16 +12,18 @@ from ..compiled import CORES, on_one_core
 from ..errors import InputError
 from ..estimators import estimate
 from ..fitting import halves
+from ..geo.area import Area
 from ..observations.flight import Flight
 from ..settings import Settings
 from ..support.progress import Progress, unwatched
-from ..tracks.areas import Area
+from ..tracks.areas import Crossing, Plausible
 from ..tracks.outcome import Outcome, identity
 from ..tracks.track import Track
 from . import cluster
 
 WORTH_PROCESSES = 16
 """With fewer flights, starting processes takes longer than they save."""
+SEED_STRIDE = 0x9E3779B1
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,21 @@ class Task:
     def track(self) -> Track:
         return replace(estimate(self.flight, self.settings), review=self.remarks)
 
+    def again(self, run: int) -> Plausible:
+        """Another run of the smoother. Neighbouring seeds share none."""
+        seed = (self.settings.seed + run * SEED_STRIDE) % 2**32
+        return Plausible.of(estimate(self.flight, replace(self.settings, seed=seed)))
+
+    def visiting(self, outcome: Outcome, run: Callable[[int], Plausible]) -> Outcome:
+        """With its crossing of the area, from as many runs as that takes."""
+        assert self.area
+        crossing = Crossing.of(self.area, self.flight.projection, run(0), run)
+        return outcome.visiting(crossing, self.area.remarks(self.flight.network))
+
+    def outcome(self, track: Track) -> Outcome:
+        found = Outcome.of(track, self.step_s)
+        return self.visiting(found, lambda run: self.again(run) if run else Plausible.of(track)) if self.area else found
+
 
 def accepted(tasks: Sequence[Task]) -> list[Task]:
     kept = [task for task in tasks if task.remarks.get("decision") == "accepted"]
@@ -54,7 +71,7 @@ def accepted(tasks: Sequence[Task]) -> list[Task]:
 def work(task: Task, seen: Callable[[Track], None] | None = None) -> Outcome:
     """Never raises: one flight's failure must not cost the others. ``seen`` is shown the track."""
     try:
-        outcome = Outcome.of(track := task.track(), task.step_s, task.area)
+        outcome = task.outcome(track := task.track())
         if seen:
             seen(track)
         if not task.halves:

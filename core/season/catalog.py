@@ -1,11 +1,13 @@
 """The data sets that there are to show: the workspace's, and the demos."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError
+from ..geo.area import Area
 from ..observations.dataset import Dataset
 from ..observations.flight import Flight
 from ..observations.records import Records
@@ -16,7 +18,6 @@ from ..settings import Settings
 from ..support.arrays import content_hash
 from ..support.progress import Progress
 from ..support.wording import listed
-from ..tracks.areas import Area
 from .batch import Task
 from .departures import departure
 from .reviews import Reviews
@@ -33,7 +34,8 @@ class Demo(NamedTuple):
 
 @lru_cache(maxsize=6)
 def _screened(workspace: Workspace, key: str, revision: int, check: Check | None) -> Dataset:
-    return workspace.records(key).screened().checked(check)
+    arguments = f"--workspace={workspace.folder}", f"--dataset={Catalog(workspace).titles()[key]}"
+    return replace(workspace.records(key).screened().checked(check), arguments=arguments)
 
 
 @lru_cache(maxsize=6)

@@ -1,15 +1,23 @@
 """The export formats, for the page, the command and Python alike."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import pandas as pd
 
+from .. import coverage
+from ..coverage.towers import Towers
 from ..errors import InputError
+from ..observations.calibration import learned_in
+from ..settings import Settings
 from ..tracks.outcome import Outcome
 from ..writers import csv_table, geojson, kml, movebank
 from . import events, exposure
 from .batch import Task
+from .exposure import wording
+from .exposure.seasons import Seasons
+from .exposure.wording import Exposure
 
 REPORT = ".html"
 ENDINGS = {
@@ -43,11 +51,24 @@ def flights_table(outcomes: Sequence[Outcome]) -> pd.DataFrame:
     )
 
 
-def exposure_table(tasks: Sequence[Task], outcomes: Sequence[Outcome]) -> pd.DataFrame:
+def exposure_of(tasks: Sequence[Task], outcomes: Sequence[Outcome]) -> Exposure:
     first = next((task for task in tasks if task.area), None)
     if first is None or first.area is None:
         raise InputError("Exposure needs an area, and the smoother's tracks.")
-    return exposure.table(outcomes, first.area, first.settings)
+    area, flight, settings = first.area, first.flight, usual_settings(tasks)
+    dataset = flight.dataset
+    seasons = Seasons(settings.seed, learned_in(flight.calibration), dataset.test_tags if dataset else set())
+    rows = exposure.table(outcomes, area, settings, seasons)
+    towers = Towers.heard(dataset, settings) if dataset else Towers.listed(flight.network, settings, flight.time_s[0])
+    return Exposure(
+        rows, exposure.heights(outcomes, area, seasons), wording.headline(rows, area), wording.details(rows, area),
+        [*wording.left_out(rows, outcomes, seasons)], coverage.in_words(area, towers), area.remarks(flight.network),
+    )  # fmt: skip
+
+
+def usual_settings(tasks: Sequence[Task]) -> Settings:
+    """Those of most of the flights."""
+    return Counter(task.settings for task in tasks).most_common(1)[0][0]
 
 
 def rendered(
@@ -64,5 +85,5 @@ def rendered(
     if table == EVENTS and any(task.settings.method != "smoother" for task in tasks):
         raise InputError(EVENTS_NEED_THE_SMOOTHER)
     if table == EXPOSURE:
-        return csv_table.csv_bytes(exposure_table(tasks, outcomes))
+        return csv_table.csv_bytes(exposure_of(tasks, outcomes).table())
     return csv_table.csv_bytes(events.table(outcomes) if table == EVENTS else flights_table(outcomes))

@@ -11,18 +11,18 @@ import shutil
 import sqlite3
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import astuple
 from pathlib import Path
 
 import pandas as pd
 import platformdirs
 
+from ..coverage.trials import MOST_TRIALS, Trial
 from ..errors import InputError
+from ..geo.area import Area
 from ..observations.calibration import Calibration
 from ..observations.dataset import Source
 from ..observations.records import Records
 from ..support.arrays import content_hash
-from ..tracks.areas import Area
 
 FILE_NAME, RESULTS = "workspace.sqlite", "results"
 _MIGRATIONS = [
@@ -41,6 +41,7 @@ _MIGRATIONS = [
         "CREATE TABLE layers (dataset TEXT PRIMARY KEY REFERENCES datasets ON DELETE CASCADE,"
         " name TEXT NOT NULL, digest TEXT NOT NULL, geojson BLOB NOT NULL)"
     ],
+    ["CREATE TABLE trials (dataset TEXT PRIMARY KEY REFERENCES datasets ON DELETE CASCADE, towers TEXT NOT NULL)"],
 ]
 """The statements that take each format version to the next. Add to it, and never change what is there."""
 VERSION = len(_MIGRATIONS)
@@ -161,7 +162,20 @@ class Workspace:
         with self.transaction(write=True) as db:
             db.execute("DELETE FROM areas WHERE dataset = ?", [key])
             if area:
-                db.execute("INSERT INTO areas VALUES (?, ?, ?, ?, ?)", [key, *astuple(area)])
+                db.execute(
+                    "INSERT INTO areas VALUES (?, ?, ?, ?, ?)", [key, area.name, area.geojson, area.low_m, area.high_m]
+                )
+
+    def trials(self, key: str) -> list[Trial]:
+        with self.transaction() as db:
+            found = db.execute("SELECT towers FROM trials WHERE dataset = ?", [key]).fetchone()
+        return [*map(Trial.of, json.loads(found[0]))] if found else []
+
+    def set_trials(self, key: str, trials: list[Trial]) -> None:
+        if len(trials) > MOST_TRIALS or len({one.station.casefold() for one in trials}) < len(trials):
+            raise InputError(f"There may be {MOST_TRIALS} trial towers at most, each with a name of its own.")
+        with self.transaction(write=True) as db:
+            db.execute("REPLACE INTO trials VALUES (?, ?)", [key, json.dumps([one.model_dump() for one in trials])])
 
     def layer(self, key: str) -> tuple[str, str] | None:
         """The name of the user's own map layer, and a hash of it."""

@@ -27,3 +27,10 @@ def length_in_words(metres: float) -> str:
     if metres < 995:
         return f"{round(metres, -1 if metres > 100 else 0):.0f} m"
     return f"{metres / 1000:,.{1 if metres < 20_000 else 0}f} km"
+
+
+def chance_in_words(p: float, step: int = 5) -> str:
+    """To the nearest ``step`` percent. Some hundreds of tracks cannot show that something is impossible, or certain."""
+    if not 0.01 <= p <= 0.99:
+        return "under 1%" if p < 0.01 else "over 99%"
+    return f"{step * round(100 * p / step)}%" if step < 100 * p < 100 - step else f"{p:.0%}"

@@ -1,19 +1,13 @@
 """Did the bird cross this area, and at this height? Answered from whole plausible tracks."""
 
-import re
-from collections import defaultdict
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
-import orjson
 import shapely
 from numpy.lib.recfunctions import unstructured_to_structured
-from shapely.errors import ShapelyError
-from shapely.geometry import shape
 
-from ..errors import InputError
+from ..geo.area import WHOLE, Area, on_the_plane
 from ..geo.projection import Projection
 from ..support.arrays import Array
 from .path import Draws
@@ -21,155 +15,127 @@ from .track import Track
 from .verdict import UNFOUNDED, Verdicts
 
 DRAWS = 192
-USUAL_BAND_M = (25.0, 250.0)
-MOST_VERTICES = 200_000
+"""From each run of the smoother."""
+WORTH, WORTH_RUNS = 48, 3
+"""A run's draws count as so many independent ones until its repeats show otherwise, and that guess counts as so many
+repeats. Of 11 flights run five times each, three in four were worth more."""
+WANTED_SE, MOST_RUNS = 0.03, 60
 ASSUMED_ALTITUDE = "the altitude is mostly assumed, so the figures for the band are too"
 ASSUMED_POSITION = "the position is mostly assumed, so all these figures are too"
-MOST_POLYGONS = 1000
-NAME_PROPERTIES = ("name", "title", "label", "leasename", "leasenumber", "leasenumb", "lease", "sitename")
-WHOLE = ""
-"""The name under which all the polygons count together."""
 
-TIMES = np.dtype([(name, "f4") for name in ("heard", "unheard", "heard_in_band", "unheard_in_band")])
-"""Seconds that one plausible track spent in a polygon, by whether the bird was being heard then."""
+TIMES = np.dtype([(name, "f4") for name in ("heard", "unheard", "heard_in_band", "unheard_in_band", "altitude_m")])
+"""One plausible track's seconds in a polygon, by whether the bird was being heard then; and its mean altitude there."""
 
 
-def named_shapes(document: dict[str, Any], name: str) -> list[tuple[str, shapely.Geometry]]:
-    """Of a GeoJSON document."""
-    try:
-        return _shapes(document)
-    except (LookupError, TypeError, ValueError, AttributeError, RecursionError, OverflowError, ShapelyError) as error:
-        cause = f"a part has no {error}" if isinstance(error, KeyError) else str(error)[:100]
-        raise InputError(f"{name} is not sound GeoJSON: {cause}.") from None
+class Plausible(NamedTuple):
+    """All that any area needs of one run."""
 
-
-def _shapes(part: Any, name: str = "") -> list[tuple[str, shapely.Geometry]]:
-    kind = part["type"].strip().lower()
-    if kind in ("featurecollection", "geometrycollection"):
-        return [found for member in part.get("features", part.get("geometries")) for found in _shapes(member, name)]
-    if kind == "feature":
-        return _shapes(part["geometry"], _name(part)) if part["geometry"] else []
-    return [(name, shapely.force_2d(shape(part | {"type": kind})))]
-
-
-def _name(feature: dict[str, Any]) -> str:
-    given = {"id": feature.get("id")} | (feature.get("properties") or {})
-    known = {
-        re.sub(r"[\W_]", "", key).casefold(): str(value).strip() for key, value in given.items() if value is not None
-    }
-    usual = (known.get(key) for key in (*NAME_PROPERTIES, *(key for key in known if key.endswith("name")), "id"))
-    return next(filter(None, usual), "")[:100]
-
-
-@dataclass(frozen=True)
-class Area:
-    name: str
-    geojson: str
-    """In longitude and latitude: a feature for each named polygon, or one bare geometry."""
-    low_m: float = USUAL_BAND_M[0]
-    high_m: float = USUAL_BAND_M[1]
-
-    def __post_init__(self) -> None:
-        if not -500 <= self.low_m < self.high_m <= 20_000:
-            raise InputError("The altitude band must be two numbers of metres above sea level, the lower first.")
+    draws: Draws
+    heard: Array
+    """Marks the steps."""
+    errors: dict[str, Array]
+    """What each draw makes of the errors that other flights share."""
 
     @classmethod
-    def of(cls, document: dict[str, Any], name: str) -> "Area":
-        """From GeoJSON in longitude and latitude."""
-        return cls.of_shapes(named_shapes(document, name), name)
+    def of(cls, track: Track) -> "Plausible":
+        draws = track.plausible(DRAWS)
+        assert track.ensemble
+        errors = track.ensemble.errors(DRAWS, np.random.default_rng(0))
+        return cls(draws, track.heard((draws.time_s[1:] + draws.time_s[:-1]) / 2), errors)
+
+
+class Crossing(NamedTuple):
+    """One flight's draws, run after run."""
+
+    visits: dict[str, Array]
+    """``TIMES`` in the ``WHOLE``, and in each polygon that any entered."""
+    errors: dict[str, Array]
 
     @classmethod
-    def of_shapes(cls, every: list[tuple[str, shapely.Geometry]], name: str) -> "Area":
-        """The polygons, merged where they share a name. The area's own name says so if points or lines were left
-        out."""
-        polygons = [(own, one) for own, one in every if one.geom_type.endswith("Polygon")]
-        shapes = [one for _, one in polygons]
-        points = shapely.get_coordinates(shapes) if shapes else np.empty((0, 2))
-        if len(points) > MOST_VERTICES:
-            raise InputError(f"{name} has over {MOST_VERTICES:,} vertices. Simplify it.")
-        if not (np.abs(points) <= [180, 90]).all():
-            raise InputError(f"{name} is not in longitude and latitude. Export it as WGS 84 (EPSG:4326).")
-        named = defaultdict(list)
-        for number, (own, one) in enumerate(polygons, 1):
-            sound = shapely.make_valid(one, method="structure", keep_collapsed=False)
-            if sound.area:
-                named[own or (f"Polygon {number}" if len(polygons) > 1 else name)].append(sound)
-        if not named:
-            raise InputError(f"{name} holds no polygon.")
-        if len(named) > MOST_POLYGONS:
-            raise InputError(f"{name} has over {MOST_POLYGONS:,} differently named polygons. Merge some, or split it.")
-        features = [
-            {"type": "Feature", "properties": {"name": own}, "geometry": shapely.union_all(parts).__geo_interface__}
-            for own, parts in named.items()
-        ]
-        text = orjson.dumps({"type": "FeatureCollection", "features": features}).decode()
-        return cls(name if len(shapes) == len(every) else f"{name} (polygons only)", text)
-
-    @cached_property
-    def polygons(self) -> dict[str, shapely.Geometry]:
-        return {name or self.name: one for name, one in _shapes(orjson.loads(self.geojson))}
-
-    @cached_property
-    def shape(self) -> shapely.Geometry:
-        return shapely.union_all(list(self.polygons.values()))
-
-    def outline(self) -> tuple[Array, Array]:
-        """Latitudes and longitudes to draw, with NaN between the rings."""
-        west, south, east, north = self.shape.bounds
-        rings = shapely.get_rings(
-            shapely.get_parts(shapely.simplify([*self.polygons.values()], max(east - west, north - south) / 2000))
-        )
-        lon, lat = np.concatenate([np.vstack([ring.coords, [np.nan, np.nan]]) for ring in rings]).T
-        return lat, lon
-
-    def visits(self, draws: Draws, projection: Projection, heard: Array) -> dict[str, Array]:
-        """``TIMES`` for each track: in the ``WHOLE``, and in each polygon that any entered. ``heard`` marks steps."""
-        corners = np.meshgrid(*(np.linspace(part.min(), part.max(), 5) for part in (draws.x, draws.y)))
-        lat, lon = projection.to_lat_lon(*corners)
-        reach = shapely.box(lon.min() - 0.1, lat.min() - 0.1, lon.max() + 0.1, lat.max() + 0.1)
-        near = {name: one for name, one in self.polygons.items() if one.intersects(reach)}
-        found = {name: self._times(one & reach, draws, projection, heard) for name, one in near.items()}
-        found = {name: times for name, times in found.items() if times["heard"].any() or times["unheard"].any()}
-        if len(found) > 1:  # they may overlap
-            return found | {WHOLE: self._times(self.shape & reach, draws, projection, heard)}
-        return found | {WHOLE: next(iter(found.values()), np.zeros(len(draws.x), TIMES))}
-
-    def visited_by(self, track: Track) -> dict[str, Array]:
-        draws, heard = plausible(track)
-        return self.visits(draws, track.flight.projection, heard)
-
-    def _times(self, polygon: shapely.Geometry, draws: Draws, projection: Projection, heard: Array) -> Array:
-        """Exact for straight steps. GeoJSON's edges are straight in degrees, so they are cut short to be projected."""
-        area = shapely.transform(polygon.segmentize(0.02), lambda p: np.column_stack(projection.to_xy(*p.T[::-1])))
-        places = np.stack([draws.x, draws.y], axis=-1)
-        shapely.prepare(area)
-        a, b, (west, south, east, north) = places[:, :-1], places[:, 1:] + 1e-6, area.bounds
-        track, step = np.nonzero(
-            ((np.maximum(a, b) >= [west, south]) & (np.minimum(a, b) <= [east, north])).all(axis=-1)
-        )
-        a, b, step_s = a[track, step], b[track, step], np.diff(draws.time_s)[step]
-        z, climb = draws.altitude_m[track, step], np.diff(draws.altitude_m)[track, step] + 1e-9
-        enters, leaves = np.sort(np.clip([(self.low_m - z) / climb, (self.high_m - z) / climb], 0, 1), axis=0)
-
-        def seconds(start: Array, end: Array) -> Array:
-            lines = shapely.linestrings(np.stack([a + share[:, None] * (b - a) for share in (start, end)], axis=1))
-            share = shapely.contains_properly(area, lines).astype(float)
-            cut = (end > start) & (share == 0) & shapely.intersects(area, lines)
-            share[cut] = shapely.length(shapely.intersection(area, lines[cut])) / shapely.length(lines[cut])
-            return np.bincount(2 * track + ~heard[step], share * (end - start) * step_s, 2 * len(places)).reshape(-1, 2)
-
-        return unstructured_to_structured(np.hstack([seconds(0 * z, 0 * z + 1), seconds(enters, leaves)]), TIMES)
+    def of(
+        cls, area: Area, projection: Projection, first: Plausible, again: Callable[[int], Plausible] | None = None
+    ) -> "Crossing":
+        """``again`` gives a further run by its number. They are made until every chance is known to ``WANTED_SE``."""
+        runs = [(visits(area, first.draws, projection, first.heard), first.errors)]
+        while True:
+            times, errors = _joined([run[0] for run in runs], TIMES), _joined([run[1] for run in runs], np.float32)
+            worst = max(standard_error(seconds) for own in times.values() for seconds in in_area_and_band(own))
+            if not again or worst <= WANTED_SE or len(runs) == MOST_RUNS:
+                return cls(times, errors if len(times) > 1 else {})
+            more = again(len(runs))
+            runs.append((visits(area, more.draws, projection, more.heard), more.errors))
 
 
-def plausible(track: Track) -> tuple[Draws, Array]:
-    """All that any area needs of a track: its draws, and which of their steps were heard."""
-    draws = track.plausible(DRAWS)
-    return draws, track.heard((draws.time_s[1:] + draws.time_s[:-1]) / 2)
+def at_first(area: Area, track: Track) -> dict[str, Any]:
+    """The ``figures`` from this one run."""
+    return figures(Crossing.of(area, track.flight.projection, Plausible.of(track)).visits[WHOLE], track.verdict)
+
+
+def _joined(runs: list[dict[str, Array]], kind: Any) -> dict[str, Array]:
+    names = dict.fromkeys(name for run in runs for name in run)
+    return {name: np.concatenate([run.get(name, np.zeros(DRAWS, kind)) for run in runs]) for name in names}
+
+
+def in_area_and_band(times: Array) -> Array:
+    return np.array([times["heard"] + times["unheard"], times["heard_in_band"] + times["unheard_in_band"]])
+
+
+def standard_error(seconds: Array) -> float:
+    """Of the share of the draws that have any. The draws of one run are far from independent, but the runs are."""
+    shares = np.reshape(seconds > 0, (-1, DRAWS)).mean(axis=1)
+    mean, runs = shares.mean(), len(shares)
+    variance = (WORTH_RUNS * mean * (1 - mean) / WORTH + np.sum((shares - mean) ** 2)) / (WORTH_RUNS + runs - 1)
+    return float(np.sqrt(variance / runs))
+
+
+def to_its_error(value: float, error: float) -> float:
+    """Rounded at the first digit of its standard error, and to hundredths at the finest."""
+    return round(float(value), int(-np.floor(np.log10(max(error, 0.01)))))
+
+
+def visits(area: Area, draws: Draws, projection: Projection, heard: Array) -> dict[str, Array]:
+    """``Crossing.visits`` for these tracks. ``heard`` marks their steps."""
+    corners = np.meshgrid(*(np.linspace(part.min(), part.max(), 5) for part in (draws.x, draws.y)))
+    lat, lon = projection.to_lat_lon(*corners)
+    lon = projection.lon + (lon - projection.lon + 180) % 360 - 180
+    west, south, east, north = lon.min() - 0.1, lat.min() - 0.1, lon.max() + 0.1, lat.max() + 0.1
+    reach = shapely.union_all([shapely.box(west + turn, south, east + turn, north) for turn in (-360, 0, 360)])
+
+    def times(polygon: shapely.Geometry) -> Array:
+        return _times(on_the_plane(polygon & reach, projection), (area.low_m, area.high_m), draws, heard)
+
+    found = {name: times(one) for name, one in area.polygons.items() if (one & reach).area}
+    found = {name: own for name, own in found.items() if own["heard"].any() or own["unheard"].any()}
+    whole = times(area.shape) if len(found) > 1 else next(iter(found.values()), np.zeros(len(draws.x), TIMES))
+    return found | {WHOLE: whole}
+
+
+def _times(polygon: shapely.Geometry, band_m: tuple[float, float], draws: Draws, heard: Array) -> Array:
+    """Exact for straight steps."""
+    places = np.stack([draws.x, draws.y], axis=-1)
+    shapely.prepare(polygon)
+    a, b, (west, south, east, north) = places[:, :-1], places[:, 1:] + 1e-6, polygon.bounds
+    track, step = np.nonzero(((np.maximum(a, b) >= [west, south]) & (np.minimum(a, b) <= [east, north])).all(axis=-1))
+    a, b, step_s = a[track, step], b[track, step], np.diff(draws.time_s)[step]
+    z, climb = draws.altitude_m[track, step], np.diff(draws.altitude_m)[track, step] + 1e-9
+    enters, leaves = np.sort(np.clip([(edge_m - z) / climb for edge_m in band_m], 0, 1), axis=0)
+
+    def seconds(start: Array, end: Array) -> Array:
+        lines = shapely.linestrings(np.stack([a + share[:, None] * (b - a) for share in (start, end)], axis=1))
+        share = shapely.contains_properly(polygon, lines).astype(float)
+        cut = (end > start) & (share == 0) & shapely.intersects(polygon, lines)
+        share[cut] = shapely.length(shapely.intersection(polygon, lines[cut])) / shapely.length(lines[cut])
+        return share * (end - start) * step_s
+
+    inside_s, in_band_s = seconds(0 * z, 0 * z + 1), seconds(enters, leaves)
+    sums = [np.bincount(2 * track + ~heard[step], own, 2 * len(places)).reshape(-1, 2) for own in (inside_s, in_band_s)]
+    altitude_m = np.bincount(track, inside_s * (z + climb / 2), len(places)) / (sums[0].sum(axis=1) + 1e-9)
+    return unstructured_to_structured(np.column_stack([*sums, altitude_m]), TIMES)
 
 
 def figures(times: Array, verdict: Verdicts) -> dict[str, Any]:
     """Of one flight in one polygon, as tables and exports carry them."""
-    inside_s, in_band_s = times["heard"] + times["unheard"], times["heard_in_band"] + times["unheard_in_band"]
+    inside_s, in_band_s = in_area_and_band(times)
     caveat = ASSUMED_ALTITUDE if verdict.altitude.grade in UNFOUNDED else ""
     return {
         "p_crossed": _chance(inside_s),
@@ -179,8 +145,10 @@ def figures(times: Array, verdict: Verdicts) -> dict[str, Any]:
         "area_caveat": ASSUMED_POSITION if verdict.position.grade in UNFOUNDED else caveat,
         "p_crossed_heard": _chance(times["heard"]),
         "p_crossed_unheard": _chance(times["unheard"]),
+        "p_crossed_se": round(standard_error(inside_s), 2),
+        "p_crossed_in_band_se": round(standard_error(in_band_s), 2),
     }
 
 
 def _chance(seconds: Array) -> float:
-    return round(float(np.mean(seconds > 0)), 3)
+    return to_its_error(float(np.mean(seconds > 0)), standard_error(seconds))

@@ -1,16 +1,16 @@
 """A track as plain tables: what batches pass between processes, and what writers write."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ..geo.area import WHOLE
 from ..observations.flight import Flight
 from ..support.arrays import Array
 from ..support.times import to_iso
 from . import areas, events
-from .areas import Area
 from .events import Event
 from .track import Track
 from .verdict import Verdicts
@@ -34,27 +34,29 @@ class Outcome(NamedTuple):
     ends: pd.DataFrame | None = None
     """The track's first and last positions."""
     visits: dict[str, Array] | None = None
-    """As ``Area.visits`` gives them."""
+    errors: dict[str, Array] | None = None
+    """These two are a ``Crossing``."""
     halves: pd.DataFrame | None = None
     """As ``halves.compare`` gives them, if they were asked for."""
 
     @classmethod
-    def of(cls, track: Track, step_s: float | None = None, area: Area | None = None) -> "Outcome":
+    def of(cls, track: Track, step_s: float | None = None) -> "Outcome":
         figures = {name: round(value, 1) for name, value in track.summary._asdict().items()}
         judgement: dict[str, Any] = track.verdict.columns() | track.review | {"altitude_above": track.flight.datum}
         judgement |= {"simulated": True} if track.flight.simulated else {}
-        found = cls(
+        return cls(
             identity(track.flight) | figures | {"kind": FLIGHT if track.flew else events.STAY}, judgement,
             track.to_frame(step_s), track.warnings, bird=track.flight.context.bird.facts(),
             events=events.of_track(track), ends=track.positions(track.path.time_s[[0, -1]]),
         )  # fmt: skip
-        return found.visiting(area.visited_by(track)) if area else found
 
-    def visiting(self, visits: dict[str, Array]) -> "Outcome":
+    def visiting(self, crossing: areas.Crossing, notices: Sequence[str] = ()) -> "Outcome":
         """With an area's figures, which follow the verdicts."""
         verdict = Verdicts.of(self.judgement)
-        crossing = areas.figures(visits[areas.WHOLE], verdict)
-        return self._replace(judgement=verdict.columns() | crossing | self.judgement, visits=visits)
+        figures = areas.figures(crossing.visits[WHOLE], verdict) | (
+            {"area_notice": " ".join(notices)} if notices else {}
+        )
+        return self._replace(judgement=verdict.columns() | figures | self.judgement, **crossing._asdict())
 
     @property
     def name(self) -> str:

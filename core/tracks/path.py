@@ -15,6 +15,12 @@ Z_90 = 1.6448536
 CHI2_90 = 4.6051702
 """The squared Mahalanobis distance that holds 90% in two."""
 FILL_STEP_S = 60.0
+OF_THE_BIRD = "power", "speed", "height"
+"""The names of errors that flights share in part. A tower's, which they share wholly, are named by ``of_tower``."""
+
+
+def of_tower(what: str, station: str) -> str:
+    return f"{what} at {station}"
 
 
 def altitude_band(root: Array, sd: Array) -> tuple[Array, Array, Array]:

@@ -21,6 +21,7 @@ from .stay import Stay
 from .verdict import Verdicts, judge
 
 MAX_STEPS = 2_000_000
+NEEDS_THE_SMOOTHER = "Only the smoother gives plausible tracks. Switch the method to it."
 SILENCE_S = 180.0
 """With no detection used for longer than this, a part of the track is unheard."""
 
@@ -35,6 +36,9 @@ class Ensemble(Protocol):
     """The tracks that would explain a flight, beyond the best one."""
 
     def draws(self, count: int, rng: np.random.Generator) -> Draws: ...
+
+    def errors(self, count: int, rng: np.random.Generator) -> dict[str, Array]:
+        """What ``draws`` with a like generator make of the errors that other flights share."""
 
     def flown(self, count: int, rng: np.random.Generator) -> Draws:
         """Those in which the bird sets off and lands when the best one does."""
@@ -128,7 +132,7 @@ class Track:
 
     def plausible(self, count: int, seed: int = 0) -> Draws:
         if self.ensemble is None:
-            raise InputError("Only the smoother gives plausible tracks. Switch the method to it.")
+            raise InputError(NEEDS_THE_SMOOTHER)
         return self.ensemble.draws(count, np.random.default_rng(seed))
 
     def draws(self, count: int = 100, seed: int = 0) -> pd.DataFrame:

@@ -21,6 +21,9 @@ LAST_COLUMNS = [
     "moved_since_review",
     "altitude_above",
     *TRAITS,
+    "p_crossed_se",
+    "p_crossed_in_band_se",
+    "area_notice",
 ]
 """These follow the verdicts, so that programs which count columns find the others where they expect them."""
 

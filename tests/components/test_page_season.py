@@ -77,7 +77,7 @@ def test_filters_drive_the_map_the_order_and_the_export_and_each_view_fills(tab,
     page.click("#season-view >> text=Events")
     tab.wait_for_text("season-events", "2016-07-08 09:")  # the local time at which a began to sit
     page.click("#season-view >> text=Exposure")
-    tab.wait_for_text("season-total", "with 90% intervals: 2.0 (2 to 2)")
+    tab.wait_for_text("season-total", "with a 90% interval: 2.0 (2 to 2)")
     page.click("#season-view >> text=journey")
     tab.wait_for_text("journey-story", "a direct flight, unheard")
     page.wait_for_function("JSON.stringify(yagitrack.plot('season-map').data).includes('plausible direct')")

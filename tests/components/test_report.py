@@ -23,7 +23,9 @@ def test_the_report_opens_offline(tmp_path, open_tab):
         "sigma = 0.2",
         "Ground elevation unknown",
         "Crossed lease",
+        "Birds that crossed lease.geojson, with a 90% interval: 2.0 (2 to 2)",
+        "Birds, by polygon",
     ]
     assert [words for words in wanted if words not in text] == []
-    assert all(len(tab.data(graph)) > 1000 for graph in ("map", "trajectory", "altitude", "signal"))
+    assert all(len(tab.data(graph)) > 1000 for graph in ("map", "trajectory", "altitude", "signal", "season"))
     assert tab.page.locator("img[src=x]").count() == 0

@@ -9,10 +9,10 @@ from samples import LEASE
 
 from yagitrack import Settings
 from yagitrack.components.server.sketches import Sketches
+from yagitrack.core.geo.area import Area
 from yagitrack.core.season import batch
 from yagitrack.core.season.catalog import Catalog
 from yagitrack.core.season.workspace import Workspace
-from yagitrack.core.tracks.areas import Area
 from yagitrack.data.demos import DEMOS
 
 

@@ -145,7 +145,7 @@ def test_a_landing_is_an_arrival(stopover):
 @pytest.mark.parametrize(("ends", "stays"), [(LOCAL, True), (TRAVEL, False)])
 def test_a_bird_that_is_heard_only_in_hops_at_both_ends_has_stayed(ends, stays):
     doing, count = np.repeat([ends, SITTING, ends], [5, 100, 5]), 110
-    given = doing[:, None], None, None, np.zeros(count), doing != SITTING, None, None, None, None
+    given = doing[:, None], None, None, np.zeros(count), doing != SITTING, None, None, None, None, {}
     assert Histories(*given).staying(doing == SITTING).tolist() == [stays] * count
 
 

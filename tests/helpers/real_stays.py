@@ -3,7 +3,8 @@
 import numpy as np
 import shapely
 
-from yagitrack.core.tracks.areas import WHOLE, Area, figures
+from yagitrack.core.geo.area import Area
+from yagitrack.core.tracks.areas import at_first
 
 SEA = Area("the sea south of Rhode Island", shapely.to_geojson(shapely.box(-71.75, 40.8, -71.0, 41.25)))
 
@@ -15,7 +16,7 @@ def farthest_m(track):
 
 
 def p_crossed(track):
-    return figures(SEA.visited_by(track)[WHOLE], track.verdict)["p_crossed"]
+    return at_first(SEA, track)["p_crossed"]
 
 
 def on_the_beach(flights):

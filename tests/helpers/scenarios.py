@@ -8,12 +8,13 @@ import shapely
 from scipy.ndimage import gaussian_filter1d
 
 from yagitrack import estimate
+from yagitrack.core.geo.area import WHOLE, Area
 from yagitrack.core.geo.projection import Projection
 from yagitrack.core.model.receiver import PAPER_P0
 from yagitrack.core.observations.stations import antenna_records
 from yagitrack.core.simulation import Bird, Radio, circling_kite, flawed, fly, record
 from yagitrack.core.support.times import to_seconds
-from yagitrack.core.tracks.areas import WHOLE, Area, figures
+from yagitrack.core.tracks.areas import at_first, visits
 from yagitrack.core.tracks.path import Draws
 
 PLANE = Projection(54.0, 8.0)
@@ -210,7 +211,7 @@ def area_of(shape, low_m, high_m, plane=PLANE):
 
 def times_inside(area, draws, plane=PLANE):
     """Each track's seconds in the area, and in the band there."""
-    times = area.visits(draws, plane, np.ones(len(draws.time_s) - 1, bool))[WHOLE]
+    times = visits(area, draws, plane, np.ones(len(draws.time_s) - 1, bool))[WHOLE]
     return times["heard"], times["heard_in_band"]
 
 
@@ -232,7 +233,7 @@ def crossings(flights, rng, each):
                 "true_s": inside_s,
                 "true_band_s": in_band_s,
             }
-            rows.append(figures(area.visited_by(track)[WHOLE], track.verdict) | true)
+            rows.append(at_first(area, track) | true)
     return pd.DataFrame(rows)
 
 

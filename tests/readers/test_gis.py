@@ -49,7 +49,7 @@ def test_any_stated_projection_with_its_names(tmp_path, kind, crs):
     path = by_gdal(tmp_path, kind.replace("zip", "shp"), crs)
     if kind == "zip":
         path = tmp_path / shutil.make_archive(tmp_path / "lease", "zip", tmp_path, "parts")
-    assert is_the_lease(gis.area([path])) and [name for name, _ in gis.shapes([path])[1]] == ["Höhe 1"]
+    assert is_the_lease(gis.area([path])) and [one.name for one in gis.shapes([path])[1]] == ["Höhe 1"]
 
 
 def test_kml_kmz_and_esri_json(tmp_path):

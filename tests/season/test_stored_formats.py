@@ -68,6 +68,15 @@ def test_version_3_workspace(tmp_path):
     assert buoy["geometry"] == {"type": "Point", "coordinates": [-80.01, 43.02]}
 
 
+def test_version_4_workspace(tmp_path):
+    shutil.copy(V1.with_name("v4") / FILE_NAME, tmp_path)
+    workspace = Workspace(tmp_path)
+    area, (trial,) = workspace.area(*workspace.names()), workspace.trials(*workspace.names())
+    assert area.table()[["name", "used", "kind"]].to_numpy().tolist() == [["A", True, "Lease"], ["B", False, "Lease"]]
+    assert len(area.notices) == 2 and (trial.station, trial.bearings_deg) == ("Trial 1", [30, 210])
+    assert Catalog(workspace).dataset(*workspace.names()).test_tags == {"9001"}
+
+
 def holds(whole, part):
     """Whether every value of the part is in the whole, which may have more keys."""
     if isinstance(part, dict):

@@ -4,7 +4,7 @@ import scenarios
 import shapely
 
 from yagitrack import InputError
-from yagitrack.core.tracks.areas import Area
+from yagitrack.core.geo.area import Area
 from yagitrack.core.tracks.path import Draws
 
 PLANE = scenarios.PLANE
@@ -55,6 +55,8 @@ def test_no_part_of_an_area_is_left_out_silently():
 
     west, east = ({"type": "Polygon", "coordinates": [[[x, 0], [x + 1, 0], [x, 1], [x, 0]]]} for x in (0, 2))
     assert area(west, east | {"type": " POLYGON"}) == area(west, east) and area(west, east).shape.area == 1
-    assert area(west, {"type": "Point", "coordinates": [0, 0]}).name == "lease (polygons only)"
+    assert area(west, {"type": "Point", "coordinates": [0, 0]}).notices == [
+        "Left out the points and lines in lease: shape 2."
+    ]
     with pytest.raises(InputError, match="polygone"):
         area(west, east | {"type": "Polygone"})

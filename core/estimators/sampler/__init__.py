@@ -4,7 +4,7 @@
 ``tempering`` takes draws from the ``prior`` to the posterior.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -12,8 +12,10 @@ from scipy.special import expit
 from ...lanes import LANES
 from ...model.observation import FREEDOM, height_error
 from ...model.parameters import MODEL
+from ...observations.flight import Flight
 from ...support.arrays import Array
 from ...support.progress import Progress
+from ...tracks.path import OF_THE_BIRD, of_tower
 from ..listening import Heard
 from ..solver import Effort
 from . import density as d
@@ -52,6 +54,18 @@ class Sample(NamedTuple):
         return self.task.middle + np.exp(v[problem.pace]) * (x + 1j * y), np.exp(
             np.clip(log_z, legs["log_low"], legs["log_top"])
         )
+
+    def errors(self, flight: Flight) -> dict[str, Array]:
+        """For each draw, the errors that other flights share."""
+        problem, logged = self.task.problem, self.task.problem.looks["heard"] > 0
+        at, station = problem.looks["at"][logged], flight.stations["station"].to_numpy()[self.task.seen.antenna[logged]]
+        rows: dict[str, Any] = dict(
+            zip(OF_THE_BIRD, (problem.looks["at"][:1, d.POWER], [problem.pace], problem.knot + d.LOG_Z), strict=True)
+        )
+        for name in dict.fromkeys(station):
+            for what, term in ("clock", d.CLOCK), ("turn", d.TURN), ("gain", d.GAIN):
+                rows[of_tower(what, name)] = np.unique(at[station == name, term])
+        return {name: self.v[own].mean(axis=0) for name, own in rows.items() if self.v[own].any()}
 
     def height_errors(self, rng: np.random.Generator) -> Array:
         """For each draw, the true height over the one that the signals see."""

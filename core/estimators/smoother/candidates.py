@@ -119,13 +119,10 @@ class _Candidate:
         self.weights = self.ground_odds[mesh.GROUND.cell(self.sample.at(self.task.time_s[:1])[0][0] - self.site)]
         self.log_odds = self.log_prior + self.sample.log_evidence + np.log(self.weights.mean())
 
-    def draws(self, count: int, time_s: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Places and heights."""
+    def drawn(self, count: int, rng: np.random.Generator) -> Sample:
         shuffled = rng.permutation(len(self.weights))
         picked = shuffled[rng.permutation(prior.systematic(np.log(self.weights[shuffled]), count, rng))]
-        own = self.sample._replace(v=self.sample.v[:, picked])
-        place, height_m = own.at(time_s)
-        return place, np.minimum(height_m * own.height_errors(rng), MODEL.highest_m)
+        return self.sample._replace(v=self.sample.v[:, picked])
 
 
 def weigh(heard: Heard, histories: Histories, span: Span, effort: Effort, progress: Progress | None) -> None:
@@ -173,6 +170,9 @@ def _enter(heard: Heard, histories: Histories, span: Span, options: list[_Candid
         sat, sits = histories.doing[np.ix_(steps, draws)] == SITTING, one.doing == SITTING
         changing = binary_dilation(np.diff(sits, prepend=sits[0]), iterations=SOLVER.knot_steps)
         kept, at = ((sat != sits[:, None]) & changing[:, None] & sat.any(axis=0))[inner], np.ix_(steps[inner], draws)
-        found = one.doing[inner, None], *one.draws(len(draws), heard.time_s[steps[inner]], rng)
+        place, height_m = (own := one.drawn(len(draws), rng)).at(heard.time_s[steps[inner]])
+        found = one.doing[inner, None], place, np.minimum(height_m * own.height_errors(rng), MODEL.highest_m)
+        for name, values in own.errors(heard.flight).items():
+            histories.errors.setdefault(name, np.zeros(len(chosen), np.float32))[draws] += values
         for table, values in zip(histories[:3], found, strict=True):
             table[at] = np.where(kept, table[at], values)

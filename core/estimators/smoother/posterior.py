@@ -35,6 +35,7 @@ class Posterior:
     span_s: tuple[float, float]
     """From the first accepted detection to the last."""
     v_max: float
+    shared: dict[str, Array]
 
     @classmethod
     def of(cls, heard: Heard, histories: Histories, span_s: tuple[float, float]) -> "Posterior":
@@ -46,7 +47,7 @@ class Posterior:
         altitude_m = np.where(sits, perch_m.astype(np.float32), histories.height_m - ground_m)
         altitude_m = flight.surface_m + ground_m + np.where(nearby | staying[:, None], np.abs(altitude_m), altitude_m)
         given = histories.place, altitude_m, sits, staying, histories.heard
-        return cls(heard.time_s, *given, span_s, heard.settings.v_max)
+        return cls(heard.time_s, *given, span_s, heard.settings.v_max, histories.errors)
 
     @cached_property
     def _routes(self) -> list[Array]:
@@ -138,7 +139,14 @@ class Posterior:
 
     def draws(self, count: int, rng: np.random.Generator) -> Draws:
         """They repeat once all have been drawn."""
-        return self._tracks(np.resize(rng.permutation(self.place.shape[1]), count))
+        return self._tracks(self._some(count, rng))
+
+    def errors(self, count: int, rng: np.random.Generator) -> dict[str, Array]:
+        draws = self._some(count, rng)
+        return {name: values[draws] for name, values in self.shared.items()}
+
+    def _some(self, count: int, rng: np.random.Generator) -> Array:
+        return np.resize(rng.permutation(self.place.shape[1]), count)
 
     def flown(self, count: int, rng: np.random.Generator) -> Draws:
         agreement = (~self.sits[~self.staying]).sum(axis=0)

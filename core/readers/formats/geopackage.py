@@ -29,9 +29,10 @@ CREATE TABLE shapes (fid INTEGER PRIMARY KEY, geom GEOMETRY);
 
 
 class Layer(NamedTuple):
+    name: str
     projections: list[str]
     """The ways in which it is stated, the surest first. Not yet checked."""
-    geometries: list[bytes]
+    geometries: list[bytes | None]
     properties: list[dict[str, Any]]
 
 
@@ -66,9 +67,10 @@ def _layers(db: sqlite3.Connection, name: str) -> list[Layer]:
     for about in rows("gpkg_geometry_columns"):
         table, column = str(about["table_name"]), str(about["column_name"]).lower()
         keys = {key.lower() for (key,) in db.execute("SELECT name FROM pragma_table_info(?) WHERE pk", [table])}
-        features = [row for row in rows(table) if isinstance(row[column], bytes)]
+        features = rows(table)
+        geometries = [row[column] if isinstance(row[column], bytes) else None for row in features]
         properties = [{key: row[key] for key in row if key != column and key not in keys} for row in features]
-        found.append(Layer(_stated(systems.get(about["srs_id"])), [row[column] for row in features], properties))
+        found.append(Layer(table, _stated(systems.get(about["srs_id"])), geometries, properties))
     return found
 
 
@@ -80,7 +82,7 @@ def _stated(system: dict[str, Any] | None) -> list[str]:
     return [str(way) for way in ways if way and way != "undefined"]
 
 
-def bare(geometries: list[bytes]) -> bytes:
+def bare(geometries: list[bytes | None]) -> bytes:
     """A GeoPackage of these alone, in this order."""
     with closing(sqlite3.connect(":memory:")) as db:
         db.executescript(_BARE)

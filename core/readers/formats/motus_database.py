@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...observations.context import HOUR_S, active_hours
+from ...observations.context import AMBIGUOUS, HOUR_S, active_hours
 from ...observations.screens.screening import DEPRECATED, DOUBTFUL, FILTERED, LEAST_PROBABILITY
 from ...observations.stations import BOUNDS
 from ...support import limits
@@ -20,11 +20,10 @@ from ...support.arrays import Array, during
 from ..parsing import cells
 from ..parsing.context import ReadLog
 from ..tables import deployments, detections, hits
-from ..tables.hits import AMBIGUOUS
 
 FIX_LASTS_S = 3600.0
 _CANDIDATES = [f"motusTagID{number}" for number in range(1, 7)]
-_TEXT = {"port", "antenna", "station", "serial", "deployment", "other_tag", "species", "sex", "age", "node"}
+_TEXT = {"port", "antenna", "station", "serial", "deployment", "other_tag", "species", "sex", "age", "node", "test"}
 _RUNS = {
     "run": "runID",
     "tag": "motusTagID",
@@ -37,7 +36,7 @@ _HITS = {"hit": "hitID", "run": "runID", "batch": "batchID", "time_s": "ts", "si
 _TAGS = {"tag": "tagID", "deployment": "deployID", "start": "tsStart", "end": "tsEnd"}
 _BIRDS = {
     "deployment": "deployID", "other_tag": "tagID", "kind": "speciesID", "sex": "sex", "age": "age",
-    "release_lat": "latitude", "release_lon": "longitude",
+    "release_lat": "latitude", "release_lon": "longitude", "test": "test",
 }  # fmt: skip
 _RECEIVERS = {
     "deployment": "deployID", "device": "deviceID", "serial": "serno", "station": "name", "lat": "latitude",
@@ -206,7 +205,8 @@ def _by_gps(database: _Database, found: pd.DataFrame, wanted: Array) -> tuple[Ar
 
 def _who(database: _Database) -> pd.DataFrame:
     names = database.read("species", {"kind": "id", "species": "english"}).dropna().drop_duplicates("kind")
-    return database.read("tagDeps", _BIRDS).merge(names, "left", "kind").rename(columns={"deployment": "tag"})
+    rows = database.read("tagDeps", _BIRDS).merge(names, "left", "kind").rename(columns={"deployment": "tag"})
+    return rows.assign(test=rows["test"].str.casefold().isin(cells.YES))
 
 
 def _activity(database: _Database, receivers: pd.DataFrame) -> pd.DataFrame:

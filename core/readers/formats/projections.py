@@ -61,8 +61,10 @@ def in_degrees(shape: shapely.Geometry, crs: pyproj.CRS | None, name: str) -> sh
     if not np.isfinite(points).all():
         raise InputError(f"{name} has a point that is not a number.")
     if crs is None or crs.is_engineering:
-        if (np.abs(points) <= [180, 90]).all():
+        if (np.abs(points) <= [360, 90]).all():
             return shape
+        if (np.abs(points) <= [90, 180]).all():
+            raise InputError(f"{name} has latitudes past 90°. Its latitudes and longitudes may be swapped.")
         cause = f"{name} is not in longitude and latitude, and does not state its projection."
         raise AmbiguousInput(cause, "Name it, as in --area-crs EPSG:32619.", topic="area_crs")
     try:

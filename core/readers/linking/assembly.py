@@ -8,7 +8,7 @@ import pandas as pd
 from ...errors import InputError
 from ...geo.projection import earth_centred_m
 from ...model.receiver import Z_MAX
-from ...observations.context import active_hours
+from ...observations.context import active_hours, candidates
 from ...observations.dataset import Dataset
 from ...observations.flight import NEIGHBOURHOOD_M
 from ...observations.records import HIT_COLUMNS, Records
@@ -18,7 +18,7 @@ from ...support.wording import listed
 from ..parsing import cells
 from ..parsing.context import ReadLog, ReadOptions
 from ..tables import birds, deployments, hits
-from . import matching, naming, placing, repeats
+from . import matching, naming, placing, repeats, wearers
 
 DECIBEL_RANGE = (-160.0, 20.0)
 LARGEST_WHOLE_TABLE = 400
@@ -30,7 +30,7 @@ def assemble(name: str, found: pd.DataFrame, table: pd.DataFrame | None, log: Re
         found[["tag", "station", "port", "deployment", "lat", "bearing_deg"]], index=False
     )
     found = found.iloc[np.lexsort((rest, found["signal"], found["time_s"]))]  # whatever order the rows came in
-    found = _by_channel(found.assign(tag=cells.one_spelling(found["tag"])), log)
+    found = wearers.named(_by_channel(found.assign(tag=cells.one_spelling(found["tag"])), log), log)
     return _linked(name, *placing.settled(found, table, _on_trial, log), log)
 
 
@@ -129,11 +129,7 @@ def _pruned(found: pd.DataFrame, stations: pd.DataFrame) -> tuple[pd.DataFrame, 
 def _of_one_bird(found: pd.DataFrame, bird: str, log: ReadLog) -> pd.DataFrame:
     """By its name, with any ambiguous hits that may be its own; or failing that by its Motus tag id."""
     asked, tags = cells.key(bird.strip()), found["tag"].unique()
-    own = found["tag"].isin([
-        tag for tag in tags
-        if cells.key(tag) == asked
-        or (tag.endswith(hits.AMBIGUOUS) and asked in tag.removesuffix(hits.AMBIGUOUS).split(" or "))
-    ])  # fmt: skip
+    own = found["tag"].isin([tag for tag in tags if asked in map(cells.key, [tag, *candidates(tag)])])
     own = own if own.any() else found["other_tag"] == bird.strip()
     if not own.any():
         raise InputError(f"No tag {bird!r}. The tags are: {listed(tags, 12)}.")

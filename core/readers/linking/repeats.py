@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from ...observations.context import AMBIGUOUS
 from ...support.wording import counted, listed
 from ..parsing.context import ReadLog
-from ..tables.hits import AMBIGUOUS
 
 
 def without_repeats(hits: pd.DataFrame, stations: pd.DataFrame, log: ReadLog) -> pd.DataFrame:

@@ -12,6 +12,7 @@ import pyarrow as pa
 from ...support.arrays import Array
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "<na>", "nat", "-", "\\n"}
+YES = "1", "true", "t", "yes", "y"
 _CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\ufeff\u200b]")
 _NUMBER = re.compile(
     r"(?P<open>\()?(?P<digits>[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)(?(open)\))(?P<minus>-)?"

@@ -32,6 +32,13 @@ class ReadOptions:
     logged_at: str | None = field(default=None, repr=False)
     """The station, for a file that names none. Workspaces key their data sets by the repr, which so must not grow."""
 
+    def arguments(self) -> list[str]:
+        """As the command line has them."""
+        pairs = [("column", f"{ours}={theirs}") for ours, theirs in self.columns.items()]
+        pairs += [("keep", screen) for screen in self.keep]
+        pairs += [(name, own) for name, own in vars(self).items() if own and name not in ("columns", "keep")]
+        return [f"--{name.replace('_', '-')}={value}" for name, value in pairs]
+
 
 @dataclass
 class ReadLog:

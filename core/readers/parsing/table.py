@@ -1,6 +1,7 @@
 """A table from any format, read column by column under our own names."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,13 @@ from .columns import ALIASES, KNOWN, plain
 from .context import ReadLog
 
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\x00-\x7f\xc0-\xffœŒšŠžŽ°’‘“”–—µ´·\xa0]")
+
+
+def check_western(values: Iterable[str], name: str) -> None:
+    """For text that was not UTF-8, and was taken as Windows-1252."""
+    for value in filter(_NOT_WESTERN.search, values):
+        cause = f"{name} is not UTF-8, and {value!r} does not read as Western text."
+        raise AmbiguousInput(cause, "Save it as UTF-8, or name its encoding, as in --encoding cp1251.", "encoding")
 
 
 def wanted(header: str, log: ReadLog) -> bool:
@@ -67,16 +75,14 @@ class Table:
         """Empty where missing."""
         codes, distinct = pd.factorize(self.raw(name))
         values = [*map(cells.text, distinct.tolist()), ""]
-        for value in values if self.guessed_encoding else ():
-            if _NOT_WESTERN.search(value):
-                raise AmbiguousInput(
-                    f"{self.name} is not UTF-8, and {value!r} does not read as Western text.",
-                    "Save it as UTF-8, or name its encoding, as in --encoding cp1251.",
-                    topic="encoding",
-                )
-            if not value.isascii():
-                self.log.note(f"{self.name} is not UTF-8. It was read as Windows-1252.")
+        if self.guessed_encoding and not all(map(str.isascii, values)):
+            check_western(values, self.name)
+            self.log.note(f"{self.name} is not UTF-8. It was read as Windows-1252.")
         return pd.Series(pd.array(values, dtype="str").take(codes), self.cells.index)
+
+    def marks(self, name: str) -> Array:
+        """Whether each cell says yes."""
+        return self.text(name).str.casefold().isin(cells.YES).to_numpy()
 
     def numbers(self, name: str) -> Array:
         """NaN where missing, and infinite where unreadable."""

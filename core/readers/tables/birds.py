@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...observations.context import TRAITS
+from ...observations.context import TRAITS, candidates
 from ...observations.stations import BOUNDS
+from ...support.times import DAY_S
 from ...support.wording import listed
 from ..parsing.context import ReadLog
 from ..parsing.table import Table
@@ -17,27 +18,41 @@ TEXT, PLACE = TRAITS[:4], TRAITS[4:]
 
 def is_table(table: Table) -> bool:
     """A row for each tag or its deployment, with nothing heard and no antenna."""
-    of_tags = table.has("tag_deployment") or table.has("tag")
+    of_tags = any(map(table.has, ("tag_deployment", "tag", "maker_tag")))
     others = ("signal", "time", "corrected_time", "port", "bearing_deg", "deployment")
-    return of_tags and not any(map(table.has, others)) and any(map(table.has, ["tag_deployment", *TRAITS]))
+    return of_tags and not any(map(table.has, others)) and any(map(table.has, ["tag_deployment", "test", *TRAITS]))
 
 
 def read(table: Table) -> pd.DataFrame:
     """In a table of its own, a plain latitude and longitude are those of the release."""
-    tag = table.text("tag")
-    found = beside(table, hits.animal(table.text("tag_deployment"), tag), plain_place=not table.has("release_lat"))
-    return found.assign(other_tag=tag[found.index])
+    tag, (start_s, end_s) = table.text("tag"), map(table.times, ("start", "end"))
+    for name, values in ("start", start_s), ("end", end_s):
+        if (bad := np.isinf(values)).any():
+            table.log.note(f"{table.fault(name, bad, 'a time')} Such dates were treated as unknown: {bad.sum():,}.")
+    start_s, end_s = (np.where(np.isinf(values), np.nan, values) for values in (start_s, end_s))
+    found = _described(table, hits.animal(table.text("tag_deployment"), tag), plain_place=not table.has("release_lat"))
+    return found.assign(
+        other_tag=tag.where(tag != "", table.text("maker_tag")), test=found["test"] | table.marks("test"),
+        maker_tag=table.text("maker_tag").str.replace(r"\.\d+$", "", regex=True),  # Motus numbers a code's twins so
+        start=start_s, end=end_s + DAY_S * (end_s % DAY_S == 0),  # a bare date means the whole of that day
+    )  # fmt: skip
 
 
-def beside(table: Table, tag: pd.Series, plain_place: bool = False) -> pd.DataFrame:
+def beside(table: Table, tag: pd.Series) -> pd.DataFrame:
     """The distinct descriptions in a table whose rows are of these birds."""
+    return _described(table, tag).drop_duplicates()
+
+
+def _described(table: Table, tag: pd.Series, plain_place: bool = False) -> pd.DataFrame:
     places = {name: table.numbers(name.removeprefix("release_") if plain_place else name) for name in PLACE}
-    return pd.DataFrame({"tag": tag, **{name: table.text(name) for name in TEXT}, **places}).drop_duplicates()
+    texts = {name: table.text(name) for name in TEXT}
+    return pd.DataFrame({"tag": tag, **texts, **places, "test": table.marks("test_deployment")})
 
 
 def merged(parts: Sequence[pd.DataFrame], tags: Sequence[str], log: ReadLog) -> pd.DataFrame | None:
     """A row for each of these birds of which anything is known. Where files disagree, a trait is left unknown."""
-    rows = pd.concat([pd.DataFrame(columns=["tag", "other_tag", *TRAITS]), *parts], ignore_index=True)
+    rows = pd.concat([pd.DataFrame(columns=["tag", "other_tag", *TRAITS, "test"]), *parts], ignore_index=True)
+    tags = [*tags, *(name for tag in tags for name in candidates(tag))]
     rows["tag"] = rows["tag"].where(rows["tag"].isin(tags), rows["other_tag"])  # hits may name only the Motus tag
     rows = rows[rows["tag"].isin(tags)].astype(dict.fromkeys(PLACE, float))
     sound = rows["release_lat"].between(*BOUNDS["lat"]) & rows["release_lon"].between(*BOUNDS["lon"])
@@ -54,6 +69,7 @@ def merged(parts: Sequence[pd.DataFrame], tags: Sequence[str], log: ReadLog) -> 
             log.note(
                 f"The files disagree on the {what}, so it is left unknown for: {listed(birds.index[unclear[name]])}."
             )
-    birds = birds.mask(unclear).dropna(how="all")
+    birds = birds.mask(unclear).assign(test=rows["test"].eq(True).groupby(rows["tag"].astype("str")).any())
+    birds = birds[birds[TRAITS].notna().any(axis=1) | birds["test"]]
     birds[TEXT] = birds[TEXT].fillna("").astype("str")
     return birds.reset_index() if len(birds) else None

@@ -60,12 +60,12 @@ def read(table: Table) -> pd.DataFrame:
         hit=table.numbers("hit"),
         ambiguous=np.isfinite(table.numbers("ambiguity")),
     )
-    if any(map(table.has, TRAITS)):
+    if any(map(table.has, [*TRAITS, "test_deployment"])):
         table.log.birds.append(birds.beside(table, found["tag"].set_axis(tag.index)))
     found.loc[table.numbers("probability") < LEAST_PROBABILITY, "flag"] = FILTERED
     found.loc[hits.doubtful(table.numbers("filter"), table.numbers("run_length")), "flag"] = DOUBTFUL
     found.loc[table.numbers("validated") == 0, "flag"] = DOUBTFUL
-    mobile = table.text("mobile").str.casefold().isin(["1", "true", "t", "yes"]).to_numpy()
+    mobile = table.marks("mobile")
     gps, node = ([_within(table, f"{of}_{name}", *BOUNDS[name]) for name in ("lat", "lon")] for of in ("gps", "node"))
     found = hits.at_nodes(hits.on_the_move(found, mobile, gps[0], gps[1], table.log), table.text("node"), *node)
     if unsteady := int(np.sum(table.numbers("frequency_sd") > FALSE_HIT_FREQUENCY_SD)):

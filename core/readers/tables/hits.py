@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...observations.context import undeployed
 from ...observations.stations import BOUNDS
 from ...support.arrays import Array, Values
 from ...support.wording import listed
@@ -35,8 +36,6 @@ SHORTEST_SOUND_RUN = 4
 NODE, MOVING = "node ", " (moving)"
 NODE_HEIGHT_M = 2.0
 """A guess: nodes stand on short poles."""
-AMBIGUOUS = " (ambiguous)"
-"""Ends the name of a bird that stands for several tags."""
 
 
 def frame(**columns: Any) -> pd.DataFrame:
@@ -56,10 +55,10 @@ def doubtful(motus_filter: Any, run_length: Any) -> Any:
 
 
 def animal(tag_deployment: pd.Series, tag: pd.Series, deployed: bool = False) -> pd.Series:
-    """The animal is the tag's deployment. A hit outside any is named so that the two kinds of id cannot clash."""
+    """The animal is the tag's deployment."""
     if not deployed and (tag_deployment == "").all():
         return tag
-    return tag_deployment.where((tag_deployment != "") | (tag == ""), "tag " + tag + " undeployed")
+    return tag_deployment.where((tag_deployment != "") | (tag == ""), undeployed(tag))
 
 
 def receiver_of(serial: pd.Series, port: pd.Series) -> pd.Series:

@@ -1,0 +1,38 @@
+"""Exposure on the Season tab: the headline and what it leaves out, a chart, and the table folded under them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from dash import Output, html
+
+from ...core.season import exports
+from ...core.season.batch import Task
+from ...core.season.exposure import wording
+from ...core.tracks.outcome import Outcome
+from ..figures.style import blank
+from ..widgets import grid, plot
+from . import exposure_views, tables
+
+TOTAL, CHART, TABLE = "season-total", "exposure-chart", "season-exposure"
+OUTPUTS = Output(TOTAL, "children"), Output(CHART, "figure"), Output(TABLE, "rowData")
+
+
+def layout() -> html.Div:
+    folded = html.Details([html.Summary("The whole table"), grid(TABLE, tables.definitions(tables.EXPOSURE))])
+    return html.Div([html.Div(id=TOTAL), plot(CHART), folded], "exposure", className="scroll padded", tabIndex=0)
+
+
+def waiting(why: str) -> tuple[Any, ...]:
+    return why, blank(), []
+
+
+def described(tasks: Sequence[Task], outcomes: Sequence[Outcome]) -> tuple[Any, ...]:
+    area, found = next(task.area for task in tasks if task.area), exports.exposure_of(tasks, outcomes)
+    words = [
+        html.P([found.headline.rpartition(": ")[0] + ": ", html.Strong(wording.birds(found.rows))], className="count"),
+        html.P(" ".join(found.details)),
+        html.P(found.coverage),
+        *(html.P(line, className="rough") for line in found.left_out),
+        html.P(" ".join(found.notices), className="hint"),
+    ]
+    return words, exposure_views.chart(found, area), tables.exposure_rows(found.rows)
