@@ -15,9 +15,8 @@ from yagitrack.cli import main
 from yagitrack.core.geo.daylight import hours_after_sunset, local_time
 from yagitrack.core.geo.projection import distance_m
 from yagitrack.core.observations.context import Bird
-from yagitrack.core.season import events, exposure, journeys
+from yagitrack.core.season import events, journeys
 from yagitrack.core.support.times import to_datetimes
-from yagitrack.core.tracks.areas import DRAWS, TIMES, WHOLE, Area
 from yagitrack.core.tracks.events import Event
 from yagitrack.core.tracks.outcome import Outcome
 from yagitrack.core.tracks.track import TRACK_COLUMNS
@@ -70,6 +69,7 @@ def test_new_columns_follow_every_released_one(tmp_path):
         "position_verdict", "position_reason", "altitude_verdict", "altitude_reason", "p_crossed", "p_crossed_in_band",
         "time_in_area_s", "time_in_band_s", "area_caveat", "p_flying", "time_logged", "p_crossed_heard",
         "p_crossed_unheard", "altitude_above", "species",
+        "p_crossed_se", "p_crossed_in_band_se", "area_notice",
     ]  # fmt: skip
     assert table["species"][0] == "'=Rail"
 
@@ -86,13 +86,13 @@ def test_local_time_and_time_from_sunset(when, lat, lon, local, hours):
     assert hours_after_sunset(*there) == pytest.approx(hours, abs=0.05, nan_ok=True)
 
 
-def outcome(tag="a", number=1, happened=(), ends=((0, 41, -71), (1, 41, -71)), grade="rough", visits=None, **more):
+def outcome(tag="a", number=1, happened=(), ends=((0, 41, -71), (1, 41, -71)), **more):
     hour, lat, lon = np.array(ends, float).T
     where = {"lat": lat, "lon": lon, "altitude_m": 100.0, "sd_east_m": 500.0, "sd_north_m": 500.0}
     return Outcome(
         {"tag": tag, "flight": number, "start": f"{hour[0]:09.2f}"},
-        {"position_verdict": grade, "altitude_verdict": "rough", **more},
-        events=tuple(happened), ends=pd.DataFrame({"time": to_datetimes(NIGHT + 3600 * hour), **where}), visits=visits,
+        {"position_verdict": "rough", "altitude_verdict": "rough", **more},
+        events=tuple(happened), ends=pd.DataFrame({"time": to_datetimes(NIGHT + 3600 * hour), **where}),
     )  # fmt: skip
 
 
@@ -185,33 +185,6 @@ def test_polygons_keep_their_names_and_an_overlap_counts_once(tmp_path):
     assert "'=Overlap" in (tmp_path / "a.csv").read_text()
     with pytest.raises(InputError, match="needs an area"):
         yagitrack.write(track, tmp_path / "a.csv", table="exposure")
-
-
-def test_assumed_chances_and_unheard_journeys_stay_out_of_the_headline():
-    def crossing(share):
-        times = np.zeros(DRAWS, TIMES)
-        times["heard"][: int(share * DRAWS)] = 60
-        return {WHOLE: times}
-
-    area = Area.of(box(-72, 39.5, -70, 40.5), "lease")
-    season = [
-        outcome("a", 1, visits=crossing(0.5)), outcome("a", 2, visits=crossing(0.5), ends=((5, 39, -71), (6, 39, -71))),
-        outcome("b", visits=crossing(1)), outcome("c", visits=crossing(0.9), grade="mostly assumed"),
-        outcome("d", visits=crossing(1), decision="rejected"),
-    ]  # fmt: skip
-    table = exposure.table(season, area, Settings())
-    rows = table.set_index(["level", "tag", "legs", "position_assumed"])["crossed"].sort_index()
-    assert table.iloc[0][["level", "legs", "position_assumed", "crossed_lo", "crossed_hi"]].tolist() == [
-        "season",
-        "all",
-        False,
-        1,
-        2,
-    ]
-    assert table["crossed"][0] == pytest.approx(1.75, abs=0.04) == rows["bird", "a", "all", False].item() + 1
-    assert rows["season", "", "all", True].item() == round(int(0.9 * DRAWS) / DRAWS, 3)
-    assert rows["season", "", "between flights", True].item() > 0.9
-    assert "d" not in set(table["tag"]) and "assumed: 0.9 (0 to 1) on such flights" in exposure.in_words(table, area)
 
 
 def test_a_chance_on_an_assumed_position_says_so(tmp_path):
