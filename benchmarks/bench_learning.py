@@ -96,10 +96,10 @@ def unseen() -> None:
         require(comparison.difference(own).answer != comparison.WORSE, f"learning does no harm to {name}")
 
 
-def _places(dataset: Dataset) -> pd.DataFrame:
+def _places(dataset: Dataset, seed: int = 0) -> pd.DataFrame:
     """Of each detection, by its id."""
     flights = dataset.flights()
-    outcomes = batch.run([batch.Task(flight, Settings()) for flight in flights])
+    outcomes = batch.run([batch.Task(flight, Settings(seed=seed)) for flight in flights])
     return pd.concat(
         outcome.table[["lat", "lon", "altitude_m"]]
         .set_axis(flight.ids)
@@ -148,6 +148,8 @@ def stable() -> None:
         row(
             draw or "All rows", f"{moved:.1f}" * bool(draw), f"{apart:.1f}", *staying, f"{inside:.0%}", f"{seconds:.0f}"
         )
+        if not draw:
+            row("All rows, another seed", "", "", *_staying(places, _places(dataset, 1)), "", "")
         require(moved < 4 and inside >= 0.8, "the clocks stay within 4 minutes, and the halves hold 80%")
     most = max((a - b).abs().max() for a, b in combinations(clocks, 2))
     print(f"\nBetween any two draws a clock moves by {most:.1f} min at most.")

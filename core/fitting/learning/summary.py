@@ -12,6 +12,7 @@ from ...observations.learned import Clock, Learned, Mast, Port, Sign, like_norma
 from ...observations.season import Uneven
 from ...support.arrays import Array
 from ...support.wording import listed
+from ...tracks.path import Z_90
 from .bundle import Bundle, Radios, details
 from .groups import Network
 from .layout import FIXED, GAIN, PORT_GAIN, PORT_TURN, TURN, UNEVEN
@@ -24,18 +25,16 @@ SOLUTIONS = 100
 """So many are stored."""
 DEAD_LOOKS, DEAD_MARGIN_DB = 8, 6.0
 """Guesses: a port that never logged anything is dead if so many looks were expected this far over its threshold."""
-NORMAL_90, DECILE = 3.29, 1.28
-"""The width of a standard normal's middle 90%, and its top decile."""
 
 
 def agreed(ahead_s: Array) -> Array:
     """How far to move each clock, given its solutions by row.
 
-    That is their middle, drawn towards 0 by the lasso: a clock alone moves only as far as nine solutions in ten agree.
+    That is their middle, drawn towards 0 by the lasso: a clock alone moves only to the near end of its 90% interval.
     A difference that they all agree on is kept. The problem is convex, so nothing jumps.
     """
     centre_s, covariance = middle(ahead_s.T), like_normal(ahead_s)[1] + (STEP_S / 2) ** 2 * np.eye(len(ahead_s))
-    root, most = np.linalg.cholesky(covariance), DECILE / np.sqrt(np.diag(covariance))
+    root, most = np.linalg.cholesky(covariance), Z_90 / np.sqrt(np.diag(covariance))
     pull = lsq_linear(root.T, np.linalg.solve(root, centre_s), (-most, most), "bvls").x  # the lasso's dual
     moved_s = centre_s - covariance @ pull
     return moved_s.round() * (np.abs(moved_s) > STEP_S)
@@ -44,7 +43,7 @@ def agreed(ahead_s: Array) -> Array:
 def clock(spell: np.void, solutions_s: Array, moved_s: float) -> Clock:
     others_s = solutions_s[np.arange(SOLUTIONS) * len(solutions_s) // SOLUTIONS] - moved_s
     low_s, high_s = np.quantile(solutions_s, [0.05, 0.95])
-    sd_s = np.hypot((high_s - low_s) / NORMAL_90, middle(solutions_s) - moved_s)
+    sd_s = np.hypot((high_s - low_s) / (2 * Z_90), middle(solutions_s) - moved_s)
     sure, reset = sd_s < STEP_S / 2 and not moved_s, np.isfinite(spell["from_s"])
     return Clock(
         from_s=round(spell["from_s"]) if reset else None, from_within_s=round(spell["within_s"]), ahead_s=moved_s + 0.0,
