@@ -92,8 +92,18 @@ def test_day_and_month_are_never_guessed():
 def test_time_zones():
     assert parse("2016-07-18 08:05:09", time_zone="America/New_York") == [NOON]
     assert parse("2016-07-18 08:05:09", "2016-07-18T12:05:09Z", time_zone="-4") == [NOON, NOON]
-    with pytest.raises(InputError, match="change of the clocks"):
-        parse("2016-11-06 01:30:00", time_zone="America/New_York")
+
+
+@pytest.mark.parametrize(
+    ("zone", "change"), [("America/New_York", "2016-11-06 06:00Z"), ("Europe/Berlin", "2021-10-31 01:00Z")]
+)
+def test_the_repeated_hour_is_placed_by_the_order_of_rows_or_counted(read, zone, change):
+    times = pd.Timestamp(change) + pd.to_timedelta(np.arange(-90, 90, 2), "min")
+    rows = pd.DataFrame({"tag": 1, "time": times.tz_convert(zone).tz_localize(None), "station": "Bay", "port": 1})
+    rows["signal"] = -60 - np.arange(len(rows)) / 10
+    assert read(rows.to_csv(), time_zone=zone).detections["time_s"].tolist() == [own.timestamp() for own in times]
+    mixed = read(rows.sort_values("time").to_csv(), time_zone=zone)
+    assert mixed.dropped == {"in a change of the clocks": 60} and len(mixed.detections) == 30
 
 
 @given(st.text(max_size=30))
@@ -107,9 +117,9 @@ def test_any_text_is_a_time_or_is_marked(written):
     (DETECTIONS.splitlines()[0], STATIONS, "no rows"),
     (DETECTIONS.replace("signal", "loudness"), STATIONS, "no column 'signal'"),
     (DETECTIONS.replace("Bay", "Cove"), STATIONS, "Unknown station Cove"),
-    (DETECTIONS.replace("140", "loud"), STATIONS, "row 2: 'loud' is not a number"),
-    (DETECTIONS.replace("-65.5", "-65,5"), STATIONS, "line 4 has 6 cells"),
-    (DETECTIONS.replace("140", '"140'), STATIONS, "line 2 has a quotation mark"),
+    (DETECTIONS.replace("140", "loud").replace("90", "soft"), STATIONS, "row 2: 'loud' is not a number"),
+    (DETECTIONS.replace("-65.5", "-65,5").replace("90", "90,5"), STATIONS, "line 3 has 6 cells"),
+    (DETECTIONS, STATIONS.replace("30.5", '"30.5'), "line 2 has a quotation mark"),
     (DETECTIONS, STATIONS.replace("41.3", "413"), "column 'lat', row 4"),
     (DETECTIONS, STATIONS.replace("sensorgnome", "walkman"), "'walkman' is not lotek"),
     (DETECTIONS, STATIONS.replace("Höhe,2", "Höhe,1"), "listed twice"),
@@ -119,6 +129,15 @@ def test_any_text_is_a_time_or_is_marked(written):
 def test_bad_input_is_named(read, detections, stations, named):
     with pytest.raises(InputError, match=named):
         read(detections, stations)
+
+
+@pytest.mark.parametrize(("sound", "bad", "named"), [
+    ("140", "loud", "'loud' is not a number"), ("-65.5", "-65,5", "line 4 has 6 cells"),
+    ("140", '"140', "line 2 has a quotation mark"),
+])  # fmt: skip
+def test_one_bad_row_is_named_and_spares_the_rest(read, sound, bad, named):
+    dataset = read(DETECTIONS.replace(sound, bad))
+    assert (len(dataset.detections), sum(dataset.dropped.values())) == (2, 1) and named in " ".join(dataset.remarks())
 
 
 def test_rows_left_out_are_counted(read):
