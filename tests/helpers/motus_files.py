@@ -55,11 +55,42 @@ def tables(hits=40):
     }  # fmt: skip
 
 
+SCHEMA = {
+    "hits": "hitID runID batchID ts sig sigSD noise freq freqSD slop burstSlop validated",
+    "hitsBlu": "hitID batchID sync product revision payload",
+    "runs": "runID batchIDbegin tsBegin tsEnd done motusTagID ant len nodeNum motusFilter",
+    "runsFilters": "filterID runID motusTagID probability",
+    "batches": "motusProjectID batchID source motusDeviceID monoBN tsStart tsEnd numHits motusJobID motusUserID ts",
+    "deprecated": "batchID batchFilter removed",
+    "recvs": "serno deviceID",
+    "recvDeps": """deployID projectID serno receiverType deviceID status name siteName stationName fixtureType latitude
+        longitude elevation isMobile tsStart tsEnd utcOffset stationID macAddress""",
+    "antDeps": """deployID port antennaType bearing heightMeters cableLengthMeters cableType mountDistanceMeters
+        mountBearing polarization2 polarization1 antFreq""",
+    "tags": "tagID projectID mfgID type codeSet manufacturer model lifeSpan nomFreq offsetFreq bi pulseLen",
+    "tagDeps": """tagID deployID projectID tsStart tsEnd deferSec speciesID markerType markerNumber sex age latitude
+        longitude elevation comments test attachment tsStartCode tsEndCode bandNumber id bi fullID status""",
+    "tagAmbig": """ambigID ambigProjectID motusTagID1 motusTagID2 motusTagID3 motusTagID4 motusTagID5 motusTagID6
+        masterAmbigID""",
+    "gps": "gpsID batchID ts gpsts lat lon alt quality lat_mean lon_mean n_fixes",
+    "nodeData": """nodeDataID batchID ts nodeNum ant sig battery temperature nodets firmware solarVolt solarCurrent
+        solarCurrentCumul lat lon""",
+    "nodeDeps": "deployID nodeDeployID latitude longitude tsStart tsEnd",
+    "species": "id english french scientific group sort",
+    "activity": """batchID motusDeviceID ant year month day hourBin numTags pulseCount numRuns numHits run2 run3 run4
+        run5 run6 run7plus numGPSfix""",
+}
+"""The columns of the tables that yagitrack reads, as the motus R package 6 makes them."""
+
+
 def database(path, contents=None):
+    """Each table has all its real columns and no other."""
     contents = tables() if contents is None else contents
     with closing(sqlite3.connect(path)) as connection:
         for name in sorted(contents, key=lambda name: name == "hits"):
-            contents[name].to_sql(name, connection, index=False)
+            real = SCHEMA[name].split()
+            assert set(contents[name]) <= set(real), name
+            contents[name].reindex(columns=real).to_sql(name, connection, index=False)
     return path
 
 

@@ -84,7 +84,7 @@ def test_hits_at_a_node_are_placed_there_or_counted(saved):
     assert "node 37A001" in said(unplaced)
     contents = tables()
     contents["runs"]["nodeNum"] = ["37A001", None]
-    contents["nodeDeps"] = pd.DataFrame({"nodeNum": ["37A001"], "latitude": 42.993, "longitude": -80.004})
+    contents["nodeData"] = pd.DataFrame({"nodeNum": ["37A001"], "ts": NIGHT, "lat": 42.993, "lon": -80.004})
     for files in ([hits, "NodeId,lat,lon\n37A001,42.993,-80.004\n"], [contents]):
         node = heard_at(load(*map(saved, files))).iloc[0]
         assert (node["lat"], node["lon"], node["antenna"]) == (42.993, -80.004, "omni")
