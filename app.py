@@ -24,7 +24,7 @@ from flask import Flask
 from flask_compress import Compress
 
 from .components import messages, page
-from .components.server import guard
+from .components.server import guard, listening
 from .components.server.jobs import Jobs
 from .components.server.learner import Learner
 from .components.server.results import Results
@@ -48,6 +48,7 @@ def create_app(
     catalog: Catalog, jobs: Jobs, host: str, learner: Learner | None = None, allowed: Sequence[str] = (),
     tiles: str | None = None,
 ) -> Dash:  # fmt: skip
+    listening.state_the_types()
     server = Flask(__name__, static_folder=None)
     guard.protect(server, host, allowed, tiles)
     server.config.update(COMPRESS_ALGORITHM="gzip", COMPRESS_LEVEL=3, COMPRESS_MIMETYPES=["application/json"])
@@ -93,14 +94,13 @@ def serve(
     try:
         server = waitress.create_server(
             application,
-            host=host,
-            port=port,
+            sockets=(sockets := listening.sockets(host, port)),
             threads=THREADS,
             max_request_body_size=2 * limits.UPLOAD_BYTES,
         )
     except (OSError, ValueError, OverflowError) as error:
         raise InputError(f"Cannot listen on {host} port {port}: {error}. Choose another --port or --host.") from None
-    port = getattr(server, "effective_port", port)
+    port = sockets[0].getsockname()[1]
     url = f"http://{f'[{host}]' if ':' in host else host}:{port}/"
     first_launch = not is_compiled()
     if first_launch:

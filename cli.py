@@ -1,7 +1,9 @@
 """The ``yagitrack`` command: it parses, calls the core and prints."""
 
 import argparse
+import errno
 import io
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -48,6 +50,7 @@ def _add_inputs(parser: argparse.ArgumentParser, files: str = "+") -> None:
     add("files", nargs=files, metavar="FILE", help="detections, and any station table or GPS truth")
     add("--stations", action="append", default=[], metavar="S", help="a station table or 'atlantic'; may be repeated")
     add("--tag", metavar="ID", help="only this bird")
+    add("--tags", action="append", default=[], metavar="ID,ID", help="the team's tags; any other is left out")
     add("--column", type=_pair, action="append", default=[], metavar="OURS=YOURS", help="as in signal=Pwr")
     add("--logged-at", metavar="STATION", help="for one receiver's file with no station column")
     add("--date-order", choices=dates.DATE_ORDERS, help="for dates such as 03/04/2021")
@@ -191,9 +194,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         args = _parser().parse_args(argv)
         args.run(args)
+        sys.stdout.flush()
     except InputError as error:
         say(f"yagitrack: {error}")
         return 2
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError) and (error.errno != errno.EINVAL or error.filename):  # as on Windows
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # its reader has had enough, as `head` does
     except KeyboardInterrupt:
         return 130
     return 0

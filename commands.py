@@ -46,7 +46,7 @@ def _options(args: argparse.Namespace) -> ReadOptions:
     given = {
         name: getattr(args, name) for name in ("date_order", "time_zone", "encoding", "declination", "tag", "logged_at")
     }
-    return ReadOptions(columns=dict(args.column), keep=tuple(args.keep), **given)
+    return ReadOptions(columns=dict(args.column), keep=tuple(args.keep), tags=tuple(args.tags), **given)
 
 
 def _settings(args: argparse.Namespace) -> Settings:

@@ -10,9 +10,11 @@ python run.py bench [NAME ...]       the benchmarks
 
 import hashlib
 import os
+import platform
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tempfile
 import venv
 from pathlib import Path
@@ -21,12 +23,33 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 COMMANDS = ("serve", "track", "events", "inspect", "tune", "calibrate", "learn", "coverage", "--version")
+COMPILED = "numba,llvmlite,numpy,scipy,pandas,pyarrow,pyogrio,pyproj,shapely,orjson,tzfpy,pydantic-core"
+"""Building one of these would take a compiler and most of an hour."""
+NEWEST = {
+    "linux-x86_64": (3, 14), "linux-aarch64": (3, 14), "win-amd64": (3, 15), "macosx-arm64": (3, 15),
+    "macosx-x86_64": (3, 13),
+}  # fmt: skip
+"""The newest Python for which they all had wheels in December 2026."""
 
 
 def python(*args: object, cwd: object = None) -> int:
     """Run the environment's Python. -P keeps the working folder off its path."""
     command = [str(PYTHON), "-P", *map(str, args)]
     return subprocess.call(command, cwd=None if cwd is None else str(cwd))
+
+
+def lacks_wheels() -> str:
+    """Why this Python probably cannot install the compiled libraries, or nothing if it should."""
+    system, version = sysconfig.get_platform().lower(), sys.version_info[:2]
+    if system.startswith("macosx"):
+        system = f"macosx-{platform.machine()}"  # a universal build names both
+    usual = not sysconfig.get_config_var("Py_GIL_DISABLED") and platform.python_implementation() == "CPython"
+    musl = "musl" in str(sysconfig.get_config_var("HOST_GNU_TYPE"))
+    if usual and not musl and version <= NEWEST.get(system, (0, 0)):
+        return ""
+    advice = "Use the usual 64-bit Python 3.11 to 3.13 from python.org"
+    advice += ", in its x64 form" * system.startswith("win") + ", on a Linux with glibc" * musl
+    return f"Some libraries have no ready-made build for Python {version[0]}.{version[1]} on {system}. {advice}."
 
 
 def install(development: bool) -> None:
@@ -37,6 +60,8 @@ def install(development: bool) -> None:
     installed = stamp.read_text().split() if stamp.exists() and PYTHON.exists() else []
     if digest in installed and ("dev" in installed or not development):
         return
+    if no_wheels := lacks_wheels():
+        print(no_wheels, "Trying anyway, in case some have appeared.", flush=True)
     print("Installing into .venv. This takes a few minutes and needs the network, once.", flush=True)
     if not PYTHON.exists() or python("-c", "import pip"):
         try:
@@ -44,8 +69,9 @@ def install(development: bool) -> None:
         except (OSError, subprocess.CalledProcessError) as error:
             sys.exit(f"Could not make {VENV}: {error}. On Debian or Ubuntu, install python3-venv.")
     target = ".[dev,cluster]" if development else "."
-    if python("-m", "pip", "install", "--quiet", "--disable-pip-version-check", "-e", target, cwd=ROOT):
-        sys.exit("The install failed: see pip's message above. Run this again once that is mended.")
+    options = "--quiet", "--disable-pip-version-check", "--prefer-binary", f"--only-binary={COMPILED}"
+    if python("-m", "pip", "install", *options, "-e", target, cwd=ROOT):
+        sys.exit(no_wheels or "The install failed: see pip's message above. Run this again once that is mended.")
     stamp.write_text(digest + " dev" * development)
 
 
@@ -62,7 +88,7 @@ def check() -> int:
 
 def main(args: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036
-        sys.exit("yagitrack needs Python 3.11 or later.")
+        sys.exit(f"yagitrack needs Python 3.11 or later, and this is {platform.python_version()}.")
     first = args[0] if args else ""
     install(development=first in ("test", "check", "bench"))
     if first == "test":

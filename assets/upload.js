@@ -6,8 +6,9 @@
 
   function send(files, to = USUAL) {
     if (!files.length) return;
-    const { mostBytes, refusal } = document.getElementById("upload-area").dataset;
+    const { mostBytes, refusal, mostFiles, tooMany } = document.getElementById("upload-area").dataset;
     if (files.reduce((sum, file) => sum + file.size, 0) > Number(mostBytes)) return say(refusal, "error");
+    if (files.length > Number(mostFiles)) return say(tooMany, "error");
     const form = new FormData();
     files.forEach((file) => form.append("files", file));
     const request = new XMLHttpRequest();

@@ -9,6 +9,10 @@ class NoDetections(InputError):
     """The files hold only station tables or GPS tracks."""
 
 
+class NothingInIt(InputError):
+    """A file is empty, or damaged past reading. Among others that are sound, it is skipped with a notice."""
+
+
 class MissingTable(InputError):
     """The detections need a station table that was not given."""
 

@@ -94,7 +94,8 @@ def register(app: Dash, services: Services) -> None:
     @app.callback(
         Output(GRID, "rowData"), Output(GRID, "columnDefs"), Output(COUNT, "children"), Output(MORE, "data"),
         Output(CHECK, "children"), tabs.news(tabs.SEASON),
-        Input(STAYS, "value"), Input(AGAIN, "data"), Input(WAKE, "data"), State(VIEW, "value"), *shown_now, prevent_initial_call=True,
+        Input(STAYS, "value"), Input(AGAIN, "data"), Input(WAKE, "data"), State(VIEW, "value"), *shown_now,
+        prevent_initial_call=True,
     )  # fmt: skip
     def fill(
         _: float,

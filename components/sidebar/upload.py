@@ -6,10 +6,12 @@ import shutil
 import time
 from dataclasses import replace
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
 from typing import Any, TypedDict
 
 from dash import ALL, Dash, Input, State, ctx, dcc, html, set_props
-from flask import request
+from flask import Request, request
+from werkzeug.exceptions import RequestEntityTooLarge
 
 from ...core import documents
 from ...core.errors import AmbiguousInput, InputError, MissingTable, NoDetections
@@ -17,6 +19,7 @@ from ...core.geo.area import Area
 from ...core.observations import calibration
 from ...core.readers import Contents
 from ...core.readers.formats import gis
+from ...core.readers.formats.motus_database import SIDECARS
 from ...core.readers.linking import assembly
 from ...core.readers.parsing.context import ReadOptions
 from ...core.readers.tables import truth
@@ -46,6 +49,7 @@ class Pending(TypedDict):
 def layout() -> html.Div:
     button = html.Button(["Open files", html.Small(" or drop them anywhere")], "upload", className="drop opens-files")
     limit: dict[str, Any] = {"data-most-bytes": limits.UPLOAD_BYTES, "data-refusal": limits.TOO_LARGE_TO_UPLOAD}
+    limit |= {"data-most-files": limits.UPLOAD_FILES, "data-too-many": limits.TOO_MANY_TO_UPLOAD}
     return html.Div([button, dcc.Store(ARRIVED), dcc.Store(PENDING), file_dialog.layout()], "upload-area", **limit)
 
 
@@ -53,6 +57,12 @@ def _kind(path: Path) -> str:
     if documents.recognises(path):
         return MAP if gis.is_json(documents.read(path)) else DOCUMENT
     return MAP if gis.recognises(path) else DATA
+
+
+class _Upload(Request):
+    def _get_file_stream(self, *_: Any, **__: Any) -> Any:
+        """Each file that spills to disk stays open, and macOS allows only 256."""
+        return SpooledTemporaryFile(limits.UPLOAD_BYTES // 128)
 
 
 class Inbox:
@@ -65,11 +75,13 @@ class Inbox:
         for old in self.folder.glob("*"):
             if time.time() - old.stat().st_mtime > KEPT_S:
                 shutil.rmtree(old, ignore_errors=True)
-        key = secrets.token_hex(16)
+        key, folders = secrets.token_hex(16), dict[str, int]()
         for number, file in enumerate(request.files.getlist("files")):
             name = re.sub(r'[<>:"/\\|?*\x00-\x1f]', "_", file.filename or "").strip(". ")[-60:] or "file"
-            path = self.folder / key / f"{number:05}" / name
-            path.parent.mkdir(parents=True)
+            database = re.sub(f"({'|'.join(SIDECARS)})$", "", name)  # which must lie beside its journal
+            path = self.folder / key / f"{folders.setdefault(database, number):05}" / name
+            path = path if not path.exists() else self.folder / key / f"{number:05}" / name
+            path.parent.mkdir(parents=True, exist_ok=True)
             file.save(path)
         return key
 
@@ -122,14 +134,18 @@ def _set_area(catalog: Catalog, dataset: str, area: Area) -> None:
 
 def register(app: Dash, services: Services) -> None:
     catalog = services.catalog
-    inbox = Inbox(catalog.workspace)
+    inbox, app.server.request_class = Inbox(catalog.workspace), _Upload
 
     @app.server.post("/upload")
     def receive() -> tuple[dict[str, str], int]:
         request.max_content_length = limits.UPLOAD_BYTES + (1 << 20)
         if (request.content_length or 0) > request.max_content_length:
             return {"error": limits.TOO_LARGE_TO_UPLOAD}, 413
-        return {"key": inbox.receive()}, 200
+        request.max_form_parts = limits.UPLOAD_FILES
+        try:
+            return {"key": inbox.receive()}, 200
+        except RequestEntityTooLarge:
+            return {"error": limits.TOO_MANY_TO_UPLOAD}, 413
 
     @app.callback(
         Input(ARRIVED, "data"), Input(file_dialog.OPEN, "n_clicks"), State(file_dialog.answer_id(ALL, ALL), "value"),

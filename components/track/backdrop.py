@@ -23,6 +23,7 @@ from ..sidebar.upload import MAP, Inbox
 from ..state import SELECTION, Selection, go_to
 from ..widgets import CREDIT, options
 
+OSM_LICENCE = "https://www.openstreetmap.org/copyright"
 ARRIVED, NAME, REMOVE, ONLINE = (f"layer-{part}" for part in ("arrived", "name", "remove", "online"))
 
 
@@ -98,7 +99,8 @@ def register(app: Dash, services: Services) -> None:
         Output(NAME, "children"), Output(REMOVE, "hidden"), Output("map-credit", "children"),
         Input(SELECTION, "data"), Input(ONLINE, "value"), prevent_initial_call=True,
     )  # fmt: skip
-    def show(selection: Selection, online: list[str]) -> tuple[str, bool, str]:
+    def show(selection: Selection, online: list[str]) -> tuple[str, bool, Any]:
         layer, tiles = catalog.workspace.layer(selection["dataset"]), services.tiles if online else None
-        credit = "© OpenStreetMap contributors" if tiles == OPEN_STREET_MAP else urlsplit(tiles or "").hostname
+        licence = html.A("© OpenStreetMap contributors", href=OSM_LICENCE, target="_blank", rel="noreferrer")
+        credit = licence if tiles == OPEN_STREET_MAP else urlsplit(tiles or "").hostname
         return layer[0] if layer else "", not layer, credit or CREDIT

@@ -16,6 +16,8 @@ from ..support.arrays import Array, Values
 PAPER_B = 0.3013
 PAPER_P0 = 4.8916e-11
 Z_MAX = 255.0
+DB_PER_SETTING = 90 / 99
+"""Of a Lotek's gain, by the Motus team's reading of its product sheet: 90 dB over the settings 0 to 99."""
 DB = 10 / np.log(10)
 """Decibels in one natural-log unit of power."""
 

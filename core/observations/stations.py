@@ -24,6 +24,9 @@ STATION_COLUMNS = [
     "antenna", "receiver", "frequency_mhz", "start", "end", "clock_offset_s", "out_of_service",
 ]  # fmt: skip
 
+SETTING_DB = "gain_setting_db"
+"""A further column, where a receiver's own files show that its antennas were set to different gains."""
+
 BOUNDS = {
     "lat": (-89.0, 89.0),
     "lon": (-180.0, 180.0),
@@ -151,6 +154,7 @@ def antenna_records(stations: pd.DataFrame, projection: Projection, surface_m: f
     records["length"] = directed * np.array([yagi.yagi_length(n) for n in elements])
     records["k0"] = yagi.wavenumber(known_or("frequency_mhz", usual_frequency_mhz(stations)))
     records["p0"] = np.array([*map(usual_p0, receivers)]) * 10 ** ((yagi.PAPER_GAIN_DB - gain_db) / 10)
+    records["p0"] /= 10 ** (known_or(SETTING_DB, 0.0) / 10) if SETTING_DB in stations else 1
     records["counts"] = [receiver == "lotek" for receiver in receivers]
     records["b"] = np.where(records["counts"], PAPER_B, 1.0)
     records["reference_db"] = [RECEIVERS[receiver].reference_db for receiver in receivers]

@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections import defaultdict
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files as package_files
@@ -12,7 +13,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import AmbiguousInput, InputError, NoDetections
+from ..errors import AmbiguousInput, InputError, MissingTable, NoDetections, NothingInIt
 from ..observations.calibration import SAVED_CALIBRATION, Calibration
 from ..observations.dataset import Dataset, Source
 from ..observations.records import Records
@@ -21,8 +22,8 @@ from ..support import limits
 from ..support.progress import Progress, unwatched
 from ..support.wording import listed
 from . import formats
-from .formats import delimited
-from .linking import assembly, matching, wearers
+from .formats import ctt, delimited, motus_database
+from .linking import assembly, matching, naming, wearers
 from .parsing import cells, dates
 from .parsing.columns import ALIASES, KNOWN, plain
 from .parsing.context import ReadLog, ReadOptions
@@ -52,7 +53,7 @@ def load(
 
     ``stations`` is a file, the pair of motus.org downloads, or ``"atlantic"``, and
     ``calibration`` what ``calibrate`` made, or its file. The options are
-    ``columns``, ``date_order``, ``time_zone``, ``encoding``, ``declination``, ``tag``, ``keep`` and
+    ``columns``, ``date_order``, ``time_zone``, ``encoding``, ``declination``, ``tag``, ``tags``, ``keep`` and
     ``logged_at``.
     """
     tables = [stations] if isinstance(stations, str | os.PathLike) else stations or []
@@ -74,13 +75,14 @@ def _atlantic_stations() -> pd.DataFrame:
         return station_table.read(delimited.read(stream, ATLANTIC, ReadLog()))
 
 
-def describe(file: FilePath) -> Source:
+def describe(file: FilePath, checked: bool | None = None) -> Source:
+    """A database may be huge, so unless ``checked`` says otherwise it gets no checksum."""
     path = Path(file)
     try:
         with path.open("rb") as stream:
             size, is_database = path.stat().st_size, stream.read(16) == formats.SQLITE
             stream.seek(0)
-            skipped = is_database or size > limits.TEXT_BYTES
+            skipped = not (checked if checked is not None else not is_database and size <= limits.TEXT_BYTES)
             return Source(path.name, size, "" if skipped else hashlib.file_digest(stream, "sha256").hexdigest())
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
@@ -100,32 +102,54 @@ class Contents:
         self.log = ReadLog(_checked(options), progress, sample)
         self.found: dict[str, list[pd.DataFrame]] = defaultdict(list)
         self.names: list[str] = []
-        self.arguments = *map(str, files), *(f"--stations={table}" for table in stations), *options.arguments()
+        self.arguments = *map(str, files), *(f"--stations={table}" for table in stations), *self.log.options.arguments()
         self.built_in = any(str(file).casefold() == ATLANTIC for file in stations)
         tables = [file for file in stations if str(file).casefold() != ATLANTIC]
-        self.sources = tuple(map(describe, [*files, *tables]))
-        skipped = [problem for file in files for problem in self._add(Path(file), as_stations=False)]
-        skipped += [problem for file in tables for problem in self._add(Path(file), as_stations=True)]
-        if skipped and not self.found["detections"]:
-            raise skipped[0]
+        for file in (*files, *tables):
+            describe(file, checked=False)  # a missing file is named before any is read
+        with ThreadPoolExecutor(1) as pool:
+            sources = pool.submit(tuple, map(describe, [*files, *tables]))
+            self._add_all(files, tables)
+        self.sources: tuple[Source, ...] = sources.result()
 
-    def _add(self, path: Path, as_stations: bool) -> list[InputError]:
-        """Returns the faults of sheets and members that were skipped for not being any known table."""
-        skipped: list[InputError] = []
+    def _add_all(self, files: Sequence[FilePath], tables: Sequence[FilePath]) -> None:
+        for file in (file for file in map(Path, files) if not _is_a_sidecar(file)):
+            self._add(file, as_stations=False)
+        for table in tables:
+            count = len(self.log.skipped)
+            self._add(Path(table), as_stations=True)
+            if self.log.skipped[count:] and not self.found.keys() - {"detections"}:
+                raise self.log.skipped[count]
+        if self.log.skipped and not self.found["detections"] and (files or not tables):
+            raise self.log.skipped[0]
+
+    def _add(self, path: Path, as_stations: bool) -> None:
         for part in formats.parts(path, path.name, self.log):
-            kind, content = part.kind, part.content
-            if isinstance(content, Table):
-                if part.optional and sum(map(content.has, ALIASES)) < 3:
-                    self.log.note(f"{part.name} has no columns that yagitrack knows, and was skipped.")
-                    skipped.append(_question(content))
-                    continue
-                kind = _kind(content)
-                kind = "stations" if as_stations and not part.optional and kind in ("detections", "truth") else kind
-                content = _READERS[kind](content)
-            if not (as_stations and kind == "detections"):
+            try:
+                kind, content = (
+                    self._read(part, as_stations) if isinstance(part.content, Table) else (part.kind, part.content)
+                )
+            except NothingInIt as cause:
+                self.log.skip(cause)
+                continue
+            if kind and not (as_stations and kind == "detections"):
                 self.found[kind].append(content)
                 self.names += [path.name] * (kind == "detections")
-        return skipped
+
+    def _read(self, part: formats.Part, as_stations: bool) -> tuple[str, Any]:
+        """Its kind and content. The kind is empty for a sheet or a member that is no known table."""
+        table = part.content
+        if ctt.holds_no_hits("", table.headers) or (table.has("node") and not any(map(table.has, ("lat", "signal")))):
+            raise NothingInIt(f"{part.name} is one of a station's own logs, with no detections.")
+        kind = _kind(table)
+        if part.optional and sum(map(table.has, ALIASES)) < 3 and kind != "birds":
+            self.log.note(f"{part.name} has no columns that yagitrack knows, and was skipped.")
+            self.log.skipped.append(_question(table))
+            return "", None
+        kind = "stations" if as_stations and not part.optional and kind in ("detections", "truth") else kind
+        if kind != "detections":
+            table.without_damage(spared=kind == "nodes")
+        return kind, _READERS[kind](table)
 
     def station_table(self) -> pd.DataFrame | None:
         """The user's own tables. A database's deployments fill in only the stations that those lack."""
@@ -170,10 +194,14 @@ class Contents:
 
     def _at_one_station(self, hits: pd.DataFrame, table: pd.DataFrame | None) -> pd.DataFrame:
         """For the files of one receiver, which have no need of a station column."""
-        if not self.log.nameless:
+        nameless = (hits[["station", "serial", "deployment"]] == "").all(axis=1) & hits["lat"].isna()
+        if not (self.log.nameless and nameless.any()):
             return hits
         names, question = [] if table is None else table["station"].unique().tolist(), self.log.nameless[0]
         name = self.log.options.logged_at or (names[0] if len(names) == 1 else None)
+        if name is None and table is None and hits["channel"][nameless].all():
+            advice = "add a station table: drop it on the page, or use --stations"
+            raise MissingTable(f"{listed(hits['file'][nameless])} gives no position, so {advice}.")
         if name is None:
             advice = f"{question.advice} If they are all from one station, name it with --logged-at NAME."
             unknown = any(plain(header) not in KNOWN for header in question.choices)
@@ -184,14 +212,14 @@ class Contents:
             )
             raise AmbiguousInput(question.cause, advice, *asked)
         self.log.note(f"Hits with no station were taken to be at {name}.")
-        nameless = (hits[["station", "serial", "deployment"]] == "").all(axis=1) & hits["lat"].isna()
         return hits.assign(station=hits["station"].mask(nameless, name))
 
     def records(self) -> Records:
+        """Only once, since it lets go of the detections as read."""
         if not self.found["detections"]:
             given = listed(source.name for source in self.sources) or "an empty list of files"
             raise NoDetections(f"No detections in {given}. They need the columns tag, time, station, port and signal.")
-        hits = assembly.not_empty(pd.concat(self.found["detections"], ignore_index=True), self.log)
+        hits = assembly.in_order(pd.concat(self.found.pop("detections"), ignore_index=True), self.log)
         limits.check_rows(len(hits), listed(self.names))
         table = self.station_table()
         if self.built_in or (table is None and _on_the_atlantic_towers(hits, self.log)):
@@ -201,10 +229,18 @@ class Contents:
                 if table is None
                 else pd.concat([table, built_in[~built_in["station"].isin(table["station"].str.upper())]])
             )
+        hits = hits if self.log.options.logged_at else naming.by_file_name(hits, table, self.log)
         hits = nodes.placed(self._at_one_station(hits, table), self.found["nodes"])
+        self.log.gather()
         self.log.birds += self.found["birds"]
         records = assembly.assemble(listed(self.names, 2), hits, table, self.log)
         return replace(records, truth=truth.assigned(self.truth(), records.hits["tag"].unique()), sources=self.sources)
+
+
+def _is_a_sidecar(path: Path) -> bool:
+    """Of a database, which brings it in itself."""
+    stem, dash, ending = path.name.rpartition("-")
+    return dash + ending in motus_database.SIDECARS and bool(stem) and path.with_name(stem).is_file()
 
 
 def _checked(options: ReadOptions) -> ReadOptions:
@@ -216,7 +252,8 @@ def _checked(options: ReadOptions) -> ReadOptions:
         raise InputError(f"The declination must be from -180 to 180 degrees, not {options.declination:g}.")
     if options.time_zone:
         dates.zone(options.time_zone)
-    return options
+    tags = [options.tags] if isinstance(options.tags, str) else options.tags or ()
+    return replace(options, tags=tuple(filter(None, (cells.text(one) for own in tags for one in str(own).split(",")))))
 
 
 def _question(table: Table) -> InputError:

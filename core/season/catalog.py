@@ -13,6 +13,7 @@ from ..observations.flight import Flight
 from ..observations.records import Records
 from ..observations.season import Check
 from ..readers import Contents, FilePath, describe
+from ..readers.formats.motus_database import unfinished
 from ..readers.parsing.context import ReadOptions
 from ..settings import Settings
 from ..support.arrays import content_hash
@@ -60,12 +61,18 @@ class Catalog:
     ) -> str:
         """Read files into the workspace, unless these very files are already there with their edits."""
         sources = {file: describe(file) for file in (*files, *stations) if file in files or Path(file).exists()}
-        marks = [
-            source if source.sha256 else (source, Path(file).stat().st_mtime_ns) for file, source in sources.items()
-        ]
-        key = content_hash(
-            marks, [str(file) for file in stations if file not in sources], options, *filter(None, [options.logged_at])
-        )
+
+        def key_of(marks: list[object]) -> str:
+            built_in = [str(file) for file in stations if file not in sources]
+            return content_hash(marks, built_in, options, *filter(None, [options.logged_at, options.tags]))
+
+        # Up to release 1.1 a database was known by its file's time, which an upload or a copy changes.
+        key = key_of([own if own.sha256 else (own, Path(file).stat().st_mtime_ns) for file, own in sources.items()])
+        if self.workspace.revision(key) is None:
+            whole = [own if own.sha256 else describe(file, checked=True) for file, own in sources.items()]
+            key = key_of(
+                [*whole, *(describe(own) for file in files for own in unfinished(Path(file)) if own not in sources)]
+            )
         if self.workspace.revision(key) is None:
             self.add(key, Contents(files, stations, options, progress).records())
         elif self.workspace.lacks_context(key):

@@ -2,9 +2,16 @@
 
 import os
 import secrets
-from pathlib import Path
+from pathlib import Path, PurePath
+from urllib.parse import quote
 
 from ..errors import InputError
+
+
+def sqlite_uri(path: PurePath) -> str:
+    """For reading only, from an absolute path. SQLite takes no host in a URI, so a share's server goes in the path."""
+    posix = path.as_posix().replace("//?/UNC/", "//").removeprefix("//?/")
+    return f"file://{'/' * (not posix.startswith('/'))}{quote(os.fsencode(posix), '/:')}?immutable=1"
 
 
 def write_atomically(path: Path, data: bytes) -> None:

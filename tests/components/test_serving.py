@@ -98,6 +98,17 @@ def test_an_oversized_upload_is_refused_before_it_is_read(client):
     assert reply.status_code == 413 and "by path" in reply.json["error"]
 
 
+def test_a_season_of_hourly_files_can_be_dropped_at_once(client, monkeypatch, tmp_path):
+    def drop(*names):
+        return client("127.0.0.1").post("/upload", data={"files": [(io.BytesIO(b"x"), name) for name in names]})
+
+    inbox, names = Inbox(Workspace(tmp_path / "workspace")), [f"{number}.csv" for number in range(1200)]
+    assert len(inbox.files([drop(*names).json["key"]])) == 1200
+    assert len({file.parent for file in inbox.files([drop("a.motus", "a.motus-journal").json["key"]])}) == 1
+    monkeypatch.setattr(limits, "UPLOAD_FILES", 1000)
+    assert drop(*names).json == {"error": limits.TOO_MANY_TO_UPLOAD}
+
+
 def test_eight_users_each_get_their_own_result(server):
     moves = users.crowd(server, 8, seconds=60, most_moves=1)
     assert len(moves) == 8 and users.wrong(moves) == 0

@@ -20,3 +20,9 @@ def test_night_runs_from_sunset_to_sunrise():
     ((dusk_s, dawn_s),) = daylight.nights(noon_s, noon_s + 86400, 42.583, -80.397)
     assert daylight.hours_after_sunset(dusk_s, 42.583, -80.397) == pytest.approx(0, abs=0.05)
     assert (dawn_s - dusk_s) / 3600 == pytest.approx(9.6, abs=0.1)
+
+
+def test_a_morning_is_before_the_next_sunset_and_the_sea_keeps_the_shores_time():
+    morning_s = pd.Timestamp("2022-08-20 14:00Z").timestamp()
+    assert daylight.hours_after_sunset(morning_s, 40.6, -71.0) == pytest.approx(-9.55, abs=0.1)
+    assert daylight.local_time(morning_s, 40.6, -71.0).isoformat().endswith("10:00:00-04:00")

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+import scipy
 from scipy.special import softmax
-from scipy.stats import t
 
 from ...compiled import Mapper, on_one_core
 from ...estimators.listening import Heard
@@ -45,8 +45,8 @@ def _draws(flight: Flight) -> Array:
 
 def _weights(draws: Array, drawn: tuple[float, float], middles: Array, scales: Array) -> Array:
     """By scale, middle, pass and draw: the prior that those two give, over the one that was drawn from."""
-    wanted = t.pdf(draws, FREEDOM, middles[:, None, None], scales[:, None, None, None])
-    return wanted / t.pdf(draws, FREEDOM, *drawn)
+    wanted = scipy.stats.t.pdf(draws, FREEDOM, middles[:, None, None], scales[:, None, None, None])
+    return wanted / scipy.stats.t.pdf(draws, FREEDOM, *drawn)
 
 
 def _moments(values: Array, chances: Array) -> tuple[float, float]:
@@ -56,7 +56,7 @@ def _moments(values: Array, chances: Array) -> tuple[float, float]:
 def from_draws(pace: Array, height: Array, power: Array) -> Habit:
     """Each by pass and draw."""
     prior, (paces, heights, powers) = (
-        t.logpdf(REACH, FREEDOM),
+        scipy.stats.t.logpdf(REACH, FREEDOM),
         (REACH * usual_scales()[kind] for kind in (PACE, ALTITUDE, POWER)),
     )
     weights = _weights(pace, (0, WIDE.speed_sd), paces, SHARES * USUAL.speed_sd)

@@ -13,9 +13,10 @@ DOUBTFUL, DEPRECATED, DATE, UNREACHABLE, OUT_OF_SERVICE = (
     "doubtful run", "deprecated batch", "implausible date", "unreachable", "antenna out of service",
 )  # fmt: skip
 REPEAT, FILTERED = "repeated an hour apart", "marked false in your own filter"
+NOISE, UNLISTED, UNVALIDATED = "no regular bursts", "not in your list of tags", "validated is 0"
 SCREENS = {
     "doubtful": DOUBTFUL, "deprecated": DEPRECATED, "dates": DATE, "unreachable": UNREACHABLE, "repeats": REPEAT,
-    "filters": FILTERED,
+    "filters": FILTERED, "noise": NOISE, "unlisted": UNLISTED, "unvalidated": UNVALIDATED,
 }  # fmt: skip
 """The name by which each screen is undone, and the reason that it gives."""
 

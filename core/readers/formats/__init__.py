@@ -13,17 +13,17 @@ from typing import IO, NamedTuple
 
 import pandas as pd
 
-from ...errors import InputError
+from ...errors import InputError, NothingInIt
 from ...support import limits
 from ..parsing.context import ReadLog
 from ..parsing.table import Table
-from . import delimited, dta, gpx, motus_database, r_data, workbook
+from . import ctt, delimited, dta, gpx, motus_database, r_data, workbook
 
 SQLITE = b"SQLite format 3\0"
 _PACKERS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
 _PULSE = re.compile(rb"^(p\d+,\d{9,10}\.\d+,-?[\d.]+,-?[\d.]+|S,\d{9,10}[\d.]*,\d+,-\w|G,\d{9,10},)", re.MULTILINE)
 _CTT_ON_A_GNOME = re.compile(rb"^T\d+,\d{9,10}(\.\d+)?,[0-9A-Fa-f]{8,10},-?\d", re.MULTILINE)
-_NOT_DATA = re.compile(r"(?i)\.(md|pdf|docx|png|jpg|r|html)$|\bCTT-\w+-(gps|log|sensor-data|node-health)\.")
+_NOT_DATA = re.compile(r"(?i)\.(md|pdf|docx|png|jpg|r|html)$")
 BROKEN = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError, RuntimeError)
 DEEPEST = 3
 
@@ -39,7 +39,18 @@ class Part(NamedTuple):
 
 
 def parts(path: Path, name: str, log: ReadLog, depth: int = 0) -> Iterator[Part]:
+    """A file that holds nothing is skipped, and ``log`` is told why."""
     log.progress(0, f"Reading {name}")
+    log.names.append(name)
+    try:
+        if ctt.holds_no_hits(name.rpartition(": ")[2]):
+            raise NothingInIt(f"{name} is one of a station's own logs, with no detections.")
+        yield from _parts(path, name, log, depth)
+    except NothingInIt as cause:
+        log.skip(cause)
+
+
+def _parts(path: Path, name: str, log: ReadLog, depth: int) -> Iterator[Part]:
     with path.open("rb") as stream:
         head = stream.read(1 << 16)
         stream.seek(0)
@@ -92,7 +103,7 @@ def _archive(stream: IO[bytes], name: str, log: ReadLog, depth: int) -> Iterator
     try:
         archive = zipfile.ZipFile(stream)
     except BROKEN:
-        raise InputError(f"{name} is a damaged zip or workbook. It may be cut short.") from None
+        raise NothingInIt(f"{name} is a damaged zip or workbook. It may be cut short.") from None
     members = [
         m for m in archive.infolist() if not m.is_dir() and not re.search(r"(^|/)\.[^/]*$|__MACOSX/", m.filename)
     ]
@@ -112,11 +123,17 @@ def _archive(stream: IO[bytes], name: str, log: ReadLog, depth: int) -> Iterator
         if member.flag_bits & 1 or member.compress_type not in (0, 8, 12, 14):
             raise InputError(f"{inner} is encrypted, or packed in an unusual way. Unpack it first.")
         try:
-            packed = archive.open(member)
-        except BROKEN:
-            raise InputError(f"{inner} is damaged.") from None
-        for part in _unpacked(packed, inner, log, depth):
-            yield part._replace(optional=part.optional or len(members) > 1)
+            for part in _unpacked(_opened(archive, member, inner), inner, log, depth):
+                yield part._replace(optional=part.optional or len(members) > 1)
+        except NothingInIt as cause:
+            log.skip(cause)
+
+
+def _opened(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -> IO[bytes]:
+    try:
+        return archive.open(member)
+    except BROKEN:
+        raise NothingInIt(f"{name} is damaged.") from None
 
 
 def _unpacked(packed: IO[bytes], name: str, log: ReadLog, depth: int) -> Iterator[Part]:
@@ -124,7 +141,7 @@ def _unpacked(packed: IO[bytes], name: str, log: ReadLog, depth: int) -> Iterato
     with tempfile.TemporaryDirectory(prefix="yagitrack-") as folder:
         path, most = Path(folder, "unpacked"), limits.UNPACKED_BYTES
         with path.open("wb") as out:
-            while block := _next_block(packed, name):
+            for block in _blocks(packed, name, log):
                 if not out.tell() and r_data.recognises(block):
                     most = limits.UNPACKED_IN_MEMORY_BYTES
                 log.unpacked_bytes += out.write(block)
@@ -134,8 +151,12 @@ def _unpacked(packed: IO[bytes], name: str, log: ReadLog, depth: int) -> Iterato
         yield from parts(path, name, log, depth + 1)
 
 
-def _next_block(packed: IO[bytes], name: str) -> bytes:
+def _blocks(packed: IO[bytes], name: str, log: ReadLog) -> Iterator[bytes]:
+    """Of one that is cut short, as much as there is. One whose check fails is not to be trusted at all."""
     try:
-        return packed.read(1 << 22)
+        while block := packed.read1(1 << 22):  # type: ignore[attr-defined]
+            yield block
+    except EOFError:
+        log.note_loss(f"{name} is cut short. What was left of it was read.")
     except BROKEN:
-        raise InputError(f"{name} cannot be unpacked. It is damaged or cut short.") from None
+        raise NothingInIt(f"{name} cannot be unpacked. It is damaged or cut short.") from None

@@ -7,33 +7,44 @@ and a stray byte in a comment does no harm.
 import codecs
 import csv
 import io
-from collections.abc import Callable
+import re
+from collections import deque
+from collections.abc import Callable, Iterator
 from itertools import chain, islice
-from typing import IO
+from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from ...errors import InputError
+from ...errors import InputError, NothingInIt
 from ...support import limits
+from ...support.arrays import Array
+from ..parsing.columns import ALIASES, plain
 from ..parsing.context import ReadLog
-from ..parsing.table import Table, header_row, tidy, wanted
+from ..parsing.table import Table, few, header_row, tidy, wanted
+from . import ctt
 
 HEAD_BYTES = 1 << 18
 HEAD_LINES, LONGEST_LINE = 60, 120_000
 SEPARATORS = ",;\t|"
 BLOCK_BYTES = 1 << 24
+_HOLE = re.compile(rb"\0{8,}")
+"""What a power cut leaves in a file."""
+_JUNK = "[\ufffd\x01-\x08\x0e-\x1a]"
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+Report = Callable[[int, bytes], None]
+"""Is told how many rows have been read, and shown the latest text."""
 
 
 def read(stream: IO[bytes], name: str, log: ReadLog) -> Table:
     """The stream must have come through ``as_bytes_of_ascii``."""
     head = stream.read(HEAD_BYTES)
-    if not head.removeprefix(codecs.BOM_UTF8).strip():
-        raise InputError(f"{name} is empty.")
-    if head.count(0) > len(head) // 100 + 4:
-        raise InputError(f"{name} is not a table, or not in a format that yagitrack reads.")
+    if not head.removeprefix(codecs.BOM_UTF8).strip(b"\0 \t\r\n"):
+        raise NothingInIt(f"{name} is empty.")
+    if (_HOLE.sub(b"", head) if re.search(rb"[\r\n]", head) else head).count(0) > len(head) // 100 + 4:
+        raise NothingInIt(f"{name} is not a table, or not in a format that yagitrack reads.")
     lines = head.splitlines(keepends=True)[:HEAD_LINES]
     limits.check_columns(
         1 + max(line.count(separator) for line in lines[:3] for separator in SEPARATORS.encode()), name
@@ -45,25 +56,35 @@ def read(stream: IO[bytes], name: str, log: ReadLog) -> Table:
     separator = max(splits, key=lambda sep: header_row(splits[sep], log)[1])
     top = header_row(splits[separator], log)[0]
     headers = [header.strip() for header in splits[separator][top]]
+    if lost := ctt.lost_headers(texts):
+        log.note(f"{name} has no column names. It was read as a SensorStation's raw data.")
+        separator, top, headers = ",", -1, lost
     positions = [position for position, header in enumerate(headers) if wanted(header, log)] or [0]
     start = sum(map(len, lines[: top + 1]))
 
-    def report(rows: int) -> None:
+    def report(rows: int, text: bytes) -> None:
         limits.check_rows(rows, name)
         log.progress(0.8 * stream.tell() / size, f"Reading {name}")
+        if b"\0" in text and _HOLE.search(text):
+            log.note(f"{name} has a hole of zero bytes, as after a power cut. Any rows that were there are lost.")
 
-    size = stream.seek(0, io.SEEK_END)
+    size, damage = stream.seek(0, io.SEEK_END), dict[int, str]()
     stream.seek(start)
-    columns = (
-        None if f'{separator} "'.encode() in head else _read_regular(stream, separator, len(headers), positions, report)
-    )
+    spaced = f'{separator} "'.encode() in head
+    columns = None if spaced else _read_regular(stream, separator, len(headers), positions, report)
     if columns is None:
         stream.seek(start)
-        columns = _read_irregular(stream, separator, len(headers), positions, name, top + 1, report)
+        columns, numbers = _read_irregular(stream, separator, headers, positions, top + 2, damage, report)
+    else:
+        numbers = top + 2 + np.arange(len(columns[0]))
     decoded = [_as_text(column) for column in columns]
-    frame = pd.DataFrame({p: pd.array(text, dtype="str") for p, (text, _) in zip(positions, decoded, strict=True)})
-    frame.index += top + 2
-    return tidy(Table(name, headers, frame, log, guessed_encoding=any(guessed for _, guessed in decoded)))
+    frame = pd.DataFrame({p: text for p, (text, _) in zip(positions, decoded, strict=True)})
+    frame, guessed = frame.set_axis(numbers), [p for p, (_, guess) in zip(positions, decoded, strict=True) if guess]
+    if guessed:
+        junk = frame[guessed].apply(lambda cells: cells.str.contains(_JUNK)).any(axis=1)
+        if few(junk.sum(), len(frame)) and all("".join(frame[p][~junk]).isascii() for p in guessed):
+            frame, damage = frame[~junk], damage | dict.fromkeys(frame.index[junk], "has bytes that are not text.")
+    return tidy(Table(name, headers, frame, log, bool(guessed), damage))
 
 
 def as_bytes_of_ascii(stream: IO[bytes], name: str, log: ReadLog) -> IO[bytes]:
@@ -84,7 +105,7 @@ def as_bytes_of_ascii(stream: IO[bytes], name: str, log: ReadLog) -> IO[bytes]:
 
 
 def _read_regular(
-    stream: IO[bytes], separator: str, width: int, positions: list[int], report: Callable[[int], None]
+    stream: IO[bytes], separator: str, width: int, positions: list[int], report: Report
 ) -> list[pa.Array] | None:
     """The quick way. None if rows differ in length or a quote is left open, which could swallow rows.
 
@@ -107,52 +128,83 @@ def _read_regular(
         if quotes % 2:
             return None
         try:
-            parts.append(arrow_csv.read_csv(pa.BufferReader(block.getvalue()), *options))
+            part = arrow_csv.read_csv(pa.BufferReader(block.getvalue()), *options)
         except pa.ArrowInvalid:
             return None
-        report(sum(map(len, parts)))
+        if not parts and len(data) == BLOCK_BYTES:  # in a large file, a column that repeats itself is kept as codes
+            coded = [name for name in names if few(len(part[name].unique()), len(part))]
+            part = pa.table({name: part[name].dictionary_encode() if name in coded else part[name] for name in names})
+            options[2].column_types = part.schema
+        parts.append(part)
+        report(sum(map(len, parts)), data)
     return pa.concat_tables(parts).columns if parts else None
 
 
-def _read_irregular(
-    stream: IO[bytes],
-    separator: str,
-    width: int,
-    positions: list[int],
-    name: str,
-    above: int,
-    report: Callable[[int], None],
-) -> list[pa.Array]:
-    """Short rows are padded. A long row is refused, since its cells may have slipped a column."""
-    text = io.TextIOWrapper(stream, "latin-1", newline="")  # type: ignore[type-var]
-    rows = csv.reader(text, delimiter=separator, skipinitialspace=True, strict=True)
-    columns: list[list[bytes]] = [[] for _ in positions]
-    line = above + 1
+def _rows(stream: IO[bytes], separator: str, line: int) -> Iterator[tuple[int, list[str] | None, str]]:
+    """Each with its first line's number and its text. None for a line whose quotation mark would swallow the next."""
+    text, again, taken = io.TextIOWrapper(stream, "latin-1", newline=""), deque[str](), list[str]()  # type: ignore[type-var]
+
+    def lines() -> Iterator[str]:
+        while len(taken) < HEAD_LINES and (one := again.popleft() if again else text.readline()):
+            taken.append(one)
+            yield one
+
     try:
-        for row in rows:
-            if any(cell.strip() for cell in row[width:]):
-                raise InputError(
-                    f"{name}, line {line} has {len(row)} cells under {width} column names. "
-                    f"Look for a {separator!r} inside a value."
-                )
-            for column, position in zip(columns, positions, strict=True):
-                column.append(row[position].encode("latin-1") if position < len(row) else b"")
-            line = above + rows.line_num + 1
-            if len(columns[0]) % 50_000 == 0:
-                report(len(columns[0]))
-    except csv.Error:
-        raise InputError(f"{name}, line {line} has a quotation mark that is not closed properly.") from None
+        while True:
+            try:
+                for row in csv.reader(lines(), delimiter=separator, skipinitialspace=True, strict=True):
+                    yield line, row, taken[-1]
+                    line += len(taken)
+                    taken.clear()
+                return
+            except csv.Error:
+                yield line, None, taken[0]
+                line += 1
+                again.extendleft(taken[:0:-1])
+                taken.clear()
     finally:
         text.detach()
-    return [pa.array(column, pa.large_binary()) for column in columns]
 
 
-def _as_text(column: pa.Array) -> tuple[pa.Array, bool]:
-    """The column as text, and whether its encoding had to be guessed."""
+def _read_irregular(
+    stream: IO[bytes], separator: str, headers: list[str], positions: list[int], first: int, damage: dict[int, str],
+    report: Report,
+) -> tuple[list[pa.Array], Array]:  # fmt: skip
+    """The columns and the rows' numbers. A long row is ``damage``, since its cells may have slipped a column.
+
+    A short one is padded, unless it is one of few and may have been cut in its signal.
+    """
+    columns, numbers, cut, width = [list[bytes]() for _ in positions], [], [], len(headers)
+    signals = {position + 1 for position, header in enumerate(headers) if plain(header) in ALIASES["signal"]}
+    for line, row, text in _rows(stream, separator, first):
+        if row is None:
+            damage[line] = "has a quotation mark that is not closed properly."
+        elif any(cell.strip() for cell in row[width:]):
+            damage[line] = f"has {len(row)} cells under {width} column names. Look for a {separator!r} inside a value."
+        else:
+            if signals and len(row) < width and (len(row) in signals or (row[1:] and text[-1] not in "\r\n")):
+                cut.append(len(numbers))
+            for column, position in zip(columns, positions, strict=True):
+                column.append(row[position].encode("latin-1") if position < len(row) else b"")
+            numbers.append(line)
+        if line % 50_000 == 0 or "\0" in text:
+            report(len(numbers) + len(damage), text.encode("latin-1"))
+    cut = cut * few(len(cut), len(numbers))
+    damage |= {numbers[row]: "is cut short." for row in cut}
+    kept = np.delete(np.arange(len(numbers)), cut)
+    return [pa.array(column, pa.large_binary()).take(kept) for column in columns], np.array(numbers, int)[kept]
+
+
+def _as_text(column: pa.Array) -> tuple[Any, bool]:
+    """The column as text, or as codes for texts; and whether its encoding had to be guessed."""
+    if pa.types.is_dictionary(column.type):
+        coded = column.unify_dictionaries().combine_chunks()
+        texts, guessed = _as_text(coded.dictionary)
+        return pd.Categorical(texts).take(coded.indices.to_numpy()), guessed
     try:
-        return column.cast(pa.large_string()), False
+        return pd.array(column.cast(pa.large_string()), dtype="str"), False
     except pa.ArrowInvalid:
-        return pa.array([_decode(cell) for cell in column.to_pylist()], pa.large_string()), True
+        return pd.array([_decode(cell) for cell in column.to_pylist()], dtype="str"), True
 
 
 def _decode(data: bytes) -> str:

@@ -1,7 +1,7 @@
-"""Lotek's .DTA text dumps.
+"""The text that a Lotek SRX receiver downloads, often named .DTA.
 
-The layout is taken from descriptions of Motus's parser: no real file was at hand. Settings come in
-blocks, and apply to the records that follow them. A block of records is read by the names of its columns.
+Settings come in blocks, and apply to the records that follow them. A block of records is read by the names of its
+columns.
 """
 
 import io
@@ -13,7 +13,7 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
+from ...errors import InputError, NothingInIt
 from ...observations.stations import BOUNDS
 from ...support import limits
 from ...support.wording import listed
@@ -21,7 +21,6 @@ from ..parsing import cells, dates
 from ..parsing.context import ReadLog
 from ..tables import detections, hits
 
-NO_TAG = "999"
 _SETTING = re.compile(r"(receiver s/n|site code)\s*:\s*(.*)", re.IGNORECASE)
 _RECORD = re.compile(r"\S*\d\S*\s+\d\d?:\d\d")
 _NAMES = {
@@ -31,7 +30,7 @@ _NAMES = {
 }  # fmt: skip
 _NEEDED = {"date", "time", "tag", "port", "signal"}
 _USUAL = ["date", "time", "channel", "tag", "port", "signal"]
-_COLUMNS = ["time", "tag", "port", "signal", "station", "serial", "frequency_mhz", "channel"]
+_COLUMNS = ["time", "tag", "port", "signal", "station", "serial", "frequency_mhz", "channel", "gain"]
 _DAY_ZERO = date(1899, 12, 30)
 
 
@@ -56,25 +55,19 @@ def read(stream: IO[bytes], name: str, log: ReadLog) -> pd.DataFrame:
             log.dropped[reason] += len(lines)
             log.note_loss(f"{name} has {notice} {listed(lines)}.")
     if not dump.rows:
-        raise InputError(f"{name} is a Lotek dump with no readable detections. {log.last_loss}".strip())
-    if len(dump.gains) > 1:
-        log.note(
-            f"{name} has antennas at different gain settings ({listed(sorted(dump.gains))}), which shift the counts."
-        )
-    log.note(f"{name} names tags by Lotek code, which two tags may share.")
+        raise NothingInIt(f"{name} is a Lotek dump with no readable detections. {log.last_loss}".strip())
     table = pd.DataFrame(dump.rows, columns=_COLUMNS)
     options = replace(log.options, date_order=log.options.date_order or "mdy")
     found = hits.frame(
         tag=table["tag"],
-        time_s=dates.seconds(table["time"], options, log.note, name),
+        time_s=dates.logged(table["time"], table["tag"], options, log.note, name),
         signal=cells.numbers(table["signal"]),
         port=hits.ports(table["port"]),
-        receiver="lotek",
         **table[["station", "serial", "frequency_mhz", "channel"]],
     )
     if table["time"].str.match(r"\d{1,3} ").all():
         raise InputError(f"{name} counts days of the year, and gives no year. Export it again with dates.")
-    return detections.sound_rows(log.drop(found, found["tag"] == NO_TAG, "tag 999, which is no tag"), log, name)
+    return detections.of_a_lotek(found, cells.numbers(table["gain"]), log, name)
 
 
 class _Dump:
@@ -85,7 +78,7 @@ class _Dump:
         self.damaged: list[int] = []
         self.foreign: list[str] = []
         """The heading of each record that is not a detection."""
-        self.gains: set[str] = set()
+        self.gains: dict[str, str] = {}
         self.channels: dict[str, float] = {}
         self.columns: list[str] = []
         self.block = self.site = self.serial = ""
@@ -105,7 +98,7 @@ class _Dump:
             self.columns = _USUAL if lower.startswith(("id only", "id + gps")) else []
             self.channels = {} if lower.startswith("active scan") else self.channels
         elif self.block.lower() == "antenna gain" and len(words) == 2 and words[1].isdecimal():
-            self.gains.add(words[1])
+            self.gains[cells.port(words[0])] = words[1]
         elif self.block.lower().startswith("active scan") and len(words) > 1:
             self.channels[words[0]] = _frequency(words[1])
         elif self.columns and re.search(r"\d:\d\d:\d\d.*\d\s+\d", line[:500]):
@@ -123,9 +116,9 @@ class _Dump:
         day = str(_DAY_ZERO + timedelta(int(day))) if re.fullmatch(r"[0-9]{5}", day) else day
         mhz = _frequency(said["frequency"]) if "frequency" in said else self.channels.get(channel, np.nan)
         channel = f"{mhz:.3f} MHz" if np.isfinite(mhz) else f"channel {channel}"
-        self.gains |= {said["gain"]} if "gain" in said else set()
+        gain = said.get("gain", self.gains.get(cells.port(said["port"]), ""))
         tag, place = said["tag"].lstrip("0") or "0", (self.site or self.serial, self.serial)
-        self.rows.append((f"{day} {said['time']}", tag, said["port"], said["signal"], *place, mhz, channel))
+        self.rows.append((f"{day} {said['time']}", tag, said["port"], said["signal"], *place, mhz, channel, gain))
 
 
 def _frequency(written: str) -> float:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from ...errors import InputError
 from ...support import limits
+from ...support.files import sqlite_uri
 
 MOST_STEPS = 100
 """In millions of SQLite's instructions. A view can be written so that it never ends."""
@@ -40,7 +41,7 @@ def layers(data: bytes, name: str) -> list[Layer]:
     with tempfile.TemporaryDirectory(prefix="yagitrack-") as folder:
         (copy := Path(folder, "area.gpkg")).write_bytes(data)
         try:
-            with closing(sqlite3.connect(f"{copy.as_uri()}?immutable=1", uri=True)) as db:
+            with closing(sqlite3.connect(sqlite_uri(copy), uri=True)) as db:
                 return _layers(db, name)
         except (sqlite3.Error, LookupError) as error:
             cause = "a view in it takes too long" if str(error) == "interrupted" else str(error)[:150]

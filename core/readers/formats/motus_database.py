@@ -4,26 +4,45 @@ The tables are read and joined here by the rules of the ``alltags`` view, which 
 and cannot list the antennas that heard nothing.
 """
 
+import shutil
 import sqlite3
-from contextlib import closing
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
+from ...errors import InputError, NothingInIt
 from ...observations.context import AMBIGUOUS, HOUR_S, active_hours
 from ...observations.screens.screening import DEPRECATED, DOUBTFUL, FILTERED, LEAST_PROBABILITY
 from ...observations.stations import BOUNDS
 from ...support import limits
 from ...support.arrays import Array, during
+from ...support.files import sqlite_uri
 from ..parsing import cells
 from ..parsing.context import ReadLog
 from ..tables import deployments, detections, hits
 
 FIX_LASTS_S = 3600.0
+SIDECARS = "-journal", "-wal", "-shm"
+_JOURNAL_MARK = bytes.fromhex("d9d505f920a163d7")
 _CANDIDATES = [f"motusTagID{number}" for number in range(1, 7)]
-_TEXT = {"port", "antenna", "station", "serial", "deployment", "other_tag", "species", "sex", "age", "node", "test"}
+_TEXT = {
+    "port",
+    "antenna",
+    "station",
+    "serial",
+    "deployment",
+    "other_tag",
+    "species",
+    "sex",
+    "age",
+    "node",
+    "test",
+    "latin",
+}
 _RUNS = {
     "run": "runID",
     "tag": "motusTagID",
@@ -32,7 +51,7 @@ _RUNS = {
     "filter": "motusFilter",
     "node": "nodeNum",
 }
-_HITS = {"hit": "hitID", "run": "runID", "batch": "batchID", "time_s": "ts", "signal": "sig"}
+_HITS = {"hit": "hitID", "run": "runID", "batch": "batchID", "time_s": "ts", "signal": "sig", "validated": "validated"}
 _TAGS = {"tag": "tagID", "deployment": "deployID", "start": "tsStart", "end": "tsEnd"}
 _BIRDS = {
     "deployment": "deployID", "other_tag": "tagID", "kind": "speciesID", "sex": "sex", "age": "age",
@@ -97,14 +116,47 @@ def _typed(rows: list[tuple[object, ...]], columns: dict[str, str]) -> pd.DataFr
 def read(path: Path, name: str, log: ReadLog) -> tuple[pd.DataFrame, ...]:
     """The hits, the deployments as a station table, and the nodes' places."""
     if not path.stat().st_size:
-        raise InputError(f"{name} is empty. The download may have failed.")
-    # Without immutable, SQLite may put files beside the user's. With it, a pending log would be missed.
-    mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
+        raise NothingInIt(f"{name} is empty. The download may have failed.")
     try:
-        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?{mode}", uri=True)) as connection:
+        with _opened(path, name, log) as connection:
             return _read(_Database(connection, name, log), name, log)
     except sqlite3.DatabaseError as error:
         raise InputError(f"{name} is damaged or truncated, and cannot be read ({error}). Download it again.") from None
+
+
+def unfinished(path: Path) -> list[Path]:
+    """The files beside a database that hold changes which were never completed, or are not yet part of it."""
+    return [own for ending in SIDECARS[:2] if (own := Path(f"{path}{ending}")).is_file() and own.stat().st_size]
+
+
+@contextmanager
+def _opened(path: Path, name: str, log: ReadLog) -> Iterator[sqlite3.Connection]:
+    """SQLite mends a database as it opens it. So one that needs that is copied, and any other is marked immutable."""
+    if not (beside := unfinished(path)):
+        with closing(sqlite3.connect(sqlite_uri(path.absolute()), uri=True)) as connection:
+            yield connection
+        return
+    log.note(f"{name} was left in mid-write, and has {beside[0].name} beside it. A recovered copy was read.")
+    with tempfile.TemporaryDirectory(prefix="yagitrack-") as folder:
+        try:
+            for own in (path, *beside):
+                shutil.copyfile(own, Path(folder, "copy" + own.name.removeprefix(path.name)))
+        except OSError as error:
+            raise InputError(
+                f"{name} needs recovering, and cannot be copied: {error.strerror}. Open it in R."
+            ) from None
+        _refuse_a_pointer(Path(folder, "copy-journal"), name)
+        with closing(sqlite3.connect(Path(folder, "copy"))) as connection:
+            yield connection
+
+
+def _refuse_a_pointer(journal: Path, name: str) -> None:
+    """A journal that ends in SQLite's mark names a further file, which recovery would open and might delete."""
+    if journal.exists():
+        with journal.open("rb") as stream:
+            stream.seek(max(journal.stat().st_size - len(_JOURNAL_MARK), 0))
+            if stream.read() == _JOURNAL_MARK:
+                raise InputError(f"{name} has a journal that refers to another file. Open it once in R to recover it.")
 
 
 def _read(database: _Database, name: str, log: ReadLog) -> tuple[pd.DataFrame, ...]:
@@ -116,9 +168,8 @@ def _read(database: _Database, name: str, log: ReadLog) -> tuple[pd.DataFrame, .
     if runs_wanted == "1":
         _check_size(database, name)
     hits_wanted = "1" if runs_wanted == "1" else f"runID IN (SELECT runID FROM runs WHERE {runs_wanted})"
-    found = pd.concat(
-        database.read(table, _HITS, hits_wanted).assign(blu=table != "hits") for table in ("hits", "hitsBlu")
-    )
+    found = database.read("hits", _HITS, hits_wanted)
+    found["blu"] = found["hit"].isin(database.read("hitsBlu", {"hit": "hitID"})["hit"])
     for table, columns, key, where in (
         ("runs", _RUNS, "run", runs_wanted),
         ("batches", {"batch": "batchID", "device": "motusDeviceID"}, "batch", "1"),
@@ -143,8 +194,11 @@ def _read(database: _Database, name: str, log: ReadLog) -> tuple[pd.DataFrame, .
     receivers = receivers.assign(start=receivers["start"] - offset_s, end=receivers["end"] - offset_s)
     serial = found["serial"].fillna(at["serial"]).fillna("device " + _ids(found["device"])).astype("str")
     port = hits.ports(found["port"])
+    saved = database.read("runsFilters", {"run": "runID", "tag": "motusTagID", "probability": "probability"})
+    birds, filtered = _birds(found, tags, ambiguous, saved[saved["probability"] < LEAST_PROBABILITY], log)
     result = hits.frame(
-        tag=_birds(found, tags, ambiguous),
+        tag=birds,
+        validated=found["validated"],
         other_tag=_ids(found["tag"]),
         time_s=found["time_s"] - 3600 * at["offset_h"].fillna(0),
         signal=found["signal"],
@@ -159,8 +213,7 @@ def _read(database: _Database, name: str, log: ReadLog) -> tuple[pd.DataFrame, .
         .where(found["frequency_mhz"].between(*BOUNDS["frequency_mhz"]))
         .mask(found["blu"], detections.BLU_MHZ),
     )
-    saved = database.read("runsFilters", {"run": "runID", "probability": "probability"})
-    result.loc[found["run"].isin(saved["run"][saved["probability"] < LEAST_PROBABILITY]), "flag"] = FILTERED
+    result.loc[filtered, "flag"] = FILTERED
     result.loc[hits.doubtful(found["filter"].to_numpy(), found["length"].to_numpy()), "flag"] = DOUBTFUL
     result.loc[found["batch"].isin(database.read("deprecated", {"batch": "batchID"})["batch"]), "flag"] = DEPRECATED
     if result["tag"].str.endswith(AMBIGUOUS).any():
@@ -171,15 +224,11 @@ def _read(database: _Database, name: str, log: ReadLog) -> tuple[pd.DataFrame, .
     table = deployments.joined(receivers, antennas)
     # Where its GPS places a receiver, its listed place must not count as a silent tower.
     table = table[~(table["station"] + hits.MOVING).isin(result["station"]) | table["station"].isin(result["station"])]
-    places = (
-        database.read(table, {"node": "nodeNum", "lat": lat, "lon": lon})
-        for table, lat, lon in (("nodeDeps", "latitude", "longitude"), ("nodeData", "lat", "lon"))
-        if found["node"].any()
-    )
+    fixes = {"node": "nodeNum", "time_s": "ts", "lat": "lat", "lon": "lon"}  # nodeDeps does not say which node is which
     return (
         detections.sound_rows(result, log, name),
         table,
-        pd.concat([_typed([], dict.fromkeys(["node", "lat", "lon"], "")), *places]),
+        database.read("nodeData", fixes, str(int(found["node"].any()))),
     )
 
 
@@ -204,7 +253,11 @@ def _by_gps(database: _Database, found: pd.DataFrame, wanted: Array) -> tuple[Ar
 
 
 def _who(database: _Database) -> pd.DataFrame:
-    names = database.read("species", {"kind": "id", "species": "english"}).dropna().drop_duplicates("kind")
+    names = (
+        database.read("species", {"kind": "id", "species": "english", "latin": "scientific"})
+        .dropna()
+        .drop_duplicates("kind")
+    )
     rows = database.read("tagDeps", _BIRDS).merge(names, "left", "kind").rename(columns={"deployment": "tag"})
     return rows.assign(test=rows["test"].str.casefold().isin(cells.YES))
 
@@ -253,8 +306,16 @@ def _runs_of(bird: str | None, tags: pd.DataFrame, ambiguous: pd.DataFrame) -> s
     return f"motusTagID IN ({', '.join(str(int(number)) for number in ids)})"
 
 
-def _birds(found: pd.DataFrame, tags: pd.DataFrame, ambiguous: pd.DataFrame) -> pd.Series:
-    """Each hit's animal. A negative tag id stands for several."""
+def _birds(
+    found: pd.DataFrame, tags: pd.DataFrame, ambiguous: pd.DataFrame, rejected: pd.DataFrame, log: ReadLog
+) -> tuple[pd.Series, Array]:
+    """Each hit's animal, and whether a saved filter rejects it. A negative tag id stands for several tags, and a filter
+    may reject a run for only some of them."""
+
+    def rejects(tag: pd.Series) -> Array:
+        run = found["run"][tag.index]
+        for_it = pd.MultiIndex.from_arrays([run, tag]).isin(pd.MultiIndex.from_frame(rejected[["run", "tag"]]))
+        return for_it | run.isin(rejected["run"][rejected["tag"].isna()]).to_numpy()
 
     def animals(tag: pd.Series) -> pd.Series:
         if tags.empty:
@@ -263,10 +324,15 @@ def _birds(found: pd.DataFrame, tags: pd.DataFrame, ambiguous: pd.DataFrame) -> 
         deployment = tags["deployment"].reindex(period).fillna("").astype("str").set_axis(tag.index)
         return hits.animal(deployment, _ids(tag), deployed=True)
 
-    birds = animals(found["tag"])
+    birds, filtered = animals(found["tag"]), rejects(found["tag"])
     candidates = ambiguous.drop_duplicates("id").set_index("id")
     for number, own in found["tag"][found["tag"] < 0].groupby(found["tag"]):
         members = candidates.loc[number].dropna() if number in candidates.index else [number]
-        names = zip(*(animals(pd.Series(member, own.index)).tolist() for member in members), strict=True)
-        birds[own.index] = [" or ".join(sorted(row)) + AMBIGUOUS for row in names]
-    return birds
+        each = [pd.Series(float(member), own.index) for member in members]
+        out = np.array([*map(rejects, each)])
+        filtered[own.index] |= out.all(axis=0)
+        out &= ~out.all(axis=0) & ("filters" not in log.options.keep)
+        names = np.where(out, "", [animals(member).to_numpy(str) for member in each]).T.tolist()
+        left = ([*filter(None, sorted(row))] for row in names)
+        birds[own.index] = [" or ".join(row) + AMBIGUOUS * (len(row) > 1 or len(each) == 1) for row in left]
+    return birds, filtered

@@ -14,11 +14,14 @@ import pandas as pd
 from ...errors import InputError
 from ...support import limits
 from ...support.progress import Cancelled
+from ...support.times import to_datetimes
 from ..parsing.context import ReadLog
 from ..parsing.table import Table, wanted
 
 CHARACTERS, SHORT_VECTOR = 9, 100
 """R's code for one cell of text; and the length from which such cells are converted once for each value."""
+_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604_800}
+_UNSTATED = "ASCII", "US-ASCII", "ANSI_X3.4-1968", "UNKNOWN"
 
 
 def recognises(head: bytes) -> bool:
@@ -34,11 +37,12 @@ def read(stream: IO[bytes], name: str, log: ReadLog) -> list[Table]:
         warnings.simplefilter("ignore")  # of R classes that we take as plain numbers
         try:
             parsed = _parsed(data, lambda share: log.progress(0.8 * share, f"Reading {name}"))
+            native = "utf-8" if (parsed.extra.encoding or "ASCII").upper() in _UNSTATED else parsed.extra.encoding
             del data
 
             def convert(part: Any) -> Any:
                 if part.info.type.name != "STR" or len(part.value) < SHORT_VECTOR:
-                    return rdata.conversion.convert(replace(parsed, object=part), default_encoding="utf-8")
+                    return rdata.conversion.convert(replace(parsed, object=part), default_encoding=native)
                 _, first, back = np.unique(np.fromiter(map(id, part.value), np.uint64), True, True)
                 return np.array([convert(part.value[row]) for row in first.tolist()], object)[back]
 
@@ -50,7 +54,7 @@ def read(stream: IO[bytes], name: str, log: ReadLog) -> list[Table]:
                     continue
                 headers = [str(header) for header in attributes["names"]]
                 frame = pd.DataFrame(
-                    {n: _column(convert(part.value[n])) for n, h in enumerate(headers) if wanted(h, log)}
+                    {n: _column(_plain(part.value[n], convert)) for n, h in enumerate(headers) if wanted(h, log)}
                 )
                 tables.append(Table(f"{name}{label}", headers, frame.set_axis(frame.index + 1), log))
         except (InputError, Cancelled):
@@ -106,6 +110,25 @@ def _objects(root: Any, convert: Any) -> Iterator[tuple[str, Any]]:
     while root.info.type.name == "LIST":
         yield f": {convert(root.tag)}", root.value[0]
         root = root.value[1]
+
+
+def _plain(column: Any, convert: Callable[[Any], Any]) -> Any:
+    """R's classes of numbers, as what they stand for."""
+    attributes = {name[2:]: own for name, own in _objects(column.attributes, convert)} if column.attributes else {}
+    classes = set(map(str, convert(attributes["class"]))) if "class" in attributes else set()
+    if not classes & {"integer64", "factor", "Date", "hms", "difftime", "ITime"}:
+        return convert(column)
+    if "integer64" in classes:
+        whole = np.ascontiguousarray(np.ma.getdata(column.value), float).view(np.int64)
+        return np.where(whole == np.iinfo(np.int64).min, None, whole.astype(str))  # type: ignore[call-overload]
+    values = np.ma.filled(np.ma.asarray(column.value).astype(float), np.nan)
+    if "factor" in classes:
+        return np.array([None, *map(convert, attributes["levels"].value)], object)[np.nan_to_num(values).astype(int)]
+    units = "days" if "Date" in classes else str(convert(attributes["units"])[0]) if "units" in attributes else "secs"
+    text = pd.Series(to_datetimes(values * _SECONDS[units])).dt.strftime(
+        "%Y-%m-%d" if "Date" in classes else "%H:%M:%S.%f"
+    )
+    return text.to_numpy(object)
 
 
 def _column(values: Any) -> pd.Series:

@@ -13,24 +13,30 @@ from ...observations.dataset import Dataset
 from ...observations.flight import NEIGHBOURHOOD_M
 from ...observations.records import HIT_COLUMNS, Records
 from ...observations.screens.screening import SCREENS
-from ...observations.stations import BOUNDS
+from ...observations.stations import BOUNDS, SETTING_DB
 from ...support.wording import listed
 from ..parsing import cells
 from ..parsing.context import ReadLog, ReadOptions
 from ..tables import birds, deployments, hits
-from . import matching, naming, placing, repeats, wearers
+from . import gains, matching, naming, placing, raw, repeats, wearers
 
 DECIBEL_RANGE = (-160.0, 20.0)
 LARGEST_WHOLE_TABLE = 400
 
 
-def assemble(name: str, found: pd.DataFrame, table: pd.DataFrame | None, log: ReadLog) -> Records:
-    log.progress(0.85, "Matching hits to antennas")
+def in_order(found: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
+    """Of time, and the same whatever order the rows came in."""
     rest = pd.util.hash_pandas_object(
         found[["tag", "station", "port", "deployment", "lat", "bearing_deg"]], index=False
     )
-    found = found.iloc[np.lexsort((rest, found["signal"], found["time_s"]))]  # whatever order the rows came in
-    found = wearers.named(_by_channel(found.assign(tag=cells.one_spelling(found["tag"])), log), log)
+    return not_empty(found, log).iloc[np.lexsort((rest, found["signal"], found["time_s"]))]
+
+
+def assemble(name: str, found: pd.DataFrame, table: pd.DataFrame | None, log: ReadLog) -> Records:
+    """The hits must be ``in_order``."""
+    log.progress(0.85, "Matching hits to antennas")
+    found = raw.screened(_by_channel(found.assign(tag=cells.one_spelling(found["tag"])), log), log)
+    found = wearers.named(found, log)
     return _linked(name, *placing.settled(found, table, _on_trial, log), log)
 
 
@@ -58,10 +64,11 @@ def _linked(name: str, found: pd.DataFrame, table: pd.DataFrame | None, log: Rea
         if notice:
             log.note(notice)
     found, stations = matching.match(found, table, log)
+    found, stations = gains.entered(found, stations, log)
     log.progress(0.93, "Checking the hits")
-    found = not_empty(_with_possible_signals(found, stations, log), log)
+    found = repeats.with_filters_heeded(not_empty(_with_possible_signals(found, stations, log), log), log)
     found = repeats.with_ambiguity_named(repeats.without_repeats(found, stations, log), log)
-    found, stations = _pruned(found, stations)
+    found, stations = _pruned(found[[*HIT_COLUMNS, "other_tag"]].sort_index(), stations)
     activity = pd.concat(
         [active_hours(stations["station"].array[found["network_row"]], found["time_s"]), *log.activity]
     )
@@ -83,11 +90,11 @@ def with_station_table(records: Records, table: pd.DataFrame, name: str) -> Reco
         raise InputError(
             f"{name} lists none of the stations in {records.name}, such as {listed(said['station'].unique(), 3)}."
         )
-    described = said[["station", "port", "antenna", "receiver", *BOUNDS]]
+    described = said[["station", "port", "antenna", "receiver", *BOUNDS]].join(said.filter([SETTING_DB]))
     found = hits.frame(**records.hits.drop(columns="network_row"), **described)
     log = ReadLog(notices=[*records.notices, f"The station table was replaced by {name}."])
     log.dropped.update(records.dropped)
-    new = assemble(records.name, found, table, log)
+    new = assemble(records.name, in_order(found, log), table, log)
     return replace(records, hits=new.hits, stations=new.stations, dropped=new.dropped, notices=new.notices)
 
 

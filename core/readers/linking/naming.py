@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..parsing import cells
+from ..parsing.context import ReadLog
 from ..tables import deployments
 from ..tables.hits import mapped
 
@@ -16,6 +17,35 @@ MOST_PLACES = 50
 def serial_key(serial: str) -> str:
     """A receiver's number, without its maker or leading zeros."""
     return re.sub(r"^(lotek-|ctt-|node )?0*(?=.)", "", cells.key(serial))
+
+
+def by_file_name(hits: pd.DataFrame, table: pd.DataFrame | None, log: ReadLog) -> pd.DataFrame:
+    """For hits whose own site code or serial number, if any, the table does not know."""
+    files = hits[["named_in", "station", "serial"]][hits["named_in"] != ""].drop_duplicates()
+    if table is None or files.empty:
+        return hits
+    names, station = table["station"].unique().tolist(), hits["station"].copy()
+    known = {serial_key(name) for name in [*names, *table.get("serial", pd.Series()).dropna()]} - {""}
+    for file, site, serial in files.itertuples(index=False):
+        found = _in_file_name(file, names)
+        if found and not {serial_key(site), serial_key(serial)} & known:
+            station[(hits["named_in"] == file) & (hits["station"] == site)] = found
+            log.note(f"{file} was taken to be from {found}, by its name.")
+        elif found and serial_key(site) in known - {serial_key(found)}:
+            log.note(f"{file} is named after {found}, but has the site code {site}, which was used.")
+    return hits.assign(station=station)
+
+
+def _in_file_name(file: str, names: list[str]) -> str:
+    """As whole words. A bare number would match a date, so it must come first. Of two, one must hold the other."""
+
+    def words(text: str) -> str:
+        return " " + " ".join(re.findall(r"[^\W_]+", cells.key(text))) + " "
+
+    own = words(file.rpartition(": ")[2].partition(".")[0])
+    found = [name for name in names if words(name) in own and (not name.isdecimal() or own.startswith(words(name)))]
+    longest = max(found, key=len, default="")
+    return longest if all(words(name) in words(longest) for name in found) else ""
 
 
 def named(hits: pd.DataFrame, table: pd.DataFrame | None) -> pd.DataFrame:

@@ -59,7 +59,8 @@ def settled(found: pd.DataFrame, table: Table, link: Link, log: ReadLog) -> tupl
 
 def _among_copies(found: pd.DataFrame, _: Table) -> Iterator[Dispute]:
     """alltags repeats a hit for each deployment that covers it."""
-    rows = found[found["lat"].notna() & ((found["serial"] != "") | found["hit"].notna())]
+    rows = found[found.duplicated(["time_s", "signal"], keep=False)]
+    rows = rows[rows["lat"].notna() & ((rows["serial"] != "") | rows["hit"].notna())]
     same = ["tag", "time_s", "signal", "port", "serial"]
     rows = rows.assign(serial=rows["serial"].where(rows["serial"] != "", rows["hit"].astype("str")))
     rows = rows[rows.duplicated(same, keep=False)]

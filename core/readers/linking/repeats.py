@@ -4,12 +4,15 @@ import numpy as np
 import pandas as pd
 
 from ...observations.context import AMBIGUOUS
+from ...observations.screens.screening import FILTERED
 from ...support.wording import counted, listed
 from ..parsing.context import ReadLog
 
 
 def without_repeats(hits: pd.DataFrame, stations: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
     """Of several copies, one that no screen objects to is kept. Times are compared to the millisecond."""
+    every, moment = hits, hits["time_s"].round(3) + 1j * hits["signal"].round(3)
+    hits = hits[moment.duplicated(keep=False) | (hits["hit"].notna() & hits["hit"].duplicated(keep=False))]
     hits = hits.iloc[np.argsort((hits["flag"] != "").to_numpy(), kind="stable")]
     places = stations[["lat", "lon"]].round(3).groupby(["lat", "lon"]).ngroup().to_numpy()
     same = pd.DataFrame({
@@ -23,12 +26,28 @@ def without_repeats(hits: pd.DataFrame, stations: pd.DataFrame, log: ReadLog) ->
         if known.any():
             columns = same if name == "serial" else same[["tag", "signal"]]
             again = again | (columns.assign(key=pd.factorize(hits[name])[0]).duplicated().to_numpy() & known.to_numpy())
-    return log.drop(hits, again, "duplicate").sort_index()
+    return log.drop(every, every.index.isin(hits.index[again]), "duplicate")
+
+
+def with_filters_heeded(hits: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
+    """Where the user's filter rejects an ambiguous hit for some of its tags, it is left to the others."""
+    if "filters" in log.options.keep or not (hits["flag"] == FILTERED).any():
+        return hits
+    copies = hits[hits["hit"].notna() | hits["ambiguous"]]
+    copy_of = copies.groupby(["time_s", "signal", "network_row", "hit"], dropna=False).ngroup()
+    rejected = copies["flag"] == FILTERED
+    left = copies["tag"].mask(rejected).groupby(copy_of).transform("nunique")
+    settled = hits.index.isin(copies.index[rejected.groupby(copy_of).transform("any") & (left == 1)])
+    unwanted = hits.index.isin(copies.index[rejected & (left > 0)])
+    return log.drop(
+        hits.assign(ambiguous=hits["ambiguous"] & ~settled), unwanted, "copy under a tag that your filter rejects"
+    )
 
 
 def with_ambiguity_named(hits: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
     """A hit that could be either of two tags goes to neither, but to a bird named after both."""
-    shared = hits["hit"].notna() & hits.duplicated(["hit", "signal"], keep=False)
+    twice = hits[["hit", "signal"]][hits["hit"].notna() & hits["hit"].duplicated(keep=False)]
+    shared = hits.index.isin(twice.index[twice.duplicated(keep=False)])
     doubt = hits[shared | hits["ambiguous"]]
     if doubt.empty:
         return hits

@@ -9,6 +9,7 @@ from ...support.wording import listed
 from ..parsing import cells
 from ..parsing.context import ReadLog
 from ..tables.deployments import covering
+from ..tables.hits import mapped
 
 
 def named(hits: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
@@ -19,9 +20,10 @@ def named(hits: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
     table = table.assign(deployment=_deployments(table)).drop_duplicates(["deployment", "start", "end"])
     by_tag, by_maker = (table.groupby(table[name].map(cells.key)).indices for name in ("other_tag", "maker_tag"))
     given, described = set(table["tag"][table["tag"] != table["other_tag"]]), []
-    bare = hits[(hits["other_tag"] == "") | (hits["other_tag"].map(cells.key) == hits["tag"].map(cells.key))]
+    bare = hits[(hits["other_tag"] == "") | (mapped(hits["other_tag"], cells.key) == mapped(hits["tag"], cells.key))]
     for tag, time_s in bare["time_s"].groupby(bare["tag"]):
-        rows = by_tag.get(cells.key(tag), None if tag in given else by_maker.get(cells.key(tag)))
+        code = cells.key(tag.partition(" on ")[0])
+        rows = by_tag.get(code, None if tag in given else by_maker.get(code))
         if rows is None:
             continue
         periods = table.iloc[rows].assign(tag=table["deployment"])

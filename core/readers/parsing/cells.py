@@ -46,11 +46,11 @@ def key(name: str) -> str:
 
 
 def port(name: str) -> str:
-    """``A3`` and ``03`` are port 3, ``AH0`` is port 0, and ``A1+A2`` is Motus's -1: antennas combined."""
+    """``A3``, ``03`` and ``Antenna 3`` are port 3, ``AH0`` is port 0, and ``A1+A2`` is Motus's -1, for both."""
     name = key(name).upper()
     if "+" in name:
         return "-1"
-    numbered = re.fullmatch(r"(?:AH?)?(\d{1,4})", name)
+    numbered = re.fullmatch(r"(?:AH?|ANT(?:ENNA)?\.? ?|PORT ?)?(\d{1,4})", name)
     return str(int(numbered[1])) if numbered else name
 
 
@@ -78,6 +78,8 @@ def plain_numbers(column: pd.Series) -> Array | None:
 
 
 def numbers(column: pd.Series) -> Array:
+    if column.dtype == "category":
+        return numbers(pd.Series(column.cat.categories))[column.cat.codes]
     quick = plain_numbers(column)
     return by_value(column, number, np.nan).astype(float) if quick is None else quick
 

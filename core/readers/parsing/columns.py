@@ -5,7 +5,7 @@ import unicodedata
 from functools import lru_cache
 
 _ALIASES = {
-    "tag": "tag motusTagID tagID tag_name id bird birdID animal individual",
+    "tag": "tag motusTagID tagID tag_name id bird birdID animal individual TagID/BPM",
     "time": "time time_utc ts ts_gmt ts_utc timestamp timestamp_utc datetime datetime_utc time_gmt",
     "date": "date date_utc",
     "station": "station recvDeployName deploymentName recvSiteName site station_name stationID tower",
@@ -19,7 +19,7 @@ _ALIASES = {
     "bearing_deg": "bearing_deg bearing antBearing azimuth",
     "antenna": "antenna antType antenna_type",
     "receiver": "receiver receiver_type",
-    "frequency_mhz": "frequency_mhz frequency nomFreq antFreq",
+    "frequency_mhz": "frequency_mhz frequency nomFreq antFreq Freq[MHz]",
     "start": "start tsStart dtStart",
     "end": "end tsEnd dtEnd",
     "clock_offset_s": "clock_offset_s",
@@ -43,13 +43,17 @@ _ALIASES = {
     "node": "nodeNum nodeID",
     "node_lat": "nodeLat",
     "node_lon": "nodeLon",
+    # A Lotek's
+    "microseconds": "uSec",
+    "gain": "gain",
     # A CTT SensorStation's
     "radio": "radioID",
     "blu_radio": "bluRadioID",
     "usb_port": "usbPort",
     "validated": "validated",
     # Of the bird
-    "species": "species speciesEN speciesName english spp speciesSci",
+    "species": "species speciesEN motusEnglishName english speciesName spp speciesSci motusScientificName",
+    "latin": "speciesSci motusScientificName scientific",
     "maker_tag": "mfgID",
     "test_deployment": "tagDeployTest tagDepTest",
     "test": "test isTest",

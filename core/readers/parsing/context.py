@@ -1,15 +1,17 @@
 """What the user said about the files, and the running account of what was done with them."""
 
-from collections import Counter
+import re
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from ...errors import AmbiguousInput
+from ...errors import AmbiguousInput, InputError
 from ...support.arrays import Array
 from ...support.progress import Progress, unwatched
+from ...support.wording import counted
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,12 +33,15 @@ class ReadOptions:
     """Screens to undo."""
     logged_at: str | None = field(default=None, repr=False)
     """The station, for a file that names none. Workspaces key their data sets by the repr, which so must not grow."""
+    tags: tuple[str, ...] = field(default=(), repr=False)
+    """The team's own. Any other is left out."""
 
     def arguments(self) -> list[str]:
         """As the command line has them."""
         pairs = [("column", f"{ours}={theirs}") for ours, theirs in self.columns.items()]
         pairs += [("keep", screen) for screen in self.keep]
-        pairs += [(name, own) for name, own in vars(self).items() if own and name not in ("columns", "keep")]
+        pairs += [(name, own) for name, own in vars(self).items() if own and name not in ("columns", "keep", "tags")]
+        pairs += [("tags", ",".join(self.tags))] * bool(self.tags)
         return [f"--{name.replace('_', '-')}={value}" for name, value in pairs]
 
 
@@ -53,6 +58,10 @@ class ReadLog:
     last_loss: str = ""
     """The latest notice that explains why detections were left out."""
     unpacked_bytes: int = 0
+    names: list[str] = field(default_factory=list)
+    """Of the files read, and those inside them."""
+    skipped: list[InputError] = field(default_factory=list)
+    """Why files or their parts were skipped. The first is the cause to give if nothing else has detections."""
     birds: list[pd.DataFrame] = field(default_factory=list)
     activity: list[pd.DataFrame] = field(default_factory=list)
     """What the files say besides their detections: who the birds are, and when the receivers were working."""
@@ -63,10 +72,25 @@ class ReadLog:
         if sentence not in self.notices:
             self.notices.append(sentence)
 
+    def gather(self) -> None:
+        """What was said alike of many files is said once."""
+        named, alike = set(self.names), defaultdict(list)
+        for notice in self.notices:
+            ends = (found.start() for found in re.finditer("[ ,]", notice) if notice[: found.start()] in named)
+            alike[notice[(end := max(ends, default=0)) :]].append(notice[:end])
+        self.notices = [
+            files[0] + f" (and {counted(len(files) - 1, 'more file')})" * (len(files) > 1) + rest
+            for rest, files in alike.items()
+        ]
+
     def note_loss(self, sentence: str) -> None:
         """A notice of why detections were left out. It is the cause to give if none remain."""
         self.note(sentence)
         self.last_loss = sentence
+
+    def skip(self, cause: InputError) -> None:
+        self.skipped.append(cause)
+        self.note(f"{cause} It was skipped.")
 
     def declination(self, column: str) -> float:
         """What to add to bearings that Motus documents as magnetic, but that are nearly always true."""

@@ -11,6 +11,7 @@ import pandas as pd
 from ...errors import AmbiguousInput, InputError
 from ...support.arrays import Array
 from ...support.times import to_seconds
+from ...support.wording import counted
 from . import cells
 from .context import ReadOptions
 
@@ -26,6 +27,9 @@ _STAMP = (
 )
 _ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?"
 _SPREADSHEET_EPOCH_DAYS = 25569
+DOUBTFUL_S = -1e15
+_IN_ORDER, _UNBROKEN = 1 / 60, 1 / 6
+"""Of the repeated hour: how far back rows that are in order may step, and the longest silence across the change."""
 
 
 def zone(name: str) -> tzinfo:
@@ -39,12 +43,40 @@ def zone(name: str) -> tzinfo:
         raise InputError(f"Unknown time zone {name!r}. Give a name such as America/New_York, or -4.") from None
 
 
-def seconds(column: pd.Series, options: ReadOptions, note: Callable[[str], None], where: str) -> Array:
-    """Seconds since 1970: NaN if missing, infinite if unreadable. ``where`` names the column in messages."""
+def logged(column: pd.Series, tags: pd.Series, options: ReadOptions, note: Callable[[str], None], where: str) -> Array:
+    """``seconds`` for rows in the order in which they were logged. ``DOUBTFUL_S`` where a change of clocks hides them.
+
+    Where a tag's times run forwards, step back by about an hour and run on, the step shows which side each is on.
+    """
+    early_s = seconds(column, options, note, where)
+    late_s = seconds(column, options, note, where, later=True) if options.time_zone else early_s
+    if not len(rows := np.flatnonzero(np.isfinite(early_s) & (early_s != late_s))):
+        return early_s
+    found_s = early_s.copy()
+    found_s[rows] = DOUBTFUL_S
+    for own in pd.Series(rows).groupby([tags.to_numpy()[rows], np.rint(early_s[rows] / 86400 / 30)]).indices.values():
+        steps_s = np.diff(early_s[own := rows[own]]) / (late_s - early_s)[own[0]]
+        if (back := steps_s < -_IN_ORDER).sum() == 1 and steps_s.min() < _UNBROKEN - 1:
+            found_s[own] = np.where(np.append(0, back.cumsum()), late_s[own], early_s[own])
+    lost = int(np.sum(found_s == DOUBTFUL_S))
+    note(
+        f"{where}: {counted(len(rows), 'time')} lie in a change of the clocks in {options.time_zone}. "
+        f"The order of the rows placed {len(rows) - lost:,}, and {lost:,} were left out."
+    )
+    return found_s
+
+
+def seconds(
+    column: pd.Series, options: ReadOptions, note: Callable[[str], None], where: str, later: bool = False
+) -> Array:
+    """Seconds since 1970: NaN if missing, infinite if unreadable. ``where`` names the column in messages.
+
+    A local time that a change of clocks leaves in doubt is read as the earlier one, or the ``later``.
+    """
 
     def utc(clock_s: Array) -> Array:
         note(f"{where} has times with no time zone. They were read as {options.time_zone or 'UTC'}.")
-        return _from_local(clock_s, options.time_zone, where) if options.time_zone else clock_s
+        return _from_local(clock_s, options.time_zone, later) if options.time_zone else clock_s
 
     plain = cells.plain_numbers(column)
     if plain is not None:
@@ -99,15 +131,11 @@ def _from_numbers(values: Array, utc: Callable[[Array], Array]) -> Array:
     return values if abs(typical) >= 1e8 and abs(typical) <= 1e11 else np.where(np.isnan(values), np.nan, np.inf)
 
 
-def _from_local(clock_s: Array, name: str, where: str) -> Array:
+def _from_local(clock_s: Array, name: str, later: bool) -> Array:
     sound = np.abs(clock_s) < 1e10
     local = pd.Series(pd.to_datetime(np.round(clock_s[sound] * 1e6).astype("int64"), unit="us"))
-    placed = local.dt.tz_localize(zone(name), ambiguous="NaT", nonexistent="NaT")
-    if placed.isna().any():
-        raise InputError(
-            f"{where}: {local[placed.isna()].iloc[0]} falls in a change of the clocks in {name}. "
-            "Give the time zone as fixed hours from UTC."
-        )
+    hour = pd.Timedelta(hours=1 if later else -1)
+    placed = local.dt.tz_localize(zone(name), ambiguous=np.full(len(local), not later), nonexistent=hour)
     result = clock_s.copy()
     result[sound] = to_seconds(placed)
     return result

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,13 @@ from . import cells, dates
 from .columns import ALIASES, KNOWN, plain
 from .context import ReadLog
 
+MOST_UNREADABLE = 0.1
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\x00-\x7f\xc0-\xffœŒšŠžŽ°’‘“”–—µ´·\xa0]")
+
+
+def few(bad: int, rows: int) -> bool:
+    """Whether some rows are at fault, rather than the whole table: one among sound ones, or up to a tenth."""
+    return bad <= MOST_UNREADABLE * rows or bad == 1 < rows
 
 
 def check_western(values: Iterable[str], name: str) -> None:
@@ -38,6 +44,8 @@ class Table:
     """Columns are positions in ``headers``, and may be only the wanted ones. The index is the row's number."""
     log: ReadLog
     guessed_encoding: bool = False
+    damage: dict[int, str] = field(default_factory=dict)
+    """By its number, what is wrong with each row that could not be read, and so is not among the cells."""
 
     def __post_init__(self) -> None:
         limits.check_columns(len(self.headers), self.name)
@@ -61,7 +69,7 @@ class Table:
         return AmbiguousInput(
             f"{self.name} has no column {' or '.join(map(repr, names))}, which a {kind} table needs. "
             f"Its columns are: {listed(filter(None, self.headers), 14)}.",
-            f"If one of them is it, say so with --column {names[0]}=NAME.",
+            f"Say which is which, with {' '.join(f'--column {name}=NAME' for name in names)}.",
             topic="columns",
             choices=tuple(filter(None, self.headers)),
             roles=tuple(names),
@@ -70,6 +78,10 @@ class Table:
     def raw(self, name: str) -> pd.Series:
         position = self._position(name)
         return pd.Series(np.nan, self.cells.index) if position is None else self.cells[position]
+
+    def written(self, name: str) -> pd.Series:
+        """``raw`` as plain text, which is empty where missing."""
+        return self.raw(name).astype("str").fillna("")
 
     def text(self, name: str) -> pd.Series:
         """Empty where missing."""
@@ -80,9 +92,9 @@ class Table:
             self.log.note(f"{self.name} is not UTF-8. It was read as Windows-1252.")
         return pd.Series(pd.array(values, dtype="str").take(codes), self.cells.index)
 
-    def marks(self, name: str) -> Array:
-        """Whether each cell says yes."""
-        return self.text(name).str.casefold().isin(cells.YES).to_numpy()
+    def marks(self, name: str, words: tuple[str, ...] = cells.YES) -> Array:
+        """Whether each cell says yes, or one of some other words."""
+        return cells.by_value(self.raw(name), lambda cell: cells.key(cells.text(cell)) in words, False).astype(bool)
 
     def numbers(self, name: str) -> Array:
         """NaN where missing, and infinite where unreadable."""
@@ -94,21 +106,36 @@ class Table:
             )
         return cells.numbers(self.raw(name))
 
-    def times(self, name: str) -> Array:
-        """Seconds since 1970, marked like ``numbers``. A separate date column is joined to the clock time."""
-        column = self.raw(name)
+    def times(self, name: str, as_logged: bool = False) -> Array:
+        """Seconds since 1970, marked like ``numbers``. A separate date column is joined to the clock time.
+
+        If the rows are ``as_logged``, some may be ``dates.DOUBTFUL_S``.
+        """
+        column = self.written(name) if self.raw(name).dtype == "category" else self.raw(name)
         if name == "time" and sum(plain(header) in ALIASES[name] for header in self.headers) > 1:
             self.log.note(f"{self.name} has several columns of times, and {self.header(name)!r} was used.")
         if name == "time" and self.has("date") and self.text("time").str.match(r"\d\d?:\d\d").any():
             column = self.text("date").str.replace(r"[ T]00:00:00$", "", regex=True) + " " + self.text("time")
+        if as_logged:
+            return dates.logged(column, self.text("tag"), self.log.options, self.log.note, self._where(name))
         return dates.seconds(column, self.log.options, self.log.note, self._where(name))
 
     def fault(self, name: str, bad: Array, expected: str) -> str:
         """A sentence that points at the first bad cell."""
         at = int(np.argmax(bad))
-        value = cells.text(self.raw(name).fillna("").iloc[at])[:40]
+        value = cells.text(self.written(name).iloc[at])[:40]
         shown = repr(value) if value else "an empty cell"
         return f"{self._where(name)}, row {self.cells.index[at]}: {shown} is not {expected}."
+
+    def without_damage(self, spared: bool) -> None:
+        """A few damaged rows are ``spared`` by counting them. Otherwise the first is the cause of a refusal."""
+        if not self.damage:
+            return
+        fault, count = f"{self.name}, line {min(self.damage)} {self.damage[min(self.damage)]}", len(self.damage)
+        if not spared or not few(count, count + len(self)):
+            raise InputError(fault)
+        self.log.dropped["damaged row"] += count
+        self.log.note_loss(f"{fault} Damaged rows were left out: {count:,}.")
 
     def refuse(self, name: str, bad: Array, expected: str) -> None:
         if bad.any():
@@ -142,7 +169,10 @@ class Table:
             aliases.sort(key=lambda alias: alias not in headers or not self._is_absolute(headers.index(alias)))
         for alias in [chosen[name], *aliases] if name in chosen else aliases:
             found = [position for position, header in enumerate(headers) if header == alias]
-            if any(not self.cells[position].equals(self.cells[found[0]]) for position in found[1:]):
+            if any(
+                not self.cells[position].astype("str").equals(self.cells[found[0]].astype("str"))
+                for position in found[1:]
+            ):
                 raise InputError(f"{self.name} has two columns named {self.headers[found[0]]!r}. Rename one.")
             if found:
                 return found[0]

@@ -1,6 +1,7 @@
 """Who the birds are: from columns beside their detections, a database's tagDeps, or tag-deployments.csv."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from ...observations.context import TRAITS, candidates
 from ...observations.stations import BOUNDS
 from ...support.times import DAY_S
 from ...support.wording import listed
+from ..parsing import cells
 from ..parsing.context import ReadLog
 from ..parsing.table import Table
 from . import hits
@@ -20,7 +22,8 @@ def is_table(table: Table) -> bool:
     """A row for each tag or its deployment, with nothing heard and no antenna."""
     of_tags = any(map(table.has, ("tag_deployment", "tag", "maker_tag")))
     others = ("signal", "time", "corrected_time", "port", "bearing_deg", "deployment")
-    return of_tags and not any(map(table.has, others)) and any(map(table.has, ["tag_deployment", "test", *TRAITS]))
+    described = any(map(table.has, ["tag_deployment", "maker_tag", "test", *TRAITS]))
+    return of_tags and not any(map(table.has, others)) and (described or len([*filter(None, table.headers)]) == 1)
 
 
 def read(table: Table) -> pd.DataFrame:
@@ -40,18 +43,23 @@ def read(table: Table) -> pd.DataFrame:
 
 def beside(table: Table, tag: pd.Series) -> pd.DataFrame:
     """The distinct descriptions in a table whose rows are of these birds."""
-    return _described(table, tag).drop_duplicates()
+    columns = [tag, *(table.raw(name) for name in (*TRAITS, "latin", "test_deployment") if table.has(name))]
+    first = ~pd.DataFrame(dict(enumerate(pd.factorize(column)[0] for column in columns))).duplicated().to_numpy()
+    return _described(replace(table, cells=table.cells[first]), tag[first])
 
 
 def _described(table: Table, tag: pd.Series, plain_place: bool = False) -> pd.DataFrame:
     places = {name: table.numbers(name.removeprefix("release_") if plain_place else name) for name in PLACE}
-    texts = {name: table.text(name) for name in TEXT}
+    texts = {name: table.text(name) for name in (*TEXT, "latin")}
     return pd.DataFrame({"tag": tag, **texts, **places, "test": table.marks("test_deployment")})
 
 
 def merged(parts: Sequence[pd.DataFrame], tags: Sequence[str], log: ReadLog) -> pd.DataFrame | None:
     """A row for each of these birds of which anything is known. Where files disagree, a trait is left unknown."""
-    rows = pd.concat([pd.DataFrame(columns=["tag", "other_tag", *TRAITS, "test"]), *parts], ignore_index=True)
+    rows = pd.concat([pd.DataFrame(columns=["tag", "other_tag", *TRAITS, "test", "latin"]), *parts], ignore_index=True)
+    both = rows[["latin", "species"]].replace("", np.nan).dropna().query("latin != species")
+    english = dict(zip(both["latin"].map(cells.key), both["species"], strict=True))
+    rows["species"] = cells.one_spelling(hits.mapped(rows["species"], lambda name: english.get(cells.key(name), name)))
     tags = [*tags, *(name for tag in tags for name in candidates(tag))]
     rows["tag"] = rows["tag"].where(rows["tag"].isin(tags), rows["other_tag"])  # hits may name only the Motus tag
     rows = rows[rows["tag"].isin(tags)].astype(dict.fromkeys(PLACE, float))

@@ -1,29 +1,30 @@
 """Tables of detections: the project's own, the plover file, and Motus's alltags under all its column names."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
+from ...errors import AmbiguousInput, InputError, NothingInIt
+from ...model.receiver import DB_PER_SETTING
 from ...observations.context import TRAITS
 from ...observations.screens.screening import DOUBTFUL, FILTERED, LEAST_PROBABILITY
-from ...observations.stations import BOUNDS
+from ...observations.stations import BOUNDS, SETTING_DB
 from ...support.arrays import Array
 from ...support.wording import counted
 from ..parsing import cells
 from ..parsing.columns import plain
 from ..parsing.context import ReadLog
-from ..parsing.table import Table
+from ..parsing.dates import DOUBTFUL_S
+from ..parsing.table import Table, few, wanted
 from . import birds, hits
 from .station_table import receiver_kind
 
-MOST_UNREADABLE = 0.1
-"""With more than this share of a column unreadable, the column is at fault rather than the rows."""
 FALSE_HIT_FREQUENCY_SD = 0.1
 SENSORSTATION = re.compile(r"(?i)\bCTT-[0-9A-Z]{6,}")
 """Its files are named after it."""
-BLU_MHZ = 2400.0
+BLU_MHZ, NO_TAG = 2400.0, "999"
 
 
 def read(table: Table) -> pd.DataFrame:
@@ -31,16 +32,25 @@ def read(table: Table) -> pd.DataFrame:
     stand_ins = {
         "tag": table.has("tag_deployment"),
         "time": table.has("corrected_time"),
-        "port": any(map(table.has, ("site_port", "bearing_deg", "radio", "blu_radio"))),
+        "port": any(map(table.has, ("site_port", "bearing_deg", "radio", "blu_radio"))) or _antennas_are_ports(table),
         "signal": False,
     }
-    table.require([name for name, spared in stand_ins.items() if not spared], "detections")
+    placed = located or any(map(table.has, ("station", "deployment", "serial")))
+    if missing := [name for name, spared in stand_ins.items() if not (spared or table.has(name))]:
+        unknown = sum(bool(header) and not wanted(header, table.log) for header in table.headers)
+        also = not (placed or table.log.options.logged_at or table.has("radio")) and unknown > len(missing)
+        raise table.missing(missing + ["station"] * also, "detections")
+    if table.has("radio"):
+        garbled = ~table.written("tag").str.fullmatch(r"[ -~]*")
+        table.damage |= dict.fromkeys(table.cells.index[garbled], "has a tag id that is not text.")
+        table.cells = table.cells[~garbled]
+    table.without_damage(spared=True)
     if not len(table):
-        raise InputError(f"{table.name} has column names but no rows.")
+        raise NothingInIt(f"{table.name} has column names but no rows.")
     geometry, serial, tag = _geometry(table), table.text("serial"), table.text("tag")
     if table.has("radio") and (named := SENSORSTATION.findall(table.name)):
         serial = serial.replace("", named[-1].upper())
-    if not (located or table.has("station") or table.has("deployment") or table.has("serial") or serial.any()):
+    if nameless := not (placed or serial.any()):
         table.log.nameless.append(table.missing(["station"], "detections"))
     port = _ports(table, geometry["bearing_deg"])
     stated = hits.mapped(table.text("receiver"), receiver_kind)
@@ -51,7 +61,7 @@ def read(table: Table) -> pd.DataFrame:
         signal=_mostly_sound(table, "signal", table.numbers("signal"), "a number"),
         station=table.text("station"),
         port=port,
-        antenna=hits.mapped(table.text("antenna"), cells.key),
+        antenna="" if _antennas_are_ports(table) else hits.mapped(table.text("antenna"), cells.key),
         receiver="ctt" if table.has("radio") else stated.where(stated != "", hits.receiver_of(serial, port)),
         **geometry,
         serial=serial,
@@ -59,21 +69,59 @@ def read(table: Table) -> pd.DataFrame:
         needs_table=not located,
         hit=table.numbers("hit"),
         ambiguous=np.isfinite(table.numbers("ambiguity")),
+        validated=_validated(table),
+        file=table.name * table.has("radio"),
+        named_in=table.name * nameless,
     )
     if any(map(table.has, [*TRAITS, "test_deployment"])):
         table.log.birds.append(birds.beside(table, found["tag"].set_axis(tag.index)))
     found.loc[table.numbers("probability") < LEAST_PROBABILITY, "flag"] = FILTERED
     found.loc[hits.doubtful(table.numbers("filter"), table.numbers("run_length")), "flag"] = DOUBTFUL
-    found.loc[table.numbers("validated") == 0, "flag"] = DOUBTFUL
     mobile = table.marks("mobile")
     gps, node = ([_within(table, f"{of}_{name}", *BOUNDS[name]) for name in ("lat", "lon")] for of in ("gps", "node"))
     found = hits.at_nodes(hits.on_the_move(found, mobile, gps[0], gps[1], table.log), table.text("node"), *node)
     if unsteady := int(np.sum(table.numbers("frequency_sd") > FALSE_HIT_FREQUENCY_SD)):
         table.log.note(f"freqsd hints at a false hit in {counted(unsteady, 'row')}. That alone left none out.")
+    if _is_a_loteks(table):
+        found["time_s"] += np.nan_to_num(table.numbers("microseconds"), posinf=0) / 1e6
+        found["channel"] = hits.mapped(found["frequency_mhz"], "{:.3f} MHz".format).replace("", "no channel")
+        return of_a_lotek(
+            found.assign(tag=hits.mapped(found["tag"], lambda tag: tag.lstrip("0") or tag)),
+            table.numbers("gain"),
+            table.log,
+            table.name,
+        )
     return sound_rows(found, table.log, table.name)
 
 
+def _is_a_loteks(table: Table) -> bool:
+    """The CSV that its newer receivers download."""
+    return plain(table.header("tag") or "") == "tagidbpm" or all(map(table.has, ("microseconds", "gain")))
+
+
+def _antennas_are_ports(table: Table) -> bool:
+    """Whether the column of that name numbers them, where it would usually give their types."""
+    if table.has("port") or not table.has("antenna"):
+        return False
+    return _is_a_loteks(table) or all(
+        cells.port(name).lstrip("-").isdecimal() for name in table.text("antenna").unique()
+    )
+
+
+def _validated(table: Table) -> Array:
+    return np.select([table.marks("validated"), table.marks("validated", ("0", "false", "f", "no"))], [1, 0], np.nan)
+
+
+def of_a_lotek(found: pd.DataFrame, gain: Array, log: ReadLog, name: str) -> pd.DataFrame:
+    """Hits from its own file, with each one's gain setting."""
+    log.note(f"{name} names tags by Lotek code, which two tags may share.")
+    setting_db = DB_PER_SETTING * np.where(np.isfinite(gain), gain, np.nan)
+    found = found.assign(receiver="lotek", file=name, named_in=name, **{SETTING_DB: setting_db})
+    return sound_rows(log.drop(found, found["tag"] == NO_TAG, "tag 999, which is no tag"), log, name)
+
+
 def sound_rows(found: pd.DataFrame, log: ReadLog, name: str) -> pd.DataFrame:
+    found = log.drop(found, found["time_s"] < DOUBTFUL_S / 2, "in a change of the clocks")
     for column, what in (("time_s", "time"), ("signal", "signal")):
         found = log.drop(found, found[column].isna(), f"no {what}")
         found = log.drop(found, np.isinf(found[column]), f"unreadable {what}")
@@ -88,7 +136,19 @@ def _times(table: Table) -> Array:
     corrected = table.times("corrected_time")
     if np.isfinite(corrected).all() or not table.has("time"):
         return _mostly_sound(table, "corrected_time", corrected, "a time")
-    return np.where(np.isfinite(corrected), corrected, _mostly_sound(table, "time", table.times("time"), "a time"))
+    return np.where(np.isfinite(corrected), corrected, _mostly_sound(table, "time", _as_logged(table), "a time"))
+
+
+def _as_logged(table: Table) -> Array:
+    """A Lotek writes the month first, unless a spreadsheet has since changed that."""
+    try:
+        return table.times("time", as_logged=True)
+    except AmbiguousInput as doubt:
+        if doubt.topic != "date_order" or not _is_a_loteks(table):
+            raise
+    table.log.note(f"{table.name} has dates that were read with the month first, as a Lotek writes them.")
+    log = replace(table.log, options=replace(table.log.options, date_order="mdy"))
+    return replace(table, log=log).times("time", as_logged=True)
 
 
 def _geometry(table: Table) -> dict[str, Array]:
@@ -108,6 +168,8 @@ def _geometry(table: Table) -> dict[str, Array]:
 def _ports(table: Table, bearing: Array) -> pd.Series:
     if table.has("port"):
         return hits.ports(table.text("port"))
+    if _antennas_are_ports(table):
+        return hits.ports(table.text("antenna"))
     if table.has("blu_radio"):
         return "B" + table.text("usb_port") + "." + table.text("blu_radio")
     if table.has("radio"):
@@ -120,7 +182,7 @@ def _ports(table: Table, bearing: Array) -> pd.Series:
 
 def _mostly_sound(table: Table, name: str, values: Array, expected: str) -> Array:
     bad = np.isinf(values)
-    if bad.mean() > MOST_UNREADABLE:
+    if not few(bad.sum(), len(bad)):
         raise InputError(table.fault(name, bad, expected))
     if bad.any():
         table.log.note_loss(f"{table.fault(name, bad, expected)} Such rows were left out: {bad.sum():,}.")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...observations.context import undeployed
-from ...observations.stations import BOUNDS
+from ...observations.stations import BOUNDS, SETTING_DB
 from ...support.arrays import Array, Values
 from ...support.wording import listed
 from ..parsing import cells
@@ -30,6 +30,10 @@ DEFAULTS: dict[str, Any] = {
     "hit": np.nan,  # Motus's id for the hit
     "ambiguous": False,
     "channel": "",  # the frequency or channel on which ``tag`` is only a code
+    "file": "",  # its name, if it is a receiver's own
+    "named_in": "",  # the file's name, if that may name the station
+    "validated": np.nan,
+    SETTING_DB: np.nan,
     "flag": "",  # a reason for screening it out
 }
 SHORTEST_SOUND_RUN = 4

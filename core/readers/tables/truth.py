@@ -8,13 +8,15 @@ import pandas as pd
 from ...errors import InputError
 from ...observations.stations import BOUNDS
 from ...support.wording import counted, listed
+from ..parsing.dates import DOUBTFUL_S
 from ..parsing.table import Table
 
 
 def read(table: Table) -> pd.DataFrame:
     altitude = "elevation_m" if table.has("elevation_m") and not table.has("altitude_m") else "altitude_m"
     table.require(["time", "lat", "lon"], "GPS")
-    fixes = pd.DataFrame({"tag": table.text("tag"), "time_s": table.times("time")})
+    fixes = pd.DataFrame({"tag": table.text("tag"), "time_s": table.times("time", as_logged=True)})
+    fixes["time_s"] = fixes["time_s"].replace(DOUBTFUL_S, np.nan)
     table.refuse("time", np.isinf(fixes["time_s"].to_numpy()), "a time")
     for name, bounds in {"lat": BOUNDS["lat"], "lon": BOUNDS["lon"], "altitude_m": (-500, 20_000)}.items():
         fixes[name] = table.bounded(altitude if name == "altitude_m" else name, *bounds)

@@ -5,9 +5,9 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
-from scipy.stats import t
 
 from ....model.observation import FREEDOM, SCALE_PER_SD
 from ....observations.learned import like_normal
@@ -91,7 +91,10 @@ def _problem(visits: Array, tables: list[Table], network: Network, middle_s: flo
     (masts, first, place), time_s = np.unique(visits["mast"], return_index=True, return_inverse=True), visits["time_s"]
     kind, days = network.kind[masts], (time_s - middle_s) / DAY_S
     reset = -np.expm1(-np.abs(np.diff(time_s, prepend=0)) / RESET_EVERY_S) * np.where(kind == FREE, 1, GPS_WRONG)[place]
-    wrong, paces = t.pdf(GRID_S / WRONG_S, FREEDOM), t.pdf((PACES - PACES[:, None]) / (SCALE_PER_SD * PACE_SD), FREEDOM)
+    wrong, paces = (
+        scipy.stats.t.pdf(GRID_S / WRONG_S, FREEDOM),
+        scipy.stats.t.pdf((PACES - PACES[:, None]) / (SCALE_PER_SD * PACE_SD), FREEDOM),
+    )
 
     # From single masts to whole networks. The firmer a link, the more often its masts are moved together.
     ends, rng = place[np.array([edges["a"], edges["b"]])], np.random.default_rng(0)
@@ -101,7 +104,8 @@ def _problem(visits: Array, tables: list[Table], network: Network, middle_s: flo
     return gibbs.Problem(
         edges, np.array([one.log_density for one in tables]), np.append(first, len(visits)), days,
         reset, kind, wrong / wrong.sum(), GPS_WRONG, DRIFTING, DRIFT_S_PER_DAY / STEP_S,
-        paces / paces.sum(axis=1, keepdims=True), t.logpdf(PACES / usual_scales()[PACE], FREEDOM), np.array(blocks),
+        paces / paces.sum(axis=1, keepdims=True),
+        scipy.stats.t.logpdf(PACES / usual_scales()[PACE], FREEDOM), np.array(blocks),
     )  # fmt: skip
 
 
