@@ -31,3 +31,11 @@ def during(spans: ArrayLike, time_s: Array) -> Array:
     """Whether each time lies in any of some spans, given as rows of start and end."""
     starts, ends = np.sort(np.reshape(spans, (-1, 2)), axis=0).T
     return np.searchsorted(starts, time_s, "right") > np.searchsorted(ends, time_s)
+
+
+def like_a_neighbour(*columns: Array) -> Array:
+    """Whether each row equals the one before or after. Of sorted rows that finds all the repeats, and quickly."""
+    same, found = np.all([column[1:] == column[:-1] for column in columns], axis=0), np.zeros(len(columns[0]), bool)
+    found[1:] |= same
+    found[:-1] |= same
+    return found

@@ -172,3 +172,10 @@ def test_the_plover_file_as_it_is(plover_file):
     assert dataset.stations.query("station == 'MNTK'")["lat"].unique().tolist() == [41.0723]
     assert all(name in " ".join(dataset.remarks()) for name in ("MNTK 1.9 km", "parr", "Pea Island"))
     assert plain(load(plover_file)) == plain(dataset)
+
+
+def test_a_file_of_many_blocks_reads_as_one(read, monkeypatch):
+    rows = [f'007,{NOON + 10 * n:.0f},Bay,1,{-60 - n % 9},"two\nlines"\n' for n in range(900)]
+    whole = read(text := "tag,time,station,port,signal,note\n" + "".join(rows))
+    monkeypatch.setattr("yagitrack.core.readers.formats.delimited.BLOCK_BYTES", 2000)
+    assert plain(read(text)) == plain(whole) and len(whole.detections) == 900

@@ -10,6 +10,7 @@ import io
 import re
 from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain, islice
 from typing import IO, Any
 
@@ -29,7 +30,7 @@ from . import ctt
 HEAD_BYTES = 1 << 18
 HEAD_LINES, LONGEST_LINE = 60, 120_000
 SEPARATORS = ",;\t|"
-BLOCK_BYTES = 1 << 24
+BLOCK_BYTES, BLOCKS_AT_ONCE = 1 << 22, 2
 _HOLE = re.compile(rb"\0{8,}")
 """What a power cut leaves in a file."""
 _JUNK = "[\ufffd\x01-\x08\x0e-\x1a]"
@@ -104,40 +105,53 @@ def as_bytes_of_ascii(stream: IO[bytes], name: str, log: ReadLog) -> IO[bytes]:
         raise InputError(f"{name} is not valid {encoding} text. It may be cut short.") from None
 
 
+def _blocks(stream: IO[bytes]) -> Iterator[tuple[pa.Buffer, bytes]]:
+    """Whole rows, in Arrow's own memory and as read. Given the stream, Arrow would read ahead on a thread that
+    outlives an error."""
+    while data := stream.read(BLOCK_BYTES):
+        block, quotes = pa.BufferOutputStream(), 0
+        for number, piece in enumerate(chain([data, stream.readline()], islice(stream, HEAD_LINES))):
+            block.write(piece)
+            quotes += int(np.count_nonzero(np.frombuffer(piece, np.uint8) == ord('"')))
+            if number and quotes % 2 == 0:
+                break
+        if quotes % 2:
+            raise pa.ArrowInvalid("A quotation mark is left open.")
+        yield block.getvalue(), data
+
+
 def _read_regular(
     stream: IO[bytes], separator: str, width: int, positions: list[int], report: Report
 ) -> list[pa.Array] | None:
-    """The quick way. None if rows differ in length or a quote is left open, which could swallow rows.
-
-    Arrow gets blocks of whole rows in its own memory: given the stream, it would read ahead on a thread
-    that outlives an error.
-    """
-    names, parts = [str(position) for position in positions], []
+    """The quick way. None if rows differ in length or a quote is left open, which could swallow rows."""
+    names, parts, waiting = [str(position) for position in positions], list[pa.Table](), deque[Future[pa.Table]]()
     options = (
-        arrow_csv.ReadOptions(column_names=[str(position) for position in range(width)]),
+        arrow_csv.ReadOptions(use_threads=False, block_size=2 * BLOCK_BYTES, column_names=[*map(str, range(width))]),
         arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=True, ignore_empty_lines=False),
         arrow_csv.ConvertOptions(include_columns=names, column_types=dict.fromkeys(names, pa.large_binary())),
     )
-    while data := stream.read(BLOCK_BYTES):
-        block, quotes = pa.BufferOutputStream(), 0
-        for piece in chain([data + stream.readline()], islice(stream, HEAD_LINES)):
-            block.write(piece)
-            quotes += piece.count(b'"')
-            if quotes % 2 == 0:
-                break
-        if quotes % 2:
-            return None
+    with ThreadPoolExecutor(BLOCKS_AT_ONCE) as pool:
         try:
-            part = arrow_csv.read_csv(pa.BufferReader(block.getvalue()), *options)
+            for block, data in _blocks(stream):
+                waiting.append(pool.submit(arrow_csv.read_csv, pa.BufferReader(block), *options))
+                if not parts:
+                    first = waiting.pop().result()
+                    parts.append(_coded(first) if len(data) == BLOCK_BYTES else first)
+                    options[2].column_types = parts[0].schema
+                elif len(waiting) > BLOCKS_AT_ONCE:
+                    parts.append(waiting.popleft().result())
+                report(sum(map(len, parts)), data)
+            parts += [own.result() for own in waiting]
         except pa.ArrowInvalid:
             return None
-        if not parts and len(data) == BLOCK_BYTES:  # in a large file, a column that repeats itself is kept as codes
-            coded = [name for name in names if few(len(part[name].unique()), len(part))]
-            part = pa.table({name: part[name].dictionary_encode() if name in coded else part[name] for name in names})
-            options[2].column_types = part.schema
-        parts.append(part)
-        report(sum(map(len, parts)), data)
+    report(sum(map(len, parts)), b"")
     return pa.concat_tables(parts).columns if parts else None
+
+
+def _coded(part: pa.Table) -> pa.Table:
+    """To save memory in a large file, a column that repeats itself is kept as codes."""
+    columns = [own.dictionary_encode() if few(len(own.unique()), len(part)) else own for own in part.columns]
+    return pa.table(columns, part.column_names)
 
 
 def _rows(stream: IO[bytes], separator: str, line: int) -> Iterator[tuple[int, list[str] | None, str]]:

@@ -17,6 +17,7 @@ from ...geo.projection import distance_m
 from ...observations.dataset import Dataset
 from ...observations.screens.whole_hours import NEIGHBOUR_M
 from ...settings import Settings
+from ...support.arrays import like_a_neighbour
 from ...support.wording import length_in_words
 from ..parsing.context import ReadLog
 from ..tables.hits import mapped
@@ -57,19 +58,20 @@ def settled(found: pd.DataFrame, table: Table, link: Link, log: ReadLog) -> tupl
     return found, table
 
 
-def _among_copies(found: pd.DataFrame, _: Table) -> Iterator[Dispute]:
+def _among_copies(found: pd.DataFrame, _table: Table) -> Iterator[Dispute]:
     """alltags repeats a hit for each deployment that covers it."""
-    rows = found[found.duplicated(["time_s", "signal"], keep=False)]
+    rows = found[like_a_neighbour(found["time_s"].to_numpy(), found["signal"].to_numpy())]
     rows = rows[rows["lat"].notna() & ((rows["serial"] != "") | rows["hit"].notna())]
     same = ["tag", "time_s", "signal", "port", "serial"]
     rows = rows.assign(serial=rows["serial"].where(rows["serial"] != "", rows["hit"].astype("str")))
     rows = rows[rows.duplicated(same, keep=False)]
     hit, about = rows.groupby(same).ngroup(), ["deployment", "station", "lat", "lon"]
     place = rows.groupby(about, dropna=False).ngroup()
-    choices = place.groupby(hit).agg(frozenset)
-    for numbers, own in place.groupby(hit.map(choices), sort=False):
+    pairs = pd.DataFrame({"hit": hit, "mark": pd.util.hash_array(place.to_numpy())}).drop_duplicates()
+    choices = pairs.groupby("hit")["mark"].sum()  # the same for hits that have the same set of places
+    for _, own in place.groupby(hit.map(choices), sort=False):
         options = []
-        for number in numbers:
+        for number in own.unique():
             first, others = rows.loc[own.index[own == number][0]], own.index[own != number]
             option = Option(
                 first["station"] or f"deployment {first['deployment']}", first["lat"], first["lon"],
