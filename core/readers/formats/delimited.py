@@ -188,7 +188,7 @@ def _read_irregular(
 
     A short one is padded, unless it is one of few and may have been cut in its signal.
     """
-    columns, numbers, cut, width = [list[bytes]() for _ in positions], [], [], len(headers)
+    columns, numbers, cut, width = [list[bytes]() for _ in positions], list[int](), [], len(headers)
     signals = {position + 1 for position, header in enumerate(headers) if plain(header) in ALIASES["signal"]}
     for line, row, text in _rows(stream, separator, first):
         if row is None:

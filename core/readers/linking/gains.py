@@ -15,7 +15,7 @@ def entered(hits: pd.DataFrame, stations: pd.DataFrame, log: ReadLog) -> tuple[p
     """Against the commonest setting. An antenna gets a row for each period between changes. The hits are in order."""
     if (known := hits[hits[SETTING_DB].notna()])[SETTING_DB].nunique() < 2:
         return hits, stations
-    rows, added, restless = hits["network_row"].copy(), [], []
+    rows, added, restless = hits["network_row"].copy(), list[dict[str, object]](), []
     usual_db, stations = known[SETTING_DB].mode()[0], stations.assign(**{SETTING_DB: 0.0})
     for row, own in known.groupby("network_row"):
         setting_db, time_s = (own[SETTING_DB] - usual_db).round(2).to_numpy(), own["time_s"].to_numpy()
