@@ -77,7 +77,8 @@ class ReadLog:
         named, alike = set(self.names), defaultdict(list)
         for notice in self.notices:
             ends = (found.start() for found in re.finditer("[ ,]", notice) if notice[: found.start()] in named)
-            alike[notice[(end := max(ends, default=0)) :]].append(notice[:end])
+            end = max(ends, default=0)
+            alike[notice[end:]].append(notice[:end])
         self.notices = [
             files[0] + f" (and {counted(len(files) - 1, 'more file')})" * (len(files) > 1) + rest
             for rest, files in alike.items()
