@@ -39,3 +39,8 @@ def like_a_neighbour(*columns: Array) -> Array:
     found[1:] |= same
     found[:-1] |= same
     return found
+
+
+def running_median(values: Array, width: int) -> Array:
+    """Over an odd width, mirrored at the ends. SciPy's own overruns its memory on a series shorter than the width."""
+    return np.median(np.lib.stride_tricks.sliding_window_view(np.pad(values, width // 2, "reflect"), width), axis=1)

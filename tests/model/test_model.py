@@ -14,6 +14,7 @@ from yagitrack.core.model.propagation import field, slant_range, static_range
 from yagitrack.core.observations.stations import antenna_records
 from yagitrack.core.readers import atlantic_stations
 from yagitrack.core.simulation import fly
+from yagitrack.core.support.arrays import running_median
 
 K0 = antenna.wavenumber(166.38)
 TOWER = {
@@ -159,3 +160,8 @@ def test_beams_point_along_true_bearings_far_from_the_centre():
     lat, lon = projection.to_lat_lon(records["x"] + 500 * records["axis_x"], records["y"] + 500 * records["axis_y"])
     bearing = GEOD.inv(stations["lon"].to_numpy(), stations["lat"].to_numpy(), lon, lat)[0]
     assert np.abs((bearing - stations["bearing_deg"] + 180) % 360 - 180).max() < 0.01
+
+
+def test_a_running_median_of_a_series_shorter_than_its_width():
+    assert running_median(np.array([1.0, 9, 2]), 15).tolist() == [9, 2, 9]
+    assert running_median(np.array([1.0, 9, 2, 3, 4]), 3).tolist() == [9, 2, 3, 3, 3]

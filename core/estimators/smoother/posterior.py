@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 
 from ...model.behaviour import SITTING, STEP_S, TRAVEL
 from ...model.observation import FREEDOM
 from ...model.parameters import MODEL
-from ...support.arrays import Array, runs
+from ...support.arrays import Array, running_median, runs
 from ...tracks.path import Draws, Path, holding_90, within_v_max
 from ...tracks.stay import Stay
 from ..histories import Histories
@@ -86,7 +86,7 @@ class Posterior:
             weight = alike / (square[:, draws] + FREEDOM / 2 * median(square)[:, None])
         east, north = median(self.place.real), median(self.place.imag)
         for start, end in runs(self.staying):
-            x, y = (median_filter(part[start:end], SETTLE_STEPS, mode="mirror") for part in (east, north))
+            x, y = (running_median(part[start:end], SETTLE_STEPS) for part in (east, north))
             place[start:end] = uniform_filter1d(x + 1j * y, 3, mode="nearest")
         for start, end in runs(~self.heard & ~self.staying):
             if start > 0 and start + SETTLE_STEPS < end < len(place):
