@@ -29,7 +29,12 @@ def test_python_writes_what_the_command_does(hits, tmp_path, ending):
     lease, ours, theirs = write(tmp_path, "lease.geojson", LEASE), tmp_path / f"a{ending}", tmp_path / f"b{ending}"
     tracks = map(yagitrack.estimate, yagitrack.load(hits).flights())
     yagitrack.write(tracks, ours, step_s=60, area=lease, band_m=(10, 90))
-    assert main(["track", str(hits), "--step=60", f"--area={lease}", "--band", "10", "90", "-o", str(theirs)]) == 0
+    assert (
+        main(
+            ["track", str(hits), "--step=60", f"--area={lease}", "--band", "10", "90", "--no-learn", "-o", str(theirs)]
+        )
+        == 0
+    )
     assert ours.read_bytes() == theirs.read_bytes()
 
 
