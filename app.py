@@ -1,7 +1,6 @@
 """Builds the Dash app and serves it. ``python app.py`` takes the arguments of ``yagitrack serve``."""
 
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 if not __package__:  # run as a script: make this folder the package, whatever it is called
@@ -23,30 +22,24 @@ from dash import Dash
 from flask import Flask
 from flask_compress import Compress
 
-from .components import messages, page
+from .components import messages, page, report
 from .components.server import guard, listening
 from .components.server.jobs import Jobs
 from .components.server.learner import Learner
 from .components.server.results import Results
 from .components.server.services import Services
 from .components.server.sketches import Sketches
-from .components.track.views import COMPILING
-from .core.compiled import is_compiled
+from .components.server.warming import Warming
 from .core.errors import InputError
-from .core.estimators import preview
-from .core.fitting import learning, scores
-from .core.fitting.learning import TooFewFlights
 from .core.season.catalog import Catalog
-from .core.settings import METHODS, Settings
 from .core.support import limits
-from .data import demos
 
 THREADS = 24
 
 
 def create_app(
     catalog: Catalog, jobs: Jobs, host: str, learner: Learner | None = None, allowed: Sequence[str] = (),
-    tiles: str | None = None,
+    tiles: str | None = None, warming: Warming | None = None,
 ) -> Dash:  # fmt: skip
     listening.state_the_types()
     server = Flask(__name__, static_folder=None)
@@ -65,22 +58,16 @@ def create_app(
     )
     app.index_string = app.index_string.replace("<html>", '<html lang="en">')
     app.layout = lambda: page.layout(tiles)
-    tracks, pinned = (Results(server, most) for most in (64, 256))
-    page.register(app, Services(catalog, tracks, Sketches(catalog), pinned, jobs, learner or Learner(catalog), tiles))
+    tracks, pinned = Results(server, 64, others=Results(server, report.MOST_DRAWN)), Results(server, 256)
+    sketches = Sketches(catalog, tracks)
+    workers = jobs, learner or Learner(catalog), warming or Warming()
+    page.register(app, Services(catalog, tracks, sketches, pinned, *workers, tiles))
     return app
 
 
-def warm_up(announce: bool = False) -> None:
-    """Compile every kernel, or load it from disk. The page's first track comes first."""
-    dataset = demos.departure()
-    for method in METHODS:
-        preview(dataset.flights()[0], Settings(method=method))
-    preview(demos.validation().flights()[0], Settings())  # a stay, which has a kernel of its own
-    scores.Likelihood(dataset.flights()[0].part(slice(-20, None)), Settings())  # as Fit does
-    with suppress(TooFewFlights):
-        learning.learn(dataset)
-    if announce:
-        print("Compiled.", flush=True)
+def warm_up() -> None:
+    """Compile every kernel, or load it from disk."""
+    Warming().run()
 
 
 def serve(
@@ -88,8 +75,8 @@ def serve(
     tiles: str | None = None,
 ) -> None:  # fmt: skip
     """Serve until interrupted."""
-    jobs, learner = Jobs(), Learner(catalog, learn)
-    application = create_app(catalog, jobs, host, learner, allowed, tiles).server
+    jobs, learner, warming = Jobs(), Learner(catalog, learn), Warming()
+    application = create_app(catalog, jobs, host, learner, allowed, tiles, warming).server
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     try:
         server = waitress.create_server(
@@ -102,12 +89,9 @@ def serve(
         raise InputError(f"Cannot listen on {host} port {port}: {error}. Choose another --port or --host.") from None
     port = sockets[0].getsockname()[1]
     url = f"http://{f'[{host}]' if ':' in host else host}:{port}/"
-    first_launch = not is_compiled()
-    if first_launch:
-        print(COMPILING, flush=True)
+    learner.after = warming.thread
+    warming.start()
     print(f"yagitrack is at {url}  (Ctrl+C stops it)", flush=True)
-    learner.after = threading.Thread(target=warm_up, args=[first_launch], daemon=True)
-    learner.after.start()
     if open_browser:
         threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
     try:

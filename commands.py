@@ -274,7 +274,7 @@ def tune(args: argparse.Namespace) -> None:
         result = tuning.tune(dataset.flights(settings), settings, args.by, progress)
     api.write(result, args.output)
     say(*dataset.remarks())
-    print(result.scope())
+    print(result.scope(), result.improved)
     for name, found in result.estimates.items():
         doubt = "" if found.pinned_down else ", which the data cannot pin down"
         print(f"{name} = {found.value:g} (90%: {found.low:g} to {found.high:g}){doubt}")

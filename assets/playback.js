@@ -19,6 +19,8 @@
     return low;
   }
 
+  const hearing = (at) => flight.beams.filter(({ heard }) => at - heard[before(heard, at)] < flight.glow_s);
+
   function now(name) {
     const a = Math.max(before(flight.time, time), 0);
     const b = Math.min(a + 1, flight.time.length - 1);
@@ -82,12 +84,25 @@
     if (!context || !scene?.glplot?.cameraParams) return;
     const times = (matrix, v) => v.map((_, row) => v.reduce((sum, value, column) => sum + matrix[4 * column + row] * value, 0));
     const { model, view, projection } = scene.glplot.cameraParams;
-    const place = [..."xyz"].map((name, axis) => now(name) * scene.dataScale[axis]);
-    const inWorld = times(model, [...place, 1]);
-    follow(scene, inWorld.slice(0, 3));
-    const [x, y, , w] = times(projection, times(view, inWorld));
     const { l, t, w: width, h: height } = plot("trajectory")._fullLayout._size;
-    dot(context, l + ((1 + x / w) * width) / 2, t + ((1 - y / w) * height) / 2, 5);
+    const inWorld = (place) => times(model, [...place.map((value, axis) => value * scene.dataScale[axis]), 1]);
+    const onScreen = (place) => {
+      const [x, y, , w] = times(projection, times(view, inWorld(place)));
+      return [l + ((1 + x / w) * width) / 2, t + ((1 - y / w) * height) / 2];
+    };
+    const bird = [..."xyz"].map(now);
+    follow(scene, inWorld(bird).slice(0, 3));
+    const towers = [...new Map(hearing(time).map((beam) => [beam.name, beam])).values()];
+    let below = -Infinity;
+    for (const [[x, y], { name, colour }] of towers.map((one) => [onScreen([...one.mast, 0]), one]).sort((a, b) => a[0][1] - b[0][1])) {
+      Object.assign(context, { strokeStyle: colour, lineWidth: 1.2 });
+      context.stroke(new Path2D(`M${x},${y}L${onScreen(bird)}`));
+      Object.assign(context, { font: "600 11px sans-serif", textAlign: "center", strokeStyle: "#fff", fillStyle: BIRD, lineWidth: 3 });
+      below = Math.max(y + 15, below + 12);
+      context.strokeText(name, x, below);
+      context.fillText(name, x, below);
+    }
+    dot(context, ...onScreen(bird), 5);
   }
 
   function onTimeAxis(id, value) {
@@ -159,8 +174,8 @@
   // Where the cursor starts: the moment at which the most towers, and then beams, hear the bird.
   function bestHeard() {
     const worth = flight.time.map((at) => {
-      const lit = flight.beams.filter(({ heard }) => at - heard[before(heard, at)] < flight.glow_s);
-      return 100 * new Set(lit.map(({ colour }) => colour)).size + lit.length;
+      const lit = hearing(at);
+      return 100 * new Set(lit.map(({ name }) => name)).size + lit.length;
     });
     return flight.time[worth.indexOf(Math.max(...worth))];
   }
@@ -181,5 +196,5 @@
   }
 
   window.dash_clientside = { ...window.dash_clientside, playback: { load } };
-  Object.assign(window.yagitrack, { play, seek });
+  Object.assign(window.yagitrack, { play, seek, pen });
 })();

@@ -5,8 +5,8 @@
     if (typing || event.repeat || event.ctrlKey || event.metaKey || event.altKey || document.querySelector(".modal:not([hidden])")) return;
     if (event.key === " " && event.target.closest?.("button, summary, input:not([type=range])")) return;
     const key = event.key === " " ? "Space" : event.key.toLowerCase();
-    const button = [...document.querySelectorAll("[aria-keyshortcuts]")].find((b) => b.getAttribute("aria-keyshortcuts") === key);
-    if (!button?.offsetParent) return;
+    const button = [...document.querySelectorAll("[aria-keyshortcuts]")].find((b) => b.getAttribute("aria-keyshortcuts") === key && b.getClientRects().length);
+    if (!button) return;
     event.preventDefault();
     button.click();
   });
@@ -17,15 +17,27 @@
     }
   });
 
-  let marked, restored;
+  // A verdict's next step.
+  document.addEventListener("click", ({ target }) => {
+    if (!target.dataset.does) return;
+    const { focus, settings, ...values } = JSON.parse(target.dataset.does);
+    const set = window.dash_clientside.set_props;
+    if (focus) document.querySelector(focus).focus({ focusVisible: true });
+    if (settings) set("settings", { data: { ...window.dash_component_api.getLayout("settings").props.data, ...settings } });
+    for (const [id, value] of Object.entries(values)) set(id, { value });
+  });
+
+  // For a callback that asks to be called once more. Dash allows no loop of its own.
+  const again = (id) => (data) => void setTimeout(() => window.dash_clientside.set_props(id, { data }));
+  const REST_MS = 3000;
+  let marked, restored, resting;
   window.dash_clientside = {
     ...window.dash_clientside,
 
     review: {
       status(said, settings) {
-        if (!said) return "";
-        const moved = Object.entries(said[1]).some(([name, value]) => settings[name] !== value);
-        return said[0] + (moved ? " The sliders have moved since: Save keeps them." : "");
+        if (!said) return ["", true];
+        return [said[0], Object.entries(said[1]).every(([name, value]) => settings[name] === value)];
       },
     },
 
@@ -38,15 +50,19 @@
     },
 
     views: {
-      again(stamp) {
-        setTimeout(() => window.dash_clientside.set_props("views-again", { data: stamp }));
+      rest(stamp) {
+        clearTimeout(resting);
+        if (!window.dash_clientside.callback_context.triggered.some(({ prop_id }) => prop_id === "track-settled.data")) return;
+        resting = setTimeout(() => window.dash_clientside.set_props("sliders-rested", { data: stamp }), REST_MS);
       },
+
+      again: again("views-again"),
     },
 
+    tune: { again: again("sensitivity-again") },
+
     season: {
-      again(stamp) {
-        setTimeout(() => window.dash_clientside.set_props("season-again", { data: stamp }));
-      },
+      again: again("season-again"),
 
       // Marks the flight on view, keeps the filters and the sorting for a reload, and gives the rows that they leave.
       follow(rows, current, allRows, selection, order) {
@@ -67,7 +83,7 @@
         node?.setSelected(true);
         if (node?.displayed && marked !== current) api.ensureNodeVisible(node);
         marked = current;
-        const shown = { dataset: selection.dataset, ids: [] };
+        const shown = { dataset: selection.dataset, ids: [], own: api.isAnyFilterPresent() || api.getColumnState().some((c) => c.sort) };
         api.forEachNodeAfterFilterAndSort((row) => shown.ids.push(row.id));
         return JSON.stringify(shown) === JSON.stringify(order) ? unchanged : shown;
       },

@@ -15,7 +15,7 @@ from ..core.tracks.outcome import Outcome
 from . import messages, report
 from .server import jobs
 from .server.services import Services
-from .sidebar import review
+from .sidebar import stepping
 from .state import SELECTION, SETTINGS, Selection
 from .widgets import download, switch
 
@@ -38,7 +38,7 @@ def _chosen(season: list[Task], scope: str, table: str, shown: list[str] | None)
         return batch.accepted(season)
     if scope == "all":
         return season
-    tasks = [task for task in season if review.flight_id(task.flight.tag, task.flight.number) in (shown or ())]
+    tasks = [task for task in season if stepping.flight_id(task.flight.tag, task.flight.number) in (shown or ())]
     if not tasks:
         raise InputError("The Season tab's table shows no flight. Open it, and set its filters.")
     birds = {task.flight.tag for task in tasks}  # a stay spans many flights, most of which the table hides
@@ -48,10 +48,10 @@ def _chosen(season: list[Task], scope: str, table: str, shown: list[str] | None)
 def register(app: Dash, services: Services) -> None:
     @app.callback(
         Input({"export": ALL, "as": ALL}, "n_clicks"), State(SCOPE, "value"), State(SELECTION, "data"),
-        State(SETTINGS, "data"), State(review.ORDER, "data"), State(jobs.CURRENT, "data"), prevent_initial_call=True,
+        State(SETTINGS, "data"), State(stepping.ORDER, "data"), State(jobs.CURRENT, "data"), prevent_initial_call=True,
     )  # fmt: skip
     def export(
-        _: list[int], scope: str, selection: Selection, stored: dict[str, Any], order: review.Order | None,
+        _: list[int], scope: str, selection: Selection, stored: dict[str, Any], order: stepping.Order | None,
         running: str | None,
     ) -> None:  # fmt: skip
         button = ctx.triggered_id or {}
@@ -61,14 +61,15 @@ def register(app: Dash, services: Services) -> None:
             tasks = [services.task(selection, stored)]
             name = f"{table.removesuffix('s')}_{tasks[0].flight.tag}_{tasks[0].flight.number}"
         else:
-            tasks = _chosen(services.season(selection, stored), scope, table, review.ids_in(order, selection))
+            tasks = _chosen(services.season(selection, stored), scope, table, stepping.ids_in(order, selection))
 
-        tasks = [replace(task, halves=table == FLIGHTS) for task in tasks]
+        tasks = [replace(task, halves=table == FLIGHTS, known=services.results.known) for task in tasks]
 
         def work(progress: Progress) -> tuple[bytes, list[Outcome]]:
-            cached = services.sketches.of(selection["dataset"], tasks) if table != TRACKS else []
-            whole = len(cached) == len(tasks)
-            outcomes = [outcome for _, outcome in cached] if whole else batch.run(tasks, 1, progress=progress)
+            outcomes: list[Outcome] = []
+            for task in tasks:
+                progress(len(outcomes) / len(tasks), f"Flight {len(outcomes) + 1:,} of {len(tasks):,}")
+                outcomes.append(services.sketches.in_full(selection["dataset"], task) or batch.work(task))
             data = rendered(table, ending, tasks, outcomes, lambda: report.write(tasks, outcomes, progress))
             return data, [outcome for outcome in outcomes if outcome.failure]
 

@@ -73,10 +73,8 @@ def _sentences(task: Task, outcome: Outcome) -> list[str]:
     lines += (
         [f"{counted(int(flight.excluded.sum()), 'detection')} left out by hand."] if flight.excluded is not None else []
     )
-    if said.get("reviewer"):
-        lines.append(
-            f"{said['decision'].capitalize() or 'Seen'} by {said['reviewer']} at {said['reviewed']}. {said['note']}"
-        )
+    if history := said.get("review_history"):
+        lines.append(f"Review: {history}.")
     return [*lines, "Settings: " + ", ".join(f"{name} = {value}" for name, value in task.settings.as_dict().items())]
 
 

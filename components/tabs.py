@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from dash import Dash, Input, Output, dcc, html, set_props
+from dash import ClientsideFunction, Dash, Input, Output, dcc, html, set_props
 from dash.exceptions import PreventUpdate
 
 from .state import SELECTION, SETTINGS
@@ -37,6 +37,7 @@ def show(name: str) -> None:
 
 
 def register(app: Dash) -> None:
+    app.clientside_callback(ClientsideFunction("outdated", "choose"), Input(SELECTION, "data"), Input(SETTINGS, "data"))
     hidden = [Output(f"pane-{name}", "hidden") for name in TITLES]
     app.clientside_callback(f"shown => {list(TITLES)}.map(name => name !== shown)", *hidden, Input(TABS, "value"))
     for name in TITLES:

@@ -41,7 +41,7 @@ def ticks(id: str, labels: dict[str, str], **more: Any) -> dcc.Checklist:
 def card(title: Any, *children: Any, tools: Any = None, wide: bool = False, **more: Any) -> html.Section:
     """assets/cards.js works its last two buttons."""
     own = (
-        html.Button("Save", title="Save this figure, at print resolution", className="save"),
+        html.Button("PNG", title="Download this figure, at print resolution", className="save"),
         html.Button("⤢", title="Fill the window (Esc goes back)", className="fill", **named("Fill the window")),
     )
     head = html.Div([html.H2(title), tools, *own], className="card-head")

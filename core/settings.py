@@ -19,6 +19,7 @@ FASTEST_CRUISE = 0.8
 """The typical speed is kept under this share of v_max."""
 DIRECT_SHARE, DIRECT_SLACK_S = 0.55, 1200.0
 """A bird flew directly if this share of the typical speed covers the way with no more than this to spare."""
+FROM_THE_SMOOTHER = 2
 METHODS = {"smoother": "Smoother", "ekf": "Paper's filter", "baseline": "Baseline"}
 
 
@@ -136,8 +137,9 @@ class Settings:
     starts: int = _setting(
         1000, "Starts tried", "", 1, 20000, "Raise it to search more starting pairs.", FILTER, whole=True)
     known_start: int = _setting(
-        0, "Start from the truth", "", 0, 1,
-        "At 1, the filter starts from the GPS or simulated track, as in the paper's validation.", FILTER, whole=True)
+        0, "Start from a known place", "", 0, FROM_THE_SMOOTHER,
+        "At 1, the filter starts from the GPS or simulated track, as in the paper's validation. At 2, it starts from "
+        "the smoother's first fix, and again after each long silence.", FILTER, whole=True)
     flight_gap_h: float = _setting(
         3, "New flight after", "h", 0.05, 48, "A longer silence ends the flight.", FLIGHTS)
     seed: int = _setting(

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.tracks.verdict import HIGHEST_M
 from .scene import Scene
 from .style import ACCENT, AREA, GROUND, RIVAL, Figure, Trace, axis, broken, faded, layout, safe
 
@@ -14,7 +15,7 @@ def figure(scene: Scene) -> Figure:
         "type": "scatter", "mode": "lines", "name": "90% band", "hoverinfo": "skip", "line": {"width": 0},
         "x": np.concatenate([time, time[::-1]]),
         "y": np.concatenate([path.altitude_lo_m, path.altitude_hi_m[::-1]]).round(1),
-        "fill": "toself", "fillcolor": faded(ACCENT, 0 if scene.track.pending else 0.16),
+        "fill": "toself", "fillcolor": faded(ACCENT, 0.16 * scene.bounded),
     }  # fmt: skip
     others: list[Trace] = [
         {
@@ -37,10 +38,11 @@ def figure(scene: Scene) -> Figure:
         "hovertemplate": "%{y:.0f} m (%{customdata[0]} to %{customdata[1]})<extra></extra>",
     }  # fmt: skip
     axes = {"xaxis": scene.time_axis, "yaxis": axis(f"m above {scene.flight.datum}", **_scale(scene))}
-    return {
-        "data": [band, *others, estimate],
-        "layout": layout(scene.revision, hovermode="x", shapes=scene.nights + _band(scene) + _stays(scene), **axes),
-    }
+    endless = scene.track.lost or (scene.bounded and path.altitude_hi_m.max() > HIGHEST_M)
+    words = "The filter is lost, so there is no band" if scene.track.lost else "↑ In places the band has no useful top"
+    note = {"text": words, "showarrow": False, "xref": "paper", "yref": "paper", "x": 0.5, "y": 1, "bgcolor": "#ffffff"}
+    more = {"shapes": scene.nights + _band(scene) + _stays(scene), "annotations": [note] * bool(endless)}
+    return {"data": [band, *others, estimate], "layout": layout(scene.revision, hovermode="x", **more, **axes)}
 
 
 def _band(scene: Scene) -> list[dict[str, Any]]:
@@ -73,7 +75,8 @@ def _scale(scene: Scene) -> dict[str, Any]:
     """
     path, others = scene.path, [np.nan_to_num(line.altitude_m).max() for line in scene.lines]
     best = max(path.altitude_m.max(), 1)
-    low, high = path.altitude_lo_m.min(), max(path.altitude_hi_m.max(), best, *others)
+    low, top = (path.altitude_m.min(), 0) if scene.track.lost else (path.altitude_lo_m.min(), path.altitude_hi_m.max())
+    high = min(max(top, best, *others), HIGHEST_M)
     scale: dict[str, Any] = {"type": "linear", "range": [min(low, 0), 1.06 * high]}
     if high > 4 * best and path.altitude_m.min() > 0:
         low, ticks = min(max(low, 1), path.altitude_m.min() / 1.2), [1, 3, 10, 30, 100, 300, 1000, 3000]

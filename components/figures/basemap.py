@@ -78,6 +78,7 @@ def map_layout(revision: str, region: Region, lat: Array, lon: Array, size_px: t
     spans_deg = np.maximum([np.ptp(lon), np.ptp(lat) / np.cos(np.radians(centre["lat"]))], 0.01)
     zoom = float(np.log2(360 / 512 * (size_px / spans_deg).min()))
     view = {"style": _style(region), "center": centre, "zoom": zoom, "uirevision": revision}
+    view["bounds"] = region.surroundings._asdict()
     legend = {"x": 0.01, "y": 0.99, "bgcolor": "rgba(255,255,255,0.85)", "font": {**FONT, "color": INK}}
     return layout(revision, map=view, margin=dict.fromkeys("lrtb", 0), showlegend=True, legend=legend)
 

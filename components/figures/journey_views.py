@@ -79,7 +79,7 @@ def timeline(flights: Sequence[Flight], events: Sequence[Event], legs: Sequence[
         own = [event for event in events if event.kind == kind]
         data.append({
             "type": "scatter", "mode": "markers", "name": kind.capitalize(), "hoverinfo": "text+x",
-            "x": time_values(np.array([event.start_s for event in own])), "y": [safe(event.station) for event in own],
+            "x": time_values(np.array([event.moment_s for event in own])), "y": [safe(event.station) for event in own],
             "hovertext": [safe(in_words(event)) for event in own],
             "marker": {"symbol": symbol, "size": 7 if kind == PASS else 12, "color": TRACK},
         })  # fmt: skip

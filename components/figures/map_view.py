@@ -98,12 +98,9 @@ def _doubt(scene: Scene) -> list[Trace]:
         "fillcolor": faded(TRACK, 0.13),
         "line": {"color": faded(TRACK, 0.3), "width": 0.8},
     }
-    corridor = np.full((2, 1), np.nan) if scene.track.pending else to_lat_lon(*_corridor(scene.path))
-    traces = [
-        map_trace(
-            *corridor, name="Uncertainty pending" if scene.track.pending else "90% corridor", showlegend=True, **paint
-        )
-    ]
+    corridor = to_lat_lon(*_corridor(scene.path)) if scene.bounded else np.full((2, 1), np.nan)
+    absent = "Uncertainty pending" if scene.track.pending else "Uncertainty unbounded: no corridor"
+    traces = [map_trace(*corridor, name="90% corridor" if scene.bounded else absent, showlegend=True, **paint)]
     for tracks, name, line in (
         (scene.draws, "Plausible tracks", {"color": faded("#5b2a86", 0.4), "width": 1}),
         (scene.rivals, "Fits about as well", {"color": RIVAL, "width": 2.5}),
@@ -135,8 +132,7 @@ def _track(scene: Scene) -> list[Trace]:
     altitude, km = path.altitude_m, path.within_90_m / 1000
     seats = staying & scene.heard if (staying & scene.heard).any() else staying
     hover = [
-        f"{scene.clock[i]} {scene.zone[0]}<br>{altitude[i]:.0f} m up"
-        + f", within {km[i]:.1f} km" * (not scene.track.pending)
+        f"{scene.clock[i]} {scene.zone[0]}<br>{altitude[i]:.0f} m up" + f", within {km[i]:.1f} km" * scene.bounded
         for i in np.flatnonzero(heard)
     ]
     return [

@@ -59,6 +59,11 @@ class Scene:
     def flight(self) -> Flight:
         return self.track.flight
 
+    @property
+    def bounded(self) -> bool:
+        """Whether the track's ellipses and band are worth drawing."""
+        return not (self.track.pending or self.track.lost)
+
     @cached_property
     def revision(self) -> str:
         return f"{self.flight.tag} {self.flight.number} {self.flight.projection}"

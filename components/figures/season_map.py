@@ -1,6 +1,8 @@
 """Many tracks on one map."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -9,13 +11,15 @@ import shapely
 
 from ...core.geo.area import Area
 from ...core.geo.coast import Region
+from ...core.observations.species import name_of
 from ...core.season.events import in_words
 from ...core.support.arrays import Array, content_hash
+from ...core.support.times import to_seconds
 from ...core.tracks.events import STAY
 from ...core.tracks.outcome import Outcome, by_bird
 from ...core.tracks.verdict import GRADES
 from .basemap import area_traces, map_layout, map_trace
-from .style import AREA, INK, RIVAL, TRACK, Figure, Trace, safe, thinned
+from .style import AREA, INK, MUTED, RIVAL, TOWER_COLOURS, TRACK, Figure, Trace, safe, thinned
 
 PAINT = {  # from the least to the most trusted, so that those are drawn on top
     GRADES[3]: {"color": "rgba(179,64,30,0.5)", "width": 1},
@@ -24,7 +28,10 @@ PAINT = {  # from the least to the most trusted, so that those are drawn on top
     GRADES[0]: {"color": "#009e73", "width": 2},
 }
 MAP_POINTS = 12_000
-SIZE_PX = (1000, 370)
+SIZE_PX, FRAMED_SHARE = (1000, 370), 0.85
+"""The view opens on this share of the flights. The rest would shrink them."""
+COLOURINGS = {"verdict": "Verdict", "tag": "Bird", "species": "Species", "sex": "Sex"}
+SEXES, UNKNOWN = {"f": "Female", "m": "Male", "u": ""}, "Unknown"
 
 
 def _points(outcome: Outcome, most: int) -> Array:
@@ -49,6 +56,10 @@ class Frame:
     def __init__(self, outcomes: Sequence[Outcome], towers: pd.DataFrame) -> None:
         self.towers, self.most = towers, max(MAP_POINTS // max(len(outcomes), 1), 4)
         points = [_points(outcome, self.most) for outcome in outcomes] or [towers[["lat", "lon"]].to_numpy()]
+        if len(points) > 1 / (1 - FRAMED_SHARE):
+            middle = np.median([own.mean(axis=0) for own in points], axis=0)
+            reach = [np.abs((own - middle) * [SIZE_PX[0] / SIZE_PX[1], 1]).max() for own in points]
+            points = [points[at] for at in np.argsort(reach)[: round(FRAMED_SHARE * len(points))]]
         self.lat, self.lon = np.concatenate(points).T
         width_deg = np.ptp(self.lon) * np.cos(np.radians(self.lat.mean()))
         self.pixel_deg = max(np.ptp(self.lat) / SIZE_PX[1], width_deg / SIZE_PX[0], 1e-4)
@@ -87,14 +98,48 @@ class Frame:
         }
 
 
-def figure(outcomes: Sequence[Outcome], current: Outcome | None, towers: pd.DataFrame, area: Area | None) -> Figure:
-    """By their verdict on position. Rejected flights are left off."""
+Group = tuple[str, dict[str, Any], list[Outcome]]
+"""A name, a line's paint, and the flights."""
+
+
+def _groups(outcomes: list[Outcome], by: str) -> list[Group]:
+    if by == "verdict":
+        return [
+            (grade.capitalize(), line, [own for own in outcomes if own.judgement["position_verdict"] == grade])
+            for grade, line in PAINT.items()
+        ]
+    named = defaultdict(list)
+    for own in outcomes:
+        value = str((own.facts | own.bird).get(by, ""))
+        value = {"species": name_of(value), "sex": SEXES.get(value.casefold(), value)}.get(by, value)
+        named[value or UNKNOWN].append(own)
+    colours = cycle(TOWER_COLOURS[:-1])
+    return [
+        (safe(name), {"color": MUTED if name == UNKNOWN else next(colours), "width": 1.8}, named[name])
+        for name in sorted(named)
+    ]
+
+
+def _moving(outcome: Outcome, colour: str) -> dict[str, Any]:
+    """What assets/season.js needs to play it. Its points are evenly spread in time."""
+    assert outcome.ends is not None
+    span_s, points = to_seconds(outcome.ends["time"]).tolist(), _points(outcome, 30)[:, ::-1].round(4).tolist()
+    return {"name": outcome.facts["tag"], "span": span_s, "points": points, "colour": colour}
+
+
+def figure(
+    outcomes: Sequence[Outcome], current: Outcome | None, towers: pd.DataFrame, area: Area | None, by: str = "verdict"
+) -> Figure:
+    """Coloured by one of the ``COLOURINGS``. Rejected flights are left off."""
     kept = [outcome for own in by_bird(outcomes).values() for outcome in own]
-    frame, data = Frame(kept, towers), []
-    for grade, line in PAINT.items():
-        data += frame.tracks([o for o in kept if o.judgement["position_verdict"] == grade], grade.capitalize(), line)
+    frame, groups = Frame(kept, towers), _groups(kept, by)
+    data = [trace for name, line, own in groups for trace in frame.tracks(own, name, line)]
+    if len(groups) > len(TOWER_COLOURS):  # the colours repeat, so only hovering tells which is which
+        data = [trace | {"showlegend": False} for trace in data]
     on_view = [current] if current and not current.failure else []
-    return frame.figure(data + frame.tracks(on_view, "On view", {"color": TRACK, "width": 3.5}), area)
+    found = frame.figure(data + frame.tracks(on_view, "On view", {"color": TRACK, "width": 3.5}), area)
+    found["layout"]["meta"] = {"flights": [_moving(one, line["color"]) for _, line, own in groups for one in own]}
+    return found
 
 
 def polygons(area: Area | None, towers: pd.DataFrame) -> Figure:

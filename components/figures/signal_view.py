@@ -6,11 +6,13 @@ import numpy as np
 
 from ...core.model.receiver import db_from_signal
 from ...core.support.arrays import Array
-from ...core.tracks.track import Track
+from ...core.tracks.track import SILENCE_S, Track
 from .scene import Scene
-from .style import INK, MUTED, Figure, Trace, axis, layout, safe, thinned, time_values
+from .style import MUTED, Figure, Trace, axis, layout, safe, thinned, time_values
 
 VIEWS = {"time": "Z and Ẑ", "residual": "Residuals", "fit": "1:1"}
+FIT, CROWDED, LETTERS = "rgba(29,42,54,0.6)", 500, 70
+"""With so many readings their dots shrink; and about so many letters fit across the plot."""
 
 
 def figure(scene: Scene) -> Figure:
@@ -24,16 +26,17 @@ def figure(scene: Scene) -> Figure:
     def dots(own: Array, name: str, **marker: Any) -> Trace:
         return _dots(x[own], y[own], name, marker, text=labels[own].tolist(), customdata=shown[own])
 
-    data = [dots(used & (names == name), name, color=colour, size=6) for name, colour in scene.colours.items()]
-    data = [{**trace, "showlegend": bool(len(trace["x"]))} for trace in data]
+    size = 6 if len(shown) < CROWDED else 3.5
+    data = [_fit(scene, shown, x, fitted)] if view == "time" else []
+    data += [dots(used & (names == name), name, color=colour, size=size) for name, colour in scene.colours.items()]
     by_hand = ~flight.included[shown]
     for own, name, symbol in ((~used & ~by_hand, "Left out", "x-thin-open"), (by_hand, "By hand", "circle-open")):
         data.append({**dots(own, name, color=MUTED, size=6, symbol=symbol), "showlegend": bool(own.any())})
     for line, (label, other) in zip(scene.lines, scene.others, strict=False):
         other_x, other_y, other_fit, _ = values(other, drawn(other), view, scene.zone[1])
         data.append(_dots(other_x, other_fit if view == "time" else other_y, label, {"color": line.colour, "size": 3}))
-    if view == "time":
-        data.append({**_dots(x, fitted, "Fit Ẑ", {"color": INK, "size": 3}), "showlegend": True})
+    key = {"color": next(iter(scene.colours.values())), "size": 6}
+    data.append(_dots(x[:1], np.full(1, np.nan), "Z, by tower", key, showlegend=True, legendrank=1))
 
     rule = {"type": "line", "line": {"color": MUTED, "width": 1, "dash": "dot"}}
     low, high = min(x.min(), y.min()), max(x.max(), y.max())
@@ -47,8 +50,37 @@ def figure(scene: Scene) -> Figure:
         xaxis=axis(f"Fit Ẑ ({unit})") if view == "fit" else scene.time_axis,
         yaxis=axis("Z − Ẑ (dB)" if view == "residual" else f"Z ({unit})"),
         shapes=shapes[view], showlegend=True, hovermode="closest", dragmode="select", selectionrevision=flight.key,
-        legend={"x": 1, "y": 1, "font": {"size": 10}, "itemwidth": 30, "itemclick": False, "itemdoubleclick": False},
+        annotations=[] if view == "fit" else _names(scene, names, x), margin={"l": 52, "r": 12, "t": 15, "b": 24},
+        legend={
+            "orientation": "h", "x": 1, "xanchor": "right", "y": 0, "yref": "container", "yanchor": "bottom",
+            "font": {"size": 10}, "bgcolor": "rgba(0,0,0,0)",
+            "itemwidth": 30, "itemclick": False, "itemdoubleclick": False,
+        },
     )}  # fmt: skip
+
+
+def _fit(scene: Scene, shown: Array, x: Array, fitted: Array) -> Trace:
+    """A line for each antenna, broken at its silences, to lie under the readings."""
+    antenna, time_s = scene.flight.antenna[shown], scene.flight.time_s[shown]
+    order = np.argsort(antenna, kind="stable")
+    gaps = 1 + np.flatnonzero((np.diff(antenna[order]) != 0) | (np.diff(time_s[order]) > SILENCE_S))
+    x, y = (np.insert(own[order], gaps, np.nan) for own in (x, fitted))
+    line = {"mode": "lines+markers", "line": {"color": FIT, "width": 1.2}, "showlegend": True}
+    return _dots(x, y, "Fit Ẑ", {"color": FIT, "size": 2}, **line)
+
+
+def _names(scene: Scene, names: Array, x: Array) -> list[dict[str, Any]]:
+    """Along the top, above each tower's readings: as many as fit, those that heard most first."""
+    width, taken = np.ptp(scene.times(np.array(scene.span_s))) / LETTERS, list[tuple[float, float]]()
+    labels = []
+    for name in sorted(set(names), key=lambda name: (-np.sum(names == name), name)):
+        text, middle = name if len(name) <= 12 else name[:11] + "…", float(np.median(x[names == name]))
+        half = width * (len(text) + 1) / 2
+        if all(abs(middle - other) > half + its_half for other, its_half in taken):
+            taken.append((middle, half))
+            place = {"x": middle, "y": 1, "yref": "paper", "yanchor": "bottom", "showarrow": False, "borderpad": 0}
+            labels.append({"text": safe(text), "font": {"size": 10, "color": scene.colours[name]}, **place})
+    return labels
 
 
 def drawn(track: Track) -> Array:

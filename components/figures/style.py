@@ -5,10 +5,14 @@ estimator spends on the track.
 """
 
 import html
+from functools import lru_cache
+from itertools import cycle
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from ...core.observations.dataset import Dataset
 from ...core.observations.flight import Flight
 from ...core.support.arrays import Array
 
@@ -42,14 +46,27 @@ def safe(text: object) -> str:
     return html.escape(str(text), quote=False)
 
 
+@lru_cache(maxsize=8)
+def _colours_of(dataset: Dataset) -> dict[str, str]:
+    """The busiest towers choose first. Each takes the colour whose other towers share the fewest birds with it."""
+    hits = dataset.detections[["tag", "network_row"]].drop_duplicates()
+    heard = pd.crosstab(dataset.stations["station"].to_numpy()[hits["network_row"]], hits["tag"].to_numpy()) > 0
+    heard = heard.iloc[np.argsort(-heard.sum(axis=1).to_numpy(), kind="stable")]
+    places = (
+        dataset.stations.drop_duplicates("station").set_index("station").loc[heard.index, ["lat", "lon"]].to_numpy()
+    )
+    birds, chosen = heard.to_numpy(float), list[int]()
+    for tower, place in enumerate(places):
+        near = 1 / (0.1 + np.hypot(*(places[:tower] - place).T))  # so that neighbours differ most of all
+        clash = (0.01 + birds[:tower] @ birds[tower]) * near
+        chosen.append(int(np.bincount(np.array(chosen, int), clash, len(TOWER_COLOURS)).argmin()))
+    return {name: TOWER_COLOURS[number] for name, number in zip(heard.index, chosen, strict=True)}
+
+
 def tower_colours(flight: Flight) -> dict[str, str]:
-    """Each tower keeps its colour from flight to flight, unless two in one flight would share it."""
-    places = {name: place for place, name in enumerate(flight.network["station"].unique())}
-    colours: dict[str, str] = {}
-    for name in sorted(flight.towers, key=places.__getitem__):
-        choices = np.roll(TOWER_COLOURS, -places[name]).tolist()
-        colours[name] = next((colour for colour in choices if colour not in colours.values()), choices[0])
-    return {name: colours[name] for name in flight.towers}
+    """Each tower keeps its colour through a data set."""
+    known = _colours_of(flight.dataset) if flight.dataset else {}
+    return {name: known.get(name, colour) for name, colour in zip(flight.towers, cycle(TOWER_COLOURS))}
 
 
 def faded(colour: str, opacity: float) -> str:

@@ -8,11 +8,13 @@ import shapely
 from ...core.geo import coast
 from ...core.geo.area import USUAL_BAND_M
 from ...core.support.arrays import Array
+from ...core.support.wording import length_in_words
+from ...core.tracks.verdict import HIGHEST_M
 from .scene import Scene
 from .style import AREA, INK, MUTED, TIME_SCALE, TRACK, Figure, Trace, broken, layout, safe, thinned
 
-BOX_HEIGHT, HIGHEST_M = 0.36, 8000
-SEA, ASHORE = "#cfe3ef", "#e4e2c8"
+BOX_HEIGHT = 0.42
+SEA, ASHORE = "#d5e9f5", "#f6f1dc"
 Box = tuple[float, float, float, float]
 
 
@@ -31,7 +33,7 @@ def figure(scene: Scene) -> Figure:
         _uprights(path.x[drops], path.y[drops], path.altitude_m[drops], line={"color": "#aab5bd", "width": 1}),
         *_towers(scene),
         *_rotors(scene, floor, band, top),
-        *[curtain] * (not scene.track.pending),
+        *[curtain] * scene.bounded,
         *(_trace(line.x, line.y, line.altitude_m, line={"color": line.colour, "width": 3}) for line in scene.lines),
         _trace(
             path.x, path.y, path.altitude_m, text=scene.clock, hoverinfo="all",
@@ -40,20 +42,30 @@ def figure(scene: Scene) -> Figure:
         ),
     ]  # fmt: skip
     side = max(east - west, north - south)
+    step = max(own for own in np.outer(10 ** np.arange(4), [1, 2, 5]).ravel() if own <= top / 2)
+    levels = np.arange(step, top, step).tolist()
     view = {
-        "xaxis": _axis("km east", west / 1000, east / 1000),
-        "yaxis": _axis("km north", south / 1000, north / 1000),
-        "zaxis": {**_axis("height, m", 0, top), "showbackground": True, "backgroundcolor": SEA, "nticks": 4},
+        "xaxis": _axis(west / 1000, east / 1000),
+        "yaxis": _axis(south / 1000, north / 1000),
+        "zaxis": {
+            **_axis(0, top),
+            "tickvals": levels,
+            "showbackground": True,
+            "backgroundcolor": SEA,
+            "showgrid": True,
+        },
+        "annotations": [_level(west, north, level) for level in levels],
         "aspectmode": "manual",
         "aspectratio": {"x": 1.7 * (east - west) / side, "y": 1.7 * (north - south) / side, "z": 1.7 * BOX_HEIGHT},
-        "camera": {"eye": {"x": 0.4, "y": -2.45, "z": 1.3}, "center": {"x": -0.06, "y": 0, "z": -0.15}},
+        "camera": {"eye": {"x": 0.0, "y": -1.85, "z": 1.35}, "center": {"x": 0, "y": 0, "z": -0.2}},
         "uirevision": scene.revision,
     }
-    heights = f"Heights above {scene.flight.datum}, exaggerated ×{float(f'{BOX_HEIGHT * side / top:.2g}'):g}"
-    cut_off = path.altitude_hi_m.max() > top and not scene.track.pending
+    heights = f"{length_in_words(east - west)} from west to east.<br>"
+    heights += f"Heights above {scene.flight.datum}, exaggerated ×{float(f'{BOX_HEIGHT * side / top:.2g}'):g}"
+    cut_off = path.altitude_hi_m.max() > top and scene.bounded
     note = {
         "text": heights + f". The band goes on above {top:.0f} m" * bool(cut_off),
-        "showarrow": False, "xref": "paper", "yref": "paper", "x": 0.01, "y": 0.01,
+        "showarrow": False, "xref": "paper", "yref": "paper", "x": 0.01, "y": 0.01, "align": "left",
     }  # fmt: skip
     legend = {"orientation": "h", "x": 0, "y": 1, "yanchor": "top", "font": {"size": 10}, "bgcolor": "rgba(0,0,0,0)"}
     frame = {"margin": dict.fromkeys("lrtb", 0), "annotations": [note], "showlegend": True, "legend": legend}
@@ -61,6 +73,7 @@ def figure(scene: Scene) -> Figure:
 
 
 def _towers(scene: Scene) -> list[Trace]:
+    """assets/playback.js names those that hear the bird at the cursor."""
     names = scene.flight.stations["station"].to_numpy()[scene.masts]
     heard = np.isin(names, scene.flight.towers)
     towers, names = scene.flight.antennas[scene.masts][heard], names[heard]
@@ -68,17 +81,17 @@ def _towers(scene: Scene) -> list[Trace]:
     return [
         _uprights(*place, line={"color": MUTED, "width": 4}),
         _trace(
-            *place, mode="markers+text", text=[safe(name) for name in names], textposition="top center",
-            textfont={"size": 10, "color": INK}, marker={"size": 4, "color": [scene.colours[name] for name in names]},
+            *place, mode="markers", hovertext=[safe(name) for name in names], hoverinfo="text",
+            marker={"size": 4, "color": [scene.colours[name] for name in names]},
         ),
     ]  # fmt: skip
 
 
 def _rotors(scene: Scene, floor: Box, band: tuple[float, float], top: float) -> list[Trace]:
-    """Walls around the area. With none, the usual band is marked on the two far sides."""
-    west, south, east, north = floor
+    """Walls around the area. With none, the usual band is marked on the far side."""
+    west, _, east, north = floor
     inset = (east - west) / 100  # on the box's own walls it would flicker
-    lines = [np.array([[west + inset, south], [west + inset, north - inset], [east, north - inset]])]
+    lines = [np.array([[west, north - inset], [east, north - inset]])]
     if scene.area:
         rings = shapely.clip_by_rect(scene.area.shape.boundary, *_in_degrees(scene, floor))
         near = shapely.get_parts(rings.simplify((east - west) / coast.DEGREE_M / 200))[:40]
@@ -92,10 +105,10 @@ def _rotors(scene: Scene, floor: Box, band: tuple[float, float], top: float) -> 
 
 
 def _floor(scene: Scene) -> Box:
-    """The extent, made no thinner than 1:2 and rounded, so that a nudged track reuses its land."""
+    """The extent, made nearly square to fill the view, and rounded, so that a nudged track reuses its land."""
     low, high = np.array(scene.extent_m[:2]), np.array(scene.extent_m[2:])
     side = (high - low).max()
-    short, grain = np.maximum(side / 2 - (high - low), 0) / 2, 2 ** np.floor(np.log2(side / 12))
+    short, grain = np.maximum(side * np.array([1, 0.7]) - (high - low), 0) / 2, 2 ** np.floor(np.log2(side / 12))
     (west, south), (east, north) = (
         np.floor((low - short) / grain) * grain,
         np.ceil((high + short) / grain) * grain,
@@ -126,7 +139,7 @@ def _mesh(x: Array, y: Array, z: Array, corners: Array, **more: Any) -> Trace:
 def _wall(x: Array, y: Array, low: Array, high: Array, **more: Any) -> Trace:
     corners = np.arange(2 * len(x) - 2)[:, None] + np.arange(3)
     heights = np.column_stack([low, high]).ravel()
-    return _mesh(x.repeat(2), y.repeat(2), heights, corners, **{"opacity": 0.18, "showlegend": True, **more})
+    return _mesh(x.repeat(2), y.repeat(2), heights, corners, **{"opacity": 0.12, "showlegend": True, **more})
 
 
 def _trace(x: Array, y: Array, z: Array, **more: Any) -> Trace:
@@ -138,9 +151,12 @@ def _uprights(x: Array, y: Array, z: Array, **more: Any) -> Trace:
     return _trace(*(broken(np.column_stack(ends)) for ends in ((x, x), (y, y), (0 * z, z))), **more)
 
 
-def _axis(title: str, low: float, high: float) -> dict[str, Any]:
-    font = {"size": 11, "color": INK}
-    return {
-        "title": {"text": title, "font": font}, "range": [low, high], "tickfont": font, "nticks": 5, "tickangle": 0,
-        "gridcolor": "#c3ced6", "zeroline": False, "showspikes": False,
-    }  # fmt: skip
+def _level(west: float, north: float, height_m: float) -> dict[str, Any]:
+    """At the far corner. Plotly's own labels stand at the near one, which is the first to leave the card."""
+    place = {"x": west / 1000, "y": north / 1000, "z": height_m, "xanchor": "left", "yanchor": "bottom"}
+    return {"text": f"{height_m:,.0f} m", "showarrow": False, "font": {"size": 11, "color": INK}, **place}
+
+
+def _axis(low: float, high: float) -> dict[str, Any]:
+    bare = dict.fromkeys(("showticklabels", "showgrid", "zeroline", "showspikes"), False)
+    return {"title": {"text": ""}, "range": [low, high], "gridcolor": "#c3ced6", **bare}

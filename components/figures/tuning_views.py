@@ -1,9 +1,11 @@
 """The score surface, the sliders' sensitivity, and residuals against what might explain them."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ...core.fitting.scores import CLEAR_GAIN
 from ...core.fitting.sensitivity import GRID, Shift, across
 from ...core.settings import SPECS, Settings
 from ...core.support.arrays import Array
@@ -28,10 +30,18 @@ def _on(panel: int) -> str:
     return f"x{panel if panel > 1 else ''}"
 
 
-def surface(scores: Array, settings: Settings) -> Figure:
-    """On axes of logarithms, so that the cells are even."""
+def _marks(name: str, beta: Any, sigma: Any, **marker: Any) -> Trace:
+    place = {"x": np.log10(beta), "y": np.log10(sigma), "marker": marker | {"line": {"color": INK, "width": 1}}}
+    return {"type": "scatter", "mode": "markers", "hoverinfo": "skip", "name": name, **place}
+
+
+def surface(scores: Array, settings: Settings, fitted: dict[str, Sequence[float]] | None = None) -> Figure:
+    """On axes of logarithms, so that the cells are even. No one cell is marked best: they form a ridge.
+
+    ``fitted`` gives the value and the interval of β and of σ.
+    """
     beta, sigma = across("beta", GRID), across("sigma", GRID)
-    row, column = np.unravel_index(scores.argmax(), scores.shape)
+    rows, columns = np.nonzero(scores >= -CLEAR_GAIN)
     heat = {
         "type": "heatmap",
         "x": np.log10(beta),
@@ -53,20 +63,13 @@ def surface(scores: Array, settings: Settings) -> Figure:
         },
     }
     marks = [
-        {
-            "type": "scatter",
-            "mode": "markers",
-            "hoverinfo": "skip",
-            "name": name,
-            "x": [np.log10(b)],
-            "y": [np.log10(s)],
-            "marker": {"symbol": symbol, "size": 12, "color": colour, "line": {"color": INK, "width": 1}},
-        }
-        for name, symbol, colour, b, s in (
-            ("Best", "star", "#ffffff", beta[column], sigma[row]),
-            ("Sliders", "circle", "#fca636", settings.beta, settings.sigma),
-        )
+        _marks("As good as the best", beta[columns], sigma[rows], size=5, color="#ffffff"),
+        _marks("Sliders", [settings.beta], [settings.sigma], size=11, color="#fca636"),
     ]
+    if fitted:
+        (b, b_low, b_high), (s, s_low, s_high) = fitted["beta"][:3], fitted["sigma"][:3]
+        cross = _marks("Fit, 90%", [b_low, b_high, np.nan, b, b], [s, s, np.nan, s_low, s_high])
+        marks.insert(1, cross | {"mode": "lines", "line": {"color": TRACK, "width": 2.5}})
     axes = {}
     for letter, name in (("x", "beta"), ("y", "sigma")):
         powers = np.arange(np.log10(SPECS[name].low), np.log10(SPECS[name].high) + 0.1)

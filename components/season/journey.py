@@ -7,6 +7,7 @@ import pandas as pd
 from dash import Output, html
 
 from ...core.geo.area import Area
+from ...core.observations.species import name_of
 from ...core.season import events, journeys
 from ...core.season.batch import Task
 from ...core.settings import Settings
@@ -40,9 +41,11 @@ def described(done: Sequence[tuple[Task, Outcome]], settings: Settings) -> tuple
         events.of_bird(own),
         [leg for leg in journeys.legs(own, settings) if leg.kind != journeys.SAME_PLACE],
     )
-    lines = [(event.start_s, events.in_words(event)) for event in happened]
+    lines = [(event.moment_s, events.in_words(event)) for event in happened]
     lines += [(leg.span_s[0] + 1, leg.in_words()) for leg in legs]
     story = [html.Li([html.Span(f"{in_words(time_s)} ", className="hint"), line]) for time_s, line in sorted(lines)]
     bird = done[0][0].flight.context.bird
-    title = html.Strong(", ".join(filter(None, [f"Bird {own[0].facts['tag']}", bird.species, bird.sex, bird.age])))
+    title = html.Strong(
+        ", ".join(filter(None, [f"Bird {own[0].facts['tag']}", name_of(bird.species), bird.sex, bird.age]))
+    )
     return journey_views.timeline([task.flight for task, _ in done], happened, legs), [title, html.Ul(story)]

@@ -19,7 +19,7 @@ from ...core.tracks.outcome import Outcome
 from .. import tabs
 from ..figures import season_map
 from ..server.services import Services
-from ..sidebar import review
+from ..sidebar import review, stepping
 from ..state import SELECTION, SETTINGS, Selection, go_to, settings_from
 from ..track import backdrop
 from ..widgets import card, grid, map_plot, options, switch
@@ -28,7 +28,7 @@ from . import coverage_panel, crossing, exposure_card, journey, polygons, tables
 MAP, GRID, COUNT, MORE, AGAIN, DONE, VIEW, STAYS, EVENTS, CARD = (
     f"season-{part}" for part in ("map", "grid", "count", "more", "again", "done", "view", "stays", "events", "card")
 )
-CHECK, WAKE = "season-halves", "season-wake"
+CHECK, WAKE, COLOUR = "season-halves", "season-wake", "season-colour"
 VIEWS = {
     "flights": "Flights",
     "events": "Events",
@@ -37,8 +37,8 @@ VIEWS = {
     "coverage": "Coverage",
     "polygons": "Polygons",
 }
-FIRST_BUDGET_S, BUDGET_S = 1.5, 3.0
-HINT = "Double-click to open. Filters set the map, the order of N and P, and Export. * rests on an assumption."
+FIRST_BUDGET_S, BUDGET_S = 0.5, 2.0
+HINT = "Double-click to open. Filters set the map, Export and your own order of review. * rests on an assumption."
 
 
 def layout() -> html.Div:
@@ -63,11 +63,17 @@ def layout() -> html.Div:
         "coverage": coverage_panel.layout(),
         "polygons": polygons.layout(),
     }
+    keyed: dict[str, Any] = {"aria-keyshortcuts": "Space"}
+    playback = html.Div([
+        html.Button("Play", "season-play", className="primary", title="Go through the dates (space bar)", **keyed),
+        html.Div(id="season-scrub", className="grow"), html.Output(id="season-date"),
+        html.Span("Colour by", className="hint"), switch(COLOUR, season_map.COLOURINGS),
+    ], "season-playback", className="row")  # fmt: skip
     views = (
         html.Div(body, f"{VIEW}-{name}", className="view", hidden=name != "flights") for name, body in bodies.items()
     )
     return tabs.pane(tabs.SEASON, html.Div([
-        card("Map", map_plot(MAP), tools=crossing.layout(), id=CARD), coverage_panel.map_card(),
+        card("Map", map_plot(MAP), playback, tools=crossing.layout(), id=CARD), coverage_panel.map_card(),
         card(html.Span("Flights", COUNT), *views, tools=switch(VIEW, VIEWS)),
         *map(dcc.Store, (MORE, AGAIN, DONE, WAKE)),
     ], id="season-layout", className="grid"))  # fmt: skip
@@ -109,25 +115,31 @@ def register(app: Dash, services: Services) -> None:
     ) -> tuple[Any, ...]:
         """Works for a moment, shows what there is, and asks to be called again if that is not all."""
         tabs.only_on(tabs.SEASON, "" if view == "coverage" else pane)  # that needs no tracks, and must be quick
-        tasks = sorted(services.season(selection, stored), key=lambda task: -len(task.flight.towers))
+        tasks = services.queue(selection, stored)
         first = ctx.triggered_id != AGAIN
         done = services.sketches.of(selection["dataset"], tasks, FIRST_BUDGET_S if first else BUDGET_S)
         every = [tables.flight_row(*pair) for pair in done]
         rows = [row for row in every if stays or row.get("kind") != STAY] or every
         finished, stamp = len(done) == len(tasks), time.monotonic()
-        if finished or first:  # not as an output, or Dash would hold the other views back until the last flight
-            set_props(DONE, {"data": stamp})
+        set_props(DONE, {"data": stamp})  # as an output, Dash would hold the other views back until the last flight
         return (
             rows, tables.flight_columns(rows), _count(tasks, len(done), rows), no_update if finished else stamp,
             halves.of_season(outcome.halves for _, outcome in done) if finished else "",
         )  # fmt: skip
 
     @app.callback(
-        Output(MAP, "figure"), Input(DONE, "data"), Input(review.ORDER, "data"), Input(VIEW, "value"), *shown_now,
+        Output(MAP, "figure"), Input(DONE, "data"), Input(stepping.ORDER, "data"), Input(VIEW, "value"),
+        Input(COLOUR, "value"), *shown_now,
         prevent_initial_call=True,
     )  # fmt: skip
     def draw(
-        _: float, order: review.Order | None, view: str, selection: Selection, stored: dict[str, Any], pane: str
+        _: float,
+        order: stepping.Order | None,
+        view: str,
+        by: str,
+        selection: Selection,
+        stored: dict[str, Any],
+        pane: str,
     ) -> Any:
         outcomes = [outcome for _, outcome in so_far(selection, stored, pane)]
         dataset, area = catalog.dataset(selection["dataset"]), catalog.workspace.area(selection["dataset"])
@@ -137,12 +149,12 @@ def register(app: Dash, services: Services) -> None:
             return backdrop.under(season_map.polygons(area, towers), services, selection)
         if view == "journey":
             return journey.on_the_map(outcomes, selection["tag"], settings, towers, area)
-        ids, on_view = review.ids_in(order, selection), services.flight(selection, settings)
+        ids, on_view = stepping.ids_in(order, selection), services.flight(selection, settings)
         if ids is None:
             raise PreventUpdate  # the table is about to say
-        by_id = {review.flight_id(outcome.facts["tag"], outcome.facts["flight"]): outcome for outcome in outcomes}
-        current = by_id.get(review.flight_id(on_view.tag, on_view.number))
-        figure = season_map.figure([by_id[id] for id in sorted(ids) if id in by_id], current, towers, area)
+        by_id = {stepping.flight_id(outcome.facts["tag"], outcome.facts["flight"]): outcome for outcome in outcomes}
+        current = by_id.get(stepping.flight_id(on_view.tag, on_view.number))
+        figure = season_map.figure([by_id[id] for id in sorted(ids) if id in by_id], current, towers, area, by)
         return backdrop.under(figure, services, selection)
 
     @app.callback(
@@ -183,15 +195,15 @@ def register(app: Dash, services: Services) -> None:
     app.clientside_callback(f"shown => {list(VIEWS)}.map(name => name !== shown)", *hidden, Input(VIEW, "value"))
     app.clientside_callback(ClientsideFunction("season", "again"), Input(MORE, "data"), prevent_initial_call=True)
     app.clientside_callback(
-        ClientsideFunction("season", "follow"), Output(review.ORDER, "data"), Input(GRID, "virtualRowData"),
-        Input(review.CURRENT, "data"), State(GRID, "rowData"), State(SELECTION, "data"), State(review.ORDER, "data"),
+        ClientsideFunction("season", "follow"), Output(stepping.ORDER, "data"), Input(GRID, "virtualRowData"),
+        Input(review.CURRENT, "data"), State(GRID, "rowData"), State(SELECTION, "data"), State(stepping.ORDER, "data"),
         prevent_initial_call=True,
     )  # fmt: skip
 
     @app.callback(Input(GRID, "cellClicked"), *shown_now[:2], prevent_initial_call=True)
     def select(cell: dict[str, Any], selection: Selection, stored: dict[str, Any]) -> None:
         for flight in catalog.whole_flights(selection["dataset"], settings_from(stored)):
-            if review.flight_id(flight.tag, flight.number) == cell["rowId"]:
+            if stepping.flight_id(flight.tag, flight.number) == cell["rowId"]:
                 go_to({"dataset": selection["dataset"], "tag": flight.tag, "time_s": float(flight.time_s[0])})
 
     @app.callback(Input(GRID, "cellDoubleClicked"), prevent_initial_call=True)

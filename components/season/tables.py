@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ...core.observations.flight import GROUND
+from ...core.observations.species import name_of
 from ...core.season.batch import Task
 from ...core.tracks.outcome import Outcome
-from ...core.tracks.verdict import GRADES, UNFOUNDED
-from ..sidebar.review import flight_id
+from ...core.tracks.verdict import FAILED, GRADES, UNFOUNDED
+from ..sidebar.stepping import flight_id
 
 TEXT, NUMBER = "agTextColumnFilter", "agNumberColumnFilter"
 
@@ -39,7 +40,7 @@ FLIGHTS = {
     "altitude_verdict": Column("Altitude is", 116, TEXT, "altitude_reason"),
     "altitude_m": Column("Best guess m", 120),
     "halves_km": Column("Halves km", 106),
-    "halves_agree": Column("Agree %", 96),
+    "halves_agree": Column("Covered %", 106),
     "p_crossed": Column("Crossed %", 106, NUMBER, "area_caveat", "position_assumed"),
     "p_crossed_heard": Column("Heard %", 96, NUMBER, "area_caveat", "position_assumed"),
     "p_crossed_unheard": Column("Unheard %", 110, NUMBER, "area_caveat", "position_assumed"),
@@ -51,7 +52,7 @@ FLIGHTS = {
     "age": Column("Age", 70, TEXT),
     "released": Column("Released at", 150, TEXT, "released"),
     "reviewer": Column("By", 80, TEXT),
-    "note": Column("Note", 170, TEXT, "note"),
+    "note": Column("Notes", 170, TEXT, "review_history"),
 }
 ALWAYS_SHOWN = set(list(FLIGHTS)[:12]) - {"moved_since_review"}
 EVENTS = {
@@ -60,6 +61,8 @@ EVENTS = {
     "station": Column("Station", 100, TEXT, "station"),
     "start": Column("Start, UTC", 134, TEXT),
     "doubt_min": Column("± min", 80),
+    "closest": Column("Closest at", 100, TEXT),
+    "closest_km": Column("km from it", 104),
     "local": Column("Local time", 134, TEXT),
     "hours_after_sunset": Column("h after sunset", 126),
     "hours": Column("Lasted h", 96),
@@ -116,6 +119,7 @@ def flight_columns(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 def flight_row(task: Task, outcome: Outcome) -> dict[str, Any]:
     row, bird = outcome.facts | outcome.judgement | outcome.bird, task.flight.context.bird
     row |= {"id": flight_id(row["tag"], row["flight"]), "start": row["start"][:16].replace("T", " ")}
+    row |= {"species": name_of(bird.species)} if bird.species else {}
     place = f"{bird.release_lat:.3f}, {bird.release_lon:.3f}" if "release_lat" in row else ""
     if released := f"{bird.release_site} {place}".strip():
         row["released"] = released
@@ -126,7 +130,7 @@ def flight_row(task: Task, outcome: Outcome) -> dict[str, Any]:
     row["altitude_band"] = f"{row['altitude_lo_m']:.0f} to {row['altitude_hi_m']:.0f}" + " (ground)" * (
         row["altitude_above"] == GROUND
     )
-    if "halves_apart_m" in row:
+    if "halves_apart_m" in row and row["position_verdict"] != FAILED:
         row |= {"halves_km": round(row["halves_apart_m"] / 1000, 1), "halves_agree": round(100 * row["halves_inside"])}
     if task.area:
         row |= {name: round(100 * row[name]) for name in FLIGHTS if name.startswith("p_")}
@@ -149,10 +153,14 @@ def event_rows(events: pd.DataFrame) -> list[dict[str, Any]]:
         start=events["start"].dt.strftime("%Y-%m-%d %H:%M"),
         doubt_min=((events["start_latest"] - events["start_earliest"]).dt.total_seconds() / 120).round(),
         local=events["start_local"].astype("str").str[:16].str.replace("T", " "),
+        closest=events["closest"].dt.strftime("%H:%M"),
+        closest_km=(events["closest_m"] / 1000).round(1),
         hours=(events["duration_s"] / 3600).round(2),
         km=(events["radius_90_m"] / 1000).round(1),
         chance=(100 * events["chance"]).round(),
     )
+    if "species" in shown:
+        shown["species"] = shown["species"].fillna("").map(name_of)
     return _records(shown.filter(list(EVENTS)))
 
 

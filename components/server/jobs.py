@@ -16,7 +16,7 @@ from .. import messages
 from ..widgets import progress_toast
 
 CURRENT, POLL, BOX, LABEL, BAR, CANCEL = (f"job-{part}" for part in ("id", "poll", "box", "label", "bar", "cancel"))
-ENDED = "job-ended"
+ENDED, ENDED_ONCE = "job-ended", "job-ended-once"
 FORGOTTEN_AFTER_S = 600
 
 
@@ -66,33 +66,30 @@ class Jobs:
             self.cancel(key)
 
     def poll(self, key: str | None) -> _Job | None:
-        """The job while it runs. Once it has ended, its result is handed on.
-
-        Dash discards a reply that a newer call overtakes, so an ended job stays until the browser
-        has cleared its key, and may be handed on more than once.
-        """
+        """The job while it runs."""
         job = self._jobs.get(key or "")
-        if job is None:
+        if job is None or job.future.done():
             return None
         job.polled_s = time.monotonic()
-        if not job.future.done():
-            return job
+        return job
+
+    def hand_on(self, key: str) -> None:
+        """The result of a job that has ended. Call from a callback."""
+        with self._lock:
+            job = self._jobs.pop(key, None)
+        if job is None:
+            return
         try:
             job.done(job.future.result())
         except Cancelled:
             messages.show("Cancelled. Nothing was changed.", "note")
         except Exception as error:
             job.failed(error)
-        return None
-
-    def forget(self, key: str | None) -> None:
-        with self._lock:
-            self._jobs.pop(key or "", None)
 
 
 def layout() -> html.Div:
     return progress_toast(
-        BOX, LABEL, BAR, CANCEL, dcc.Interval(POLL, 300, disabled=True), *map(dcc.Store, (CURRENT, ENDED))
+        BOX, LABEL, BAR, CANCEL, dcc.Interval(POLL, 300, disabled=True), *map(dcc.Store, (CURRENT, ENDED, ENDED_ONCE))
     )
 
 
@@ -110,14 +107,21 @@ def register(app: Dash, jobs: Jobs) -> None:
             return no_update, no_update
         job = jobs.poll(key)
         if job is None:
-            set_props(CURRENT, {"data": None})
             set_props(ENDED, {"data": key})
-            return "", "0"
+            return no_update, "1"
         return "Cancelling…" if job.cancelled else job.step, f"{job.share:.3f}"
 
-    @app.callback(Input(ENDED, "data"), prevent_initial_call=True)
-    def forget(key: str) -> None:
-        jobs.forget(key)
+    # Several polls may see the end. Dash discards a reply that a newer call overtakes, so only the first may ask.
+    app.clientside_callback(
+        "(key, last) => key === last ? dash_clientside.no_update : key", Output(ENDED_ONCE, "data"),
+        Input(ENDED, "data"), State(ENDED_ONCE, "data"), prevent_initial_call=True,
+    )  # fmt: skip
+
+    @app.callback(Input(ENDED_ONCE, "data"), prevent_initial_call=True)
+    def finish(key: str) -> None:
+        set_props(CURRENT, {"data": None})
+        set_props(LABEL, {"children": ""})
+        jobs.hand_on(key)
 
     @app.callback(Input(CANCEL, "n_clicks"), State(CURRENT, "data"), prevent_initial_call=True)
     def cancel(_: int, key: str | None) -> None:

@@ -23,12 +23,15 @@ from ...core.tracks.track import Track
 
 T = TypeVar("T")
 FIRST_LOOK, IN_FULL, WHEN_IDLE = range(3)
+KEPT_S = 86400
 _NO_FLIGHT: Any = None
 
 
 class Results:
-    def __init__(self, server: Flask, most_kept: int) -> None:
-        config = {"CACHE_TYPE": "SimpleCache", "CACHE_THRESHOLD": most_kept, "CACHE_DEFAULT_TIMEOUT": 86400}
+    def __init__(self, server: Flask, most_kept: int, others: "Results | None" = None) -> None:
+        """Tracks are also looked for among the ``others``."""
+        self.others = others
+        config = {"CACHE_TYPE": "SimpleCache", "CACHE_THRESHOLD": most_kept, "CACHE_DEFAULT_TIMEOUT": KEPT_S}
         cache = Cache(server, config=config)
         self._cache = server.extensions["cache"][cache]  # usable from threads outside a request
         self._lock = threading.Lock()  # SimpleCache prunes without one
@@ -58,17 +61,29 @@ class Results:
     def first_look(self, flight: Flight, settings: Settings) -> Track:
         """The full track if it is at hand, and otherwise a pending one. All other work waits for it."""
         with self._counted(FIRST_LOOK) as others, self._looks, one_core() if others else nullcontext():
-            bare = self.peek(flight.key, settings)
+            bare = self.known(flight, settings)
             bare = bare or self.cached(partial(_bare, flight, settings, None), FIRST_LOOK, flight.key, settings)
         return replace(bare, flight=flight)
 
     def track(self, flight: Flight, settings: Settings, tab: str = "") -> Track:
-        look = self.peek(FIRST_LOOK, flight.key, settings)
-        if look and not look.pending:
-            return replace(look, flight=flight)
+        if known := self.known(flight, settings):
+            return known
         return replace(
             self._in_turn(IN_FULL, tab, partial(_bare, flight, settings), flight.key, settings), flight=flight
         )
+
+    def known(self, flight: Flight, settings: Settings) -> Track | None:
+        """The full track, if it is at hand."""
+        bare = self.peek(flight.key, settings) or self.peek(FIRST_LOOK, flight.key, settings)
+        if bare and not bare.pending:
+            return replace(bare, flight=flight)
+        return self.others.known(flight, settings) if self.others else None
+
+    def keep(self, track: Track, settings: Settings, rank: float) -> None:
+        """When room is needed, those of the lowest rank go first."""
+        with self._lock:
+            key, bare = content_hash(track.flight.key, settings), replace(track, flight=_NO_FLIGHT, review={})
+            self._cache.set(key, bare, int(KEPT_S * (1 + rank)))
 
     def when_idle(self, tab: str, compute: Callable[[Progress], T], *inputs: object) -> T:
         """Work that must not delay a track."""

@@ -8,7 +8,7 @@ from dash.exceptions import PreventUpdate
 from ...core.observations.flight import Flight
 from ...core.season.batch import Task
 from ...core.season.catalog import Catalog
-from ...core.season.reviews import Review
+from ...core.season.reviews import Review, queued
 from ...core.settings import Settings
 from ...core.tracks.track import Track
 from ..state import Selection, settings_from
@@ -16,6 +16,7 @@ from .jobs import Jobs
 from .learner import Learner
 from .results import Results
 from .sketches import Sketches
+from .warming import Warming
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Services:
     """The pins' tracks, which nothing else may push out."""
     jobs: Jobs
     learner: Learner
+    warming: Warming
     tiles: str | None = None
     """The address of an online base map's tiles, if one may be shown."""
 
@@ -57,6 +59,12 @@ class Services:
         flight, settings = self.chosen(selection, stored)
         area = self.catalog.workspace.area(selection["dataset"])
         return Task(flight, settings, area=area, remarks=self.review(selection).facts(self.whole(selection, settings)))
+
+    def queue(self, selection: Selection, stored: dict[str, Any]) -> list[Task]:
+        """The ``season`` in the order of review."""
+        tasks = {(task.flight.tag, task.flight.number): task for task in self.season(selection, stored)}
+        flights = queued(self.catalog.whole_flights(selection["dataset"], settings_from(stored)))
+        return [tasks[flight.tag, flight.number] for flight in flights]
 
     def season(self, selection: Selection, stored: dict[str, Any]) -> list[Task]:
         """Every whole flight, as reviewed. Each has its own saved settings, but the one on view has the sliders'."""

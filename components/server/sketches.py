@@ -1,6 +1,7 @@
 """The Season tab's small results, kept in the workspace under a hash of their inputs and of the code.
 
-Each flight's plausible tracks are kept too, so that a new area needs no refit. Nothing is pickled.
+Each flight's plausible tracks are kept too, so that a new area needs no refit, and its track table,
+so that an export needs none. Nothing is pickled.
 """
 
 import base64
@@ -29,6 +30,7 @@ from ...core.tracks.events import Event
 from ...core.tracks.outcome import Outcome
 from ...core.tracks.path import Draws
 from ...core.tracks.track import Track
+from .results import Results
 
 POINTS, MOST_IN_MEMORY, MOST_BYTES = 160, 20_000, 1 << 30
 PER_METRE = np.array([1, 1, 10])[:, None, None]
@@ -39,25 +41,45 @@ _UNREADABLE = OSError, ValueError, LookupError, TypeError, EOFError, zipfile.Bad
 
 
 class Sketches:
-    def __init__(self, catalog: Catalog) -> None:
+    def __init__(self, catalog: Catalog, tracks: Results | None = None) -> None:
+        """The best-heard flights' whole tracks are shared with ``tracks``, both ways."""
         self.catalog, self._known, self._lock = catalog, dict[str, Outcome](), threading.Lock()
-        self._written = 0
+        self._written, self._tracks = 0, tracks
 
     def of(self, dataset: str, tasks: Sequence[Task], budget_s: float = 0) -> list[tuple[Task, Outcome]]:
         """For as many of the tasks as are kept, or can be worked out in the time allowed."""
-        done, until_s, folder = [], time.monotonic() + budget_s, self.catalog.workspace.results_of(dataset)
-        shared = content_hash(self.catalog.dataset(dataset).key, kernel_folder(Path(__file__).resolve()).name)
-        hashes = {task.settings: content_hash(task.settings) for task in tasks}
-        for task in tasks:
-            flight = task.flight  # named by what it is a part of, since hashing hundreds of flights is slow
-            plain = folder / content_hash(shared, flight.ids, flight.included, flight.number, hashes[task.settings])
+        done, until_s = [], time.monotonic() + budget_s
+        for task, plain in zip(tasks, self._places(dataset, tasks), strict=True):
             file = plain.with_name(f"{plain.name}-{task.area.key}") if task.area else plain
             outcome = self._read(file)
             if outcome is None and time.monotonic() < until_s:
                 outcome = self._keep(file, self._worked_out(task, plain))
             if outcome is not None:
-                done.append((task, outcome._replace(judgement=outcome.judgement | task.remarks)))
+                done.append((task, outcome.reviewed(task.remarks)))
         return done
+
+    def in_full(self, dataset: str, task: Task) -> Outcome | None:
+        """As ``batch.work`` gives it, if the flight has been sketched."""
+        (plain,) = self._places(dataset, [task])
+        if self._read(plain) is None:
+            return None
+        ((_, outcome),) = self.of(dataset, [task], np.inf)
+        said = {
+            name: value for name, value in outcome.judgement.items() if task.halves or not name.startswith("halves_")
+        }
+        with suppress(*_UNREADABLE):
+            return outcome._replace(table=pd.read_parquet(plain.with_suffix(".parquet")), judgement=said)
+        return None
+
+    def _places(self, dataset: str, tasks: Sequence[Task]) -> list[Path]:
+        """A flight is named by what it is a part of, since hashing hundreds of flights is slow."""
+        folder = self.catalog.workspace.results_of(dataset)
+        shared = content_hash(self.catalog.dataset(dataset).key, kernel_folder(Path(__file__).resolve()).name)
+        hashes = {task.settings: content_hash(task.settings) for task in tasks}
+        return [
+            folder / content_hash(shared, own.flight.ids, own.flight.included, own.flight.number, hashes[own.settings])
+            for own in tasks
+        ]
 
     def _worked_out(self, task: Task, plain: Path) -> Outcome:
         def run(number: int) -> Plausible:
@@ -68,12 +90,15 @@ class Sketches:
             return _unpacked(data)
 
         def keep_draws(track: Track) -> None:
+            shelf.put(plain.with_suffix(".parquet"), track.to_frame().to_parquet())
+            if self._tracks and self._tracks.others and track.flight.sites > 1:
+                self._tracks.others.keep(track, task.settings, len(track.flight.towers))
             if track.ensemble:
                 shelf.put(plain.with_suffix(".0.npz"), _packed(Plausible.of(track)))
 
         if (outcome := self._read(plain)) is None:
             bare = replace(task, step_s=max(task.flight.duration_s / POINTS, 1), remarks={}, area=None, halves=True)
-            outcome = batch.work(bare, keep_draws)
+            outcome = batch.work(replace(bare, known=self._tracks and self._tracks.known), keep_draws)
             outcome = outcome if outcome.table is None else outcome._replace(table=outcome.table[["lat", "lon"]])
             if task.area:
                 self._keep(plain, outcome)

@@ -17,7 +17,7 @@ from .. import messages
 from ..server.services import Services
 from ..state import GO_TO, LEFT_WITH, OPENED_WITH, SELECTION, SETTINGS, Selection, apply_settings, settings_from
 from ..widgets import field, menu, options
-from . import review, sharing
+from . import review, sharing, stepping
 
 DATASET, BIRD, FLIGHT, GAP = "dataset", "bird", "flight", "flight-gap"
 
@@ -116,5 +116,5 @@ def register(app: Dash, services: Services) -> None:
             options(titles), dataset,
             options({tag: _bird_label(tag, own) for tag, own in birds.items()}), flight.tag,
             options({float(other.time_s[0]): _flight_label(other) for other in birds[flight.tag]}), selection["time_s"],
-            review.flight_id(flight.tag, flight.number), no_update if selection == shown else selection,
+            stepping.flight_id(flight.tag, flight.number), no_update if selection == shown else selection,
         )  # fmt: skip

@@ -1,22 +1,26 @@
-"""Accepting, flagging or rejecting the flight on view, and stepping to the next."""
+"""Accepting, flagging or rejecting the flight on view, and the notes on it."""
 
 import getpass
 from collections.abc import Callable
-from typing import Any, TypedDict
+from typing import Any
 
 from dash import ClientsideFunction, Dash, Input, Output, State, ctx, dcc, html, no_update
 from flask import request
+from pydantic import BaseModel, ValidationError
 
 from ...core.errors import InputError
-from ...core.season.reviews import DECISIONS, LONGEST_NAME, Conflict, Review
+from ...core.season.reviews import DECISIONS, LONGEST_NAME, LONGEST_NOTE, NOTED, Conflict, Review
+from ...core.settings import Settings
 from ...core.support.times import in_words
 from .. import messages
 from ..server.services import Services
 from ..state import SELECTION, SETTINGS, Selection, go_to, settings_from
 from ..widgets import named
+from . import stepping
+from .stepping import BACK, NEXT, OPEN, ORDER, Order
 
-WHO, NOTE, NOTE_OF, SAVE, STATUS, BACK, NEXT, ORDER = (
-    f"review-{part}" for part in ("who", "note", "note-of", "save", "status", "back", "next", "order")
+WHO, NOTE, NOTE_OF, SAVED, KEEP, STATUS, PLACE, NOTES, HISTORY = (
+    f"review-{part}" for part in ("who", "note", "note-of", "noted", "save", "status", "place", "notes", "history")
 )
 BUTTONS = {
     f"review-{verb.lower()}": (verb, decision)
@@ -30,23 +34,24 @@ CONTEXT = State(SELECTION, "data"), State(SETTINGS, "data"), State(WHO, "value")
 """What ``save`` needs from a callback."""
 
 
-class Order(TypedDict):
-    """The rows that the Season table shows, as sorted and filtered. It outlasts a reload."""
+class _Note(BaseModel):
+    """What assets/notes.js is given for the flight on view, and sends back with new text."""
 
     dataset: str
-    ids: list[str]
+    tag: str
+    time_s: float
+    flight_gap_h: float
+    who: str
+    text: str
+
+    def selection(self) -> Selection:
+        return Selection(dataset=self.dataset, tag=self.tag, time_s=self.time_s)
 
 
-def ids_in(order: Order | None, selection: Selection) -> list[str] | None:
-    return order["ids"] if order and order["dataset"] == selection["dataset"] else None
-
-
-def _button(label: str, id: str, key: str, does: str) -> html.Button:
+def _button(label: str, id: str, key: str, does: str, **more: Any) -> html.Button:
     """assets/review.js presses it for its key."""
-    keyed: dict[str, Any] = {"aria-keyshortcuts": key}
-    return html.Button(
-        label, id, title=f"{does} (key {key.upper()})", **keyed, **({} if label.isalpha() else named(does))
-    )
+    keyed: dict[str, Any] = {"aria-keyshortcuts": key} | ({} if label[0].isalpha() else named(does))
+    return html.Button(label, id, title=f"{does} (key {key.upper()})", **keyed, **more)
 
 
 def name_box() -> dcc.Input:
@@ -67,22 +72,18 @@ def layout() -> html.Div:
         for id, (verb, _) in BUTTONS.items()
     ]
     steps = _button("‹", BACK, "p", "Previous flight"), _button("›", NEXT, "n", "Next flight")
-    return html.Div(
-        [
-            html.Div([steps[0], *decide, steps[1]], className="row tools"),
-            html.Div(
-                [dcc.Input("", "text", id=NOTE, placeholder="A note on this flight"), html.Button("Save", SAVE)],
-                className="row",
-            ),
-            html.Div(id=STATUS, className="hint", role="status"),
-            dcc.Store(NOTE_OF),
-            dcc.Store(SAID),
-            dcc.Store(ORDER, storage_type="session"),
-            dcc.Store(CURRENT),
-        ],
-        "review",
-        className="group",
-    )
+    first = _button("First undecided", OPEN, "u", "Go to the first flight that nobody has decided", className="link")
+    keep = html.Button("Keep these sliders with this flight", KEEP, className="link", hidden=True)
+    history = html.Details([html.Summary("History"), html.Ol(id=HISTORY, className="popup")], id=f"{HISTORY}-menu")
+    return html.Div([
+        html.Div(id=PLACE),
+        html.Div([steps[0], *decide, steps[1]], className="row tools"),
+        html.Div(id=NOTES),
+        dcc.Input("", "text", id=NOTE, placeholder="Your note on this flight. It saves itself", maxLength=LONGEST_NOTE),
+        html.Div([html.Span(id=STATUS, role="status"), " ", keep], className="hint"),
+        html.Div([history, first], className="row"),
+        dcc.Store(ORDER, storage_type="session"), *map(dcc.Store, (NOTE_OF, SAVED, SAID, CURRENT)),
+    ], "review", className="group")  # fmt: skip
 
 
 def _reviewer(typed: str | None) -> str:
@@ -109,73 +110,67 @@ def save(services: Services, context: tuple[Any, ...], what: str, changes: Calla
     go_to(selection)
 
 
-def flight_id(tag: str, number: int) -> str:
-    return f"{number} {tag}"
+def _status(review: Review, is_stale: bool) -> str:
+    acts = [version for version in review.versions if version.what != NOTED]
+    if not acts:
+        return "Not reviewed. Keys: A, F, R decide; N, P step."
+    status = f"{acts[-1].signature()}."
+    if review.decision and review.decided_s != acts[-1].when_s:
+        status = f"{review.decision.capitalize()} by {review.decided_by}, {in_words(review.decided_s)}. {status}"
+    return status + " Corrections to the array have moved the track since: look again." * is_stale
 
 
 def register(app: Dash, services: Services) -> None:
+    catalog = services.catalog
+    stepping.register(app, services)
     app.clientside_callback(
-        ClientsideFunction("review", "status"), Output(STATUS, "children"), Input(SAID, "data"),
+        ClientsideFunction("review", "status"), Output(STATUS, "children"), Output(KEEP, "hidden"), Input(SAID, "data"),
         Input(SETTINGS, "data"), prevent_initial_call=True,
     )  # fmt: skip
+    app.clientside_callback(ClientsideFunction("notes", "turnTo"), Input(NOTE_OF, "data"), prevent_initial_call=True)
+
+    @app.server.post("/note")
+    def note() -> tuple[dict[str, str], int]:
+        """Not a callback, so that it can be sent as the page closes, and is never overtaken."""
+        try:
+            given = _Note.model_validate_json(request.get_data())
+            flight = services.whole(given.selection(), Settings(flight_gap_h=given.flight_gap_h))
+            catalog.reviews.note(catalog.stored(given.dataset), flight, _reviewer(given.who), given.text)
+        except (InputError, ValidationError) as error:
+            return {"error": str(error)}, 400
+        return {}, 200
+
+    @app.callback(*(Input(id, "n_clicks") for id in (*BUTTONS, KEEP)), *CONTEXT, prevent_initial_call=True)
+    def decide(*values: Any) -> None:
+        context, changes = values[-3:], dict[str, Any](settings=settings_from(values[-2]).as_dict())
+        if ctx.triggered_id in BUTTONS:
+            changes["decision"] = BUTTONS[ctx.triggered_id][1]
+        what = f"{changes['decision']} it" if "decision" in changes else "kept the sliders"
+        save(services, context, what, lambda _: changes)
 
     @app.callback(
-        *(Input(id, "n_clicks") for id in (*BUTTONS, SAVE)), Input(NOTE, "n_submit"), State(NOTE, "value"), *CONTEXT,
+        *(Output(id, "data") for id in (SAID, NOTE_OF)), *(Output(id, "children") for id in (PLACE, NOTES, HISTORY)),
+        *(Output(id, "className") for id in BUTTONS), Input(SELECTION, "data"), Input(SAVED, "data"),
+        Input(WHO, "n_blur"), Input(ORDER, "data"), State(SETTINGS, "data"), State(WHO, "value"),
         prevent_initial_call=True,
     )  # fmt: skip
-    def decide(*values: Any) -> None:
-        note, context = values[-4] or "", values[-3:]
-        decision = BUTTONS[ctx.triggered_id][1] if ctx.triggered_id in BUTTONS else None
-        kept = {"note": note, "settings": settings_from(context[1]).as_dict()}
-        save(
-            services,
-            context,
-            f"{decision} it" if decision else "saved a note",
-            lambda seen: kept | {"decision": decision or seen.decision},
-        )
-
-    @app.callback(
-        Output(SAID, "data"),
-        Output(STATUS, "title"),
-        Output(NOTE, "value"),
-        Output(NOTE_OF, "data"),
-        *(Output(id, "className") for id in BUTTONS),
-        Input(SELECTION, "data"),
-        State(SETTINGS, "data"),
-        State(NOTE, "value"),
-        State(NOTE_OF, "data"),
-        prevent_initial_call=True,
-    )
-    def show(selection: Selection | None, stored: dict[str, Any], typed: str, note_of: list[Any] | None) -> Any:
+    def show(
+        selection: Selection | None, _: Any, __: Any, order: Order | None, stored: dict[str, Any], typed: str
+    ) -> Any:
+        """The decision as this tab last saw it, but the notes and the history as they are now."""
         if not selection:
             return no_update
-        review, place = services.review(selection), [selection["dataset"], selection["review"][0]]
-        history = services.catalog.reviews.history(*place)[: review.version]  # type: ignore[arg-type]
-        status = f"{review.signature()}." if review.version else "Not reviewed. Keys: A, F, R decide; N, P step."
-        if review.decision and review.decided_s != review.when_s:
-            status = f"{review.decision.capitalize()} by {review.decided_by}, {in_words(review.decided_s)}. {status}"
-        if review.is_stale(services.whole(selection, settings_from(stored))):
-            status += " Corrections to the array have moved the track since: look again."
-        said = status, settings_from(review.settings).as_dict() if review.settings else {}
-        # What is being typed is never wiped, even if it was begun after this request left the browser.
-        leave = note_of and note_of[:2] == place and (typed != note_of[2] or review.note == note_of[2])
-        chosen = (decision if decision == review.decision else "" for _, decision in BUTTONS.values())
-        log = "\n".join(version.signature() for version in history[-20:])
-        return said, log, no_update if leave else review.note, [*place, review.note], *chosen
-
-    @app.callback(
-        Input(BACK, "n_clicks"), Input(NEXT, "n_clicks"), State(ORDER, "data"), *CONTEXT[:2], prevent_initial_call=True
-    )
-    def step(_: int, __: int, order: Order | None, selection: Selection, stored: dict[str, Any]) -> None:
-        """In the order of the Season table, where that has been sorted or filtered."""
-        shown, settings = services.chosen(selection, stored)
-        flights = {
-            flight_id(f.tag, f.number): f for f in services.catalog.whole_flights(selection["dataset"], settings)
-        }
-        here = flight_id(shown.tag, shown.number)
-        ids = [id for id in ids_in(order, selection) or () if id in flights] or list(flights)
-        place = ids.index(here) + (1 if ctx.triggered_id == NEXT else -1) if here in ids else 0
-        if not 0 <= place < len(ids):
-            raise InputError(f"This is the {'last' if place > 0 else 'first'} flight.")
-        flight = flights[ids[place]]
-        go_to({"dataset": selection["dataset"], "tag": flight.tag, "time_s": float(flight.time_s[0])})
+        settings, review, who = settings_from(stored), services.review(selection), _reviewer(typed)
+        (latest,) = catalog.reviews.latest(selection["dataset"], [flight := services.whole(selection, settings)])
+        kept = settings_from(review.settings or selection.get("general") or stored).as_dict()
+        own = _Note(
+            dataset=selection["dataset"], tag=flight.tag, time_s=float(flight.time_s[len(flight) // 2]),
+            flight_gap_h=settings.flight_gap_h, who=typed or "", text=latest.notes.get(who, ""),
+        )  # fmt: skip
+        others = [html.P([html.Strong(f"{name}: "), text]) for name, text in latest.notes.items() if name != who]
+        return (
+            (_status(review, review.is_stale(flight)), kept), [latest.anchor, own.model_dump()],
+            stepping.place_in_words(services, selection, stored, order), others,
+            [*map(html.Li, latest.history[::-1])] or "Nobody has touched this flight.",
+            *(decision if decision == review.decision else "" for _verb, decision in BUTTONS.values()),
+        )  # fmt: skip

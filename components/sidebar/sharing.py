@@ -25,8 +25,8 @@ def layout() -> html.Div:
         html.Button("Pin", PIN, className="primary", title="Keep this run on view, to compare as you move the sliders"),
         html.Button("Undo", UNDO, title="Go back to the settings before"),
         html.Button("Reset", RESET, title="Go back to the defaults"),
-        html.Button("Save", SAVE, title="Download these settings, for yagitrack track --settings"),
-        html.Button("Load", className="opens-files", title="Open saved settings"),
+        html.Button("Download", SAVE, title="Download these settings, for yagitrack track --settings"),
+        html.Button("Open", className="opens-files", title="Open saved settings"),
         dcc.Store(USUAL, data=left_out_of_links),
     ], className="row tools")  # fmt: skip
 

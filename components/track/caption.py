@@ -6,6 +6,7 @@ from dash import Dash, Input, Output, State, html
 
 from ...core.geo import daylight, landmarks
 from ...core.observations.flight import Flight
+from ...core.observations.species import name_of
 from ..server.services import Services
 from ..state import SELECTION, SETTINGS, Selection
 
@@ -18,7 +19,7 @@ def layout() -> html.P:
 
 def of(flight: Flight) -> str:
     first, last = flight.network[["lat", "lon"]].to_numpy()[flight.network_row[[0, -1]]]
-    start, species = daylight.local_time(flight.time_s[0], *first), flight.context.bird.species
+    start, species = daylight.local_time(flight.time_s[0], *first), name_of(flight.context.bird.species)
     towns = list(dict.fromkeys(filter(None, (landmarks.nearest_town(*place) for place in (first, last)))))
     where = f"near {' to near '.join(towns)}" if towns else f"heard at {flight.towers[0]}"
     return " · ".join(filter(None, [f"Bird {flight.tag}", species, f"{start.day} {start:%B %Y}", where]))

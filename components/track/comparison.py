@@ -6,6 +6,7 @@ from dash import html
 from ...core.support.wording import length_in_words
 from ...core.tracks.scoring import error_in_words
 from ...core.tracks.track import Track
+from ...core.tracks.verdict import band_in_words
 from ..widgets import table
 
 
@@ -16,7 +17,7 @@ def figures(tracks: list[Track]) -> tuple[list[str], list[list[str]]]:
         [
             f"{track.used.sum():,}",
             f"{np.sqrt(np.mean((flight.signal - track.signal_predicted)[same] ** 2)):.1f}" if same.any() else "",
-            "pending" if track.pending else length_in_words(track.summary.within_90_m),
+            "pending" if track.pending else "unbounded" if track.lost else length_in_words(track.summary.within_90_m),
             *([] if flight.truth is None else [error_in_words(track)]),
         ]
         for track in tracks
@@ -26,8 +27,9 @@ def figures(tracks: list[Track]) -> tuple[list[str], list[list[str]]]:
 
 def before_and_after(tracks: dict[str, Track]) -> html.Table:
     headers, rows = figures(list(tracks.values()))
-    bands = (f"{own.summary.altitude_lo_m:.0f} to {own.summary.altitude_hi_m:.0f} m" for own in tracks.values())
+    bands = map(band_in_words, tracks.values())
+    flight = next(iter(tracks.values())).flight
     return table(
-        ["This flight", *headers, "Altitude"],
+        [f"Bird {flight.tag}, flight {flight.number}", *headers, "Altitude"],
         ([html.Strong(label), *row, band] for label, row, band in zip(tracks, rows, bands, strict=True)),
     )

@@ -17,7 +17,7 @@ from ...core.tracks.track import Track
 from ..server.services import Services
 from ..state import SELECTION, SETTINGS, TAB, Selection
 from ..widgets import options
-from .headline import HALVES, SETTLED
+from .headline import HALVES, RESTED
 
 HABIT, CHANGE, EXTRAS, BEFORE = "learned-habit", "before-after", "map-extras", "before"
 LABEL = "Before learning"
@@ -74,7 +74,7 @@ def _why(before: Track, after: Track, halves_before: dict[str, float]) -> str:
 def _stated(label: str, track: Track, figures: dict[str, float]) -> html.P:
     words = f"{track.verdict.position.grade}, within {length_in_words(track.summary.within_90_m)}."
     if figures:
-        words += f" Halves {length_in_words(figures['halves_apart_m'])} apart, agree {figures['halves_inside']:.0%}."
+        words += f" Halves {', '.join(halves.in_words(figures))}."
     return html.P([html.Strong(f"{label}: "), words])
 
 
@@ -93,7 +93,7 @@ def register(app: Dash, services: Services) -> None:
     )  # fmt: skip
 
     @app.callback(
-        Output(CHANGE, "children"), Input(SETTLED, "data"), State(EXTRAS, "value"), State(SELECTION, "data"),
+        Output(CHANGE, "children"), Input(RESTED, "data"), State(EXTRAS, "value"), State(SELECTION, "data"),
         State(SETTINGS, "data"), State(TAB, "data"), prevent_initial_call=True,
     )  # fmt: skip
     def change(_: str, extras: list[str], selection: Selection, stored: dict[str, Any], tab: str) -> list[html.P]:

@@ -34,6 +34,8 @@ def describe(scene: Scene) -> dict[str, Any]:
         beams.append({
             "outline": np.column_stack([beam_lon[on], beam_lat[on]]).round(4).tolist(),
             "tower": [float(tower["lon"]), float(tower["lat"])],
+            "name": tower["station"],
+            "mast": [round(float(flight.antennas[name][row]) / 1000, 3) for name in ("x", "y")],
             "colour": scene.colours[tower["station"]],
             "heard": (flight.time_s[0] + grain_s * moments).round(1).tolist(),
         })  # fmt: skip

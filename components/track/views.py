@@ -8,7 +8,6 @@ from typing import Any
 
 from dash import ClientsideFunction, Dash, Input, Output, State, ctx, dcc, html, no_update, set_props
 
-from ...core.compiled import is_compiled
 from ...core.errors import InputError
 from ...core.geo.area import Area
 from ...core.settings import METHODS
@@ -19,19 +18,20 @@ from ..figures import VIEWS, Scene, four_views, signal_view
 from ..figures.scene import Opening
 from ..season.crossing import crossing_in_words
 from ..server.services import Services
+from ..server.warming import COMPILING
 from ..state import PINS, SELECTION, SETTINGS, TAB, Selection
-from ..widgets import busy, card, map_plot, plot, switch, ticks
-from . import backdrop, editing, headline, learning, pins, playback
+from ..widgets import busy, card, map_plot, named, plot, switch, ticks
+from . import backdrop, editing, headline, learning, pins, playback, verdicts
 from .editing import SIGNAL_VIEW, ZONE
 from .learning import BEFORE, EXTRAS
 
 GRID, OPENING, UNFINISHED, AGAIN = "views", "map-opening", "views-unfinished", "views-again"
 PLAUSIBLE_TRACKS = 25
-COMPILING = "Compiling the estimators. This happens once, and takes about a minute."
+STAND_IN = "Until then, this is a rough first guess from the beams alone."
 
 
 def layout(tiles: str | None) -> html.Div:
-    chart = map_plot("map", "Estimating…" if is_compiled() else COMPILING)
+    chart = map_plot("map", "Estimating…")
     extras = ticks(EXTRAS, learning.OFFERED)
     map_tools = html.Div([extras, backdrop.layout(tiles)], className="row")
     local = ticks(ZONE, {"local": "Local time"}, persistence=True, persistence_type="session")
@@ -84,15 +84,22 @@ def register(app: Dash, services: Services) -> None:
         subject = content_hash(flight.key, settings)
         in_full = ctx.triggered_id == AGAIN and str(again).startswith(subject)
         services.results.turn_to(tab, subject)
-        track = (
-            services.results.track(flight, settings, tab) if in_full else services.results.first_look(flight, settings)
-        )
+        compiling = settings.method in services.warming.waiting and not in_full
+        if in_full:
+            track = services.results.track(flight, settings, tab)
+            services.warming.first_track.set()
+        elif compiling:
+            track = replace(services.results.first_look(flight, replace(settings, method="baseline")), pending=True)
+        else:
+            track = services.results.first_look(flight, settings)
         runs = pins.tracks(services, flight, pinned, tab, wait=in_full)
         others = runs + (_other_methods(services, track, tab) if "methods" in extras and not track.pending else [])
         compared = BEFORE in extras and learning.learned_for(flight)
         if compared and in_full:
             others.append((learning.LABEL, services.results.track(flight.as_listed(), settings, tab)))
-        area, lines = services.catalog.workspace.area(selection["dataset"]), headline.warnings(track)
+        area, lines = services.catalog.workspace.area(selection["dataset"]), verdicts.lines(track)
+        if compiling:
+            lines[-1] = html.P([html.Progress(**named("Compiling")), f" {COMPILING} {STAND_IN}"], className="pending")
         lines += [_crossing(services, track, area)] if area and not track.pending else []
         drawn = PLAUSIBLE_TRACKS * ("plausible" in extras)
         scene = Scene(track, tuple(others), view, drawn, opened, area, "beams" in extras, bool(local))

@@ -1,10 +1,11 @@
 """The Tune tab: fitting, the score surface, sensitivity and residuals."""
 
+import time
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from dash import Dash, Input, Output, State, html, set_props
+from dash import ClientsideFunction, Dash, Input, Output, State, dcc, html, no_update, set_props
 
 from ...core.errors import InputError
 from ...core.fitting import sensitivity, tuning
@@ -26,25 +27,27 @@ from ..widgets import busy, card, field, map_plot, plot, switch, table
 FIT, SCOPE, CRITERION, RESULT = "fit", "fit-scope", "fit-criterion", "fit-result"
 HELD_OUT, MAP = "held-out", "tune-map"
 SURFACE, SWEEP, RESIDUALS = "surface", "sensitivity", "diagnostics"
+FITTED, MORE, AGAIN = "fit-found", "sensitivity-more", "sensitivity-again"
+INVITATION = "Let the data choose how the bird moves and how noisy the signals are. The sliders then move there."
 WORKING = "Working…"
+WHY_MISFIT = "Fit does not aim at δZ, which often rises: a steadier track follows less of the noise."
 
 
 def layout() -> html.Div:
     fit = html.Div([
-        html.P("Let the data choose how the bird moves and how noisy the signals are. The sliders then move there."),
         html.Div([
             field("On", switch(SCOPE, {"flight": "This flight", "bird": "This bird", "all": "All birds"})),
             field("By", switch(CRITERION, {name: name.capitalize() for name in CRITERIA})),
             html.Button("Fit", FIT, className="primary push"),
         ], className="row wrapping"),
-        html.Div(id=RESULT, className="stack"),
-        html.P(id=HELD_OUT, className="hint"),
+        html.Div(INVITATION, RESULT, className="stack"),
+        html.P(id=HELD_OUT, className="hint"), *map(dcc.Store, (FITTED, MORE, AGAIN)),
     ], className="scroll padded stack")  # fmt: skip
     return tabs.pane(
         tabs.TUNE,
         html.Div(
             [
-                card("Fit", fit),
+                card("Fit", fit, id="fit-card"),
                 card("Track", map_plot(MAP), id=f"{MAP}-card"),
                 card(
                     "How well each β and σ fit: click to try",
@@ -52,9 +55,8 @@ def layout() -> html.Div:
                     id=f"{SURFACE}-card",
                 ),
                 card(
-                    "How far the track and its altitude move across each slider's range",
+                    "How far each slider can move the track",
                     plot(SWEEP, WORKING),
-                    wide=True,
                     id=f"{SWEEP}-card",
                 ),
                 card(
@@ -69,7 +71,7 @@ def layout() -> html.Div:
     )
 
 
-def _report(result: tuning.Tuning) -> list[Any]:
+def _report(result: tuning.Tuning, compared: html.Table) -> list[Any]:
     rows = (
         (
             SPECS[name].label, f"{found.value:g} {SPECS[name].unit}", f"{found.low:g} to {found.high:g}",
@@ -78,8 +80,10 @@ def _report(result: tuning.Tuning) -> list[Any]:
         for name, found in result.estimates.items()
     )  # fmt: skip
     return [
+        html.P([html.Strong(result.improved), f" {result.scope()} Undo takes it back."]),
         table(["Parameter", "Fitted", "90% interval", ""], rows),
-        html.P(f"{result.scope()} Undo takes it back.", className="hint"),
+        compared,
+        html.P(WHY_MISFIT, className="hint"),
     ]
 
 
@@ -108,21 +112,34 @@ def register(app: Dash, services: Services) -> None:
 
         def done(found: tuple[tuning.Tuning, html.Table]) -> None:
             apply_settings(found[0].settings)
-            set_props(RESULT, {"children": [found[1], *_report(found[0])]})
+            set_props(RESULT, {"children": _report(*found)})
+            set_props(FITTED, {"data": found[0].estimates | {"dataset": selection["dataset"]}})
 
         services.jobs.start(running, "Fitting", work, done)
+
+    app.clientside_callback(
+        f"(now, fit) => fit && fit.dataset !== now.dataset ? [{INVITATION!r}, null] : dash_clientside.no_update",
+        Output(RESULT, "children"), Output(FITTED, "data"), Input(SELECTION, "data"), State(FITTED, "data"),
+        prevent_initial_call=True,
+    )  # fmt: skip
 
     def chosen(selection: Selection, stored: dict[str, Any], tab: str) -> tuple[Flight, Settings]:
         flight, settings = services.chosen(selection, stored)
         services.results.turn_to(tab, content_hash(flight.key, settings))
         return flight, settings
 
-    @app.callback(Output(SURFACE, "figure"), *shown, running=busy(f"{SURFACE}-card"), prevent_initial_call=True)
-    def score(_: float, selection: Selection, stored: dict[str, Any], tab: str) -> Figure:
+    @app.callback(
+        Output(SURFACE, "figure"),
+        *shown,
+        State(FITTED, "data"),
+        running=busy(f"{SURFACE}-card"),
+        prevent_initial_call=True,
+    )
+    def score(_: float, selection: Selection, stored: dict[str, Any], tab: str, fitted: Any) -> Figure:
         flight, settings = chosen(selection, stored, tab)
         rest = replace(settings, beta=Settings().beta, sigma=Settings().sigma)  # so that a click does not redo it
         scores = services.results.when_idle(tab, partial(sensitivity.surface, flight, rest), SURFACE, flight.key, rest)
-        return tuning_views.surface(scores, settings)
+        return tuning_views.surface(scores, settings, fitted)
 
     @app.callback(Input(SURFACE, "clickData"), State(SETTINGS, "data"), prevent_initial_call=True)
     def try_cell(click: dict[str, Any], stored: dict[str, Any]) -> None:
@@ -130,13 +147,23 @@ def register(app: Dash, services: Services) -> None:
         chosen = {name: float(f"{10 ** point[letter]:.3g}") for name, letter in (("beta", "x"), ("sigma", "y"))}
         apply_settings(settings_from(stored).updated(chosen))
 
-    @app.callback(Output(SWEEP, "figure"), *shown, running=busy(f"{SWEEP}-card"), prevent_initial_call=True)
-    def sweep(_: float, selection: Selection, stored: dict[str, Any], tab: str) -> Figure:
+    app.clientside_callback(ClientsideFunction("tune", "again"), Input(MORE, "data"), prevent_initial_call=True)
+
+    @app.callback(
+        Output(SWEEP, "figure"), Output(MORE, "data"), Input(AGAIN, "data"), *shown, State(tabs.TABS, "value"),
+        running=busy(f"{SWEEP}-card"), prevent_initial_call=True,
+    )  # fmt: skip
+    def sweep(
+        _: Any, __: float, selection: Selection, stored: dict[str, Any], tab: str, pane: str
+    ) -> tuple[Figure, Any]:
+        """One more slider in each call, so that the plot fills in."""
+        tabs.only_on(tabs.TUNE, pane)
         flight, settings = chosen(selection, stored, tab)
-        shifts = services.results.when_idle(
-            tab, partial(sensitivity.sweep, flight, settings), SWEEP, flight.key, settings
-        )
-        return tuning_views.sensitivity(shifts, settings)
+        shifts = {name: services.results.peek(SWEEP, name, flight.key, settings) or {} for name in sensitivity.SLIDERS}
+        for name in [name for name, own in shifts.items() if not own][:1]:
+            work = partial(sensitivity.sweep, flight, settings, name)
+            shifts[name] = services.results.when_idle(tab, work, SWEEP, name, flight.key, settings)
+        return tuning_views.sensitivity(shifts, settings), no_update if all(shifts.values()) else time.monotonic()
 
     @app.callback(
         Output(RESIDUALS, "figure"), Output(MAP, "figure"), *shown, running=busy(f"{MAP}-card"),

@@ -3,6 +3,9 @@
 It is kept faithful, weaknesses included. docs/method.md lists each point that the paper leaves open.
 """
 
+from dataclasses import replace
+from itertools import pairwise
+
 import numpy as np
 
 from ..compiled import map_on_cores, thread_count
@@ -10,13 +13,14 @@ from ..errors import InputError
 from ..model.motion import VX, VY, XZ, Motion, X, Y
 from ..model.receiver import DB, PAPER_B, db_from_signal, decibels, snr_from_count
 from ..observations.flight import Flight
-from ..settings import Settings
+from ..settings import FROM_THE_SMOOTHER, Settings
 from ..support.arrays import Array
 from ..support.times import in_words
 from ..tracks.faults import Code, Fault
 from ..tracks.path import Path, altitude_band, paper_signal
 from ..tracks.track import Track
-from . import ekf_kernel
+from ..tracks.verdict import HIGHEST_M
+from . import ekf_kernel, smoother
 from .ekf_kernel import Readings
 
 PAIR_LAPSE_S = 30.0
@@ -26,21 +30,26 @@ RING_SD = 0.5
 """The doubt in a ring's size, as a share of it. Range goes as √z, so this is a factor of e in altitude."""
 SOUND_VARIANCE = 1e14
 PLAUSIBLE_RANGE_M = 150_000.0
-PLAUSIBLE_ALTITUDE_M = 6_000.0
 PLAUSIBLE_SPEEDING = 3.0
 LOST_DB, LOST_SHARE = 20.0, 0.2
 """The filter has lost the bird if it is 20 dB short on a fifth of the readings."""
 
 
 def estimate(flight: Flight, settings: Settings) -> Track:
-    """Filter a flight from the starting pair with the least δZ, or with ``known_start`` from the truth."""
+    """Filter a flight from the starting pair with the least δZ, or from where ``known_start`` says."""
     data, used = readings(flight, settings)
-    start, faults = _start(flight, data, settings)
-    states, covariances = filter_from(data, start)
+    if settings.known_start == FROM_THE_SMOOTHER:
+        guide = smoother.estimate(flight, replace(settings, method="smoother"), None).path.at(data.time_s)
+        states, covariances = _guided(flight, used, data, guide, settings)
+        faults = [Fault(Code.GUIDED, "The filter was placed by the smoother at the start and after each long silence.")]
+    else:
+        guide, (start, faults) = None, _start(flight, data, settings)
+        states, covariances = filter_from(data, start)
     sound = np.isfinite(states).all(axis=1) & (np.abs(covariances).max(axis=(1, 2)) < SOUND_VARIANCE)
     last_sound = np.maximum.accumulate(np.where(sound, np.arange(len(sound)), 0))
     states, covariances = states[last_sound], covariances[last_sound]
-    covariances += placing_doubt(data, states, covariances, any(fault.code is Code.KNOWN_START for fault in faults))
+    known = any(fault.code is Code.KNOWN_START for fault in faults)
+    covariances += placing_doubt(data, states, covariances, known, guide)
     faults += _divergence(data, states, sound)
 
     rank = observability_rank(settings.motion)
@@ -71,6 +80,18 @@ def _start(flight: Flight, data: Readings, settings: Settings) -> tuple[Array, l
     return starts[np.argmin(search(data, starts))], faults
 
 
+def _guided(flight: Flight, used: Array, data: Readings, guide: Path, settings: Settings) -> tuple[Array, Array]:
+    """As ``filter_from``, but each stretch between restarts begins where the guide is."""
+    height_m = np.maximum(guide.altitude_m - flight.surface_m, 1.0)
+    starts = np.column_stack([guide.x, guide.vx, guide.y, guide.vy, np.sqrt(height_m)])
+    rows, parts = np.flatnonzero(used), []
+    for begin, end in pairwise([*np.flatnonzero(data.partner >= 0), len(data.time_s)]):
+        own = np.isin(np.arange(len(flight)), rows[data.first[begin] : data.first[end]])
+        parts.append(filter_from(readings(flight, settings, own)[0], starts[begin]))
+    states, covariances = map(np.concatenate, zip(*parts, strict=True))
+    return states, covariances
+
+
 def true_state(flight: Flight, time_s: float) -> Array | None:
     """From the two fixes around a time, if there are any."""
     truth = flight.truth
@@ -86,7 +107,9 @@ def true_state(flight: Flight, time_s: float) -> Array | None:
     return np.array([east, vx, north, vy, np.sqrt(max(z, 1.0))])
 
 
-def placing_doubt(data: Readings, states: Array, covariances: Array, start_is_known: bool) -> Array:
+def placing_doubt(
+    data: Readings, states: Array, covariances: Array, start_is_known: bool, guide: Path | None = None
+) -> Array:
     """The covariance to add at each epoch, for the guess with which the filter last started or restarted.
 
     The paper picks one place on a ring, and then claims to know it within metres. The error of that guess is
@@ -95,6 +118,9 @@ def placing_doubt(data: Readings, states: Array, covariances: Array, start_is_kn
     doubt = np.zeros(covariances.shape)
     for epoch in np.flatnonzero(data.partner >= 0)[int(start_is_known) :]:
         doubt[epoch] = _doubt_of_a_guess(data, epoch, states[epoch])
+        if guide is not None:
+            across = guide.cov_xy[epoch]
+            doubt[epoch][np.ix_([X, Y], [X, Y])] = [[guide.var_x[epoch], across], [across, guide.var_y[epoch]]]
     T, before = data.T[1:], covariances[:-1]
     kept = covariances[1:] @ np.linalg.pinv(T @ before @ T.mT + data.Q[1:], hermitian=True) @ T  # (I - kH) T
     for epoch in np.flatnonzero(data.partner < 0):
@@ -115,9 +141,9 @@ def _doubt_of_a_guess(data: Readings, epoch: int, state: Array) -> Array:
     return doubt
 
 
-def readings(flight: Flight, settings: Settings) -> tuple[Readings, Array]:
+def readings(flight: Flight, settings: Settings, among: Array | bool = True) -> tuple[Readings, Array]:
     """The detections that pass the paper's cut, laid out for the kernel, and which those are."""
-    used = flight.included & (flight.snr_db >= decibels(snr_from_count(settings.z_min, PAPER_B)) - 1e-9)
+    used = among & flight.included & (flight.snr_db >= decibels(snr_from_count(settings.z_min, PAPER_B)) - 1e-9)
     if not used.any():
         raise InputError(
             f"All {len(flight)} detections are weaker than the filter's cut of {settings.z_min:g} counts. Lower z_min."
@@ -196,7 +222,7 @@ def _divergence(data: Readings, states: Array, sound: Array) -> list[Fault]:
         f"it puts the bird over {PLAUSIBLE_RANGE_M / 1000:.0f} km from the tower that heard it": (
             np.hypot(states[:, X] - antennas["x"], states[:, Y] - antennas["y"]) > PLAUSIBLE_RANGE_M
         ),
-        f"it puts the bird above {PLAUSIBLE_ALTITUDE_M:,.0f} m": states[:, XZ] ** 2 > PLAUSIBLE_ALTITUDE_M,
+        f"it puts the bird above {HIGHEST_M:,.0f} m": states[:, XZ] ** 2 > HIGHEST_M,
         f"it has the bird at over {PLAUSIBLE_SPEEDING:.0f} times v_max": (
             np.hypot(states[:, VX], states[:, VY]) > PLAUSIBLE_SPEEDING * data.v_max
         ),

@@ -22,6 +22,7 @@ from ..support.arrays import Array
 from ..support.progress import Progress, unwatched
 from ..support.wording import counted, length_in_words
 from ..tracks.path import inside_90
+from ..tracks.verdict import ASSUMED_WITHIN_M
 
 PASS_GAP_S, FEWEST_HITS = 2400.0, 12
 STEP_S, NEAR_S, FEWEST_STEPS = 60.0, 120.0, 4
@@ -103,6 +104,16 @@ def figures(rows: pd.DataFrame) -> dict[str, float]:
         "halves_inside": round(rows["inside"].mean(), 2),
         "halves_minutes": len(rows),
     }
+
+
+def in_words(found: dict[str, float]) -> tuple[str, str]:
+    """A headline for ``figures``, and what to make of it. Two vague tracks cannot disagree, so they do not agree."""
+    if not found:
+        return "no check", "too few heard it at once"
+    apart, inside = f"{length_in_words(found['halves_apart_m'])} apart", found["halves_inside"]
+    if found["halves_apart_m"] > ASSUMED_WITHIN_M and inside >= LEAST_INSIDE:
+        return apart, "too vague to test"
+    return apart, f"as allowed {inside:.0%} of the time"
 
 
 def of_season(flights: Iterable[pd.DataFrame | None]) -> str:

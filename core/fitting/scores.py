@@ -24,6 +24,8 @@ from ..settings import Settings
 from ..support.arrays import Array, runs
 from .cross_validation import hidden_blocks
 
+CLEAR_GAIN = 3.0
+"""In log likelihood: about the edge of a 95% region for two parameters."""
 RESAMPLED_AT = 0.7
 """The draws are made afresh once the logarithm of β, σ or σzz has moved this far."""
 
@@ -106,6 +108,15 @@ class _Linearised:
 class Likelihood(_Linearised):
     """The marginal likelihood, with the track and the shared errors integrated out."""
 
+    worth = 1.0
+
+    @staticmethod
+    def gain_in_words(gain: float, _: float) -> str:
+        size = "clear" if gain > CLEAR_GAIN else "too little to matter"
+        return (
+            f"The log likelihood of the signals {'rose' if gain >= 0 else 'fell'} by {abs(gain):.1f}, which is {size}."
+        )
+
     def __call__(self, settings: Settings) -> float:
         noise = np.log((settings.noise_db or self.noise_db) / self.noise_db) / self.noise_log_sd
         return self.solved(settings)[1] + float(noise**2 / 2)
@@ -122,6 +133,11 @@ class HeldOut:
         self.hidden, blocks = hidden_blocks(flight, self.FOLDS)
         self.folds = [_Linearised(replace(flight, excluded=~flight.included | part), settings) for part in self.hidden]
         self.noise_db, self.worth = self.folds[0].noise_db, self.INDEPENDENT_PER_BLOCK * blocks
+
+    @staticmethod
+    def gain_in_words(gain: float, worth: float) -> str:
+        change = np.expm1(-gain / worth)
+        return f"The error in predicting hidden readings {'fell' if change <= 0 else 'rose'} by {abs(change):.1%}."
 
     def __call__(self, settings: Settings) -> float:
         errors: list[Array] = [np.zeros(1)]

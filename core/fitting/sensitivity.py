@@ -14,6 +14,7 @@ from ..tracks.track import Track
 from .scores import Likelihood
 
 GRID, STOPS = 13, 6
+SLIDERS = [name for name, spec in SPECS.items() if spec.group == MAIN]
 
 
 class Shift(NamedTuple):
@@ -46,13 +47,11 @@ def surface(flight: Flight, settings: Settings, progress: Progress = unwatched) 
     return table.min() - table
 
 
-def sweep(flight: Flight, settings: Settings, progress: Progress = unwatched) -> dict[str, dict[float, Shift]]:
-    """For each slider, how far the track moves at stops across its range, with the others held. By previews."""
+def sweep(flight: Flight, settings: Settings, name: str, progress: Progress = unwatched) -> dict[float, Shift]:
+    """How far the track moves at stops across one slider's range, with the others held. By previews."""
     track = preview(flight, settings)
-    shifts: dict[str, dict[float, Shift]] = {name: {} for name, spec in SPECS.items() if spec.group == MAIN}
-    for number, (name, own) in enumerate(shifts.items()):
-        own[getattr(track.settings, name)] = Shift(0, 0)
-        for value in across(name, STOPS):
-            progress(number / len(shifts), f"Sweeping {name}")
-            own[float(value)] = shift(track, preview(track.flight, track.settings.updated({name: value})))
-    return {name: dict(sorted(own.items())) for name, own in shifts.items()}
+    shifts = {getattr(track.settings, name): Shift(0, 0)}
+    for number, value in enumerate(across(name, STOPS)):
+        progress(number / STOPS, f"Sweeping {name}")
+        shifts[float(value)] = shift(track, preview(track.flight, track.settings.updated({name: value})))
+    return dict(sorted(shifts.items()))

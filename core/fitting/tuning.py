@@ -41,6 +41,8 @@ class Tuning(NamedTuple):
     criterion: str
     flights: int
     offered: int
+    improved: str = ""
+    """What became of the criterion, against the settings that it started with."""
 
     def document(self) -> dict[str, Any]:
         fit = {"criterion": self.criterion, "flights": self.flights, "interval": 0.9}
@@ -113,7 +115,9 @@ def tune(
         for name, row, narrow in zip(PRIOR_SDS, figures, pinned, strict=True)
     }
     fitted = settings.updated({name: estimate.value for name, estimate in estimates.items()})
-    return Tuning(fitted, estimates, criterion, len(usable), len(flights))
+    gain = sum(score(at(centre)) - score(fitted) for score in scores)
+    improved = scores[0].gain_in_words(gain, sum(score.worth for score in scores))
+    return Tuning(fitted, estimates, criterion, len(usable), len(flights), improved)
 
 
 def _quadratic(

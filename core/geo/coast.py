@@ -35,14 +35,20 @@ class Region(NamedTuple):
         west, south = math.floor(lon.min() - 0.8), math.floor(lat.min() - 0.6)
         return cls(west, south, math.ceil(lon.max() + 0.8), math.ceil(lat.max() + 0.6)).widened(0)
 
-    def widened(self, degrees: int) -> "Region":
+    def widened(self, degrees: int, across: int = 0) -> "Region":
         west, south, east, north = self
-        return Region(
-            max(west - degrees, -180),
-            max(south - degrees, -89),
-            min(east + degrees, 180),
-            min(north + degrees, 89),
-        )
+        west, east = max(west - degrees - across, -180), min(east + degrees + across, 180)
+        return Region(west, max(south - degrees, -89), east, min(north + degrees, 89))
+
+    @property
+    def surroundings(self) -> "Region":
+        """All that a map of it can show, even a wide one. Its land, rivers and borders reach this far."""
+        return self.widened(6 + min(self.span, 10), 2 * self.span)
+
+    @property
+    def coarse_deg(self) -> float:
+        """The detail of the surroundings."""
+        return max(self.span * 1.5e-3, 0.015)
 
     @property
     def span(self) -> int:
@@ -117,10 +123,10 @@ def land(region: Region) -> shapely.Geometry:
     def make() -> shapely.Geometry:
         tolerance = max(region.span, 5) * 6e-5
         shape = _clip(region, "f" if region.span <= 10 else "h", tolerance)
-        far = _clip(region.widened(6 + min(region.span, 10)), "h", max(tolerance * 4, 0.015))
+        far = _clip(region.surroundings, "h", region.coarse_deg)
         return shapely.set_precision(shape.union(far.difference(shapely.box(*region))), 1e-4)
 
-    return _kept("", region, make)
+    return _kept("map_", region, make)
 
 
 @lru_cache(maxsize=8)

@@ -41,13 +41,18 @@ def nearest_town(lat: float, lon: float) -> str:
     return str(towns["name"].iloc[away_m.argmin()]) if (away_m < NEAR_M).any() else ""
 
 
-def _lines(kind: str, region: Region, tolerance_deg: float) -> shapely.Geometry:
-    index, points = lines_of(kind, "h")
+def _lines(kind: str, inner: Region) -> shapely.Geometry:
+    """Coarser in the surroundings."""
+    (index, points), region = lines_of(kind, "h"), inner.surroundings
     near = index[(index[:, 3] <= region.north) & (index[:, 4] >= region.south) & (index[:, 2] > 1)].astype(int)
     rows = (points[offset // 8 : offset // 8 + count] for count, offset in near[:, [2, 5]])
     lines = [shapely.linestrings(own - [360 * (own[:, 0].min() >= 180), 0]) for own in rows]
-    clipped = shapely.clip_by_rect(shapely.MultiLineString(lines), *region)
-    return shapely.transform(clipped.simplify(tolerance_deg, preserve_topology=False), lambda own: own.round(4))
+    parts = shapely.get_parts(shapely.line_merge(shapely.clip_by_rect(shapely.MultiLineString(lines), *region)))
+    close = shapely.intersects(parts, shapely.box(*inner.widened(1)))
+    parts = shapely.simplify(
+        parts, np.where(close, max(inner.span, 5) * 3e-4, 2 * inner.coarse_deg), preserve_topology=False
+    )
+    return shapely.transform(shapely.MultiLineString([*parts[~shapely.is_empty(parts)]]), lambda own: own.round(3))
 
 
 def _feature(geometry: Any, **properties: Any) -> dict[str, Any]:
@@ -57,8 +62,8 @@ def _feature(geometry: Any, **properties: Any) -> dict[str, Any]:
 @lru_cache(maxsize=8)
 def geojson(region: Region) -> bytes:
     """Each feature has a ``kind``: one of ``LINES``, or ``town`` with a ``name`` and a ``rank`` by size."""
-    wide, towns = region.widened(4), _towns()
-    lines = {kind: _lines(kind, wide, max(region.span, 5) * 3e-4) for kind in LINES}
+    wide, towns = region.surroundings, _towns()
+    lines = {kind: _lines(kind, region) for kind in LINES}
     features = [_feature(own.__geo_interface__, kind=kind) for kind, own in lines.items() if not own.is_empty]
     inside = [
         np.flatnonzero(shapely.contains_xy(shapely.box(*box), towns["longitude"], towns["latitude"]))[:most]

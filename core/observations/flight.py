@@ -15,7 +15,7 @@ from ..settings import Settings
 from ..support.arrays import Array, content_hash
 from ..support.times import in_words
 from .calibration import Calibration, learned_in
-from .context import ALONE, Context
+from .context import ALONE, SAME_SITE_M, Context
 from .learned import like_normal
 from .scales import FLAT_SCALES, USUAL, Scales
 from .season import Check, Habit
@@ -149,6 +149,13 @@ class Flight:
     def towers(self) -> list[str]:
         """The stations that heard the bird, in the order in which they first did."""
         return list(dict.fromkeys(self.network["station"].array[pd.unique(self.network_row)]))
+
+    @cached_property
+    def sites(self) -> int:
+        """How many separate places heard the bird. Towers that stand together are one."""
+        lat, lon = (self.network[name].to_numpy()[np.unique(self.network_row)] for name in ("lat", "lon"))
+        near = distance_m(*np.broadcast_arrays(lat[:, None], lon[:, None], lat, lon)) < SAME_SITE_M
+        return len(set(near.argmax(axis=1)))
 
     @cached_property
     def unit(self) -> str | None:

@@ -9,6 +9,7 @@ import pandas as pd
 from ..support.times import in_words
 from ..support.wording import counted, listed, span_in_words
 from .learned import AIM, CLOCK, DOUBTFUL_CLOCK_S, GAIN, KINDS, LEAST_AHEAD_S, Clock, Learned, Mast, like_normal
+from .species import name_of
 
 LARGE_TURN_DEG, LARGE_GAIN_DB = 10.0, 4.0
 """Smaller corrections are made too, but not announced."""
@@ -131,7 +132,7 @@ def differences(learned: Learned) -> list[str]:
 
 def season(learned: Learned) -> list[str]:
     """What holds for all the towers."""
-    lines = [f"{name or 'The birds'}: {habit.in_words()}." for name, habit in learned.habits.items()]
+    lines = [f"{name_of(name) or 'The birds'}: {habit.in_words()}." for name, habit in learned.habits.items()]
     if uneven := learned.uneven:
         apart = f"{uneven.gain_db:.1f} dB and {uneven.turn_deg:.0f}°, give or take {uneven.log_sd:.0%}"
         lines.append(f"Antennas usually differ from their listing by {apart}.")

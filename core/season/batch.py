@@ -37,13 +37,16 @@ class Task:
     """A reviewer's decision and note, to travel with the track."""
     halves: bool = False
     """Whether to make the halves test too."""
+    known: Callable[[Flight, Settings], Track | None] | None = None
+    """Gives the track if it has been worked out already. Only for work in this process."""
 
     def __post_init__(self) -> None:
         if self.settings.method != "smoother":
             object.__setattr__(self, "area", None)
 
     def track(self) -> Track:
-        return replace(estimate(self.flight, self.settings), review=self.remarks)
+        known = self.known and self.known(self.flight, self.settings)
+        return replace(known or estimate(self.flight, self.settings), review=self.remarks)
 
     def again(self, run: int) -> Plausible:
         """Another run of the smoother. Neighbouring seeds share none."""

@@ -9,9 +9,10 @@ import pandas as pd
 from ..estimators.stillness import SHORTEST_S
 from ..geo.daylight import hours_after_sunset, local_time
 from ..geo.projection import distance_m
+from ..model.behaviour import STEP_S
 from ..observations.context import RESIDENT_WITHIN_M
 from ..support.times import to_datetimes
-from ..support.wording import span_in_words
+from ..support.wording import length_in_words, span_in_words
 from ..tracks.events import DEPARTURE, PASS, STAY, Event
 from ..tracks.outcome import Outcome, by_bird
 
@@ -55,6 +56,8 @@ def _joined(before: Event, after: Event) -> Event:
     began = {name: getattr(before, name) for name in ("start_s", "began_s")}
     stirred = after.still_s > after.start_s and after.end_s - after.start_s >= SHORTEST_S  # a shorter one cannot tell
     began["still_s"] = after.still_s if stirred else min(before.still_s, after.still_s)
+    began |= {"seen_ends": (before.seen_ends[0], after.seen_ends[1])}
+    began["flights"] = before.flights + (not before.seen_ends[1] or not after.seen_ends[0])
     return longer._replace(end_s=after.end_s, ended_s=after.ended_s, chance=max(before.chance, after.chance), **began)
 
 
@@ -69,23 +72,31 @@ def table(outcomes: Sequence[Outcome]) -> pd.DataFrame:
                 "start_earliest": event.began_s[0], "start_latest": event.began_s[1],
                 "end_earliest": event.ended_s[0], "end_latest": event.ended_s[1],
                 "start_local": local_time(*there).isoformat(), "hours_after_sunset": hours_after_sunset(*there),
-                "position_verdict": verdicts[event.flight], "still_since": event.still_s,
+                "position_verdict": verdicts[event.flight], "still_since": event.still_s, "closest": event.closest_s,
             })  # fmt: skip
     traits = dict.fromkeys(name for outcome in outcomes for name in outcome.bird)
-    found = pd.DataFrame(rows, columns=[*COLUMNS, *traits, "still_since"])
-    times = ("start", "end", "start_earliest", "start_latest", "end_earliest", "end_latest", "still_since")
+    found = pd.DataFrame(rows, columns=[*COLUMNS, *traits, "still_since", "closest", "closest_m"])
+    times = "start", "end", "start_earliest", "start_latest", "end_earliest", "end_latest", "still_since", "closest"
     digits = {"lat": 5, "lon": 5, "chance": 2, "hours_after_sunset": 2}
-    digits |= dict.fromkeys(("heading_deg", "duration_s", "radius_90_m", "heading_90_deg"), 0)
+    digits |= dict.fromkeys(("heading_deg", "duration_s", "radius_90_m", "heading_90_deg", "closest_m"), 0)
     return found.assign(**{name: to_datetimes(found[name].to_numpy(float)) for name in times}).round(digits)
+
+
+def _stay_in_words(stay: Event) -> str:
+    if (span_s := stay.end_s - stay.start_s) < STEP_S:
+        return f"Heard only briefly by {stay.station}, probably on the ground"
+    least = "" if all(stay.seen_ends) else "at least "
+    joined = f", heard in {stay.flights} spells" * (stay.flights > 1)
+    return f"Stayed by {stay.station} for {least}{span_in_words(span_s)}{joined}"
 
 
 def in_words(event: Event) -> str:
     if event.kind == STAY:
-        return f"Stayed by {event.station} for {span_in_words(event.end_s - event.start_s)}"
+        return _stay_in_words(event)
     heading = "" if np.isnan(event.heading_deg) else f", heading {event.heading_deg:.0f}°"
     heading += "" if np.isnan(event.heading_90_deg) else f" ± {event.heading_90_deg:.0f}°"
     if event.kind == PASS:
-        return f"Passed {event.station}{heading}"
+        return f"Passed about {length_in_words(event.closest_m)} from {event.station}{heading}"
     there = event.start_s, event.lat, event.lon
     hours, doubt = hours_after_sunset(*there), span_in_words(np.ptp(event.began_s) / 2)
     sun = "" if np.isnan(hours) else f", {abs(hours):.1f} h {'after' if hours >= 0 else 'before'} sunset"

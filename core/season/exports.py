@@ -46,9 +46,10 @@ def ending_of(path: Path, table: str = TRACKS) -> str:
 
 def flights_table(outcomes: Sequence[Outcome]) -> pd.DataFrame:
     """A row for each flight, those with no track too."""
-    return pd.DataFrame(
+    table = pd.DataFrame(
         outcome.facts | outcome.judgement | outcome.bird | {"failure": outcome.failure} for outcome in outcomes
     )
+    return table[sorted(table.columns, key=lambda name: name == "review_history")]
 
 
 def exposure_of(tasks: Sequence[Task], outcomes: Sequence[Outcome]) -> Exposure:

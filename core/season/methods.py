@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from ..observations import health
 from ..observations.calibration import learned_in
+from ..observations.species import name_of
 from ..settings import METHODS, Settings
 from ..support.version import VERSION
 from ..support.wording import counted, listed
@@ -24,7 +25,7 @@ HOW = {
 def paragraph(tasks: Sequence[Task]) -> str:
     settings, flights = usual_settings(tasks), [task.flight for task in tasks]
     towers, learned = {name for one in flights for name in one.towers}, learned_in(flights[0].calibration)
-    taught = {one.context.bird.species or "all birds": one.taught(settings) for one in flights}
+    taught = {name_of(one.context.bird.species) or "all birds": one.taught(settings) for one in flights}
     alike = len(set(taught.values())) == 1
     said = [
         f"We used yagitrack {VERSION} ({METHODS[settings.method].lower()}, random seed {settings.seed}) on "

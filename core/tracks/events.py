@@ -36,6 +36,18 @@ class Event(NamedTuple):
     """To either side."""
     still_s: float = np.inf
     """As a ``Stay`` has it."""
+    closest_s: float = np.nan
+    closest_m: float = np.nan
+    """For a pass: when it was nearest to its tower while heard there, and how near."""
+    seen_ends: tuple[bool, bool] = (True, True)
+    """For a stay: whether the landing and the take-off lie within the record."""
+    flights: int = 1
+    """How many flights' records a stay was joined from."""
+
+    @property
+    def moment_s(self) -> float:
+        """The time to tell it by."""
+        return self.closest_s if self.kind == PASS else self.start_s
 
 
 class _Reader:
@@ -94,7 +106,8 @@ class _Reader:
         if start_s > self.first_s:
             yield moment(ARRIVAL, start_s, stay.began_s, start_s - HEADING_S)
         given = start_s, end_s, stay.began_s, stay.ended_s, lat, lon, radius_m, stay.chance
-        yield Event(STAY, number, station, *given, still_s=stay.still_s)
+        seen = bool(start_s > self.first_s), bool(end_s < self.last_s)
+        yield Event(STAY, number, station, *given, still_s=stay.still_s, seen_ends=seen)
         if end_s < self.last_s:
             yield moment(DEPARTURE, end_s, stay.ended_s, end_s)
 
@@ -110,11 +123,13 @@ class _Reader:
                 near_s = turns_s[(start_s - VISIT_GAP_S < turns_s) & (turns_s < end_s + VISIT_GAP_S)]
                 if len(own) < 2 or (np.abs(self.place(near_s) - tower) < RESIDENT_WITHIN_M / 2).any():
                     continue
-                closest_s = time_s[[np.abs(self.place(time_s) - tower).argmin()]]
+                away_m = np.abs(self.place(time_s) - tower)
+                closest_s = time_s[[away_m.argmin()]]
                 yield Event(
                     PASS, track.flight.number, name, start_s, end_s, (start_s, start_s), (end_s, end_s),
                     *self.where(closest_s), float(track.path.at(time_s).p_flying.mean()),
                     *self.heading(closest_s[0] - HEADING_S / 2, closest_s[0] + HEADING_S / 2),
+                    closest_s=float(closest_s[0]), closest_m=float(away_m.min()),
                 )  # fmt: skip
 
 

@@ -58,6 +58,12 @@ class Outcome(NamedTuple):
         )
         return self._replace(judgement=verdict.columns() | figures | self.judgement, **crossing._asdict())
 
+    def reviewed(self, remarks: dict[str, str]) -> "Outcome":
+        """With a review's facts, where ``of`` would have put them."""
+        said = [*self.judgement.items()]
+        at = next((at for at, (name, _) in enumerate(said) if name == "altitude_above"), len(said))
+        return self._replace(judgement=dict([*said[:at], *remarks.items(), *said[at:]]) | remarks)
+
     @property
     def name(self) -> str:
         return f"Tag {self.facts['tag']}, flight {self.facts['flight']}"

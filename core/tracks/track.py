@@ -18,7 +18,7 @@ from ..support.times import to_datetimes
 from .faults import Code, Fault
 from .path import Draws, Path
 from .stay import Stay
-from .verdict import Verdicts, judge
+from .verdict import Doubt, Verdicts, doubts, judge
 
 MAX_STEPS = 2_000_000
 NEEDS_THE_SMOOTHER = "Only the smoother gives plausible tracks. Switch the method to it."
@@ -93,6 +93,15 @@ class Track:
     def has(self, *codes: Code) -> bool:
         """Whether it has any of these faults."""
         return any(fault.code in codes for fault in self.faults)
+
+    @property
+    def lost(self) -> bool:
+        """Whether the filter diverged, so that its ellipses and band bound nothing."""
+        return self.has(Code.DIVERGED)
+
+    @cached_property
+    def doubts(self) -> tuple[list[Doubt], list[Doubt]]:
+        return doubts(self)
 
     @cached_property
     def verdict(self) -> Verdicts:

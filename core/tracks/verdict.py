@@ -4,7 +4,8 @@ Each reason caps the grade. The stated uncertainty is only one of them, since it
 model is right.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from enum import Enum
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 GRADES = WELL, ROUGH, ASSUMED, FAILED = "well constrained", "rough", "mostly assumed", "failed"
 UNFOUNDED = ASSUMED, FAILED
-"""What rests on these is marked, and kept out of totals."""
+"""What rests on these is marked, and is not counted as firm."""
 ROUGH_WITHIN_M, ASSUMED_WITHIN_M = 5_000.0, 15_000.0
 """On the long half-axis of the 90% ellipse. All four limits were set from the scoreboard: see docs/accuracy.md."""
 ROUGH_BAND, ASSUMED_BAND = 2.5, 12.0
@@ -25,6 +26,27 @@ ROUGH_BAND, ASSUMED_BAND = 2.5, 12.0
 LONG_GAP_S = 1200.0
 FEW_DETECTIONS = 6
 SURE_GAIN_DB = 2.0
+ENDLESS_BAND, HIGHEST_M = 1000.0, 6000.0
+"""A band of a greater factor sets no useful limit, and none is drawn above the second."""
+
+
+class Step(Enum):
+    """What a user can do about a doubt."""
+
+    NONE = ""
+    CHECK_TOWERS = "Check the towers"
+    RAISE_V_MAX = "Raise v_max, or check the clocks"
+    EDIT_STATIONS = "Complete the station table"
+    CALIBRATE = "Calibrate with a test tag"
+    SEE_THE_SPREAD = "Show plausible tracks"
+    GUIDE_THE_FILTER = "Start it from the smoother's fixes"
+    USE_THE_SMOOTHER = "Use the smoother"
+
+
+class Doubt(NamedTuple):
+    grade: str
+    reason: str
+    step: Step = Step.SEE_THE_SPREAD
 
 
 class Verdict(NamedTuple):
@@ -46,12 +68,29 @@ class Verdicts(NamedTuple):
         return cls(*(Verdict(columns[f"{name}_verdict"], columns[f"{name}_reason"]) for name in cls._fields))
 
 
-def _graded(doubts: list[tuple[bool, str, str]], otherwise: str) -> Verdict:
-    found = sorted(((grade, reason) for holds, grade, reason in doubts if holds), key=lambda d: -GRADES.index(d[0]))
-    return Verdict(found[0][0], "; ".join(reason for _, reason in found)) if found else Verdict(WELL, otherwise)
+def _gravest_first(tests: list[tuple[Any, ...]], otherwise: str) -> list[Doubt]:
+    """Each test is whether it holds, and then a ``Doubt``."""
+    found = sorted((Doubt(*doubt) for holds, *doubt in tests if holds), key=lambda doubt: -GRADES.index(doubt.grade))
+    return found or [Doubt(WELL, otherwise)]
+
+
+def band_in_words(track: "Track") -> str:
+    low_m, high_m = track.summary.altitude_lo_m, track.summary.altitude_hi_m
+    return "unbounded" if track.lost or high_m > HIGHEST_M else f"{low_m:.0f} to {high_m:.0f} m"
 
 
 def judge(track: "Track") -> Verdicts:
+    position, altitude = (Verdict(own[0].grade, "; ".join(doubt.reason for doubt in own)) for own in track.doubts)
+    bounded = not track.lost and track.summary.altitude_hi_m <= HIGHEST_M
+    lead = f"go by the band, {band_in_words(track)} above {track.flight.datum}; "
+    lead *= altitude.grade in (ROUGH, ASSUMED) and track.flew and bounded
+    gained = f"{track.band_narrowing:.1f} times narrower" if track.band_narrowing >= 1.05 else "no narrower"
+    tail = f"; the band is {gained} than with no signals" if np.isfinite(track.band_narrowing) else ""
+    return Verdicts(position, altitude._replace(reason=lead + altitude.reason + tail))
+
+
+def doubts(track: "Track") -> tuple[list[Doubt], list[Doubt]]:
+    """On the position and on the altitude, the gravest first."""
     flight, summary, method = track.flight, track.summary, track.settings.method
     rows = np.unique(flight.antenna[track.used])
     antennas, stations = flight.antennas[rows], flight.stations.iloc[rows]
@@ -73,47 +112,49 @@ def judge(track: "Track") -> Verdicts:
     sets_the_pace = track.flew and track.settings.v_max < track.settings.motion.typical_speed_m_s
     check = flight.check
     failing = f"the season's halves agree only {check.inside:.0%} of the time" if check and check.failed else ""
-    position = _graded([
-        (track.has(Code.DIVERGED, Code.MISFIT), ASSUMED, "the track does not explain the signals"),
-        (track.has(Code.TOO_FAST), FAILED, "its towers cannot be joined within v_max"),
-        (track.has(Code.OUT_OF_RANGE), FAILED, "it is beyond the range of a tower that hears the bird"),
-        (bool(flight.doubted), ROUGH, f"the clock or bearings are in doubt at {listed(flight.doubted)}"),
-        (bool(failing), ROUGH, failing),
-        (bool(rounded_places(stations)), ROUGH, "a tower's position looks rounded"),
-        (track.has(Code.POOR_TOWER), ROUGH, "a tower is poorly explained"),
+    guided = track.has(Code.GUIDED, Code.KNOWN_START)
+    position = _gravest_first([
+        (track.lost, ASSUMED, "the filter is lost, so its error has no bound",
+         Step.USE_THE_SMOOTHER if guided else Step.GUIDE_THE_FILTER),
+        (track.has(Code.MISFIT), ASSUMED, "the track does not explain the signals", Step.CHECK_TOWERS),
+        (track.has(Code.TOO_FAST), FAILED, "its towers cannot be joined within v_max", Step.RAISE_V_MAX),
+        (track.has(Code.OUT_OF_RANGE), FAILED, "it is beyond the range of a tower that hears the bird",
+         Step.RAISE_V_MAX),
+        (flight.doubted, ROUGH, f"the clock or bearings are in doubt at {listed(flight.doubted)}", Step.CHECK_TOWERS),
+        (failing, ROUGH, failing, Step.CHECK_TOWERS),
+        (rounded_places(stations), ROUGH, "a tower's position looks rounded", Step.EDIT_STATIONS),
+        (track.has(Code.POOR_TOWER), ROUGH, "a tower is poorly explained", Step.CHECK_TOWERS),
         (method == "smoother" and (pressed > 0.3 or sets_the_pace),
-         ASSUMED if pressed > 0.5 or sets_the_pace else ROUGH, "v_max holds it back"),
+         ASSUMED if pressed > 0.5 or sets_the_pace else ROUGH, "v_max holds it back", Step.RAISE_V_MAX),
         (used < FEW_DETECTIONS, ASSUMED, f"only {counted(used, 'detection')}"),
-        (used > 0 and not antennas["length"].any(), ASSUMED if towers < 3 else ROUGH, "no antenna with a bearing"),
+        (used > 0 and not antennas["length"].any(), ASSUMED if towers < 3 else ROUGH, "no antenna with a bearing",
+         Step.EDIT_STATIONS),
         (towers == 1, ASSUMED, f"one {'antenna' if len(rows) == 1 else 'tower'} only"),
-        (unheard_s > 0, ASSUMED if unheard_s > 0.75 * travel_s else ROUGH,
+        (unheard_s > 0 and not track.lost, ASSUMED if unheard_s > 0.75 * travel_s else ROUGH,
          f"a long gap ({in_the_gap})"),
         (surest_stay < 0.98 and not track.flew, ROUGH, "it may have been flying by"),
-        (bool(track.ensemble and len(track.ensemble.rivals.x)), ROUGH, "another route fits about as well"),
-        (radius > ROUGH_WITHIN_M, ASSUMED if radius > ASSUMED_WITHIN_M else ROUGH, within),
+        (track.ensemble and len(track.ensemble.rivals.x), ROUGH, "another route fits about as well"),
+        (radius > ROUGH_WITHIN_M and not track.lost, ASSUMED if radius > ASSUMED_WITHIN_M else ROUGH, within),
         (method != "smoother", ROUGH, "this method's ellipses are not reliable"),
     ], f"{towers} towers, {within}")  # fmt: skip
 
     band = (summary.altitude_hi_m - flight.surface_m) / max(summary.altitude_lo_m - flight.surface_m, 0.1)
     spans = f"the band spans a factor of {band:.{1 if band < 10 else 0}f}"
+    spans = "the band sets no useful limit" if band > ENDLESS_BAND or track.lost else spans
     unsure = int(np.sum(~antennas["calibrated"] | (antennas["gain_sd"] >= SURE_GAIN_DB)))
     gain = "gain learned from the birds only" if flight.calibration else "uncalibrated gain"
     if flight.calibration and flight.calibration.survey:
         gain = f"the survey left the gain unsure on {unsure} of {counted(len(antennas), 'antenna')}"
     unsurveyed = bool((stations["elevation_m"].isna() & (antennas["height_sd"] > 0.15)).any())
-    altitude = _graded([
+    altitude = _gravest_first([
         (method == "baseline", ASSUMED, "the baseline only repeats z0"),
-        (not track.flew, ASSUMED, "a sitting bird's height is not measured"),
-        (position.grade == FAILED, FAILED, "the position failed"),
-        (position.grade == ASSUMED, ASSUMED, "the position is mostly assumed"),
-        (unsure > 0, ASSUMED if unsurveyed else ROUGH, gain),
-        (bool(failing), ROUGH, "the array fails its own check"),
-        (unsurveyed, ROUGH, "unknown mast elevation"),
-        (band > ROUGH_BAND, ASSUMED if band > ASSUMED_BAND else ROUGH, spans),
+        (not track.flew, ASSUMED, "a sitting bird's height is not measured", Step.NONE),
+        (position[0].grade == FAILED, FAILED, "the position failed", Step.NONE),
+        (position[0].grade == ASSUMED, ASSUMED, "the position is mostly assumed", Step.NONE),
+        (unsure > 0, ASSUMED if unsurveyed else ROUGH, gain, Step.CALIBRATE),
+        (failing, ROUGH, "the array fails its own check", Step.CHECK_TOWERS),
+        (unsurveyed, ROUGH, "unknown mast elevation", Step.EDIT_STATIONS),
+        (band > ROUGH_BAND, ASSUMED if band > ASSUMED_BAND else ROUGH, spans, Step.CALIBRATE),
         (method == "ekf", ROUGH, "this method's band is not reliable"),
     ], f"calibrated antennas, and {spans}")  # fmt: skip
-    low_to_high = f"{summary.altitude_lo_m:.0f} to {summary.altitude_hi_m:.0f} m above {flight.datum}"
-    lead = f"go by the band, {low_to_high}; " * (altitude.grade in (ROUGH, ASSUMED) and track.flew)
-    gained = f"{track.band_narrowing:.1f} times narrower" if track.band_narrowing >= 1.05 else "no narrower"
-    tail = f"; the band is {gained} than with no signals" if np.isfinite(track.band_narrowing) else ""
-    return Verdicts(position, altitude._replace(reason=lead + altitude.reason + tail))
+    return position, altitude

@@ -24,6 +24,7 @@ LAST_COLUMNS = [
     "p_crossed_se",
     "p_crossed_in_band_se",
     "area_notice",
+    "review_history",
 ]
 """These follow the verdicts, so that programs which count columns find the others where they expect them."""
 

@@ -20,7 +20,8 @@ STILL = {"reduced_motion": "reduce", "painted": False}
 AT_FIRST = {
     "tabs": {"value": "track"}, "pins": {"data": []}, "map-extras": {"value": []}, "local-time": {"value": []},
     "follow": {"value": []}, "speed-lock": {"value": ["speed-lock"]}, "season-view": {"value": "flights"},
-    "season-stays": {"value": []}, "coverage-action": {"value": "look"}, "coverage-height": {"value": 2},
+    "season-stays": {"value": []}, "season-colour": {"value": "verdict"},
+    "coverage-action": {"value": "look"}, "coverage-height": {"value": 2},
     "export-scope": {"value": "flight"}, "review-who": {"value": ""},
     "layer-online": {"value": []}, "set-beta_z": {"value": Settings().beta_z},
     "left-with": {"data": None}, "settings": {"data": Settings().as_dict()},

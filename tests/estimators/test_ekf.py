@@ -9,7 +9,7 @@ import scenarios
 from peer_ekf import filterpy_run, power
 
 from yagitrack import InputError, Settings, estimate
-from yagitrack.core.estimators import ekf
+from yagitrack.core.estimators import ekf, preview
 from yagitrack.core.model.motion import Motion
 from yagitrack.core.model.propagation import snr_at
 from yagitrack.core.simulation import Radio
@@ -178,3 +178,19 @@ def test_concurrent_requests_get_their_own_results(flight):
 
     with ThreadPoolExecutor(6) as pool:
         assert list(pool.map(east, range(10, 22))) == list(map(east, range(10, 22)))
+
+
+@pytest.mark.slow
+def test_started_from_the_smoother_the_filter_keeps_its_arithmetic():
+    whole = demos.departure().flights()[0]
+    flight = whole.part(np.abs(whole.time_s - np.median(whole.time_s)) > 400)  # a silence that restarts it
+    settings = Settings(method="ekf", known_start=2)
+    track, guide = estimate(flight, settings), preview(flight, Settings())
+    data, _ = ekf.readings(flight, settings)
+    starts_s = data.time_s[data.partner >= 0]
+    assert len(starts_s) > 1 and track.has(Code.GUIDED)
+    assert track.path.at(starts_s).x == pytest.approx(guide.path.at(starts_s).x, abs=1)
+    at = guide.path.at(starts_s[:1])
+    plain, _ = ekf.filter_from(data, np.ravel([at.x, at.vx, at.y, at.vy, np.sqrt(at.altitude_m - flight.surface_m)]))
+    first = data.time_s < starts_s[1]
+    assert track.path.at(data.time_s[first]).x == pytest.approx(plain[first, 0])

@@ -31,6 +31,7 @@ def test_differences_recover_a_quadratic():
 def test_one_straight_flight_cannot_pin_down_beta(flight, criterion):
     result = tune([flight], Settings(sigma=2, beta=1e-4), criterion)
     assert not result.estimates["beta"].pinned_down and result.settings.sigma < 1
+    assert {"likelihood": "rose by", "cross-validation": "fell by"}[criterion] in result.improved
 
 
 def test_a_fit_can_be_cancelled_and_needs_data(flight):
@@ -49,7 +50,7 @@ def test_the_surface_peaks_near_the_fit_and_a_tight_v_max_moves_the_track(flight
     scores = sensitivity.surface(flight, Settings())
     best_sigma = sensitivity.across("sigma", sensitivity.GRID)[scores.max(axis=1).argmax()]
     assert 0.4 < best_sigma / tune([flight], Settings()).settings.sigma < 2.5
-    moved = sensitivity.sweep(flight, Settings())["v_max"]
+    moved = sensitivity.sweep(flight, Settings(), "v_max")
     assert moved[1].distance_m > 10_000 and moved[30].distance_m == 0
 
 

@@ -20,6 +20,7 @@ from yagitrack.core.support.times import to_datetimes
 from yagitrack.core.tracks.events import Event
 from yagitrack.core.tracks.outcome import Outcome
 from yagitrack.core.tracks.track import TRACK_COLUMNS
+from yagitrack.data import demos
 
 RAIL = Bird("King Rail", "F", "AHY", "", 43.01, -80.02)
 DEPLOYMENTS = (
@@ -192,3 +193,21 @@ def test_a_chance_on_an_assumed_position_says_so(tmp_path):
     track = yagitrack.estimate(replace(flight.part([0, 1]), truth=None))
     area = write(tmp_path, "leases.geojson", json.dumps(LEASES))
     assert "position is mostly assumed" in yagitrack.crossings(track, area)["area_caveat"][0]
+
+
+def test_a_pass_is_told_at_its_closest_and_a_stay_says_what_it_spans():
+    track = yagitrack.estimate(demos.departure().flights()[0])
+    passes = [event for event in Outcome.of(track).events if event.kind == "pass"]
+    for event in passes:
+        tower, rows = track.flight.network.query("station == @event.station").iloc[0], track.to_frame()
+        rows = rows[(rows["station"] == event.station) & rows["used"]]
+        away_m = distance_m(tower["lat"], tower["lon"], rows["lat"].to_numpy(), rows["lon"].to_numpy())
+        assert event.closest_m == pytest.approx(away_m.min(), rel=0.02)
+        assert event.moment_s == pytest.approx(rows["time"].iloc[away_m.argmin()].timestamp(), abs=1)
+    assert any(event.moment_s > event.start_s + 120 for event in passes) and " km from " in events.in_words(passes[0])
+
+    stay = passes[0]._replace(kind="stay", station="A", start_s=0, end_s=1620, seen_ends=(False, True))
+    assert events.in_words(stay) == "Stayed by A for at least 27 min"
+    assert "briefly" in events.in_words(stay._replace(end_s=0))
+    joined = events._joined(stay._replace(start_s=-50_940, end_s=-40_000, seen_ends=(True, False)), stay)
+    assert events.in_words(joined) == "Stayed by A for 14.6 h, heard in 2 spells"

@@ -1,0 +1,60 @@
+"""Compiling the kernels as the server starts, which takes half a minute on a first launch."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+
+from ...core.compiled import is_compiled
+from ...core.estimators import preview
+from ...core.fitting import learning, scores
+from ...core.fitting.learning import TooFewFlights
+from ...core.settings import Settings
+from ...data import demos
+
+COMPILING = "Compiling the estimators. This happens once, and takes under a minute."
+PAUSE_S = 20.0
+"""The longest that the rest waits for the first track, which compiling would slow."""
+
+
+def _steps() -> Iterator[tuple[str, Callable[[], object]]]:
+    """The smoother comes first."""
+    dataset = demos.departure()
+    (flight,) = dataset.flights()
+
+    def learn() -> None:
+        with suppress(TooFewFlights):
+            learning.learn(dataset)
+
+    yield "smoother", partial(preview, demos.validation().flights()[0], Settings())  # a stay has kernels of its own
+    yield "smoother", partial(preview, flight, Settings())
+    yield "ekf", partial(preview, flight, Settings(method="ekf"))
+    yield "", partial(scores.Likelihood, flight.part(slice(-20, None)), Settings())  # as Fit does
+    yield "", learn
+
+
+class Warming:
+    def __init__(self) -> None:
+        self.waiting: set[str] = set()
+        """The methods that would have to wait for the compiler."""
+        self.first_track, self.thread = threading.Event(), threading.Thread(target=self.run, daemon=True)
+
+    def start(self) -> None:
+        if not is_compiled():
+            self.waiting = {"smoother", "ekf"}
+            print(COMPILING, flush=True)
+        self.thread.start()
+
+    def run(self) -> None:
+        """Compile every kernel, or load it from disk."""
+        announce, steps = bool(self.waiting), [*_steps()]
+        try:
+            for number, (method, work) in enumerate(steps):
+                work()
+                if method in self.waiting and method not in dict(steps[number + 1 :]):
+                    self.waiting.remove(method)
+                    self.first_track.wait(PAUSE_S * (method == "smoother"))
+        finally:
+            self.waiting.clear()
+        if announce:
+            print("Compiled.", flush=True)

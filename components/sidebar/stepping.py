@@ -1,0 +1,76 @@
+"""Going through the team's queue of flights, and saying where in it this one is."""
+
+from typing import Any, TypedDict
+
+from dash import Dash, Input, State, ctx
+
+from ...core.errors import InputError
+from ...core.observations.flight import Flight
+from ...core.season.reviews import progress, queued
+from ..server.services import Services
+from ..state import SELECTION, SETTINGS, Selection, go_to, settings_from
+
+BACK, NEXT, OPEN, ORDER = (f"review-{part}" for part in ("back", "next", "open", "order"))
+
+
+class Order(TypedDict):
+    """The rows that the Season table shows. It outlasts a reload."""
+
+    dataset: str
+    ids: list[str]
+    own: bool
+    """Whether this user has sorted or filtered them."""
+
+
+def flight_id(tag: str, number: int) -> str:
+    return f"{number} {tag}"
+
+
+def ids_in(order: Order | None, selection: Selection) -> list[str] | None:
+    return order["ids"] if order and order["dataset"] == selection["dataset"] else None
+
+
+def _line(
+    services: Services, selection: Selection, stored: dict[str, Any], order: Order | None
+) -> tuple[list[Flight], int, bool]:
+    """The flights to step through, the place among them of the one on view or else -1, and whether they are the
+    user's own choice."""
+    settings = settings_from(stored)
+    flights = queued(services.catalog.whole_flights(selection["dataset"], settings))
+    by_id, shown = {flight_id(f.tag, f.number): f for f in flights}, services.whole(selection, settings)
+    own = [by_id[id] for id in ids_in(order, selection) or () if id in by_id] if order and order.get("own") else []
+    flights = own or flights
+    return flights, flights.index(shown) if shown in flights else -1, bool(own)
+
+
+def place_in_words(services: Services, selection: Selection, stored: dict[str, Any], order: Order | None) -> str:
+    flights, place, own = _line(services, selection, stored, order)
+    passing = sum(flight.sites > 1 for flight in flights)
+    if own or passing in (0, len(flights)):
+        among = " in your table" * own
+    elif place < passing:
+        flights, among = flights[:passing], " flights"
+    else:
+        flights, place, among = flights[passing:], place - passing, " one-tower records"
+    where = f"{place + 1} of {len(flights):,}{among}" if place >= 0 else f"Not among the {len(flights):,}{among}"
+    return f"{where} · {progress(services.catalog.reviews.latest(selection['dataset'], flights))}"
+
+
+def register(app: Dash, services: Services) -> None:
+    @app.callback(
+        *(Input(id, "n_clicks") for id in (BACK, NEXT, OPEN)), State(SELECTION, "data"), State(SETTINGS, "data"),
+        State(ORDER, "data"), prevent_initial_call=True,
+    )  # fmt: skip
+    def step(_: int, __: int, ___: int, selection: Selection, stored: dict[str, Any], order: Order | None) -> None:
+        flights, place, _own = _line(services, selection, stored, order)
+        if ctx.triggered_id == OPEN:
+            reviews = services.catalog.reviews.latest(selection["dataset"], flights)
+            ahead = [flights[at] for at, review in enumerate(reviews) if at != place and not review.decision]
+            end = "No other flight is undecided."
+        elif ctx.triggered_id == NEXT or place < 0:
+            ahead, end = flights[place + 1 :], "This is the last flight."
+        else:
+            ahead, end = flights[:place][::-1], "This is the first flight."
+        if not ahead:
+            raise InputError(end)
+        go_to({"dataset": selection["dataset"], "tag": ahead[0].tag, "time_s": float(ahead[0].time_s[0])})
