@@ -1,5 +1,6 @@
 """The page in Chromium, on loopback: what a slider move costs, a season after a restart, and a very long flight."""
 
+import os
 import sys
 import tempfile
 import time
@@ -7,11 +8,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 import psutil
 import scenarios
-from browser import DATA_OF, FLAGS, Tab, find_chrome, serving
+from browser import DATA_OF, FLAGS, PATIENCE_MS, SCREEN, Tab, find_chrome, serving
 from measure import plover_485, report, shared, targets
 from playwright.sync_api import Browser, Request, sync_playwright
 from samples import detections_table
@@ -46,7 +48,7 @@ def quiet(tab: Tab) -> None:
 
 
 def move(tab: Tab, server: psutil.Process, share: float) -> Move:
-    """Everything that it sets off is counted, the halves test too."""
+    """All that it sets off within a second of its full track is counted. The next comes before the sliders rest."""
     asked: list[Request] = []
     before, cpu_s, start = tab.data("altitude"), sum(server.cpu_times()[:2]), time.perf_counter()
     tab.page.on("request", note := lambda request: asked.append(request))
@@ -55,7 +57,7 @@ def move(tab: Tab, server: psutil.Process, share: float) -> Move:
     drawn_s = time.perf_counter() - start
     tab.settle()
     full_s = time.perf_counter() - start
-    quiet(tab)
+    tab.page.wait_for_timeout(1000)
     tab.page.remove_listener("request", note)
     replies = [reply for request in asked if request.url.startswith("http") and (reply := request.response())]
     sent = sum(reply.request.sizes()["responseBodySize"] for reply in replies)
@@ -72,6 +74,9 @@ def with_pins(chromium: Browser) -> Move:
     with serving(*shared("plovers/*.csv"), "--stations", "atlantic", "--no-learn") as (url, process):
         tab = Tab(chromium, f"{url}?tag=485&time_s={plover_485().time_s[0]}")
         plain = median_move(tab, process.pid, SHARES)
+        before_s = sum(psutil.Process(process.pid).cpu_times()[:2])
+        quiet(tab)
+        rest_s = sum(psutil.Process(process.pid).cpu_times()[:2]) - before_s
         for share in (0.3, 0.4):
             with tab.redrawing("altitude"):
                 tab.page.click("#pin")
@@ -82,8 +87,49 @@ def with_pins(chromium: Browser) -> Move:
         tab.context.close()
     report("Requests for a slider move on 485, with two pins", pinned.requests, "", f"{plain.requests:g} with none", 5)
     report("What they send", pinned.sent_kb, "kB", f"{pinned.unpacked_kb:.0f} kB before gzip", most=150)
-    report("The server's CPU time, with the halves test", pinned.cpu_s, "s", f"{plain.cpu_s:.1f} s with no pins", 4)
+    beside = f"{plain.cpu_s:.1f} s with no pins, and {rest_s:.1f} s more for the halves test once the sliders rest"
+    report("The server's CPU time", pinned.cpu_s, "s", beside, most=2.5)
     return plain
+
+
+def first_launch(chromium: Browser) -> None:
+    """With nothing compiled and no coast cut out."""
+    with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, YAGITRACK_CACHE=cache):
+        start, page = time.perf_counter(), chromium.new_page(viewport=SCREEN, reduced_motion="reduce")
+        page.set_default_timeout(PATIENCE_MS)
+        with serving() as (url, process):
+            page.goto(url)
+            page.wait_for_function("window.yagitrack?.mapOf('map') && yagitrack.plot('signal').data.length")
+            drawn_s = time.perf_counter() - start
+            page.wait_for_selector("#warnings .verdict")
+            full_s = time.perf_counter() - start
+            while "Compiled" not in process.stdout.readline():
+                pass
+            cpu_s = sum(psutil.Process(process.pid).cpu_times()[:2])
+            page.close()
+    report("A first launch, until something is drawn", drawn_s, "s", f"{cpu_s:.0f} CPU-seconds in all", most=15)
+    report("Until the smoother's track", full_s, "s", "", most=45)
+
+
+def exports(chromium: Browser) -> None:
+    """The demo season's flights, once the Season tab shows them."""
+    with serving("--no-learn") as (url, process):
+        quiet(tab := Tab(chromium, f"{url}?dataset=season"))
+        server = psutil.Process(process.pid)
+        before_s = sum(server.cpu_times()[:2])
+        tab.show("Season")
+        tab.wait_for_text("season-count", "reviewed")
+        tab.set("export-scope", value="shown")
+        tab.page.wait_for_timeout(2000)
+        costs_s = [sum(server.cpu_times()[:2])]
+        for label in ("CSV", "Report (HTML)"):
+            tab.page.click("#export summary")
+            tab.download(f"#export button:text-is('{label}')")
+            costs_s.append(sum(server.cpu_times()[:2]))
+        tab.context.close()
+    beside = f"{costs_s[0] - before_s:.0f} s to estimate them"
+    for what, cpu_s in zip(("as CSV", "as a report"), np.diff(costs_s), strict=True):
+        report(f"CPU time to export ten flights on view, {what}", cpu_s, "s", beside, most=5)
 
 
 def season(chromium: Browser) -> None:
@@ -152,6 +198,8 @@ if __name__ == "__main__":
     targets()
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(executable_path=find_chrome(), args=FLAGS)
+        first_launch(chromium)
+        exports(chromium)
         ordinary = with_pins(chromium)
         coverage(chromium, ordinary)
         season(chromium)
