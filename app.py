@@ -10,7 +10,9 @@ if not __package__:  # run as a script: make this folder the package, whatever i
     assert _spec and _spec.loader
     sys.modules["yagitrack"] = util.module_from_spec(_spec)
     _spec.loader.exec_module(sys.modules["yagitrack"])
-    sys.exit(import_module("yagitrack.cli").main(["serve", *sys.argv[1:]]))
+    if __name__ == "__main__":
+        sys.exit(import_module("yagitrack.cli").main(["serve", *sys.argv[1:]]))
+    __package__ = "yagitrack"  # a worker process runs the script again
 
 import logging
 import threading

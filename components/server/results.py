@@ -4,7 +4,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
@@ -13,13 +13,14 @@ from dash.exceptions import PreventUpdate
 from flask import Flask
 from flask_caching import Cache
 
-from ...core.compiled import CORES, one_core
+from ...core.compiled import CORES
 from ...core.estimators import watched
 from ...core.observations.flight import Flight
 from ...core.settings import Settings
 from ...core.support.arrays import content_hash
 from ...core.support.progress import Progress
 from ...core.tracks.track import Track
+from .workers import Workers
 
 T = TypeVar("T")
 FIRST_LOOK, IN_FULL, WHEN_IDLE = range(3)
@@ -36,8 +37,9 @@ class Results:
         self._cache = server.extensions["cache"][cache]  # usable from threads outside a request
         self._lock = threading.Lock()  # SimpleCache prunes without one
         self._turns = {IN_FULL: threading.Lock(), WHEN_IDLE: threading.Lock()}
-        self._looks = threading.Semaphore(CORES)  # more at once would only fight over the interpreter's lock
+        self._looks = threading.Semaphore(CORES + 1)  # one more, so that a core never waits for its next
         self._running: Counter[int] = Counter()
+        self._workers = Workers()
         self._subjects: dict[str, str] = {}
 
     def cached(self, compute: Callable[[], T], *inputs: object) -> T:
@@ -60,9 +62,12 @@ class Results:
 
     def first_look(self, flight: Flight, settings: Settings) -> Track:
         """The full track if it is at hand, and otherwise a pending one. All other work waits for it."""
-        with self._counted(FIRST_LOOK) as others, self._looks, one_core() if others else nullcontext():
-            bare = self.known(flight, settings)
-            bare = bare or self.cached(partial(_bare, flight, settings, None), FIRST_LOOK, flight.key, settings)
+        with self._counted(FIRST_LOOK) as others, self._looks:
+            work = partial(_bare, flight, settings, None)
+            if others:
+                alone = replace(flight, dataset=None)
+                work = partial(self._workers.run, _bare, alone, settings, None, crowded=others >= CORES)
+            bare = self.known(flight, settings) or self.cached(work, FIRST_LOOK, flight.key, settings)
         return replace(bare, flight=flight)
 
     def track(self, flight: Flight, settings: Settings, tab: str = "") -> Track:

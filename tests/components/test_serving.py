@@ -1,7 +1,10 @@
 """The server's guards. All but the crowd use Flask's test client, and open no socket."""
 
 import io
+import os
+from concurrent.futures import wait
 
+import psutil
 import pytest
 import users
 import waitress
@@ -9,6 +12,7 @@ import waitress
 from yagitrack import InputError, Settings, app
 from yagitrack.cli import main
 from yagitrack.components.server.jobs import Jobs
+from yagitrack.components.server.workers import Workers
 from yagitrack.components.sidebar.upload import Inbox
 from yagitrack.core.season.catalog import Catalog
 from yagitrack.core.season.workspace import Workspace
@@ -117,3 +121,15 @@ def test_eight_users_each_get_their_own_result(server):
 def test_a_link_to_an_unknown_data_set_opens_the_first(server):
     given = {"settings": Settings().as_dict(), "opened-with": {"dataset": "nowhere"}}
     assert users.Server(server).call("selection.data", given)["selection"]["data"]["dataset"] == "departure"
+
+
+@pytest.mark.slow
+def test_a_crowd_moves_the_work_to_other_processes_and_their_death_moves_it_back():
+    workers = Workers()
+    assert workers.run(os.getpid, crowded=False) == workers.run(os.getpid, crowded=True) == os.getpid()
+    wait(workers._first)
+    worker = workers.run(os.getpid, crowded=False)
+    assert worker != os.getpid()
+    psutil.Process(worker).kill()
+    while workers.run(os.getpid, crowded=True) != os.getpid():
+        pass
