@@ -105,6 +105,8 @@ def definitions(columns: dict[str, Column], shown: Collection[str] | None = None
         own |= {"hide": shown is not None and name not in shown, "tooltipField": column.tooltip or None}
         if name.endswith("_verdict"):
             own["cellClassRules"] = {grade.split()[-1]: f"params.value === '{grade}'" for grade in GRADES}
+        if name == "altitude_verdict":  # nearly always in doubt, so a colour would say nothing
+            own["cellClassRules"] = {FAILED: own["cellClassRules"][FAILED]}
         if column.assumed:
             own["cellClassRules"] = {"assumed marked": f"params.data.{column.assumed}"}
         found.append(own)

@@ -37,11 +37,34 @@ def flown(heard: Heard) -> slice:
     return slice(*max(spans, key=lambda span: histories.heard[slice(*span)].sum(), default=(0, 0)))
 
 
+def _steps(heard: Heard) -> slice:
+    steps = flown(heard)
+    return steps if steps.stop - steps.start > 2 else slice(0, len(heard.time_s))
+
+
+def with_clocks_held(flight: Flight, settings: Settings) -> Flight:
+    """Its times moved to where its own draws put each doubtful clock.
+
+    A clock's error shifts the track by its velocity. That product has no normal likelihood, and would pass for agility.
+    """
+    if flight.clocks_held or not flight.clock_errors[1].any():
+        return flight
+    task = problem.travelling(heard := Heard.of(flight, settings), _steps(heard))
+    with np.errstate(all="ignore"):
+        v = Island(task, SOLVER.full, settings.rng()).run()
+    late_s, tower, looks = -flight.clock_errors[0], flight.antennas["tower"], task.problem.looks
+    heard_there = looks["heard"] > 0
+    late_s[tower[task.seen.antenna[heard_there]]] = v[looks["at"][heard_there, d.CLOCK]].mean(axis=1)
+    time_s = flight.time_s + late_s[tower[flight.antenna]]
+    order = np.argsort(time_s, kind="stable")
+    excluded = None if flight.excluded is None else flight.excluded[order]
+    return flight.part(order, time_s=time_s[order], excluded=excluded, clocks_held=True)
+
+
 class _Linearised:
     def __init__(self, flight: Flight, settings: Settings) -> None:
-        self.heard = Heard.of(flight, replace(settings, noise_db=0))
-        steps = flown(self.heard)
-        self.steps = steps if steps.stop - steps.start > 2 else slice(0, len(self.heard.time_s))
+        self.heard = Heard.of(with_clocks_held(flight, settings), replace(settings, noise_db=0))
+        self.steps = _steps(self.heard)
         self._sample(settings)
 
     def move_to(self, settings: Settings) -> None:
@@ -129,7 +152,7 @@ class HeldOut:
     INDEPENDENT_PER_BLOCK = 2.0
 
     def __init__(self, flight: Flight, settings: Settings) -> None:
-        self.flight = flight
+        self.flight = flight = with_clocks_held(flight, settings)
         self.hidden, blocks = hidden_blocks(flight, self.FOLDS)
         self.folds = [_Linearised(replace(flight, excluded=~flight.included | part), settings) for part in self.hidden]
         self.noise_db, self.worth = self.folds[0].noise_db, self.INDEPENDENT_PER_BLOCK * blocks

@@ -32,7 +32,8 @@ class Estimate(NamedTuple):
     low: float
     high: float
     pinned_down: bool
-    """False if its interval is over half as wide as it was before the data, or reaches three times the value."""
+    """False if its interval is over half as wide as it was before the data, or reaches three times the value,
+    or if the value is at the end of its range."""
 
 
 class Tuning(NamedTuple):
@@ -109,7 +110,7 @@ def tune(
     sd = np.sqrt(np.linalg.inv(curvatures).diagonal(axis1=1, axis2=2).max(axis=0))
     reach = Z_90 * np.hypot(sd, MODEL_SD)
     figures = np.exp(np.clip([point, point - reach, point + reach], low, high)).T
-    pinned = (sd < UNPINNED_SHARE * prior_sd) & (reach < np.log(UNPINNED_FACTOR))
+    pinned = (sd < UNPINNED_SHARE * prior_sd) & (reach < np.log(UNPINNED_FACTOR)) & (low < point) & (point < high)
     estimates = {
         name: Estimate._make([*(float(f"{value:.3g}") for value in row), bool(narrow)])
         for name, row, narrow in zip(PRIOR_SDS, figures, pinned, strict=True)

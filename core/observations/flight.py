@@ -62,6 +62,8 @@ class Flight:
     ahead_s: Array | None = None
     clock_sd_s: Array | None = None
     """For each detection, the learned clock error that has been taken off its time, and the doubt that is its own."""
+    clocks_held: bool = False
+    """Whether its times are taken as right, whatever doubt was learned."""
     is_departure: bool = False
     """Whether this is only the end of the flight with its number."""
     context: Context = ALONE
@@ -118,6 +120,8 @@ class Flight:
         """By tower: how much further ahead than was taken off the clocks may be, as a mean and a covariance."""
         tower, count = self.antennas["tower"][self.antenna], self.antennas["tower"].max() + 1
         (heard, first), mean_s, own_s = np.unique(tower, return_index=True), np.zeros(count), np.zeros(count)
+        if self.clocks_held:
+            return mean_s, np.diag(own_s)
         if self.clock_sd_s is not None and len(heard) > 1:
             np.maximum.at(own_s, tower, self.clock_sd_s)
         covariance, learned = np.diag(own_s**2), learned_in(self.calibration)

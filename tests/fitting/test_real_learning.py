@@ -15,6 +15,7 @@ def test_the_plovers_towers_come_to_agree(plover_file):
     names = flight.stations["station"].to_numpy()[flight.antenna]
     peaks_s = [flight.time_s[np.argmax(flight.signal * (names == name))] for name in ("NOMA", "NOMS")]
     assert np.ptp(peaks_s) < 180
+    assert 8 < yagitrack.tune(flight).settings.motion.typical_speed_m_s < 40  # doubt in the clocks is not agility
 
 
 def test_nothing_is_found_wrong_in_the_north_sea(shared_data):
