@@ -1,18 +1,18 @@
 // A card's own buttons: fill the window, and save its figure.
 (() => {
   const PRINT_PX = 3000; // 25 cm at 300 dpi
-  const WIDEST = 1.6; // against its height, of what a view shows
+  const WIDEST = { map: 1.6, scene: 1.1 }; // against its height, of what a view shows
 
   // Maps and 3D views keep showing the same ground when their boxes change.
   window.yagitrack = window.yagitrack || {};
   yagitrack.resizing = (change) => {
     const graphs = [...document.querySelectorAll(".plot > .dash-graph .js-plotly-plot")].filter((graph) => graph.offsetWidth);
     const boxes = () => graphs.map((graph) => graph.closest(".plot").getBoundingClientRect());
-    const room = ({ width, height }) => Math.min(width / WIDEST, height);
+    const room = ({ width, height }, graph) => Math.min(width / WIDEST[graph._fullLayout.scene ? "scene" : "map"], height);
     const before = boxes();
     change();
     boxes().forEach((box, n) => {
-      const grown = room(box) / room(before[n]);
+      const grown = room(box, graphs[n]) / room(before[n], graphs[n]);
       if (!grown || grown === 1) return;
       const { map, scene } = graphs[n]._fullLayout;
       if (map?._subplot) Plotly.relayout(graphs[n], { "map.zoom": map.zoom + Math.log2(grown) });

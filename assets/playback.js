@@ -3,6 +3,7 @@
 (() => {
   const PLAYS_FOR_S = 25;
   const FOLLOWS_FROM = 1.1;
+  const MOST_NAMED = 3;
   const BIRD = "#1d2a36";
   const { plot, mapOf } = window.yagitrack;
   let flight, time, playing = false, moved = false, following = false, lastFrame, slider, drawnAt;
@@ -50,12 +51,10 @@
 
   function onMap() {
     const [context, map] = [pen("map"), mapOf("map")];
-    if (!context || !map) return 0;
-    let lit = 0;
+    if (!context || !map) return;
     for (const { tower, outline, colour, heard } of flight.beams) {
       const glow = 1 - (time - heard[before(heard, time)]) / flight.glow_s;
       if (!(glow > 0)) continue;
-      lit += 1;
       context.beginPath();
       [tower, ...outline].map((place) => map.project(place)).forEach(({ x, y }) => context.lineTo(x, y));
       Object.assign(context, { fillStyle: colour, globalAlpha: 0.07 + 0.15 * glow });
@@ -63,7 +62,6 @@
     }
     const { x, y } = map.project([now("lon"), now("lat")]);
     dot(context, x, y, 7);
-    return lit;
   }
 
   // The camera keeps whatever bearing and distance the user gives it.
@@ -93,14 +91,19 @@
     const bird = [..."xyz"].map(now);
     follow(scene, inWorld(bird).slice(0, 3));
     const towers = [...new Map(hearing(time).map((beam) => [beam.name, beam])).values()];
-    let below = -Infinity;
-    for (const [[x, y], { name, colour }] of towers.map((one) => [onScreen([...one.mast, 0]), one]).sort((a, b) => a[0][1] - b[0][1])) {
+    for (const { mast, colour } of towers) {
       Object.assign(context, { strokeStyle: colour, lineWidth: 1.2 });
-      context.stroke(new Path2D(`M${x},${y}L${onScreen(bird)}`));
-      Object.assign(context, { font: "600 11px sans-serif", textAlign: "center", strokeStyle: "#fff", fillStyle: BIRD, lineWidth: 3 });
-      below = Math.max(y + 15, below + 12);
-      context.strokeText(name, x, below);
-      context.fillText(name, x, below);
+      context.stroke(new Path2D(`M${onScreen([...mast, 0])}L${onScreen(bird)}`));
+    }
+    const names = towers.map(({ name }) => name);
+    const lines = names.length > MOST_NAMED ? [...names.slice(0, MOST_NAMED - 1), `and ${names.length - MOST_NAMED + 1} more`] : names;
+    Object.assign(context, { font: "600 11px sans-serif", strokeStyle: "#fff", fillStyle: BIRD, lineWidth: 3 });
+    let below = -Infinity;
+    for (const [[x, y], text] of lines.map((text, n) => [onScreen([...towers[n].mast, 0]), text]).sort((a, b) => names.length > MOST_NAMED || a[0][1] - b[0][1])) {
+      const left = Math.min(x + 8, l + width - context.measureText(text).width);
+      below = Math.max(y + 14, below + 12);
+      context.strokeText(text, left, below);
+      context.fillText(text, left, below);
     }
     dot(context, ...onScreen(bird), 5);
   }
@@ -118,7 +121,8 @@
 
   function draw() {
     if (!flight) return;
-    const lit = onMap();
+    const lit = new Set(hearing(time).map(({ name }) => name)).size;
+    onMap();
     in3d();
     onTimeAxis("altitude", now("z"));
     onTimeAxis("signal");

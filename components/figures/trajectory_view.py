@@ -57,7 +57,7 @@ def figure(scene: Scene) -> Figure:
         "annotations": [_level(west, north, level) for level in levels],
         "aspectmode": "manual",
         "aspectratio": {"x": 1.7 * (east - west) / side, "y": 1.7 * (north - south) / side, "z": 1.7 * BOX_HEIGHT},
-        "camera": {"eye": {"x": 0.0, "y": -1.85, "z": 1.35}, "center": {"x": 0, "y": 0, "z": -0.2}},
+        "camera": {"eye": {"x": 0.0, "y": -1.7, "z": 1.35}, "center": {"x": 0, "y": 0, "z": -0.12}},
         "uirevision": scene.revision,
     }
     heights = f"{length_in_words(east - west)} from west to east.<br>"
@@ -108,7 +108,7 @@ def _floor(scene: Scene) -> Box:
     """The extent, made nearly square to fill the view, and rounded, so that a nudged track reuses its land."""
     low, high = np.array(scene.extent_m[:2]), np.array(scene.extent_m[2:])
     side = (high - low).max()
-    short, grain = np.maximum(side * np.array([1, 0.7]) - (high - low), 0) / 2, 2 ** np.floor(np.log2(side / 12))
+    short, grain = np.maximum(side * np.array([1, 0.6]) - (high - low), 0) / 2, 2 ** np.floor(np.log2(side / 12))
     (west, south), (east, north) = (
         np.floor((low - short) / grain) * grain,
         np.ceil((high + short) / grain) * grain,
@@ -153,7 +153,7 @@ def _uprights(x: Array, y: Array, z: Array, **more: Any) -> Trace:
 
 def _level(west: float, north: float, height_m: float) -> dict[str, Any]:
     """At the far corner. Plotly's own labels stand at the near one, which is the first to leave the card."""
-    place = {"x": west / 1000, "y": north / 1000, "z": height_m, "xanchor": "left", "yanchor": "bottom"}
+    place = {"x": west / 1000 + 0.01, "y": north / 1000 - 0.01, "z": height_m, "xanchor": "left", "yanchor": "bottom"}
     return {"text": f"{height_m:,.0f} m", "showarrow": False, "font": {"size": 11, "color": INK}, **place}
 
 

@@ -13,7 +13,7 @@ from ...core.tracks.track import Track
 from .style import ACCENT, INK, MUTED, TRACK, Figure, Trace, axis, layout, safe, thinned, tower_colours
 
 WORST_SHOWN = 60
-_LEGEND = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
+_LEGEND = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "font": {"size": 10}, "itemwidth": 30}
 
 
 def _panels(titles: list[str], widths: list[float], gap: float, **shared: Any) -> dict[str, Any]:
@@ -63,12 +63,12 @@ def surface(scores: Array, settings: Settings, fitted: dict[str, Sequence[float]
         },
     }
     marks = [
-        _marks("As good as the best", beta[columns], sigma[rows], size=5, color="#ffffff"),
+        _marks("Near best", beta[columns], sigma[rows], size=5, color="#ffffff"),
         _marks("Sliders", [settings.beta], [settings.sigma], size=11, color="#fca636"),
     ]
     if fitted:
         (b, b_low, b_high), (s, s_low, s_high) = fitted["beta"][:3], fitted["sigma"][:3]
-        cross = _marks("Fit, 90%", [b_low, b_high, np.nan, b, b], [s, s, np.nan, s_low, s_high])
+        cross = _marks("Fit", [b_low, b_high, np.nan, b, b], [s, s, np.nan, s_low, s_high])
         marks.insert(1, cross | {"mode": "lines", "line": {"color": TRACK, "width": 2.5}})
     axes = {}
     for letter, name in (("x", "beta"), ("y", "sigma")):
@@ -82,7 +82,11 @@ def sensitivity(shifts: dict[str, dict[float, Shift]], settings: Settings) -> Fi
     axes = _panels([SPECS[name].label for name in shifts], [1] * 4, 0.03, anchor="y2", fixedrange=True)
     data, rules = [], []
     for panel, ((name, own), x_axis) in enumerate(zip(shifts.items(), axes.values(), strict=True), 1):
-        x_axis.update({"type": "log", "dtick": 1, "exponentformat": "none"} if SPECS[name].log else {})
+        x_axis.update(
+            {"type": "log", "dtick": 2 if name == "beta" else 1, "exponentformat": "none", "tickangle": 0}
+            if SPECS[name].log
+            else {}
+        )
         for y_axis, colour, values, unit in (
             ("y", TRACK, [round(max(s.distance_m / 1000, 0.01), 2) for s in own.values()], "km"),
             ("y2", ACCENT, [round(s.altitude_m) for s in own.values()], "m"),

@@ -72,6 +72,8 @@ def _why(before: Track, after: Track, halves_before: dict[str, float]) -> str:
 
 
 def _stated(label: str, track: Track, figures: dict[str, float]) -> html.P:
+    if track.lost:
+        return html.P([html.Strong(f"{label}: "), "the filter is lost."])
     words = f"{track.verdict.position.grade}, within {length_in_words(track.summary.within_90_m)}."
     if figures:
         words += f" Halves {', '.join(halves.in_words(figures))}."

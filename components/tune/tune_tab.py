@@ -173,6 +173,8 @@ def register(app: Dash, services: Services) -> None:
         track = services.results.track(*chosen(selection, stored, tab), tab)
         small = map_view.figure(Scene(track, all_beams=False), (240, 200))
         small["layout"]["showlegend"] = False
+        for trace in small["data"]:
+            trace.get("marker", {}).pop("colorbar", None)
         return tuning_views.diagnostics(track), small
 
     @app.callback(Output(HELD_OUT, "children"), *shown, prevent_initial_call=True)

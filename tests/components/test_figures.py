@@ -50,6 +50,7 @@ def test_on_a_long_flight_the_readings_lie_over_the_fit_and_the_key_stays_small(
     flight = max(load(shared_data / "north-sea" / "alltags.csv").flights(), key=len)
     figure = signal_view.figure(Scene(preview(flight, Settings())))
     assert figure["data"][0]["name"] == "Fit Ẑ" and sum(trace["showlegend"] for trace in figure["data"]) <= 3
+    assert len(figure["layout"]["xaxis"]["rangebreaks"]) >= 3
     assert 3 <= len(figure["layout"]["annotations"]) < len(flight.towers) / 3
 
 

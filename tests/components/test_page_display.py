@@ -80,7 +80,7 @@ def test_beams_local_time_filling_following_and_saving(tab):
     with tab.redrawing("map"):
         page.click("#map-extras >> text=All beams")
     assert "Beams that heard it" in tab.data("map")
-    assert sum(trace["showlegend"] for trace in json.loads(tab.data("signal"))) > 4
+    assert len(page.evaluate("yagitrack.plot('signal').layout.annotations")) > 2  # the towers' names
     first_ms = json.loads(tab.data("altitude"))[-1]["x"][0]
     with tab.redrawing("altitude", "signal"):
         page.click("#local-time >> text=Local time")
@@ -125,8 +125,12 @@ def test_the_tour_goes_on_to_a_season_with_something_on_every_tab(tab):
     tab.page.click("#tour")
     for _ in range(5):
         tab.page.click("#tour-card >> text=Next")
+    assert "Waiting for this view" in tab.text("tour-card")
+    tab.wait_for_text("tour-card", "Each line is a flight")
+    assert len(tab.data("season-map")) > 2000
     tab.wait_for_text("message", "corrected the clocks at BISE")
     tab.wait_for_text("season-count", "Flights: 10, of which 0 reviewed. Stays not shown: 2")
-    for id, text in (("season-events", "departure"), ("season-exposure", "Lease A"), ("health-table", "min ahead")):
+    for id, text in (("season-events", "departure"), ("exposure", "Lease A"), ("health-table", "min ahead")):
         tab.page.click("#tour-card >> text=Next")
         tab.wait_for_text(id, text)
+        tab.page.locator("#tour-card", has_text="Waiting").wait_for(state="detached")
