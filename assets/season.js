@@ -2,8 +2,21 @@
 (() => {
   const PLAYS_FOR_S = 40;
   const LINGERS = 0.04; // how long a flight stays in view after it ends, as a share of the season
+  const LONGEST_WAIT_S = 4 * 3600;
   const STEPS = 1000;
   let share = null, playing = false, lastFrame, slider, drawnFor;
+
+  // Between times and shares of the slider. Days on which no bird is heard pass at once.
+  function calendar(flights) {
+    const times = flights.flatMap(({ span }) => span).sort((a, b) => a - b);
+    let sum = 0;
+    const along = times.map((time, n) => (sum += Math.min(time - (times[n - 1] ?? time), LONGEST_WAIT_S) + 1e-6));
+    const between = (from, to, value) => {
+      const n = Math.max(from.findIndex((one) => one >= value), 1);
+      return to[n - 1] + ((to[n] - to[n - 1]) * (value - from[n - 1])) / (from[n] - from[n - 1] || 1);
+    };
+    return { timeAt: (part) => between(along, times, part * sum), shareAt: (time) => between(times, along, time) / sum };
+  }
 
   function draw() {
     const [context, map] = [yagitrack.pen("season-map"), yagitrack.mapOf("season-map")];
@@ -11,13 +24,13 @@
     const date = document.getElementById("season-date");
     document.getElementById("season-play").disabled = !flights.length;
     if (!context || !map || share === null || !flights.length) return void (date.textContent = flights.length ? "All dates" : "");
-    const [first, last] = [Math.min(...flights.map(({ span }) => span[0])), Math.max(...flights.map(({ span }) => span[1]))];
-    const [time, lingers_s] = [first + share * (last - first), LINGERS * (last - first)];
+    const { timeAt, shareAt } = calendar(flights);
+    const time = timeAt(share);
     date.textContent = new Date(time * 1000).toUTCString().slice(5, 22) + " UTC";
-    context.fillStyle = "#ffffffb8";
+    context.fillStyle = "#ffffffa8";
     context.fillRect(0, 0, context.canvas.width, context.canvas.height);
     for (const { name, span, points, colour } of flights) {
-      const fresh = 1 - Math.max(time - span[1], 0) / lingers_s;
+      const fresh = 1 - Math.max(share - shareAt(span[1]), 0) / LINGERS;
       if (time < span[0] || fresh <= 0) continue;
       const flown = points.slice(0, 1 + Math.round((points.length - 1) * Math.min((time - span[0]) / (span[1] - span[0] || 1), 1)));
       const { x, y } = map.project(flown.at(-1));

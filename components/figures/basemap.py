@@ -84,7 +84,11 @@ def map_layout(revision: str, region: Region, lat: Array, lon: Array, size_px: t
 
 
 def map_trace(lat: Array, lon: Array, **more: Any) -> Trace:
-    """A line with no hover and no legend entry, unless told otherwise."""
+    """A line with no hover and no legend entry, unless told otherwise.
+
+    It is never empty: Plotly hides an empty trace, fails when it later removes that, and then ignores every update.
+    """
+    lat, lon = (own if len(own) else np.full(1, np.nan) for own in (lat, lon))
     place = {"lat": np.round(lat, 5), "lon": np.round(lon, 5)}
     return {"type": "scattermap", "mode": "lines", "hoverinfo": "skip", "showlegend": False, **place, **more}
 

@@ -28,7 +28,7 @@ PAINT = {  # from the least to the most trusted, so that those are drawn on top
     GRADES[0]: {"color": "#009e73", "width": 2},
 }
 MAP_POINTS = 12_000
-SIZE_PX, FRAMED_SHARE = (1000, 370), 0.85
+SIZE_PX, FRAMED_SHARE = (1000, 340), 0.75
 """The view opens on this share of the flights. The rest would shrink them."""
 COLOURINGS = {"verdict": "Verdict", "tag": "Bird", "species": "Species", "sex": "Sex"}
 SEXES, UNKNOWN = {"f": "Female", "m": "Male", "u": ""}, "Unknown"

@@ -30,20 +30,19 @@ def figure(scene: Scene) -> Figure:
 
     crowded = len(shown) >= CROWDED
     data = [_fit(scene, shown, x, fitted, 0.25 if crowded else 0.6)] if view == "time" else []
-    for name, colour in scene.colours.items():
-        data.append(dots(used & (names == name), name, color=colour, size=3.5 if crowded else 6))
-    silences = _silences(scene) if crowded and view != "fit" else np.empty((0, 2))
-    if crowded and view == "time":
-        data[0]["showlegend"] = False
-        data.append(_loudest(x[used], y[used], fitted[used], np.ptp(x) - np.diff(silences).sum()))
     by_hand = ~flight.included[shown]
     for own, name, symbol in ((~used & ~by_hand, "Left out", "x-thin-open"), (by_hand, "By hand", "circle-open")):
         data.append({**dots(own, name, color=MUTED, size=6, symbol=symbol), "showlegend": bool(own.any())})
     for line, (label, other) in zip(scene.lines, scene.others, strict=False):
         other_x, other_y, other_fit, _ = values(other, drawn(other), view, scene.zone[1])
         data.append(_dots(other_x, other_fit if view == "time" else other_y, label, {"color": line.colour, "size": 3}))
-    key = {"color": next(iter(scene.colours.values())), "size": 6}
-    data.append(_dots(x[:1], np.full(1, np.nan), "Z, by tower", key, showlegend=True, legendrank=1))
+    for number, (name, colour) in enumerate(scene.colours.items()):
+        key = {"name": "Z, by tower", "showlegend": not number, "legendrank": 1}
+        data.append(dots(used & (names == name), name, color=colour, size=3.5 if crowded else 6) | key)
+    silences = _silences(scene) if crowded and view != "fit" else np.empty((0, 2))
+    if crowded and view == "time":
+        data[0]["showlegend"] = False
+        data.append(_loudest(x[used], y[used], fitted[used], np.ptp(x) - np.diff(silences).sum()))
 
     rule = {"type": "line", "line": {"color": MUTED, "width": 1, "dash": "dot"}}
     low, high = min(x.min(), y.min()), max(x.max(), y.max())
@@ -55,10 +54,15 @@ def figure(scene: Scene) -> Figure:
     time_axis, cuts = scene.time_axis | {"automargin": False}, []
     if len(silences):  # which only Plotly's slower kind of trace can skip
         data = [trace | {"type": "scatter"} for trace in data]
-        time_axis |= {"rangebreaks": [{"bounds": to_iso(own / 1000).tolist()} for own in silences]}
+        time_axis |= {
+            "tickangle": 0,
+            "nticks": 6,
+            "rangebreaks": [{"bounds": to_iso(own / 1000).tolist()} for own in silences],
+        }
         gap = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": MUTED, "width": 1, "dash": "dash"}}
-        gap["label"] = {"text": "cut", "textposition": "end", "textangle": 0, "yanchor": "top", "font": {"size": 9}}
+        label = {"text": "silences cut", "textposition": "end", "textangle": 0, "yanchor": "top", "font": {"size": 9}}
         cuts = [gap | {"x0": start, "x1": start} for start, _ in silences]
+        cuts[int(np.diff(silences).argmax())]["label"] = label
     return {"data": data, "layout": layout(
         f"{scene.revision} {view}",
         xaxis=axis(f"Fit Ẑ ({unit})") if view == "fit" else time_axis,

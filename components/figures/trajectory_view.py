@@ -41,7 +41,7 @@ def figure(scene: Scene) -> Figure:
             line={"color": (path.time_s - path.time_s[0]).round(), "colorscale": TIME_SCALE, "width": 8},
         ),
     ]  # fmt: skip
-    side = max(east - west, north - south)
+    side, turned = max(east - west, north - south), _turned(floor)
     step = max(own for own in np.outer(10 ** np.arange(4), [1, 2, 5]).ravel() if own <= top / 2)
     levels = np.arange(step, top, step).tolist()
     view = {
@@ -54,22 +54,30 @@ def figure(scene: Scene) -> Figure:
             "backgroundcolor": SEA,
             "showgrid": True,
         },
-        "annotations": [_level(west, north, level) for level in levels],
+        "annotations": [_level(west, south + side / 1000 if turned else north, level) for level in levels],
         "aspectmode": "manual",
         "aspectratio": {"x": 1.7 * (east - west) / side, "y": 1.7 * (north - south) / side, "z": 1.7 * BOX_HEIGHT},
-        "camera": {"eye": {"x": 0.0, "y": -1.7, "z": 1.35}, "center": {"x": 0, "y": 0, "z": -0.12}},
+        "camera": {
+            "eye": {"x": 1.7 * turned, "y": -1.7 * (not turned), "z": 1.35},
+            "center": {"x": 0, "y": 0, "z": -0.12},
+        },
         "uirevision": scene.revision,
     }
-    heights = f"{length_in_words(east - west)} from west to east.<br>"
+    heights = f"{length_in_words(side)} from {'south to north' if turned else 'west to east'}.<br>"
     heights += f"Heights above {scene.flight.datum}, exaggerated ×{float(f'{BOX_HEIGHT * side / top:.2g}'):g}"
     cut_off = path.altitude_hi_m.max() > top and scene.bounded
     note = {
-        "text": heights + f". The band goes on above {top:.0f} m" * bool(cut_off),
+        "text": heights + ". The band goes higher" * bool(cut_off),
         "showarrow": False, "xref": "paper", "yref": "paper", "x": 0.01, "y": 0.01, "align": "left",
     }  # fmt: skip
     legend = {"orientation": "h", "x": 0, "y": 1, "yanchor": "top", "font": {"size": 10}, "bgcolor": "rgba(0,0,0,0)"}
     frame = {"margin": dict.fromkeys("lrtb", 0), "annotations": [note], "showlegend": True, "legend": legend}
     return {"data": data, "layout": layout(scene.revision, scene=view, **frame)}
+
+
+def _turned(floor: Box) -> bool:
+    """Whether it is seen from the east, so that a flight to the north or south also runs across the view."""
+    return bool(floor[3] - floor[1] > floor[2] - floor[0])
 
 
 def _towers(scene: Scene) -> list[Trace]:
@@ -89,9 +97,14 @@ def _towers(scene: Scene) -> list[Trace]:
 
 def _rotors(scene: Scene, floor: Box, band: tuple[float, float], top: float) -> list[Trace]:
     """Walls around the area. With none, the usual band is marked on the far side."""
-    west, _, east, north = floor
+    west, south, east, north = floor
     inset = (east - west) / 100  # on the box's own walls it would flicker
-    lines = [np.array([[west, north - inset], [east, north - inset]])]
+    far = (
+        [[west + inset, south], [west + inset, north]]
+        if _turned(floor)
+        else [[west, north - inset], [east, north - inset]]
+    )
+    lines = [np.array(far)]
     if scene.area:
         rings = shapely.clip_by_rect(scene.area.shape.boundary, *_in_degrees(scene, floor))
         near = shapely.get_parts(rings.simplify((east - west) / coast.DEGREE_M / 200))[:40]
@@ -108,7 +121,7 @@ def _floor(scene: Scene) -> Box:
     """The extent, made nearly square to fill the view, and rounded, so that a nudged track reuses its land."""
     low, high = np.array(scene.extent_m[:2]), np.array(scene.extent_m[2:])
     side = (high - low).max()
-    short, grain = np.maximum(side * np.array([1, 0.6]) - (high - low), 0) / 2, 2 ** np.floor(np.log2(side / 12))
+    short, grain = np.maximum(0.6 * side - (high - low), 0) / 2, 2 ** np.floor(np.log2(side / 12))
     (west, south), (east, north) = (
         np.floor((low - short) / grain) * grain,
         np.ceil((high + short) / grain) * grain,

@@ -81,13 +81,16 @@ def _start(flight: Flight, data: Readings, settings: Settings) -> tuple[Array, l
 
 
 def _guided(flight: Flight, used: Array, data: Readings, guide: Path, settings: Settings) -> tuple[Array, Array]:
-    """As ``filter_from``, but each stretch between restarts begins where the guide is."""
-    height_m = np.maximum(guide.altitude_m - flight.surface_m, 1.0)
-    starts = np.column_stack([guide.x, guide.vx, guide.y, guide.vy, np.sqrt(height_m)])
-    rows, parts = np.flatnonzero(used), []
+    """As ``filter_from``, but each stretch between restarts searches its starts about where the guide is."""
+    rows, parts, rng = np.flatnonzero(used), [], settings.rng()
     for begin, end in pairwise([*np.flatnonzero(data.partner >= 0), len(data.time_s)]):
-        own = np.isin(np.arange(len(flight)), rows[data.first[begin] : data.first[end]])
-        parts.append(filter_from(readings(flight, settings, own)[0], starts[begin]))
+        own = readings(flight, settings, np.isin(np.arange(len(flight)), rows[data.first[begin] : data.first[end]]))[0]
+        at = Path(*(column[begin] for column in guide))
+        x, y = rng.multivariate_normal([at.x, at.y], [[at.var_x, at.cov_xy], [at.cov_xy, at.var_y]], settings.starts).T
+        velocity = (at.vx + 1j * at.vy) * (1 + settings.speed_sd * rng.standard_normal((settings.starts, 2)) @ [1, 1j])
+        band_m = np.maximum(np.array([at.altitude_lo_m, at.altitude_hi_m]) - flight.surface_m, 1.0)
+        starts = np.column_stack([x, velocity.real, y, velocity.imag, np.sqrt(np.geomspace(*band_m, settings.starts))])
+        parts.append(filter_from(own, starts[np.argmin(search(own, starts))]))
     states, covariances = map(np.concatenate, zip(*parts, strict=True))
     return states, covariances
 

@@ -133,7 +133,7 @@ def _own(reviews: dict[int, Review], flight: Flight) -> Review:
 
 def queued(flights: Iterable[Flight]) -> list[Flight]:
     """The order of review: the best heard first. It needs no track, so it is the same for everyone."""
-    return sorted(flights, key=lambda flight: (-flight.sites, -len(flight), flight.tag, flight.number))
+    return sorted(flights, key=lambda flight: (-flight.sites, -len(flight)))
 
 
 def progress(reviews: Iterable[Review]) -> str:

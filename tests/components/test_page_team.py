@@ -57,6 +57,10 @@ def test_a_view_is_marked_until_it_follows_the_data_set(tab, tmp_path):
 
 def test_the_season_plays_and_the_report_downloads_once(tab):
     tab.show("Season")
+    tab.wait_for_text("season-map-scale", "km")
+    for colour in ("Bird", "Verdict", "Sex"):
+        with tab.redrawing("season-map"):
+            tab.page.click(f"#season-colour >> text={colour}")
     tab.page.click("#season-play")
     tab.wait_for_text("season-date", "08 Jul 2016")
     tab.page.locator("#season-scrub input").fill("1000")

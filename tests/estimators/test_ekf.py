@@ -189,8 +189,8 @@ def test_started_from_the_smoother_the_filter_keeps_its_arithmetic():
     data, _ = ekf.readings(flight, settings)
     starts_s = data.time_s[data.partner >= 0]
     assert len(starts_s) > 1 and track.has(Code.GUIDED)
-    assert track.path.at(starts_s).x == pytest.approx(guide.path.at(starts_s).x, abs=1)
-    at = guide.path.at(starts_s[:1])
-    plain, _ = ekf.filter_from(data, np.ravel([at.x, at.vx, at.y, at.vy, np.sqrt(at.altitude_m - flight.surface_m)]))
+    ours, theirs = track.path.at(starts_s), guide.path.at(starts_s)
+    assert (np.hypot(ours.x - theirs.x, ours.y - theirs.y) < 2 * theirs.within_90_m).all()
+    start = [ours.x[0], ours.vx[0], ours.y[0], ours.vy[0], np.sqrt(ours.altitude_m[0] - flight.surface_m)]
     first = data.time_s < starts_s[1]
-    assert track.path.at(data.time_s[first]).x == pytest.approx(plain[first, 0])
+    assert track.path.at(data.time_s[first]).x == pytest.approx(ekf.filter_from(data, start)[0][first, 0], abs=1)
