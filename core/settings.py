@@ -138,8 +138,8 @@ class Settings:
         1000, "Starts tried", "", 1, 20000, "Raise it to search more starting pairs.", FILTER, whole=True)
     known_start: int = _setting(
         0, "Start from a known place", "", 0, FROM_THE_SMOOTHER,
-        "At 1, the filter starts from the GPS or simulated track, as in the paper's validation. At 2, it searches about "
-        "the smoother's first fix, and again after each long silence.", FILTER, whole=True)
+        "At 1, the filter starts from the GPS or simulated track, as in the paper's validation. At 2, it searches "
+        "about the smoother's first fix, and again after each long silence.", FILTER, whole=True)
     flight_gap_h: float = _setting(
         3, "New flight after", "h", 0.05, 48, "A longer silence ends the flight.", FLIGHTS)
     seed: int = _setting(
