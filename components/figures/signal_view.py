@@ -60,9 +60,9 @@ def figure(scene: Scene) -> Figure:
             "rangebreaks": [{"bounds": to_iso(own / 1000).tolist()} for own in silences],
         }
         gap = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": MUTED, "width": 1, "dash": "dash"}}
-        label = {"text": "silences cut", "textposition": "end", "textangle": 0, "yanchor": "top", "font": {"size": 9}}
+        words = {"text": "silences cut", "textposition": "end", "textangle": 0, "yanchor": "top", "font": {"size": 9}}
         cuts = [gap | {"x0": start, "x1": start} for start, _ in silences]
-        cuts[int(np.diff(silences).argmax())]["label"] = label
+        cuts[int(np.diff(silences).argmax())]["label"] = words
     return {"data": data, "layout": layout(
         f"{scene.revision} {view}",
         xaxis=axis(f"Fit Ẑ ({unit})") if view == "fit" else time_axis,
@@ -91,7 +91,8 @@ def _loudest(x: Array, y: Array, fitted: Array, span: float) -> Trace:
     rows = pd.Series(y).groupby(moment).idxmax().to_numpy(int)
     gaps = 1 + np.flatnonzero(np.diff(moment[rows]) > 3)
     line = {"mode": "lines", "line": {"color": INK, "width": 1.3}, "showlegend": True}
-    return _dots(*(np.insert(own[rows], gaps, np.nan) for own in (x, fitted)), "Fit Ẑ of the loudest", {}, **line)
+    x, y = (np.insert(own[rows], gaps, np.nan) for own in (x, fitted))
+    return _dots(x, y, "Fit Ẑ of the loudest", {}, **line)
 
 
 def _fit(scene: Scene, shown: Array, x: Array, fitted: Array, opacity: float) -> Trace:

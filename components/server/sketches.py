@@ -98,7 +98,7 @@ class Sketches:
 
         if (outcome := self._read(plain)) is None:
             bare = replace(task, step_s=max(task.flight.duration_s / POINTS, 1), remarks={}, area=None, halves=True)
-            outcome = batch.work(replace(bare, known=self._tracks and self._tracks.known), keep_draws)
+            outcome = batch.work(replace(bare, known=self._tracks.known if self._tracks else None), keep_draws)
             outcome = outcome if outcome.table is None else outcome._replace(table=outcome.table[["lat", "lon"]])
             if task.area:
                 self._keep(plain, outcome)

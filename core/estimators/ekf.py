@@ -88,8 +88,9 @@ def _guided(flight: Flight, used: Array, data: Readings, guide: Path, settings: 
         at = Path(*(column[begin] for column in guide))
         x, y = rng.multivariate_normal([at.x, at.y], [[at.var_x, at.cov_xy], [at.cov_xy, at.var_y]], settings.starts).T
         velocity = (at.vx + 1j * at.vy) * (1 + settings.speed_sd * rng.standard_normal((settings.starts, 2)) @ [1, 1j])
-        band_m = np.maximum(np.array([at.altitude_lo_m, at.altitude_hi_m]) - flight.surface_m, 1.0)
-        starts = np.column_stack([x, velocity.real, y, velocity.imag, np.sqrt(np.geomspace(*band_m, settings.starts))])
+        low_m, high_m = np.maximum(np.array([at.altitude_lo_m, at.altitude_hi_m]) - flight.surface_m, 1.0)
+        root_z = np.sqrt(np.geomspace(low_m, high_m, settings.starts))
+        starts = np.column_stack([x, velocity.real, y, velocity.imag, root_z])
         parts.append(filter_from(own, starts[np.argmin(search(own, starts))]))
     states, covariances = map(np.concatenate, zip(*parts, strict=True))
     return states, covariances
