@@ -31,7 +31,7 @@ LIBRARIES = "numba", "numpy", "pandas", "pyproj", "scipy", "shapely"
 SCENARIO_FLIGHTS = 30
 COMPILE = """
 from yagitrack import app, estimate
-app.warm_up(True)
+app.warm_up()
 estimate(app.demos.departure().flights()[0].part(slice(60)))
 """
 """In a process of its own. A kernel that has just been compiled rounds differently from one loaded from disk.
