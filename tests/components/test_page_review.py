@@ -80,6 +80,7 @@ def test_a_team_reviews_a_season_with_hostile_names(tab, open_tab, tmp_path):
     ann.page.click("#review-accept")
     ann.wait_for_text("review-status", "Ann accepted it")
 
+    ben.page.fill("#review-who", "Ben")
     ben.page.fill("#review-note", "mine")
     ben.page.click("#review-reject")
     ben.wait_for_text("message", f"Their note is: {HOSTILE[0]}")
@@ -108,10 +109,11 @@ def test_a_team_reviews_a_season_with_hostile_names(tab, open_tab, tmp_path):
     ann.page.click("#export-scope >> text=All flights")
     ann.page.click("#export summary")
     table = pd.read_csv(io.BytesIO(exported(ann, "CSV"))).drop_duplicates("tag")
-    rows = [["'=1+1", "accepted", HOSTILE[0], "Ann"], [HOSTILE[0], "flagged", "'=1+1", "Ann"]]
+    both = f"Ann: {HOSTILE[0]} | Ben: mine"
+    rows = [["'=1+1", "accepted", both, "Ann"], [HOSTILE[0], "flagged", "'=1+1", "Ann"]]
     assert table[["tag", "decision", "note", "reviewer"]].to_numpy().tolist() == rows
     notes = {feature["properties"]["note"] for feature in json.loads(exported(ann, "GeoJSON"))["features"]}
-    assert notes == set(HOSTILE)
+    assert notes == {both, HOSTILE[1]}
     assert not pd.read_csv(io.BytesIO(exported(ann, "Movebank CSV")), dtype=str).stack().str.startswith("=").any()
     for label in ("KML, for Google Earth", "Report (HTML)"):
         data = exported(ann, label)
