@@ -258,9 +258,9 @@ def about_one_tower(place, altitude_m, burst_s=5.3, elevation_m=10.0, fading_db=
 @pytest.mark.slow
 def test_a_bird_that_loops_about_a_tower_is_flying_and_is_not_a_dot():
     track = estimate(about_one_tower(500 + 1200 * np.exp(1j * np.linspace(0, 9, 340)), 80))
-    figures = score([track])
     assert track.path.p_flying.mean() > 0.9 and track.summary.distance_m > 5000
-    assert figures["inside_90"] > 0.7 and figures["altitude_inside_90"] > 0.7
+    assert score([track])["median_m"] < 600  # half the loop's radius
+    assert track.verdict.position.grade == track.verdict.altitude.grade == "mostly assumed"
 
 
 def circling_by_two_towers():

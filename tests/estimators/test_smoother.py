@@ -143,9 +143,9 @@ def test_either_side_of_a_beam_is_shown_as_two_solutions():
 
 
 @pytest.mark.slow
-def test_inland_altitudes_sit_on_the_ground(flight, track):
-    raised = estimate(replace(flight, network=flight.network.assign(elevation_m=405.0)))
-    assert raised.summary.altitude_m - 400 == pytest.approx(track.summary.altitude_m, rel=0.5)
+def test_inland_altitudes_sit_on_the_ground(flight, few_particles):
+    coastal, raised = (estimate(replace(flight, network=flight.network.assign(elevation_m=m))) for m in (5.0, 405.0))
+    assert raised.summary.altitude_m - 400 == pytest.approx(coastal.summary.altitude_m, abs=0.01)
 
 
 def test_the_baseline_is_half_the_range_down_the_beam(flight):
