@@ -13,9 +13,8 @@ from ..errors import InputError
 from ..estimators.listening import Heard
 from ..observations.flight import Flight
 from ..settings import SPECS, Settings
-from ..support.arrays import Array
+from ..support.arrays import Z_90, Array
 from ..support.progress import Progress, unwatched
-from ..tracks.path import Z_90
 from .scores import CRITERIA, HeldOut, Likelihood, flown
 
 PRIOR_SDS = {"beta": 1.5, "sigma": 1.0, "sigma_z": 0.8, "noise_db": 0.7}

@@ -13,7 +13,7 @@ from ..model.link import SHAPE_ANGLES_DEG
 from ..model.observation import SCALE_PER_SD
 from ..model.parameters import MODEL
 from ..model.receiver import db_from_signal
-from ..support.arrays import Array
+from ..support.arrays import Z_90, Array
 from ..support.times import DAY_S
 from .season import Check, Habit, Part, Uneven
 
@@ -46,6 +46,11 @@ def like_normal(solutions_s: Array) -> tuple[Array, Array]:
     )
 
 
+def spread(solutions_s: Array | list[float]) -> float:
+    """The standard deviation of a normal that has the same 90% range."""
+    return float(np.ptp(np.quantile(solutions_s, [0.05, 0.95])) / (2 * Z_90))
+
+
 def _left(scale: Array, sd: float) -> Array:
     """Of an error's scale, once it has been learned to within a standard deviation."""
     return np.minimum(scale, np.hypot(SCALE_PER_SD * sd, MODEL.unlearned_share * scale))
@@ -72,7 +77,7 @@ class Clock(Part):
     @property
     def spread_s(self) -> float:
         """The standard deviation about that. ``sd_s`` is about ``ahead_s``."""
-        return float(np.sqrt(max(self.sd_s**2 - (self.likely_s - self.ahead_s) ** 2, 0)))
+        return spread(self.others_s) if self.others_s else self.sd_s
 
     @property
     def wrong(self) -> bool:

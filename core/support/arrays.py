@@ -1,4 +1,4 @@
-"""The array type used in annotations, a content hash for cache keys, and runs of marks."""
+"""The array type used in annotations, the normal quantile, a content hash for cache keys, and runs of marks."""
 
 import hashlib
 from typing import Any
@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[Any]
 Values = Any
 """A float or an array of floats: the model's formulas take either."""
+Z_90 = 1.6448536
+"""Standard deviations that hold 90% in one dimension."""
 
 
 def content_hash(*parts: object) -> str:

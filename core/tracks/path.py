@@ -8,12 +8,10 @@ from ..model.motion import Motion, X, Y
 from ..model.propagation import snr_at
 from ..model.receiver import decibels, signal_from_db
 from ..observations.flight import Flight
-from ..support.arrays import Array
+from ..support.arrays import Z_90, Array
 
-Z_90 = 1.6448536
-"""Standard deviations that hold 90% in one dimension."""
 CHI2_90 = 4.6051702
-"""The squared Mahalanobis distance that holds 90% in two."""
+"""The squared Mahalanobis distance that holds 90% in two dimensions."""
 FILL_STEP_S = 60.0
 OF_THE_BIRD = "power", "speed", "height"
 """The names of errors that flights share in part. A tower's, which they share wholly, are named by ``of_tower``."""

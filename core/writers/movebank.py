@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..observations.flight import GROUND
+from ..support.arrays import Z_90
 from ..tracks.outcome import Outcome
-from ..tracks.path import Z_90
 from .csv_table import csv_bytes, rounded
 
 

@@ -8,6 +8,7 @@ import light
 import numpy as np
 import pandas as pd
 import pytest
+import scipy
 import seasons
 from motus_files import SOUTH, alltags, database, run, tables
 from samples import write
@@ -21,6 +22,7 @@ from yagitrack.core.fitting import learning
 from yagitrack.core.fitting.learning import bundle, groups, layout, passes, route
 from yagitrack.core.observations import health
 from yagitrack.core.observations.calibration import Calibration
+from yagitrack.core.observations.learned import Clock
 from yagitrack.core.readers import Contents
 from yagitrack.core.readers.parsing.context import ReadOptions
 from yagitrack.core.season import corrections
@@ -61,6 +63,20 @@ def test_each_fault_is_found_and_no_other(faulty):
 
 
 @slow
+def test_a_turned_mast_is_not_taken_for_a_wrong_clock():
+    """In this season a clock 26 minutes fast at T2 explains its signals well enough that no turn alone does better."""
+    found = masts(learning.learn(seasons.faulty(seed=1, dead=[("T0", "2")])))
+    assert [name for name, mast in found.items() if mast.wrong] == ["T1"]
+    assert found["T2"].turn_deg == pytest.approx(60, abs=6)
+
+
+def test_a_clocks_spread_is_that_of_its_solutions_however_far_it_was_moved():
+    others_s = scipy.stats.norm(36, 30).ppf(np.linspace(0.005, 0.995, 100)).tolist()
+    assert Clock(ahead_s=-135, sd_s=35, others_s=others_s).spread_s == pytest.approx(30, rel=0.04)
+    assert Clock(ahead_s=-135, sd_s=35).spread_s == 35
+
+
+@slow
 def test_the_towers_to_visit_come_worst_first_with_their_evidence(faulty):
     towers = health.to_visit(faulty[1].learned)
     assert [mast.station for mast, _ in towers][::4] == ["T3", "T4"] and towers[-1][1] == []
@@ -82,9 +98,7 @@ def test_the_tracks_gain_and_the_logged_times_are_kept(faulty, monkeypatch):
     assert score(after)["median_m"] < 0.5 * score(before)["median_m"] and score(after)["inside_90"] > 0.75
     table = pd.concat(track.to_frame() for track in after)
     moved_s = (table["time_logged"] - table["time"]).dt.total_seconds().round()
-    assert (
-        moved_s.tolist() == ((table["station"] == "T1") * masts(calibration.learned)["T1"].clocks[0].ahead_s).tolist()
-    )
+    assert (moved_s == (table["station"] == "T1") * masts(calibration.learned)["T1"].clocks[0].ahead_s).all()
     assert taught.unlearned().detections["time_s"].to_numpy() == pytest.approx(dataset.detections["time_s"], abs=1e-3)
     assert taught.calibrated(calibration).detections["time_s"].equals(taught.detections["time_s"])
 

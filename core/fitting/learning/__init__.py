@@ -83,12 +83,14 @@ def _fitted(bundle: Bundle, network: Network, middle_s: float, progress: Progres
         bundle.retime(posterior.by_pass(clocks.middle(posterior.ahead_s.T)))
         bundle.layout = before.changed(route.SEASON_PACE, value=posterior.pace)
         bundle.adjust(STEPS)
+        unsettled = posterior.unsettled
         for number, mast in enumerate(masts):
             report(0.7 + 0.2 * number / len(masts), "Trying each mast's aim and wiring")
-            wiring.mend(bundle, mast)
+            if wiring.mend(bundle, mast, mast in unsettled):
+                posterior = posterior.on_time(mast)
         clocks.sharpened(bundle, posterior)
         bundle.adjust(STEPS)
-        masts, unsettled = sorted(turned := bundle.layout.turned_since(before)), posterior.unsettled
+        masts = sorted(turned := bundle.layout.turned_since(before))
         if not turned and (done or not unsettled):
             break
     return clocks.sharpened(bundle, clocks.sampled(bundle, tables, network, middle_s) if unsettled else posterior)

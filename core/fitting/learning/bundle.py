@@ -1,6 +1,7 @@
 """Bundle adjustment: the array's unknowns and every route together, with the routes eliminated pass by pass."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -172,6 +173,13 @@ class Bundle:
         """By pass and mast."""
         for heard, own_s in zip(self.heard, ahead_s, strict=True):
             heard.masts["ahead_s"] = own_s
+
+    def on_time(self, mast: int) -> "Bundle":
+        """A copy in which one mast's clock is as listed."""
+        other = copy(self)
+        other.heard = [heard._replace(masts=heard.masts.copy()) for heard in self.heard]
+        other.retime([heard.masts["ahead_s"] * (heard.masts["number"] != mast) for heard in self.heard])
+        return other
 
     def using(self, mast: int) -> list[int]:
         """The passes that it heard, in order of time."""

@@ -8,11 +8,10 @@ from scipy.optimize import lsq_linear
 from scipy.special import softmax
 
 from ...model.observation import FREEDOM
-from ...observations.learned import Clock, Learned, Mast, Port, Sign, like_normal
+from ...observations.learned import Clock, Learned, Mast, Port, Sign, like_normal, spread
 from ...observations.season import Uneven
-from ...support.arrays import Array
+from ...support.arrays import Z_90, Array
 from ...support.wording import listed
-from ...tracks.path import Z_90
 from .bundle import Bundle, Radios, details
 from .groups import Network
 from .layout import FIXED, GAIN, PORT_GAIN, PORT_TURN, TURN, UNEVEN
@@ -42,8 +41,7 @@ def agreed(ahead_s: Array) -> Array:
 
 def clock(spell: np.void, solutions_s: Array, moved_s: float) -> Clock:
     others_s = solutions_s[np.arange(SOLUTIONS) * len(solutions_s) // SOLUTIONS] - moved_s
-    low_s, high_s = np.quantile(solutions_s, [0.05, 0.95])
-    sd_s = np.hypot((high_s - low_s) / (2 * Z_90), middle(solutions_s) - moved_s)
+    sd_s = np.hypot(spread(solutions_s), middle(solutions_s) - moved_s)
     sure, reset = sd_s < STEP_S / 2 and not moved_s, np.isfinite(spell["from_s"])
     return Clock(
         from_s=round(spell["from_s"]) if reset else None, from_within_s=round(spell["within_s"]), ahead_s=moved_s + 0.0,

@@ -24,11 +24,15 @@ def wrapped(radians: Array | float) -> Array:
     return np.asarray(radians + np.pi) % (2 * np.pi) - np.pi
 
 
-def _costs(arrays: Array, radio: Radio, mast: int, given: tuple[Heard, Route]) -> Array:
-    """Under each of several arrays, the first being the present one. The route starts as the other masts have it."""
-    heard, route = given
-    unswayed = routes.improved(heard, arrays[0], radio, route, mast, 6)
-    return np.array([routes.improved(heard, array, radio, unswayed, NOBODY, 5).cost for array in arrays])
+def _costs(arrays: Array, radio: Radio, mast: int, given: tuple[Heard, Heard, Route]) -> Array:
+    """Under the present array and clocks, and then under the other arrays with the clocks that they are tried with.
+
+    The route starts as the other masts have it.
+    """
+    present, tried, route = given
+    unswayed = routes.improved(present, arrays[0], radio, route, mast, 6)
+    each = zip([present] + [tried] * (len(arrays) - 1), arrays, strict=True)
+    return np.array([routes.improved(heard, array, radio, unswayed, NOBODY, 5).cost for heard, array in each])
 
 
 def _options(bundle: Bundle, mast: int, heard: Heard) -> list[Layout]:
@@ -53,9 +57,14 @@ def _prior_nats(layout: Layout, heard: Heard, mast: int, ways: int) -> float:
     return layout.prior[0] + np.log(ways / MISWIRED) * (np.abs(layout.middle[ports]).max() > FIXED)
 
 
-def best(bundle: Bundle, mast: int, most_nats: float = MOST_NATS) -> tuple[float, Layout, dict[int, Route]]:
-    """The likeliest other aim for a mast: its log odds against the present one, its layout, and its passes' routes."""
-    layout, chosen = bundle.layout, bundle.using(mast)
+def best(
+    bundle: Bundle, mast: int, most_nats: float = MOST_NATS, tried: Bundle | None = None
+) -> tuple[float, Layout, dict[int, Route]]:
+    """The likeliest other aim for a mast: its log odds against the present one, its layout, and its passes' routes.
+
+    The other aims have the clocks of ``tried``, if that is given.
+    """
+    layout, chosen, tried = bundle.layout, bundle.using(mast), tried or bundle
     scouts = sorted(chosen, key=lambda n: -_weight(bundle, n, mast))[:SCOUTS]
     options = [layout, *_options(bundle, mast, heard := bundle.heard[scouts[0]])]
     if len(options) == 1:
@@ -68,22 +77,31 @@ def best(bundle: Bundle, mast: int, most_nats: float = MOST_NATS) -> tuple[float
         return gains.sum(axis=0) + prior[0] - prior[among]
 
     work = partial(_costs, np.array([one.value for one in options]), Radios.of(layout).coarse, mast)
-    costs = np.array(bundle.map(work, [(bundle.heard[n], bundle.routes[n]) for n in scouts]))
+    costs = np.array(bundle.map(work, [(bundle.heard[n], tried.heard[n], bundle.routes[n]) for n in scouts]))
     odds = log_odds(costs, np.arange(len(options)))
     hopeful = [n for n in np.argsort(-odds[1:])[:2] + 1 if odds[n] > -MOST_NATS]
     if not hopeful:
         return -np.inf, layout, {}
-    found = [bundle.refitted(options[n], chosen) for n in (0, *hopeful)]
+    found = [bundle.refitted(layout, chosen), *(tried.refitted(options[n], chosen) for n in hopeful)]
     odds = log_odds(np.array([[route.cost for route in own] for own in found]).T, np.array([0, *hopeful]))
     n = int(odds[1:].argmax())
     return float(odds[n + 1]), options[hopeful[n]], dict(zip(chosen, found[n + 1], strict=True))
 
 
-def mend(bundle: Bundle, mast: int) -> None:
-    """Takes up the likeliest aim."""
-    log_odds, layout, found = best(bundle, mast)
-    if log_odds > 0:
-        bundle.layout, bundle.routes = layout, [found.get(n, route) for n, route in enumerate(bundle.routes)]
+def mend(bundle: Bundle, mast: int, clock_in_doubt: bool) -> bool:
+    """Takes up the likeliest aim, and says whether the mast's clock was put back as listed for it.
+
+    A wrong aim can pass for a wrong clock, and then neither yields alone. So the two are also tried together.
+    """
+    trials = [bundle, bundle.on_time(mast)] if clock_in_doubt else [bundle]
+    (log_odds, layout, found), tried = max(
+        ((best(bundle, mast, tried=one), one) for one in trials), key=lambda trial: trial[0][0]
+    )
+    if log_odds <= 0:
+        return False
+    bundle.layout, bundle.heard = layout, tried.heard
+    bundle.routes = [found.get(n, route) for n, route in enumerate(bundle.routes)]
+    return tried is not bundle
 
 
 def _weight(bundle: Bundle, n: int, mast: int) -> float:

@@ -63,6 +63,12 @@ class Clocks(NamedTuple):
         """The masts whose clocks are not just right in nine solutions of ten."""
         return set(self.spells["mast"][np.mean(np.abs(self.ahead_s) > STEP_S / 2, axis=1) > 0.1].tolist())
 
+    def on_time(self, mast: int) -> "Clocks":
+        """With one mast's clock as listed."""
+        spells, own = self.spells.copy(), self.spells["mast"] == mast
+        spells["drift"][own] = 0
+        return self._replace(spells=spells, ahead_s=self.ahead_s * ~own[:, None])
+
     def of_passes(self, values: Array) -> list[Array]:
         """By pass and mast, from a value for each visit."""
         order = np.lexsort((self.visits["own"], self.visits["number"]))
