@@ -31,8 +31,9 @@ LIBRARIES = "numba", "numpy", "pandas", "pyproj", "scipy", "shapely"
 SCENARIO_FLIGHTS = 30
 COMPILE = """
 from yagitrack import app, estimate
+from yagitrack.data import demos
 app.warm_up()
-estimate(app.demos.departure().flights()[0].part(slice(60)))
+estimate(demos.departure().flights()[0].part(slice(60)))
 """
 """In a process of its own. A kernel that has just been compiled rounds differently from one loaded from disk.
 The last line is for f73d4b1, whose warm-up skips the solver."""
