@@ -140,6 +140,15 @@ def test_damage_to_a_ctt_file_costs_only_its_rows(tmp_path, damage, least):
     assert set(dataset.remarks()) - set(sound.remarks())
 
 
+@pytest.mark.parametrize(
+    "top", ["sep=,\nTime,RadioId,TagId,TagRSSI,NodeId,Validated\n", "Time,Radio Id,Tag Id,Tag Rssi,Node Id,Validated\n"]
+)
+def test_a_ctt_files_column_names_are_found_as_people_save_them(tmp_path, top):
+    file = write(tmp_path, CTT_NAME.format("raw-data"), joined([top, *ctt_lines()[1:]]))
+    dataset = load(file, stations=write(tmp_path, "s.csv", CTT_STATIONS))
+    assert len(dataset.detections) == 40 and "no column names" not in " ".join(dataset.remarks())
+
+
 def test_a_whole_download_reads_alike_loose_or_zipped(tmp_path):
     files = {
         CTT_NAME.format("raw-data"): joined(ctt_lines()).replace(b",,1", b",3a0001,1", 10),

@@ -13,7 +13,7 @@ _OF_THE_STATION = re.compile(r"(?i)\bCTT-\w+-(gps|log|sensor-data|telemetry)\b")
 def lost_headers(lines: list[str]) -> list[str]:
     """The column names of a file that starts without them, as one does that was begun just as the last was moved."""
     rows = [line for line in lines[:3] if _ROW.fullmatch(line)]
-    return COLUMNS[: rows[0].count(",") + 1] if rows and "tagid" not in lines[0].lower() else []
+    return COLUMNS[: rows[0].count(",") + 1] if rows and not any("tagid" in plain(line) for line in lines[:3]) else []
 
 
 def holds_no_hits(name: str, headers: list[str] | None = None) -> bool:
