@@ -62,6 +62,15 @@ def test_a_lotek_csv_opens_with_no_flags_and_its_noise_is_counted(lotek, noisy):
     assert len(lotek(lotek_csv(noisy), keep=("noise",)).detections) == 72 + noise
 
 
+@pytest.mark.parametrize("mark", [",", ".", "\u00a0"])
+def test_microseconds_with_their_thousands_grouped(lotek, noisy, mark):
+    table = pd.read_csv(io.StringIO(clean := lotek_csv({24: noisy[24]})), dtype=str)
+    table["[uSec]"] = [f"{int(value):,}".replace(",", mark) for value in table["[uSec]"]]
+    assert plain(lotek(table.to_csv(index=False))) == plain(lotek(clean))
+    table.loc[0, "[uSec]"] = "#VALUE!"
+    assert "unreadable microseconds in 1 row" in said(lotek(table.to_csv(index=False)))
+
+
 def test_the_teams_list_of_tags_decides(lotek, noisy, tmp_path):
     listed = lotek(lotek_csv(noisy), tags="024,100")
     assert set(listed.detections["tag"]) == {"24", "100"} and "--keep unlisted" in said(listed)

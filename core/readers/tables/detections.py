@@ -83,7 +83,7 @@ def read(table: Table) -> pd.DataFrame:
     if unsteady := int(np.sum(table.numbers("frequency_sd") > FALSE_HIT_FREQUENCY_SD)):
         table.log.note(f"freqsd hints at a false hit in {counted(unsteady, 'row')}. That alone left none out.")
     if _is_a_loteks(table):
-        found["time_s"] += np.nan_to_num(table.numbers("microseconds"), posinf=0) / 1e6
+        found["time_s"] += _microseconds(table) / 1e6
         found["channel"] = hits.mapped(found["frequency_mhz"], "{:.3f} MHz".format).replace("", "no channel")
         return of_a_lotek(
             found.assign(tag=hits.mapped(found["tag"], lambda tag: tag.lstrip("0") or tag)),
@@ -92,6 +92,17 @@ def read(table: Table) -> pd.DataFrame:
             table.name,
         )
     return sound_rows(found, table.log, table.name)
+
+
+def _microseconds(table: Table) -> Array:
+    """They are whole numbers, so any mark in one groups its thousands."""
+    found = table.numbers("microseconds")
+    if np.isinf(found).any():
+        found = cells.numbers(table.text("microseconds").str.replace("[ \u00a0\u202f']", "", regex=True))
+    if unreadable := int(np.isinf(found).sum()):
+        table.log.note(f"{table.name} has unreadable microseconds in {counted(unreadable, 'row')}, taken as 0.")
+    found = np.nan_to_num(found, posinf=0, neginf=0)
+    return np.where(found % 1, np.round(1000 * found), found)
 
 
 def _is_a_loteks(table: Table) -> bool:
