@@ -3,7 +3,6 @@
 (() => {
   const PLAYS_FOR_S = 25;
   const FOLLOWS_FROM = 1.1;
-  const MOST_NAMED = 3;
   const BIRD = "#1d2a36";
   const { plot, mapOf } = window.yagitrack;
   let flight, time, playing = false, moved = false, following = false, lastFrame, slider, drawnAt;
@@ -95,15 +94,16 @@
       Object.assign(context, { strokeStyle: colour, lineWidth: 1.2 });
       context.stroke(new Path2D(`M${onScreen([...mast, 0])}L${onScreen(bird)}`));
     }
-    const names = towers.map(({ name }) => name);
-    const lines = names.length > MOST_NAMED ? [...names.slice(0, MOST_NAMED - 1), `and ${names.length - MOST_NAMED + 1} more`] : names;
     Object.assign(context, { font: "600 11px sans-serif", strokeStyle: "#fff", fillStyle: BIRD, lineWidth: 3 });
-    let below = -Infinity;
-    for (const [[x, y], text] of lines.map((text, n) => [onScreen([...towers[n].mast, 0]), text]).sort((a, b) => names.length > MOST_NAMED || a[0][1] - b[0][1])) {
-      const left = Math.min(x + 8, l + width - context.measureText(text).width);
-      below = Math.max(y + 14, below + 12);
-      context.strokeText(text, left, below);
-      context.fillText(text, left, below);
+    const written = []; // a name stands by its own tower, or is left out if another is there
+    for (const { mast, name } of towers) {
+      const [x, y] = onScreen([...mast, 0]);
+      const length = context.measureText(name).width;
+      const left = Math.min(x + 8, l + width - length);
+      if (written.some((other) => Math.abs(other.y - y) < 12 && other.left < left + length && left < other.right)) continue;
+      written.push({ y, left, right: left + length });
+      context.strokeText(name, left, y + 14);
+      context.fillText(name, left, y + 14);
     }
     dot(context, ...onScreen(bird), 5);
   }

@@ -10,6 +10,16 @@ INKED = """id => {
   const canvas = yagitrack.plot(id).closest('.plot').querySelector('.cursor');
   return canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data.some(value => value);
 }"""
+NAMING = """() => {
+  const [Line, pen] = [Path2D, CanvasRenderingContext2D.prototype], write = pen.fillText;
+  window.named = [], window.masts = [];
+  window.Path2D = function (path) { masts.push(parseFloat(String(path).split(',')[1])); return new Line(path); };
+  pen.fillText = function (text, x, y) {
+    if (this.canvas.closest('.plot')?.querySelector('#trajectory')) named.push([text, y]);
+    write.call(this, text, x, y);
+  };
+}"""
+"""Records the height on the screen of each name in the 3D view, and of the foot of each line from a tower to the bird."""
 
 
 def select(tab, start, end):
@@ -23,6 +33,15 @@ def select(tab, start, end):
 def exported(tab, label):
     tab.page.click("#export summary")
     return tab.download(f"#export button:text-is('{label}')")
+
+
+def test_each_name_in_the_3d_view_stands_by_its_tower(tab):
+    tab.page.wait_for_function(INKED, arg="trajectory")
+    tab.page.evaluate(NAMING)
+    tab.page.locator("#scrub input").fill("467")
+    named, masts = tab.page.evaluate("[named, masts]")
+    assert {name for name, _ in named} == {"SACH", "TRUS", "BISE", "NAPA"}
+    assert all(any(0 < y - foot < 20 for foot in masts) for _, y in named)
 
 
 def test_playing_needs_no_server_and_the_tour_and_presenting_work(tab):
