@@ -19,7 +19,7 @@ NAMING = """() => {
     write.call(this, text, x, y);
   };
 }"""
-"""Records the height on the screen of each name in the 3D view, and of the foot of each line from a tower to the bird."""
+"""Records how far down the 3D view each name is, and the foot of each line from a tower to the bird."""
 
 
 def select(tab, start, end):
