@@ -13,6 +13,11 @@ DIAMOND = {"color": AREA, "symbol": "diamond", "size": 9, "line": {"color": "#ff
 DOMAINS = (0, 0.3), (0.42, 0.66), (0.8, 1)
 
 
+def _short(name: str) -> str:
+    """Both its ends, since neighbouring polygons often differ only in the last word."""
+    return name if len(name) <= 22 else f"{name[:12]}…{name[-9:]}"
+
+
 def _likeliest(rows: pd.DataFrame) -> pd.DataFrame:
     ranked = rows.sort_values("crossed", ascending=False, kind="stable")
     return ranked.head(int(np.clip((ranked["crossed"] >= LEAST_SHOWN).sum(), 1, MOST_BARS)))
@@ -57,7 +62,7 @@ def chart(exposure: Exposure, area: Area) -> Figure:
     )  # fmt: skip
     axes = {}
     for number, (domain, names, title) in enumerate(zip(DOMAINS, labels, titles, strict=True), 1):
-        end, ticks = "" if number == 1 else number, [safe(name[:22]) for name in names]
+        end, ticks = "" if number == 1 else number, [safe(_short(name)) for name in names]
         axes[f"xaxis{end}"] = axis(title, domain=domain, anchor=f"y{number}", rangemode="tozero", fixedrange=True)
         axes[f"yaxis{end}"] = axis(
             anchor=f"x{number}", tickvals=np.arange(len(ticks)), ticktext=ticks, range=[max(len(ticks), 5) - 0.5, -0.5],
