@@ -41,7 +41,7 @@ def agreed(ahead_s: Array) -> Array:
 
 def clock(spell: np.void, solutions_s: Array, moved_s: float) -> Clock:
     others_s = solutions_s[np.arange(SOLUTIONS) * len(solutions_s) // SOLUTIONS] - moved_s
-    sd_s = np.hypot(spread(solutions_s), middle(solutions_s) - moved_s)
+    sd_s = float(np.hypot(spread(solutions_s), middle(solutions_s) - moved_s))
     sure, reset = sd_s < STEP_S / 2 and not moved_s, np.isfinite(spell["from_s"])
     return Clock(
         from_s=round(spell["from_s"]) if reset else None, from_within_s=round(spell["within_s"]), ahead_s=moved_s + 0.0,
