@@ -38,10 +38,13 @@ def exported(tab, label):
 def test_each_name_in_the_3d_view_stands_by_its_tower(tab):
     tab.page.wait_for_function(INKED, arg="trajectory")
     tab.page.evaluate(NAMING)
-    tab.page.locator("#scrub input").fill("467")
-    named, masts = tab.page.evaluate("[named, masts]")
-    assert {name for name, _ in named} == {"SACH", "TRUS", "BISE", "NAPA"}
-    assert all(any(0 < y - foot < 20 for foot in masts) for _, y in named)
+    seen = set()
+    for place in range(440, 500, 4):  # up to four towers hear it here
+        tab.page.locator("#scrub input").fill(str(place))
+        named, masts = tab.page.evaluate("[named.splice(0), masts.splice(0)]")
+        assert all(any(0 < y - foot < 20 for foot in masts) for _, y in named)
+        seen |= {name for name, _ in named}
+    assert seen == {"SACH", "TRUS", "BISE", "NAPA"}
 
 
 def test_playing_needs_no_server_and_the_tour_and_presenting_work(tab):
