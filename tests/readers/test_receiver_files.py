@@ -13,6 +13,7 @@ from samples import plain, write
 from yagitrack import InputError, load
 from yagitrack.core.model.receiver import DB_PER_SETTING
 from yagitrack.core.readers.linking import raw
+from yagitrack.core.readers.parsing import cells
 
 STATIONS = "station,port,lat,lon,bearing_deg\nPoint,1,41.4,-71.2,30\nPoint,2,41.4,-71.2,210\nCove,1,41.3,-71.3,90\n"
 CTT_NAME = "CTT-0123456789AB-{}.2021-08-26_180000.csv"
@@ -69,6 +70,21 @@ def test_microseconds_with_their_thousands_grouped(lotek, noisy, mark):
     assert plain(lotek(table.to_csv(index=False))) == plain(lotek(clean))
     table.loc[0, "[uSec]"] = "#VALUE!"
     assert "unreadable microseconds in 1 row" in said(lotek(table.to_csv(index=False)))
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        (["12,000", "345,678", "999"], [12_000, 345_678, 999]),
+        (["12.000", "7"], [12_000, 7]),
+        (["1'000", "1 234 567"], [1000, 1_234_567]),
+        (["12.000", "345678.000"], [12, 345_678]),
+        (["12.0", "345678.0"], [12, 345_678]),
+    ],
+)
+@pytest.mark.parametrize("dtype", ["str", "category"])
+def test_a_mark_in_a_whole_number(written, meant, dtype):
+    assert cells.whole_numbers(pd.Series(written, dtype=dtype)).tolist() == meant
 
 
 def test_the_teams_list_of_tags_decides(lotek, noisy, tmp_path):

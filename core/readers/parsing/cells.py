@@ -14,6 +14,7 @@ from ...support.arrays import Array
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "<na>", "nat", "-", "\\n"}
 YES = "1", "true", "t", "yes", "y"
 _CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\ufeff\u200b]")
+_GROUPING = "[,.'’ \u00a0\u202f]"
 _NUMBER = re.compile(
     r"(?P<open>\()?(?P<digits>[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?)(?(open)\))(?P<minus>-)?"
     r"\s*(?:dbm?|dbfs|m|mhz|°|deg|degrees|counts)?\s*(?P<side>[nsew])?"
@@ -82,6 +83,18 @@ def numbers(column: pd.Series) -> Array:
         return numbers(pd.Series(column.cat.categories))[column.cat.codes]
     quick = plain_numbers(column)
     return by_value(column, number, np.nan).astype(float) if quick is None else quick
+
+
+def whole_numbers(column: pd.Series) -> Array:
+    """``12,000`` and ``12.000`` are 12000, unless a cell such as ``1234.000`` shows the mark to be decimal."""
+    found = numbers(column)
+    known = found[~np.isnan(found)]
+    ungrouped = np.isfinite(known).all() and (known == np.floor(known)).all() and (known >= 1000).any()
+    if ungrouped or pd.api.types.is_numeric_dtype(column):
+        return found
+    written = column.astype("str").str.strip()
+    grouped = written.str.fullmatch(rf"[1-9]\d{{0,2}}(?:{_GROUPING}\d{{3}})+")
+    return numbers(written.mask(grouped, written.str.replace(_GROUPING, "", regex=True)))
 
 
 def could_be_thousands(column: pd.Series) -> str | None:

@@ -67,7 +67,7 @@ def read(table: Table) -> pd.DataFrame:
         serial=serial,
         deployment=table.text("deployment"),
         needs_table=not located,
-        hit=table.numbers("hit"),
+        hit=cells.whole_numbers(table.raw("hit")),
         ambiguous=np.isfinite(table.numbers("ambiguity")),
         validated=_validated(table),
         file=table.name * table.has("radio"),
@@ -95,14 +95,10 @@ def read(table: Table) -> pd.DataFrame:
 
 
 def _microseconds(table: Table) -> Array:
-    """They are whole numbers, so any mark in one groups its thousands."""
-    found = table.numbers("microseconds")
-    if np.isinf(found).any():
-        found = cells.numbers(table.text("microseconds").str.replace("[ \u00a0\u202f']", "", regex=True))
+    found = cells.whole_numbers(table.raw("microseconds"))
     if unreadable := int(np.isinf(found).sum()):
         table.log.note(f"{table.name} has unreadable microseconds in {counted(unreadable, 'row')}, taken as 0.")
-    found = np.nan_to_num(found, posinf=0, neginf=0)
-    return np.where(found % 1, np.round(1000 * found), found)
+    return np.nan_to_num(found, posinf=0, neginf=0)
 
 
 def _is_a_loteks(table: Table) -> bool:
