@@ -32,6 +32,8 @@ TIDY = """wanted => {
   document.activeElement.blur();
   yagitrack.say('', '');
   window.painted = false;
+  const flight = dash_component_api.getLayout('playback-flight').props.data;  // a new flight puts the cursor back
+  [{...flight, name: ''}, flight].forEach(dash_clientside.playback.load);
   for (const [id, props] of Object.entries(wanted))
     for (const [name, value] of Object.entries(props))
       if (JSON.stringify(dash_component_api.getLayout(id).props[name] ?? null) !== JSON.stringify(value))
