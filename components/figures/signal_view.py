@@ -8,6 +8,7 @@ import pandas as pd
 from ...core.model.receiver import db_from_signal
 from ...core.support.arrays import Array
 from ...core.support.times import to_iso
+from ...core.support.wording import shortened
 from ...core.tracks.track import SILENCE_S, Track
 from .scene import Scene
 from .style import INK, MUTED, Figure, Trace, axis, faded, layout, safe, thinned, time_values
@@ -111,10 +112,7 @@ def _names(scene: Scene, names: Array, x: Array, silences: Array) -> list[dict[s
     right -= (lengths := np.diff(silences).ravel()).sum()
     width, taken, labels = (right - left) / LETTERS, list[tuple[float, float]](), []
     for name in sorted(set(names), key=lambda name: (-np.sum(names == name), name)):
-        text, middle = (
-            name if len(name) <= 12 else name[:11] + "…",
-            float(np.quantile(x[names == name], 0.5, method="lower")),
-        )
+        text, middle = shortened(name, 12), float(np.quantile(x[names == name], 0.5, method="lower"))
         half, across = width * (len(text) + 1) / 2, middle - lengths[silences[:, 1] < middle].sum()
         if across + half < right + 2 * width and all(
             abs(across - other) > half + its_half for other, its_half in taken

@@ -6,16 +6,12 @@ import pandas as pd
 from ...core.geo.area import EVERY_POLYGON, Area
 from ...core.season.exposure import ALL, BIRD, SEASON
 from ...core.season.exposure.wording import Exposure
+from ...core.support.wording import shortened
 from ..figures.style import ACCENT, AREA, INK, Figure, Trace, axis, faded, layout, safe
 
 MOST_BARS, LEAST_SHOWN = 10, 0.01
 DIAMOND = {"color": AREA, "symbol": "diamond", "size": 9, "line": {"color": "#fff", "width": 1}}
 DOMAINS = (0, 0.3), (0.42, 0.66), (0.8, 1)
-
-
-def _short(name: str) -> str:
-    """Both its ends, since neighbouring polygons often differ only in the last word."""
-    return name if len(name) <= 22 else f"{name[:12]}…{name[-9:]}"
 
 
 def _likeliest(rows: pd.DataFrame) -> pd.DataFrame:
@@ -62,7 +58,7 @@ def chart(exposure: Exposure, area: Area) -> Figure:
     )  # fmt: skip
     axes = {}
     for number, (domain, names, title) in enumerate(zip(DOMAINS, labels, titles, strict=True), 1):
-        end, ticks = "" if number == 1 else number, [safe(_short(name)) for name in names]
+        end, ticks = "" if number == 1 else number, [safe(shortened(name, 22)) for name in names]
         axes[f"xaxis{end}"] = axis(title, domain=domain, anchor=f"y{number}", rangemode="tozero", fixedrange=True)
         axes[f"yaxis{end}"] = axis(
             anchor=f"x{number}", tickvals=np.arange(len(ticks)), ticktext=ticks, range=[max(len(ticks), 5) - 0.5, -0.5],

@@ -49,6 +49,13 @@ def under(figure: Figure, services: Services, selection: Selection, online: bool
     return underlaid(figure, layer[1] if layer else None, services.tiles if online else None)
 
 
+def credit(tiles: str | None) -> Any:
+    """For whatever the base map is drawn from."""
+    if tiles == OPEN_STREET_MAP:
+        return html.A("© OpenStreetMap contributors", href=OSM_LICENCE, target="_blank", rel="noreferrer")
+    return urlsplit(tiles or "").hostname or CREDIT
+
+
 def _as_layer(name: str, shapes: list[Feature]) -> bytes:
     points = shapely.get_coordinates([one.shape for one in shapes]) if shapes else []
     if not 0 < len(points) <= MOST_VERTICES:
@@ -101,6 +108,4 @@ def register(app: Dash, services: Services) -> None:
     )  # fmt: skip
     def show(selection: Selection, online: list[str]) -> tuple[str, bool, Any]:
         layer, tiles = catalog.workspace.layer(selection["dataset"]), services.tiles if online else None
-        licence = html.A("© OpenStreetMap contributors", href=OSM_LICENCE, target="_blank", rel="noreferrer")
-        credit = licence if tiles == OPEN_STREET_MAP else urlsplit(tiles or "").hostname
-        return layer[0] if layer else "", not layer, credit or CREDIT
+        return layer[0] if layer else "", not layer, credit(tiles)

@@ -10,6 +10,12 @@ def listed(names: Iterable[object], most: int = 6) -> str:
     return ", ".join(distinct[:most]) + more
 
 
+def shortened(name: str, letters: int) -> str:
+    """Both its ends, since neighbouring towers and polygons often differ only in the last word."""
+    tail = 2 * (letters + 1) // 5
+    return name if len(name) <= letters else f"{name[: letters - tail - 1]}…{name[-tail:]}"
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

@@ -11,10 +11,11 @@ from plotly.io.json import to_json_plotly
 from yagitrack import Settings, estimate, load
 from yagitrack.components.figures import Scene, four_views, season_map, signal_view
 from yagitrack.components.figures.style import tower_colours
-from yagitrack.components.track import caption, headline, verdicts
+from yagitrack.components.track import backdrop, caption, headline, verdicts
 from yagitrack.core.estimators import preview
 from yagitrack.core.fitting import halves
-from yagitrack.core.geo import coast, landmarks
+from yagitrack.core.geo import OPEN_STREET_MAP, coast, landmarks
+from yagitrack.core.support.wording import shortened
 from yagitrack.core.tracks.outcome import Outcome
 from yagitrack.data import demos
 
@@ -77,3 +78,14 @@ def test_rivers_and_borders_reach_as_far_as_the_map_can_go():
     for feature in orjson.loads(landmarks.geojson(region))["features"][:2]:
         west, south, east, _ = shapely.geometry.shape(feature["geometry"]).bounds
         assert np.allclose([west, south, east], region.surroundings[:3], atol=0.5)
+
+
+def test_a_base_map_is_credited_to_its_source():
+    assert backdrop.credit(OPEN_STREET_MAP).href == "https://www.openstreetmap.org/copyright"
+    assert backdrop.credit("http://127.0.0.1:1/{z}/{x}/{y}.png") == "127.0.0.1"
+    assert "GeoNames" in str(backdrop.credit(None))
+
+
+def test_shortened_names_still_differ_by_their_last_word():
+    assert [shortened(f"Cape Henlopen {end}", 12) for end in ("North", "South")] == ["Cape H…North", "Cape H…South"]
+    assert shortened("Block Island", 12) == "Block Island"
