@@ -1,7 +1,9 @@
 """The ``yagitrack`` command: it parses, calls the core and prints."""
 
 import argparse
+import atexit
 import errno
+import gc
 import io
 import os
 import sys
@@ -191,6 +193,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console may not know a station's letters
+    atexit.register(gc.freeze)  # or Python ends with a long search for garbage among the libraries
     try:
         args = _parser().parse_args(argv)
         args.run(args)

@@ -158,9 +158,10 @@ def inspect(args: argparse.Namespace) -> None:
 def _timeline(dataset: Dataset, width: int = 60) -> str:
     """A line for each tower, with a mark where it heard any bird."""
     time_s, lines = dataset.detections["time_s"], []
-    station = dataset.stations["station"].to_numpy()[dataset.detections["network_row"]]
-    for name, own in time_s.sort_values().groupby(pd.Series(station), sort=False):
-        counts = np.histogram(own, width, (time_s.min(), time_s.max() + 1))[0]
+    station = pd.Categorical(dataset.stations["station"])[dataset.detections["network_row"].to_numpy()]
+    span_s = time_s.min(), time_s.max() + 1
+    for name, own in sorted(time_s.groupby(station), key=lambda tower: tower[1].min()):
+        counts = np.histogram(own, width, span_s)[0]
         lines.append(f"{name[:28]:28} {len(own):9,} " + "".join(np.where(counts, "#", ".")))
     return "\n".join(
         [f"{'tower':28} {'rows':>9} {in_words(time_s.min()):{width - 16}}{in_words(time_s.max())}", *lines]

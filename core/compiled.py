@@ -11,6 +11,7 @@ threading layer aborts the process when two requests enter it at once.
 import ast
 import hashlib
 import os
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -32,6 +33,8 @@ Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp"}}
 """Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning."""
+_RELATIVE_IMPORT = re.compile(rb"^from \.\S* import (?:\([^)]*\)|.*)", re.MULTILINE)
+"""Parsing whole modules to find these would slow every launch."""
 CORES = os.cpu_count() or 1
 _folders: set[Path] = set()
 _alone = ContextVar("alone", default=False)
@@ -46,8 +49,8 @@ def cache_root() -> Path:
 def _imported(path: Path) -> list[Path]:
     """The modules that one imports by relative names."""
     found = []
-    for node in ast.parse(path.read_bytes()).body:
-        if isinstance(node, ast.ImportFrom) and node.level:
+    for node in ast.parse(b"\n".join(_RELATIVE_IMPORT.findall(path.read_bytes()))).body:
+        if isinstance(node, ast.ImportFrom):
             base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
             for name in node.names:
                 places = (

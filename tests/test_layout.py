@@ -29,7 +29,7 @@ def test_the_compiled_cache_follows_all_that_a_module_imports(tmp_path):
     (tmp_path / "inner").mkdir()
     sources = {
         "inner/kernels.py": "from . import layout\n",
-        "inner/layout.py": "from ..numbers import GAIN\n",
+        "inner/layout.py": "from ..numbers import (\n    GAIN,\n)\n",
         "numbers.py": "GAIN = 0\n",
         "unrelated.py": "",
     }

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 from scipy.special import gammainc, ndtr, ndtri
 
 from ..geo.projection import Projection
@@ -60,8 +60,8 @@ class Hearing:
     def links(self, place: Array, altitude_m: Array | float) -> Links:
         """The places are x + iy."""
         antennas, sites = self.antennas, self.antennas["x"] + 1j * self.antennas["y"]
-        trees = (KDTree(np.column_stack([own.real, own.imag])) for own in (place, sites))
-        pairs = KDTree.sparse_distance_matrix(*trees, REACH_M, output_type="ndarray")
+        birds, masts = (scipy.spatial.KDTree(np.column_stack([own.real, own.imag])) for own in (place, sites))
+        pairs = birds.sparse_distance_matrix(masts, REACH_M, output_type="ndarray")
         at, a = pairs["i"], pairs["j"]
         z = np.maximum(altitude_m - self.surface_m + 0 * place.real, MODEL.lowest_m)[at]
         blur = np.maximum(antennas["phase_blur"], MODEL.phase_blur)

@@ -43,6 +43,13 @@ def like_a_neighbour(*columns: Array) -> Array:
     return found
 
 
+def repeated(values: Array) -> Array:
+    """Whether each value is there more than once. NaN never is. Quick if they are nearly in order."""
+    order, found = np.argsort(values, kind="stable"), np.empty(len(values), bool)
+    found[order] = like_a_neighbour(values[order])
+    return found
+
+
 def running_median(values: Array, width: int) -> Array:
     """Over an odd width, mirrored at the ends. SciPy's own overruns its memory on a series shorter than the width."""
     return np.median(np.lib.stride_tricks.sliding_window_view(np.pad(values, width // 2, "reflect"), width), axis=1)

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.cluster.hierarchy import DisjointSet
-from scipy.spatial import KDTree
+import scipy
 
 from ...errors import InputError
 from ...geo.projection import earth_centred_m
@@ -70,8 +69,9 @@ def of(flights: Sequence[Flight], network: Network) -> Iterator[list[Flight]]:
         return
     rows = np.unique(mast_of_row, return_index=True)[1]
     place = earth_centred_m(stations["lat"].to_numpy()[rows], stations["lon"].to_numpy()[rows])
-    near = KDTree(place[masts]).query(place[masts], min(NEIGHBOURS, len(masts)))[1].reshape(len(masts), -1)
-    joined, begun = DisjointSet(masts), Counter(chain[0] for chain in chains)
+    tree = scipy.spatial.KDTree(place[masts])
+    near = tree.query(place[masts], min(NEIGHBOURS, len(masts)))[1].reshape(len(masts), -1)
+    joined, begun = scipy.cluster.hierarchy.DisjointSet(masts), Counter(chain[0] for chain in chains)
     flown = {pair for chain in chains for pair in pairwise(chain)}
     for pairs in (flown, {(mast, masts[n]) for mast, own in zip(masts, near, strict=True) for n in own}):
         for a, b in sorted(pairs, key=lambda pair: (round(np.linalg.norm(place[pair[0]] - place[pair[1]])), pair)):

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.optimize import lsq_linear
+import scipy
 from scipy.special import softmax
 
 from ...model.observation import FREEDOM
@@ -34,8 +34,8 @@ def agreed(ahead_s: Array) -> Array:
     """
     centre_s, covariance = middle(ahead_s.T), like_normal(ahead_s)[1] + (STEP_S / 2) ** 2 * np.eye(len(ahead_s))
     root, most = np.linalg.cholesky(covariance), Z_90 / np.sqrt(np.diag(covariance))
-    pull = lsq_linear(root.T, np.linalg.solve(root, centre_s), (-most, most), "bvls").x  # the lasso's dual
-    moved_s = centre_s - covariance @ pull
+    dual = scipy.optimize.lsq_linear(root.T, np.linalg.solve(root, centre_s), (-most, most), "bvls")  # of the lasso
+    moved_s = centre_s - covariance @ dual.x
     return moved_s.round() * (np.abs(moved_s) > STEP_S)
 
 

@@ -109,15 +109,17 @@ def _blocks(stream: IO[bytes]) -> Iterator[tuple[pa.Buffer, bytes]]:
     """Whole rows, in Arrow's own memory and as read. Given the stream, Arrow would read ahead on a thread that
     outlives an error."""
     while data := stream.read(BLOCK_BYTES):
-        block, quotes = pa.BufferOutputStream(), 0
+        pieces, quotes = [], 0
         for number, piece in enumerate(chain([data, stream.readline()], islice(stream, HEAD_LINES))):
-            block.write(piece)
-            quotes += int(np.count_nonzero(np.frombuffer(piece, np.uint8) == ord('"')))
+            pieces.append(np.frombuffer(piece, np.uint8))
+            quotes += int(np.count_nonzero(pieces[-1] == ord('"')))
             if number and quotes % 2 == 0:
                 break
         if quotes % 2:
             raise pa.ArrowInvalid("A quotation mark is left open.")
-        yield block.getvalue(), data
+        block = pa.allocate_buffer(sum(map(len, pieces)))
+        np.concatenate(pieces, out=np.frombuffer(block, np.uint8))
+        yield block, data
 
 
 def _read_regular(

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from ...errors import InputError
 from ...geo.projection import earth_centred_m
@@ -14,6 +15,7 @@ from ...observations.flight import NEIGHBOURHOOD_M
 from ...observations.records import HIT_COLUMNS, Records
 from ...observations.screens.screening import SCREENS
 from ...observations.stations import BOUNDS, SETTING_DB
+from ...support.arrays import like_a_neighbour
 from ...support.wording import listed
 from ..parsing import cells
 from ..parsing.context import ReadLog, ReadOptions
@@ -26,10 +28,13 @@ LARGEST_WHOLE_TABLE = 400
 
 def in_order(found: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
     """Of time, and the same whatever order the rows came in."""
-    rest = pd.util.hash_pandas_object(
-        found[["tag", "station", "port", "deployment", "lat", "bearing_deg"]], index=False
-    )
-    return not_empty(found, log).iloc[np.lexsort((rest, found["signal"], found["time_s"]))]
+    time_s, signal = not_empty(found, log)["time_s"].to_numpy(), found["signal"].to_numpy()
+    order = np.argsort(time_s, kind="stable")
+    tied = like_a_neighbour(time_s[order])
+    rows, about = order[tied], ["tag", "station", "port", "deployment", "lat", "bearing_deg"]
+    rest = pd.util.hash_pandas_object(found[about].iloc[rows], index=False)
+    order[tied] = rows[np.lexsort((rest, signal[rows], time_s[rows]))]
+    return found.iloc[order]
 
 
 def assemble(name: str, found: pd.DataFrame, table: pd.DataFrame | None, log: ReadLog) -> Records:
@@ -122,10 +127,8 @@ def _pruned(found: pd.DataFrame, stations: pd.DataFrame) -> tuple[pd.DataFrame, 
     """Of a worldwide table, only the antennas that could enter some flight."""
     if len(stations) <= LARGEST_WHOLE_TABLE:
         return found, stations
-    from scipy.spatial import KDTree
-
     heard, places = np.unique(found["network_row"]), earth_centred_m(stations["lat"], stations["lon"])
-    near = KDTree(places[heard]).query(places)[0] < 1.05 * NEIGHBOURHOOD_M
+    near = scipy.spatial.KDTree(places[heard]).query(places)[0] < 1.05 * NEIGHBOURHOOD_M
     running = (stations["start"] <= found["time_s"].max()) & (stations["end"] >= found["time_s"].min())
     kept = np.union1d(heard, np.flatnonzero(near & running))
     return found.assign(network_row=np.searchsorted(kept, found["network_row"])), stations.iloc[kept].reset_index(

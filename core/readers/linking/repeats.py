@@ -5,6 +5,7 @@ import pandas as pd
 
 from ...observations.context import AMBIGUOUS
 from ...observations.screens.screening import FILTERED
+from ...support.arrays import repeated
 from ...support.wording import counted, listed
 from ..parsing.context import ReadLog
 
@@ -12,7 +13,7 @@ from ..parsing.context import ReadLog
 def without_repeats(hits: pd.DataFrame, stations: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
     """Of several copies, one that no screen objects to is kept. Times are compared to the millisecond."""
     every, moment = hits, hits["time_s"].round(3) + 1j * hits["signal"].round(3)
-    hits = hits[moment.duplicated(keep=False) | (hits["hit"].notna() & hits["hit"].duplicated(keep=False))]
+    hits = hits[repeated(moment.to_numpy()) | repeated(hits["hit"].to_numpy())]
     hits = hits.iloc[np.argsort((hits["flag"] != "").to_numpy(), kind="stable")]
     places = stations[["lat", "lon"]].round(3).groupby(["lat", "lon"]).ngroup().to_numpy()
     same = pd.DataFrame({
@@ -46,7 +47,7 @@ def with_filters_heeded(hits: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
 
 def with_ambiguity_named(hits: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
     """A hit that could be either of two tags goes to neither, but to a bird named after both."""
-    twice = hits[["hit", "signal"]][hits["hit"].notna() & hits["hit"].duplicated(keep=False)]
+    twice = hits[["hit", "signal"]][repeated(hits["hit"].to_numpy())]
     shared = hits.index.isin(twice.index[twice.duplicated(keep=False)])
     doubt = hits[shared | hits["ambiguous"]]
     if doubt.empty:

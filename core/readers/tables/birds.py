@@ -44,7 +44,7 @@ def read(table: Table) -> pd.DataFrame:
 def beside(table: Table, tag: pd.Series) -> pd.DataFrame:
     """The distinct descriptions in a table whose rows are of these birds."""
     columns = [tag, *(table.raw(name) for name in (*TRAITS, "latin", "test_deployment") if table.has(name))]
-    first = ~pd.DataFrame(dict(enumerate(pd.factorize(column)[0] for column in columns))).duplicated().to_numpy()
+    first = ~pd.DataFrame(dict(enumerate(columns)), copy=False).duplicated().to_numpy()
     return _described(replace(table, cells=table.cells[first]), tag[first])
 
 

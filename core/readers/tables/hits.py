@@ -43,7 +43,7 @@ NODE_HEIGHT_M = 2.0
 
 
 def frame(**columns: Any) -> pd.DataFrame:
-    hits = pd.DataFrame(columns)
+    hits = pd.DataFrame(columns, copy=False)
     return hits.assign(**{name: value for name, value in DEFAULTS.items() if name not in hits}).reset_index(drop=True)
 
 
@@ -62,7 +62,8 @@ def animal(tag_deployment: pd.Series, tag: pd.Series, deployed: bool = False) ->
     """The animal is the tag's deployment."""
     if not deployed and (tag_deployment == "").all():
         return tag
-    return tag_deployment.where((tag_deployment != "") | (tag == ""), undeployed(tag))
+    outside = (tag_deployment == "") & (tag != "")
+    return tag_deployment.mask(outside, undeployed(tag[outside]))
 
 
 def receiver_of(serial: pd.Series, port: pd.Series) -> pd.Series:

@@ -9,7 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from ....compiled import kernel
 from ....support.arrays import Array
@@ -138,7 +138,8 @@ class Curve(NamedTuple):
         # A best route says nothing of how many others there were, and those spread as the lapse grows.
         cost += np.log1p(((self.ahead_s - np.median(self.ahead_s)) / SPREAD_S) ** 2) / TRUST
         steps = np.arange(np.ceil(self.ahead_s[0] / STEP_S), self.ahead_s[-1] / STEP_S).astype(int)
-        weight = np.exp(-TRUST * np.maximum(CubicSpline(self.ahead_s, cost, axis=1)(STEP_S * steps), -1))
+        curve = scipy.interpolate.CubicSpline(self.ahead_s, cost, axis=1)
+        weight = np.exp(-TRUST * np.maximum(curve(STEP_S * steps), -1))
         found, on = np.zeros((len(PACES), len(GRID_S))), np.abs(steps) < REACH
         found[:, steps[on] + REACH] = weight[:, on] / weight.sum(axis=1, keepdims=True) / STEP_S
         return (1 - STRAY) * found + STRAY / np.ptp(GRID_S)
