@@ -42,7 +42,8 @@ def test_crossings_and_what_write_refuses(hits, tmp_path):
     (flight,) = yagitrack.load(hits).flights()
     track, lease = yagitrack.estimate(flight), write(tmp_path, "lease.geojson", LEASE)
     high, low = (yagitrack.crossings(track, lease, band).iloc[0] for band in ((20, 2000), (0, 5)))
-    assert (high["tag"], high["p_crossed"], high["p_crossed_in_band"], low["p_crossed_in_band"]) == ("plover", 1, 1, 0)
+    assert (high["tag"], high["p_crossed"]) == ("plover", 1)
+    assert [high["p_crossed_in_band"], low["p_crossed_in_band"]] == pytest.approx([1, 0], abs=0.06)  # 2 s.e.
     for result, name, named in (
         (track, "a.xyz", "Cannot tell"),
         (flight, "a.csv", "Give tracks"),
