@@ -17,6 +17,7 @@ from ..estimators.sampler import density as d
 from ..estimators.sampler.tempering import Island
 from ..estimators.solver import SOLVER
 from ..model import behaviour
+from ..model.movement import climb
 from ..model.observation import SCALE_PER_SD
 from ..model.parameters import MODEL
 from ..observations.flight import Flight
@@ -97,9 +98,8 @@ class _Linearised:
         knot, motion, size = self.task.problem.knot, settings.motion, len(self.mean)
         travel = np.full(len(knot), behaviour.TRAVEL)
         legs = behaviour.legs(self.task.time_s, travel, motion, motion.typical_speed_m_s, settings.z0)
-        w_xx, w_yx, w_yy, per_z = (
-            SCALE_PER_SD * legs[name].astype(float) for name in ("w_xx", "w_yx", "w_yy", "per_z")
-        )
+        w_xx, w_yx, w_yy = (SCALE_PER_SD * legs[name].astype(float) for name in ("w_xx", "w_yx", "w_yy"))
+        per_z = SCALE_PER_SD * climb(self.mean[np.append(knot[0], knot[:-1]) + d.LOG_Z], legs)[0]
         w_xx[1], w_yy[1] = motion.stationary_variances[:2] ** -0.5
         w_xx[0] = w_yy[0] = 1 / MODEL.start_m
         w_yx[:2] = legs["kept_x"][:2] = legs["kept_y"][:2] = 0

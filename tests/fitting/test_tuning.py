@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import scenarios
 from samples import departure_csv, write
 
 from yagitrack import InputError, Settings
@@ -33,6 +34,14 @@ def test_one_straight_flight_cannot_pin_down_beta(flight, criterion):
     assert not result.estimates["beta"].pinned_down
     assert result.settings.sigma < 1 or criterion == "cross-validation"  # whose σ is mostly the seed's doing
     assert {"likelihood": "rose by", "cross-validation": "fell by"}[criterion] in result.improved
+
+
+@pytest.mark.parametrize("sigma_z", [0.05, 0.2])
+@pytest.mark.slow
+def test_the_fit_recovers_how_much_simulated_birds_climb(sigma_z):
+    true = Settings(beta=2e-3, sigma=0.6, sigma_z=sigma_z, v_max=45)
+    fit = tune(scenarios.of_the_model(true, 2.5, seed=1, count=3).flights(), Settings(v_max=45, sigma_z=0.1))
+    assert 0.55 < fit.settings.sigma_z / sigma_z < 1.8
 
 
 def test_a_fit_can_be_cancelled_and_needs_data(flight):
