@@ -134,3 +134,17 @@ def test_the_tour_goes_on_to_a_season_with_something_on_every_tab(tab):
         tab.page.click("#tour-card >> text=Next")
         tab.wait_for_text(id, text)
         tab.page.locator("#tour-card", has_text="Waiting").wait_for(state="detached")
+
+
+def test_work_in_progress_hides_no_figure_and_no_tab(tab):
+    covered = """() => {
+      const jobs = [...document.querySelectorAll('.toasts > [role=status]')];
+      jobs.forEach(job => job.hidden = false);
+      const boxes = jobs.map(job => job.getBoundingClientRect());
+      jobs.forEach(job => job.hidden = true);
+      return boxes.map(a => a.width && [...document.querySelectorAll('.tile, .card, nav')].filter(part => {
+        const b = part.getBoundingClientRect();
+        return a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+      }).length === 0);
+    }"""
+    assert tab.page.evaluate(covered) == [True, True]
