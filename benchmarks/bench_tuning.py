@@ -1,6 +1,7 @@
 """Fitting: its speed, whether it recovers known parameters, and what it does to the error."""
 
 import numpy as np
+import own_model
 import scenarios
 from measure import plover_485, report, require, row, seconds, shared, table, targets
 
@@ -25,6 +26,17 @@ def recovery() -> None:
             value, low, high, _ = np.array([fit.estimates[parameter] for fit in fits]).T / getattr(true, parameter)
             cells.append(f"{np.median(value):.2f} ({np.mean((low <= 1) & (high >= 1)):.0%})")
         row(name, *cells)
+
+
+def noise_of_the_model() -> None:
+    """Here the noise means just what the smoother takes it to mean, so a bias is the fault of Fit."""
+    table("Flights drawn from the whole model", "Flights", "Fitted noise over true", "Intervals that cover")
+    grid_km = [(x, y) for x in (-20, 0, 20) for y in (-20, 0, 20)]
+    for true in (1.5, 3.5):
+        drawn = own_model.flights(40, minutes=60, towers_km=grid_km, settings=Settings(noise_db=true))
+        fits = [tune([flight], Settings()).estimates["noise_db"] for flight in drawn if len(flight) >= 60]
+        value, low, high, _ = np.array(fits).T / true
+        row(f"{true} dB", len(fits), f"{np.median(value):.2f}", f"{np.mean((low <= 1) & (high >= 1)):.0%}")
 
 
 def pooled() -> None:
@@ -59,6 +71,6 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    for part in (pooled, recovery, effect, speed):
+    for part in (pooled, recovery, noise_of_the_model, effect, speed):
         part()
         print()

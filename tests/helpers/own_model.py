@@ -15,11 +15,11 @@ from yagitrack.core.support.progress import unwatched
 from yagitrack.core.tracks.path import inside_90
 
 
-def flights(count, seed=0, minutes=40, towers_km=((-12, -8), (10, -10), (0, 12))):
+def flights(count, seed=0, minutes=40, towers_km=((-12, -8), (10, -10), (0, 12)), settings=None):
     """Flights drawn from the smoother's whole model. Only those that were heard a few times are kept."""
     rng = np.random.default_rng(seed)
     stations = towers(towers_km, 4, "yagi-9", "sensorgnome", rng)
-    dataset = drawn(stations, PLANE, START_S + 60.0 * np.arange(minutes + 1), Settings(), 4 * count, rng)
+    dataset = drawn(stations, PLANE, START_S + 60.0 * np.arange(minutes + 1), settings or Settings(), 4 * count, rng)
     return [flight for flight in dataset.flights() if len(flight) >= 8][:count]
 
 
