@@ -15,7 +15,8 @@ from .style import INK, MUTED, RIVAL, TIME_SCALE, TRACK, Figure, Trace, broken, 
 _HALF = np.radians(np.concatenate([np.arange(0, 69, 3.0), np.arange(70, 181, 10.0)]))
 _PSI = np.concatenate([-_HALF[::-1], _HALF])
 DASHES, SEAT = 130, "#4f7a1e"
-LEGEND, SIZE_PX = "Track (dashed if unheard)", (500, 340)
+LEGEND, SIZE_PX = "Track (dashed if unheard)", (500, 270)
+"""The size is what the legend leaves of the map on a screen of 1280 × 720."""
 
 
 def lobes(scene: Scene, rows: Array) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ from .scene import Scene
 from .style import INK, MUTED, Figure, Trace, axis, faded, layout, safe, thinned, time_values
 
 VIEWS = {"time": "Z and Ẑ", "residual": "Residuals", "fit": "1:1"}
-CROWDED, MOMENTS, LETTERS = 500, 110, 70
+CROWDED, MOMENTS, LETTERS = 500, 110, 60
 """So many readings crowd the plot. About so many moments, and so many letters, can be told apart across it."""
 
 
