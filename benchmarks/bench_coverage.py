@@ -1,7 +1,5 @@
 """Coverage against what was heard: of tags with GPS, and of simulated crossings. And its error, against a track's."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import scenarios
@@ -106,7 +104,7 @@ def crossed(stations: pd.DataFrame, square: shapely.Geometry, altitude_m: float)
             heard.append(dataset.detections["time_s"].isin(bird.time_s[inside]).sum() >= FEWEST_HITS)
             if heard[-1] and len(errors) < TRACKED:
                 (flight,) = dataset.flights()
-                rows = scoring.compare(estimate(replace(flight, dataset=None)))
+                rows = scoring.compare(estimate(flight.detached()))
                 errors.append(rows["error_m"][np.isin(flight.time_s, bird.time_s[inside])].median())
     return float(np.mean(heard)), float(np.median(errors or [np.nan]))
 

@@ -15,7 +15,7 @@ from plotly.offline import get_plotlyjs
 from ..core import documents
 from ..core.geo.coast import Region
 from ..core.observations.calibration import SAVED_CALIBRATION
-from ..core.observations.dataset import Dataset
+from ..core.observations.dataset import Dataset, source_dataset
 from ..core.season import methods, scope
 from ..core.season.batch import Task, usual_settings
 from ..core.season.exposure import ALL, FLIGHT
@@ -153,7 +153,8 @@ def _title(tasks: Sequence[Task], datasets: Sequence[Dataset]) -> str:
 
 
 def write(tasks: Sequence[Task], outcomes: Sequence[Outcome], progress: Progress = unwatched) -> bytes:
-    datasets = list(dict.fromkeys(task.flight.dataset for task in tasks if task.flight.dataset))
+    origins = dict.fromkeys(source_dataset(task.flight) for task in tasks)
+    datasets = [dataset for dataset in origins if dataset]
     tracked = [(task, outcome) for task, outcome in zip(tasks, outcomes, strict=True) if not outcome.failure]
     drawn = sorted(tracked, key=lambda pair: (-len(pair[0].flight.towers), -len(pair[0].flight)))[:MOST_DRAWN]
     flights: list[dict[str, Any]] = []

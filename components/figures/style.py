@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.observations.dataset import Dataset
+from ...core.observations.dataset import Dataset, source_dataset
 from ...core.observations.flight import Flight
 from ...core.support.arrays import Array
 
@@ -105,7 +105,8 @@ def _dataset_colours(dataset: Dataset) -> dict[str, str]:
 
 def tower_colours(flight: Flight) -> dict[str, str]:
     """Return the colour of each tower that heard a flight. A tower keeps its colour through a data set."""
-    known = _dataset_colours(flight.dataset) if flight.dataset else {}
+    dataset = source_dataset(flight)
+    known = _dataset_colours(dataset) if dataset else {}
     return {name: known.get(name, colour) for name, colour in zip(flight.towers, cycle(TOWER_COLOURS))}
 
 

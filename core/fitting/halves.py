@@ -119,7 +119,7 @@ def check(flights: Iterable[Flight], progress: Progress, mapper: Mapper) -> Chec
     testable: list[Pair] = []
     for flight in flights:
         if len(flight.towers) > 1:
-            testable += pairs(replace(flight, dataset=None))
+            testable += pairs(flight.detached())
     if len(testable) < ENOUGH_PASSES:
         return None
     chosen = _spread_through_season(testable)[:MOST_CHECKED]

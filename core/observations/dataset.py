@@ -239,7 +239,7 @@ class Dataset:
             lat, lon = places[network_row[detection]].tolist()
             return Sighting(time_s=float(time_s[detection]), lat=lat, lon=lon)
 
-        flights = []
+        flights: list[Flight] = []
         for tag, parts in self._detections_by_flight(gap_s):
             for index, rows in enumerate(parts):
                 context = Context(
@@ -249,7 +249,7 @@ class Dataset:
                     hours=hours,
                     tag_id=self.tag_ids.get(tag, ""),
                 )
-                flight = Flight(
+                flight = _FlightInDataset(
                     tag=tag,
                     number=index + 1,
                     time_s=time_s[rows],
@@ -269,6 +269,22 @@ class Dataset:
                 )
                 flights.append(flight)
         return flights
+
+    def adopt(self, flight: Flight) -> Flight:
+        """Return the flight as one of this data set's, whichever it was cut from."""
+        return _FlightInDataset(**flight.field_values(), dataset=self)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _FlightInDataset(Flight):
+    """A flight that remembers its data set, so that tracks alone are enough to write a season's report."""
+
+    dataset: Dataset
+
+
+def source_dataset(flight: Flight) -> Dataset | None:
+    """Return the data set that a flight was cut from, if any. It is for reports: no estimate may depend on it."""
+    return flight.dataset if isinstance(flight, _FlightInDataset) else None
 
 
 def _span_in_words(detections: pd.DataFrame) -> str:

@@ -1,8 +1,8 @@
 """One tag's unbroken run of detections, with the antennas that could have heard it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,9 +20,6 @@ from .learned import like_normal
 from .scales import FLAT_BELOW_SCALE, USUAL, Scales
 from .season import Check, SpeciesPrior
 from .stations import antenna_records, by_place, could_hear, surface_m, with_gain_settings
-
-if TYPE_CHECKING:
-    from .dataset import Dataset
 
 SEA = "sea level"
 GROUND = "the ground"
@@ -72,8 +69,6 @@ class Flight:
     scales: Scales = USUAL
     check: Check | None = None
     """How its season did in the halves test."""
-    dataset: "Dataset | None" = None
-    """Where it came from, for reports. No estimate depends on it."""
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -83,19 +78,27 @@ class Flight:
 
     def part(self, rows: Array | slice, **changes: Any) -> "Flight":
         """Return some of the detections as a flight of their own, with none excluded."""
-        fields: dict[str, Any] = {"excluded": None}
+        values: dict[str, Any] = {"excluded": None}
         for name in ("time_s", "network_row", "signal", "ids", "ahead_s", "clock_sd_s"):
             column = getattr(self, name)
             if column is not None:
-                fields[name] = column[rows]
-        fields.update(changes)
-        return replace(self, **fields)
+                values[name] = column[rows]
+        values.update(changes)
+        return replace(self, **values)
 
     def within(self, rows: Array | slice) -> "Flight":
         """Return a part that keeps its exclusions, and the whole flight's plane."""
         part = self.part(rows, excluded=None if self.excluded is None else self.excluded[rows])
         vars(part).update(projection=self.projection, surface_m=self.surface_m)  # fills its cached properties
         return part
+
+    def field_values(self) -> dict[str, Any]:
+        """Return what any flight is made from, by name."""
+        return {field.name: getattr(self, field.name) for field in fields(Flight)}
+
+    def detached(self) -> "Flight":
+        """Return a plain flight, without what a subclass adds, so that it is small to send to another process."""
+        return Flight(**self.field_values())
 
     def as_listed(self) -> "Flight":
         """Return the flight without anything that was learned, in order of its logged times."""

@@ -115,7 +115,7 @@ _work_on_one_core = partial(on_one_core, work)
 
 def _packed(task: Task) -> Task:
     """Return the task without the rest of its data set, to be sent to another process."""
-    return replace(task, flight=replace(task.flight, dataset=None))
+    return replace(task, flight=task.flight.detached())
 
 
 def run(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..observations.dataset import Dataset
+from ..observations.dataset import Dataset, source_dataset
 from ..support.wording import listed
 from .batch import Task, usual_settings
 
@@ -12,14 +12,14 @@ MOST_NAMED = 3
 
 def dataset_of(tasks: Sequence[Task]) -> Dataset | None:
     """Return the one data set that all the flights are from, if there is one."""
-    datasets = {task.flight.dataset for task in tasks}
+    datasets = {source_dataset(task.flight) for task in tasks}
     return datasets.pop() if len(datasets) == 1 else None
 
 
 def flights_missing(tasks: Sequence[Task]) -> int:
     """Count the flights of the tasks' data sets that are not among the tasks."""
     settings = usual_settings(tasks)
-    given = {(task.flight.dataset, task.flight.name) for task in tasks}
+    given = {(source_dataset(task.flight), task.flight.name) for task in tasks}
     datasets = {dataset for dataset, _ in given if dataset}
     missing = 0
     for dataset in datasets:
@@ -32,8 +32,8 @@ def part_in_words(tasks: Sequence[Task]) -> str:
     flights = [task.flight for task in tasks]
     limits: list[str] = []
     for flight in flights:
-        if flight.dataset:
-            limits += flight.dataset.selection
+        if dataset := source_dataset(flight):
+            limits += dataset.selection
     limits += [f"the departure that ends flight {flight.name}" for flight in flights if flight.is_departure]
     if missing := flights_missing(tasks):
         count = f"{len(flights):,} of {len(flights) + missing:,} flights"

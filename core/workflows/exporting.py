@@ -11,6 +11,7 @@ from .. import coverage
 from ..coverage.towers import Towers
 from ..errors import InputError
 from ..observations.calibration import learned_in
+from ..observations.dataset import source_dataset
 from ..season import events, exposure, methods, scope
 from ..season.batch import Task, usual_settings
 from ..season.exposure import wording
@@ -149,9 +150,9 @@ def exposure_of(tasks: Sequence[Task], outcomes: Sequence[Outcome]) -> Exposure:
     area = first.area
     flight = first.flight
     settings = usual_settings(tasks)
-    if flight.dataset:
-        towers = Towers.heard(flight.dataset, settings)
-        test_tags = flight.dataset.test_tags
+    if dataset := source_dataset(flight):
+        towers = Towers.heard(dataset, settings)
+        test_tags = dataset.test_tags
     else:
         towers = Towers.listed(flight.network, settings, flight.time_s[0])
         test_tags = set()

@@ -132,6 +132,6 @@ def open_workspace(
     for task in catalog.reviewed(key, settings, flights):
         wanted = wanted_ids.get_indexer(task.flight.ids) >= 0
         if (wanted & task.flight.included).any():
-            flight = replace(task.flight, dataset=dataset).within(wanted)
+            flight = dataset.adopt(task.flight).within(wanted)
             tasks.append(replace(task, flight=flight))
     return dataset, tasks

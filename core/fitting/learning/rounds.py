@@ -133,6 +133,6 @@ def _as_corrected(all_passes: list[Pass], corrected: Dataset) -> list[Flight]:
     flights = []
     for each_pass in all_passes:
         ids = each_pass.flight.ids
-        parts = (whole.part(np.isin(whole.ids, ids), dataset=None) for whole in by_tag[each_pass.flight.tag])
+        parts = (whole.part(np.isin(whole.ids, ids)).detached() for whole in by_tag[each_pass.flight.tag])
         flights.append(max(parts, key=len))
     return flights
