@@ -61,14 +61,14 @@ def serve(args: Namespace) -> None:
     how = Learning(enabled=not args.no_learn)
     if args.files:
         try:
-            catalog.opening = _add(catalog, args, arguments.destination(args), how)
+            catalog.default_key = _add(catalog, args, arguments.destination(args), how)
         except Unclear as question:
             if belonging.NEW not in question.choices:
                 raise
             say(f"{question.cause} It was opened as a new one. To add it to that, give --dataset TITLE.")
-            catalog.opening = _add(catalog, args, Destination(new=True), how)
+            catalog.default_key = _add(catalog, args, Destination(new=True), how)
     elif args.dataset:
-        catalog.opening = catalog.named(args.dataset)
+        catalog.default_key = catalog.named(args.dataset)
     app.serve(catalog, args.host, args.port, not args.no_browser, how.enabled, allowed, args.online_map)
 
 

@@ -56,8 +56,8 @@ def with_truth() -> None:
     for one in (sets.SETS[name] for name in WITH_TRUTH):
         vars(MODEL).update(vars(Model()) | dict(sets.left_out(one)))
         dataset, settings = as_listed(*shared(f"{one.name}/[dst]*.csv")), Settings.preset(one.preset)
-        alone = Towers.listed(dataset.stations, settings, dataset.detections["time_s"].median())
-        both = [stretches(dataset, towers) for towers in (alone, Towers.heard(dataset, settings))]
+        alone = Towers.from_stations(dataset.stations, settings, dataset.detections["time_s"].median())
+        both = [stretches(dataset, towers) for towers in (alone, Towers.from_dataset(dataset, settings))]
         heard, stated = both[0]["heard"].mean(), np.array([own["stated"].mean() for own in both])
         gaps.append([one.site != sets.SIMULATED, *np.abs(stated - heard)])
         row(one.name, len(both[0]), f"{heard:.2f}", *(f"{own:.2f}" for own in stated))
@@ -78,7 +78,7 @@ def errors() -> None:
                 np.interp(flight.time_s, fixes["time_s"], fixes[name]) for name in ("lat", "lon", "altitude_m")
             )
             x, y = flight.projection.to_xy(lat, lon)
-            hearing = Towers.heard(dataset, settings).around(flight.projection, np.hypot(x, y).max())
+            hearing = Towers.from_dataset(dataset, settings).around(flight.projection, np.hypot(x, y).max())
             stated_m = hearing.errors_m(hearing.links(x + 1j * y, z), len(x))
             found.append([scoring.compare(estimate(flight, settings))["error_m"].median(), np.median(stated_m)])
         row(one.name, len(found), *(f"{own / 1000:.2f}" for own in np.median(found, axis=0)))
@@ -118,7 +118,7 @@ def simulated() -> None:
             square = shapely.Point(1000 * east_km, -1000 * south_km).buffer(5000, cap_style="square")
             shape = scenarios.area_of(square, 0, 1).shape
             for stated in coverage.table_for_shape(
-                shape, Towers.listed(stations, Settings()), ALTITUDES_M
+                shape, Towers.from_stations(stations, Settings()), ALTITUDES_M
             ).itertuples():
                 share, error_m = crossed(stations, on_the_plane(shape, scenarios.PLANE), stated.altitude_m)
                 gaps.append(abs(share - stated.p_heard))

@@ -66,11 +66,13 @@ def true_links() -> None:
     ):
         network = groups.Network.from_dataset(dataset := as_listed(*shared(pattern)), ())
         flights = [flight for flight in dataset.flights() if len(flight.towers) > 1]
-        found = [one for flight in flights for one in passes.split_flight(flight, network.mast, network.ever_heard)]
-        found = passes.with_thresholds(found, flights, network.mast)
+        found = [
+            one for flight in flights for one in passes.split_flight(flight, network.mast_of_row, network.ever_heard)
+        ]
+        found = passes.with_thresholds(found, flights, network.mast_of_row)
         bundle, scores = Bundle(found, layout.Layout.from_passes(found, dataset.stations), map_on_cores), []
-        for link, log_density, _ in links.tables(bundle):
-            if network.kind[bundle.heard[link.number].masts["number"][[link.a, link.b]]].all():
+        for link, log_density, _ in links.offset_tables(bundle):
+            if network.clock_kind[bundle.heard[link.number].masts["number"][[link.a, link.b]]].all():
                 chance = np.exp(-((links.SPEED_SCALES / 0.3) ** 2) / 2) @ np.exp(log_density / link.weight)
                 below = (chance[: links.REACH].sum() + chance[links.REACH] / 2) / chance.sum()
                 scores.append((link.weight, abs(below - 0.5) < 0.25, np.log(chance[links.REACH] / chance.mean())))

@@ -69,7 +69,7 @@ def pinned(task: problem.Task, flight: Flight, rng: np.random.Generator) -> tupl
     place = np.interp(task.time_s, truth["time_s"], x + 1j * y - task.middle)
     z = np.interp(task.time_s, truth["time_s"], truth["altitude_m"])
     fixes = np.zeros(len(place), d.PLACE_PRIOR)
-    fixes["at"] = own.knot
+    fixes["knot_row"] = own.knot
     fixes["x"], fixes["y"] = place.real, place.imag
     fixes["scale_m"] = GPS_M
     fixes["prior"] = 1
@@ -91,17 +91,17 @@ def scores(seed: int, flight: Flight) -> dict[tuple[str, str], float]:
         with np.errstate(all="ignore"):
             islands.append(Island(own, SOLVER.one_route, rng, start).run())
     v = np.hstack(islands).astype(float)
-    at = task.problem.observations["at"][task.problem.observations["heard"] > 0]
+    at = task.problem.observations["rows"][task.problem.observations["heard"] > 0]
     found = {}
     for name, term in (SCALES | MEDIANS).items():
         rows = np.setdiff1d(at[:, term], len(v) - 1)
-        precision, heavy = task.problem.precision[rows, None], task.problem.heavy[rows, None]
+        precision, heavy_tailed = task.problem.precision[rows, None], task.problem.heavy_tailed[rows, None]
         size = v[rows] * np.sqrt(precision)
-        pull = np.where(heavy, student_cost(size**2, 1)[1], 1) * size
+        pull = np.where(heavy_tailed, student_cost(size**2, 1)[1], 1) * size
         # The share of each error that the signals decide, by how far its prior's pull has stopped varying.
-        decided = np.clip(1 - pull.var(axis=1, keepdims=True) / np.where(heavy, T_OF_MEDIAN, 1), 0, 1)
+        decided = np.clip(1 - pull.var(axis=1, keepdims=True) / np.where(heavy_tailed, T_OF_MEDIAN, 1), 0, 1)
         if name in SCALES:
-            slope, information = pull * size - 1, decided**2 * np.where(heavy, T_OF_SCALE, 2)
+            slope, information = pull * size - 1, decided**2 * np.where(heavy_tailed, T_OF_SCALE, 2)
         else:
             slope, information = pull * np.sqrt(precision), decided * precision
         weight = 1 / (1 + PASSES_LOG_SD**2 * information.sum())

@@ -45,7 +45,7 @@ class Selection(TypedDict, total=False):
     time_s: float
     """Any time in the flight. Unlike a flight's number, it outlasts a change in how flights are cut."""
     mark: str
-    """Tells the whole flight from the others: see ``reviews.subject.mark``."""
+    """Tells the whole flight from the others: see ``reviews.subject.flight_hash``."""
     review: int
     """The number of the flight's review, as this tab last saw it."""
     general: dict[str, Any]

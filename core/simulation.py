@@ -256,13 +256,15 @@ def _draw_travel(time_s: Array, settings: Settings, rng: np.random.Generator) ->
 
     velocity = np.zeros(1, complex)
     log_z = np.zeros(1)
-    moves = [MODEL.start_m * behaviour.student(rng, 1)]
+    moves = [MODEL.start_m * behaviour.draw_student_t(rng, 1)]
     log_heights = []
     for knot, leg in enumerate(legs):
         log_z = behaviour.next_log_z(log_z, leg, rng.standard_t(FREEDOM))
         log_heights.append(log_z)
         if knot > 0:
-            velocity = behaviour.next_velocity(velocity, leg, behaviour.student(rng, 1), rng, np.log(speed_scale))
+            velocity = behaviour.next_velocity(
+                velocity, leg, behaviour.draw_student_t(rng, 1), rng, np.log(speed_scale)
+            )
             moves.append(speed_scale * velocity / leg["per_s"])
 
     place = np.interp(time_s, knots_s, np.cumsum(moves))

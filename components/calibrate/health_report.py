@@ -122,9 +122,9 @@ def _status(learned: Learned) -> list[Any]:
 
 
 def _why_nothing_learned(services: Services, selection: Selection) -> str:
-    lesson = services.learner.lessons.get(selection["dataset"])
-    if lesson and lesson.title == LEARNING and lesson.result:
-        return lesson.result
+    run = services.learner.runs.get(selection["dataset"])
+    if run and run.title == LEARNING and run.result:
+        return run.result
     return NOTHING
 
 
@@ -177,21 +177,21 @@ def _register_learning(app: Dash, services: Services) -> None:
             return no_update
         dataset_key = selection["dataset"]
         learner.offer(dataset_key)
-        lesson = learner.lessons.get(dataset_key)
-        if lesson and not lesson.result:
-            not_begun = lesson.share == 0
-            return f"{lesson.title}. {lesson.step}", f"{lesson.share:.3f}", not_begun, False, dataset_key
-        if lesson and awaited == dataset_key:
-            if lesson.changed:
-                _announce_change(services, selection, lesson.result, extras)
-            elif lesson.title == LEARNING:
-                set_props(STATUS, {"children": lesson.result})
+        run = learner.runs.get(dataset_key)
+        if run and not run.result:
+            not_begun = run.share == 0
+            return f"{run.title}. {run.step}", f"{run.share:.3f}", not_begun, False, dataset_key
+        if run and awaited == dataset_key:
+            if run.changed:
+                _announce_change(services, selection, run.result, extras)
+            elif run.title == LEARNING:
+                set_props(STATUS, {"children": run.result})
         return "", "0", True, True, None
 
     @app.callback(Input(CANCEL, "n_clicks"), State(SELECTION, "data"), prevent_initial_call=True)
     def cancel(_clicks: int, selection: Selection) -> None:
-        if lesson := learner.lessons.get(selection["dataset"]):
-            lesson.cancelled = True
+        if run := learner.runs.get(selection["dataset"]):
+            run.cancelled = True
 
     @app.callback(Input(LEARN, "n_clicks"), State(TRUST, "value"), State(SELECTION, "data"), prevent_initial_call=True)
     def learn(_clicks: int, trusted: list[str] | None, selection: Selection) -> None:

@@ -18,9 +18,9 @@ from ..figures.style import (
     Figure,
     Trace,
     axis,
+    escaped,
     faded,
     layout,
-    safe,
     time_values,
 )
 
@@ -38,7 +38,7 @@ def _state(mast: Mast) -> str:
 def _towers_in_state(learned: Learned, state: str) -> Trace:
     def hover_text(mast: Mast) -> str:
         faults = "; ".join(health.faults(mast).values())
-        return safe(f"{mast.station}: {faults or state}")
+        return escaped(f"{mast.station}: {faults or state}")
 
     masts = [mast for mast in learned.masts if _state(mast) == state]
     return map_trace(
@@ -118,7 +118,7 @@ def before_and_after(learned: Learned, mast: Mast, kind: str) -> Figure:
             "y": values.round(1),
             "error_y": {"array": errors.sd.round(1), "width": 0, "thickness": 1, "color": faded(colour, 0.35)},
             "marker": {"color": colour, "size": 7, "symbol": symbol},
-            "hovertext": [safe(f"Bird {sign.tag}") for sign in mast.signs],
+            "hovertext": [escaped(f"Bird {sign.tag}") for sign in mast.signs],
         }
 
     correction_line = {

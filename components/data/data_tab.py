@@ -106,8 +106,8 @@ def register(app: Dash, services: Services) -> None:
         dataset = catalog.dataset(selection["dataset"])
         account = dataset.row_report()
         flights = catalog.whole_flights(selection["dataset"], settings_from(stored))
-        of_reviews = catalog.reviews.remarks(selection["dataset"], flights)
-        notes = [html.Li(note) for note in (*of_reviews, *account["assumptions"], *account["notices"])]
+        review_remarks = catalog.reviews.remarks(selection["dataset"], flights)
+        notes = [html.Li(note) for note in (*review_remarks, *account["assumptions"], *account["notices"])]
         screens = {
             name: f"Bring back: {reason}"
             for name, reason in SCREENS.items()

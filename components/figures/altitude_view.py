@@ -19,11 +19,11 @@ from .style import (
     Shape,
     Trace,
     axis,
-    broken,
+    escaped,
     faded,
+    joined_with_gaps,
     layout,
     note,
-    safe,
     shaded_span,
 )
 
@@ -73,8 +73,8 @@ def _draws(scene: Scene, draws: Draws, line_style: dict[str, Any]) -> Trace:
         "type": "scatter",
         "mode": "lines",
         "hoverinfo": "skip",
-        "x": broken(times),
-        "y": broken(draws.altitude_m.round()),
+        "x": joined_with_gaps(times),
+        "y": joined_with_gaps(draws.altitude_m.round()),
         "line": line_style,
     }
 
@@ -83,7 +83,7 @@ def _comparison(scene: Scene, line: Line) -> Trace:
     return {
         "type": "scatter",
         "mode": "lines",
-        "name": safe(line.label),
+        "name": escaped(line.label),
         "line": {"color": line.colour, "width": 1.4},
         "x": scene.times(line.time_s),
         "y": line.altitude_m.round(1),

@@ -8,7 +8,7 @@ from ...core.geo import coast, landmarks
 from ...core.geo.area import Area
 from ...core.geo.coast import Region
 from ...core.support.arrays import Array, content_hash
-from .style import AREA, FONT, INK, LAND, MUTED, NO_MARGIN, RIVAL, SHORE, WATER, WHITE, Figure, Trace, layout, safe
+from .style import AREA, FONT, INK, LAND, MUTED, NO_MARGIN, RIVAL, SHORE, WATER, WHITE, Figure, Trace, escaped, layout
 
 SOURCES = {"land": ("coast", coast.land_geojson), "landmarks": ("landmarks", landmarks.geojson)}
 """For each source of the style, its route and the function that gives its GeoJSON for a region."""
@@ -92,7 +92,7 @@ def _add_user_layer(style: MapStyle, layer_hash: str) -> None:
     ]
 
 
-def underlaid(figure: Figure, layer: str | None, tiles: str | None = None) -> Figure:
+def add_underlays(figure: Figure, layer: str | None, tiles: str | None = None) -> Figure:
     """Add the user's own layer and an online base map to a figure, in place, and return it.
 
     ``layer`` is the layer's hash, and ``tiles`` is the address of the tiles. A figure with no map is left alone.
@@ -168,5 +168,7 @@ def area_traces(area: Area | None, left_out: bool = False) -> list[Trace]:
         lat, lon = area.outline(False)
         traces.append(map_trace(lat, lon, name="Left out", showlegend=True, line={"color": RIVAL, "width": 1.2}))
     lat, lon = area.outline()
-    traces.append(map_trace(lat, lon, name=safe(area.name[:40]), showlegend=True, line={"color": AREA, "width": 2.5}))
+    traces.append(
+        map_trace(lat, lon, name=escaped(area.name[:40]), showlegend=True, line={"color": AREA, "width": 2.5})
+    )
     return traces

@@ -26,10 +26,10 @@ from .style import (
     Shape,
     Trace,
     axis,
-    broken,
+    escaped,
     faded,
+    joined_with_gaps,
     layout,
-    safe,
     shaded_span,
     thinned,
     time_values,
@@ -67,7 +67,9 @@ def _direct_flights(legs: Sequence[Leg], settings: Settings) -> list[Trace]:
     for number, leg in enumerate(direct):
         draws = leg.draws(DRAWS_PER_LEG, settings, rng)
         lat, lon = leg.projection.to_lat_lon(draws.x, draws.y)
-        trace = map_trace(broken(lat), broken(lon), line=line, name=name, legendgroup=name, showlegend=number == 0)
+        trace = map_trace(
+            joined_with_gaps(lat), joined_with_gaps(lon), line=line, name=name, legendgroup=name, showlegend=number == 0
+        )
         traces.append(trace)
     return traces
 
@@ -97,7 +99,7 @@ def timeline(flights: Sequence[Flight], events: Sequence[Event], legs: Sequence[
     tower_names = flights[0].network["station"].to_numpy()[network_rows]
     data = [_stay_bars(events), _detection_ticks(time_s, tower_names)]
     data += [_event_marks(events, kind) for kind in SYMBOLS]
-    rows = [safe(name) for name in dict.fromkeys(tower_names)]
+    rows = [escaped(name) for name in dict.fromkeys(tower_names)]
     view = layout(
         flights[0].tag,
         xaxis=axis(type="date"),
@@ -120,9 +122,9 @@ def _stay_bars(events: Sequence[Event]) -> Trace:
         "hoverinfo": "text",
         "line": {"color": GROUND, "width": 10},
         "marker": {"symbol": "square", "size": 8},
-        "x": broken(time_values(spans_s)),
-        "y": [safe(stay.station) for stay in stay_at_point],
-        "hovertext": [safe(in_words(stay)) for stay in stay_at_point],
+        "x": joined_with_gaps(time_values(spans_s)),
+        "y": [escaped(stay.station) for stay in stay_at_point],
+        "hovertext": [escaped(in_words(stay)) for stay in stay_at_point],
     }
 
 
@@ -135,7 +137,7 @@ def _detection_ticks(time_s: Array, tower_names: Array) -> Trace:
         "name": "Heard",
         "hoverinfo": "x",
         "x": time_values(time_s[shown]),
-        "y": [safe(name) for name in tower_names[shown]],
+        "y": [escaped(name) for name in tower_names[shown]],
         "marker": {"symbol": "line-ns-open", "size": 6, "color": INK},
     }
 
@@ -148,8 +150,8 @@ def _event_marks(events: Sequence[Event], kind: str) -> Trace:
         "name": kind.capitalize(),
         "hoverinfo": "text+x",
         "x": time_values(np.array([event.moment_s for event in marked])),
-        "y": [safe(event.station) for event in marked],
-        "hovertext": [safe(in_words(event)) for event in marked],
+        "y": [escaped(event.station) for event in marked],
+        "hovertext": [escaped(in_words(event)) for event in marked],
         "marker": {"symbol": SYMBOLS[kind], "size": 7 if kind == PASS else 12, "color": TRACK},
     }
 

@@ -13,7 +13,7 @@ from ...core.support.wording import chance_in_words
 from ...core.tracks.path import CHI2_90, Draws, Path
 from .basemap import area_traces, legend_entry, map_font, map_layout, map_trace
 from .scene import Line, Scene, distance_flown_m
-from .style import INK, MUTED, RIVAL, TIME_SCALE, TRACK, WHITE, Figure, Trace, broken, faded, safe, thinned
+from .style import INK, MUTED, RIVAL, TIME_SCALE, TRACK, WHITE, Figure, Trace, escaped, faded, joined_with_gaps, thinned
 
 _HALF_TURN = np.radians(np.concatenate([np.arange(0, 69, 3.0), np.arange(70, 181, 10.0)]))
 """The angles from a beam's axis at which one side of it is drawn, in radians. They are closest near the axis."""
@@ -88,21 +88,28 @@ def _beams(scene: Scene) -> list[Trace]:
     heard = np.isin(np.arange(len(flight.antennas)), flight.antenna)
     tower_names = flight.stations["station"].to_numpy()
     silent_lat, silent_lon = main_lobes(scene, np.flatnonzero(~heard & np.isin(tower_names, flight.towers)))
-    traces = [key, map_trace(broken(silent_lat), broken(silent_lon), line={"color": faded(MUTED, 0.22), "width": 0.7})]
+    traces = [
+        key,
+        map_trace(
+            joined_with_gaps(silent_lat), joined_with_gaps(silent_lon), line={"color": faded(MUTED, 0.22), "width": 0.7}
+        ),
+    ]
 
     whole_lat, whole_lon = lobes(scene, np.flatnonzero(heard))
     main_lat, main_lon = main_lobes(scene, np.flatnonzero(heard))
     for name, colour in scene.colours.items():
         on_tower = tower_names[heard] == name
         shading = map_trace(
-            broken(whole_lat[on_tower]),
-            broken(whole_lon[on_tower]),
+            joined_with_gaps(whole_lat[on_tower]),
+            joined_with_gaps(whole_lon[on_tower]),
             fill="toself",
             fillcolor=faded(colour, 0.09),
             line={"color": faded(colour, 0), "width": 0},
         )
         outline = map_trace(
-            broken(main_lat[on_tower]), broken(main_lon[on_tower]), line={"color": faded(colour, 0.6), "width": 1}
+            joined_with_gaps(main_lat[on_tower]),
+            joined_with_gaps(main_lon[on_tower]),
+            line={"color": faded(colour, 0.6), "width": 1},
         )
         traces += [shading, outline]
     return traces
@@ -153,12 +160,12 @@ def _uncertainty(scene: Scene) -> list[Trace]:
 
 def _draws(scene: Scene, draws: Draws, name: str, line_style: dict[str, Any]) -> Trace:
     lat, lon = scene.flight.projection.to_lat_lon(draws.x, draws.y)
-    return map_trace(broken(lat), broken(lon), name=name, showlegend=True, line=line_style)
+    return map_trace(joined_with_gaps(lat), joined_with_gaps(lon), name=name, showlegend=True, line=line_style)
 
 
 def _comparison(scene: Scene, line: Line) -> Trace:
     lat, lon = scene.flight.projection.to_lat_lon(line.x, line.y)
-    return map_trace(lat, lon, name=safe(line.label), showlegend=True, line={"color": line.colour, "width": 1.8})
+    return map_trace(lat, lon, name=escaped(line.label), showlegend=True, line={"color": line.colour, "width": 1.8})
 
 
 def _track(scene: Scene) -> list[Trace]:
@@ -189,8 +196,8 @@ def _dashes(path: Path, lat: Array, lon: Array, undashed: Array) -> Trace:
     dash_starts_m, _ = dash_ends_m.T
     dash_ends_m = dash_ends_m[np.interp(dash_starts_m, flown_m, undashed) < 1]
     return map_trace(
-        broken(np.interp(dash_ends_m, flown_m, lat)),
-        broken(np.interp(dash_ends_m, flown_m, lon)),
+        joined_with_gaps(np.interp(dash_ends_m, flown_m, lat)),
+        joined_with_gaps(np.interp(dash_ends_m, flown_m, lon)),
         line={"color": "#7b2a7d", "width": 2},
     )
 
@@ -260,7 +267,7 @@ def _stay_dots(scene: Scene, lat: Array, lon: Array, staying: Array) -> Trace:
 
 
 def _towers(scene: Scene) -> list[Trace]:
-    towers = scene.flight.stations.iloc[scene.masts]
+    towers = scene.flight.stations.iloc[scene.tower_rows]
     names = towers["station"].to_numpy()
     lat = towers["lat"].to_numpy()
     lon = towers["lon"].to_numpy()
@@ -275,7 +282,7 @@ def _towers(scene: Scene) -> list[Trace]:
             textposition="top center",
             textfont=font,
             hoverinfo="text",
-            hovertext=[f"{safe(name)} {status}" for name in names[shown]],
+            hovertext=[f"{escaped(name)} {status}" for name in names[shown]],
             marker={"size": size, "color": [scene.colours.get(name, "#9aa7b2") for name in names[shown]]},
         )
 

@@ -78,7 +78,7 @@ class Scene:
     """Labelled tracks of the same flight, for comparison."""
     signal_view: str = "time"
     """A key of ``signal_view.VIEWS``."""
-    plausible: int = 0
+    draw_count: int = 0
     """How many plausible tracks to draw."""
     opened: Opening | None = None
     """How the map was last framed. Plotly drops the user's zoom if a redraw frames it otherwise."""
@@ -222,12 +222,12 @@ class Scene:
     @cached_property
     def draws(self) -> Draws | None:
         """The plausible tracks, if any were asked for and the posterior has been sampled."""
-        if self.plausible and self.track.ensemble and not self.track.pending:
-            return _thinned_in_time(self.track.plausible(self.plausible))
+        if self.draw_count and self.track.ensemble and not self.track.pending:
+            return _thinned_in_time(self.track.plausible(self.draw_count))
         return None
 
     @cached_property
-    def masts(self) -> Array:
+    def tower_rows(self) -> Array:
         """For each tower, the row of its first antenna in the flight's table."""
         _, first_rows = np.unique(self.flight.antennas["tower"], return_index=True)
         return first_rows

@@ -19,7 +19,7 @@ from ...core.tracks.events import STAY
 from ...core.tracks.outcome import Outcome, by_bird
 from ...core.tracks.verdict import ASSUMED, FAILED, ROUGH, WELL
 from .basemap import area_traces, map_font, map_layout, map_trace
-from .style import AREA, INK, MUTED, RIVAL, TOWER_COLOURS, TRACK, Figure, Trace, safe, thinned
+from .style import AREA, INK, MUTED, RIVAL, TOWER_COLOURS, TRACK, Figure, Trace, escaped, thinned
 
 VERDICT_LINES = {
     FAILED: {"color": "rgba(179,64,30,0.5)", "width": 1},
@@ -102,7 +102,7 @@ class Frame:
             stay_lat,
             stay_lon,
             mode="markers",
-            hovertext=[safe(f"{outcome.name}: {in_words(event)}") for outcome, event in stays],
+            hovertext=[escaped(f"{outcome.name}: {in_words(event)}") for outcome, event in stays],
             marker={"size": 9, "color": line["color"]},
             showlegend=bool(stays) and not flight_labels,
             **shared,
@@ -120,7 +120,7 @@ class Frame:
             points = _lat_lon(outcome, self.points_per_track)
             arrow = np.vstack([points, gap, _arrowhead(points, 9 * self.pixel_deg), gap])
             arrows.append(arrow)
-            labels += [safe(outcome.name)] * len(arrow)
+            labels += [escaped(outcome.name)] * len(arrow)
         lat, lon = np.concatenate(arrows).T
         return lat, lon, labels
 
@@ -182,7 +182,7 @@ def _groups(outcomes: list[Outcome], by: str) -> list[Group]:
     groups = []
     for name in sorted(by_name):
         colour = MUTED if name == UNKNOWN else next(colours)
-        groups.append(Group(name=safe(name), line={"color": colour, "width": 1.8}, outcomes=by_name[name]))
+        groups.append(Group(name=escaped(name), line={"color": colour, "width": 1.8}, outcomes=by_name[name]))
     return groups
 
 
@@ -225,7 +225,7 @@ def polygons(area: Area | None, towers: pd.DataFrame) -> Figure:
     if area:
         inner_points = shapely.point_on_surface([part.shape for part in area.parts])
         lon, lat = shapely.get_coordinates(inner_points).T
-        labels = [safe(f"{row}: {part.name}") for row, part in enumerate(area.parts, 1)]
+        labels = [escaped(f"{row}: {part.name}") for row, part in enumerate(area.parts, 1)]
         marker = {"size": 7, "color": np.where(area.used, AREA, RIVAL).tolist()}
         data.append(map_trace(lat, lon, mode="markers", marker=marker, hovertext=labels, hoverinfo="text"))
     return Frame([], towers).figure(data, area)

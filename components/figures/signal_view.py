@@ -20,10 +20,10 @@ from .style import (
     Shape,
     Trace,
     axis,
+    escaped,
     faded,
     layout,
     rule,
-    safe,
     thinned,
     time_values,
 )
@@ -132,7 +132,7 @@ def _readings(scene: Scene, shown: Array, points: Points, tower_names: Array, cr
     """Draw the readings that were left out, then the tracks for comparison, and then each tower's readings."""
     flight = scene.flight
     ports = flight.stations["port"].to_numpy()[flight.antenna[shown]]
-    labels = np.array([safe(f"{name} port {port}") for name, port in zip(tower_names, ports, strict=True)])
+    labels = np.array([escaped(f"{name} port {port}") for name, port in zip(tower_names, ports, strict=True)])
 
     def dots(chosen: Array, name: str, **marker: Any) -> Trace:
         text = labels[chosen].tolist()
@@ -271,7 +271,7 @@ def _tower_labels(scene: Scene, tower_names: Array, time_ms: Array, silences: Ar
         if fits and clear:
             taken.append((centre, half_width))
             label = {
-                "text": safe(text),
+                "text": escaped(text),
                 "font": {"size": 10, "color": scene.colours[name]},
                 "x": median_time,
                 "y": 1,
@@ -292,7 +292,7 @@ def _dots(x: Array, y: Array, name: str, marker: dict[str, Any], **more: Any) ->
         "mode": "markers",
         "x": x,
         "y": y,
-        "name": safe(name),
+        "name": escaped(name),
         "marker": marker,
         "showlegend": False,
         **hover,

@@ -72,7 +72,7 @@ GRAPH_CONFIG = {
 }
 
 
-def safe(text: object) -> str:
+def escaped(text: object) -> str:
     """Escape text for a label or for hover text, in which Plotly would read HTML tags."""
     return html.escape(str(text), quote=False)
 
@@ -126,7 +126,7 @@ def thinned(count: int, most: int = MOST_POINTS) -> Array:
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 
-def broken(lines: Array) -> Array:
+def joined_with_gaps(lines: Array) -> Array:
     """Join rows of points into one line, with a gap (NaN) after each row."""
     return np.column_stack([lines, np.full(len(lines), np.nan)]).ravel()
 
@@ -190,7 +190,7 @@ def rule(dash: str = "dot", **place: Any) -> Shape:
 def blank(text: str = "") -> Figure:
     """Return an empty figure with a message in the middle."""
     hidden = {"visible": False}
-    message = note(safe(text), x=0.5, y=0.5)
+    message = note(escaped(text), x=0.5, y=0.5)
     return {"data": [], "layout": layout("blank", xaxis=hidden, yaxis=hidden, annotations=[message])}
 
 

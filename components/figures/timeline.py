@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.observations.dataset import Dataset
 from ...core.support.wording import span_in_words
-from .style import Figure, axis, layout, safe, time_values
+from .style import Figure, axis, escaped, layout, time_values
 
 BINS = 200
 """Into how many spans of time the data set is divided."""
@@ -33,10 +33,10 @@ def figure(dataset: Dataset) -> Figure:
         },
         "customdata": counts.to_numpy(),
         "x": time_values(time_s.min() + (bin_numbers + 0.5) * bin_s),
-        "y": [safe(name) for name in tower_names],
+        "y": [escaped(name) for name in tower_names],
         "hovertemplate": f"%{{y}}<br>%{{customdata:,}} in the {span_in_words(bin_s)} around %{{x}}<extra></extra>",
     }
-    rows = [safe(name) for name in time_s.groupby(station).min().sort_values().index]
+    rows = [escaped(name) for name in time_s.groupby(station).min().sort_values().index]
     view = layout(
         dataset.name,
         xaxis=axis(type="date", side="top"),

@@ -25,10 +25,10 @@ from .style import (
     Annotation,
     Figure,
     Trace,
-    broken,
+    escaped,
+    joined_with_gaps,
     layout,
     note,
-    safe,
     thinned,
 )
 
@@ -180,17 +180,17 @@ def _curtain(scene: Scene, top_m: float) -> Trace:
 
 def _towers(scene: Scene) -> list[Trace]:
     """Draw the towers that heard the bird. assets/playback.js names those that hear it at the cursor."""
-    names = scene.flight.stations["station"].to_numpy()[scene.masts]
+    names = scene.flight.stations["station"].to_numpy()[scene.tower_rows]
     heard = np.isin(names, scene.flight.towers)
     names = names[heard]
-    towers = scene.flight.antennas[scene.masts][heard]
+    towers = scene.flight.antennas[scene.tower_rows][heard]
     masts = _uprights(towers["x"], towers["y"], towers["height"], line={"color": MUTED, "width": 4})
     tops = _trace(
         towers["x"],
         towers["y"],
         towers["height"],
         mode="markers",
-        hovertext=[safe(name) for name in names],
+        hovertext=[escaped(name) for name in names],
         hoverinfo="text",
         marker={"size": 4, "color": [scene.colours[name] for name in names]},
     )
@@ -294,9 +294,9 @@ def _trace(x: Array, y: Array, z: Array, **more: Any) -> Trace:
 def _uprights(x: Array, y: Array, z: Array, **more: Any) -> Trace:
     """Return a vertical line from the floor to each point."""
     return _trace(
-        broken(np.column_stack([x, x])),
-        broken(np.column_stack([y, y])),
-        broken(np.column_stack([0 * z, z])),
+        joined_with_gaps(np.column_stack([x, x])),
+        joined_with_gaps(np.column_stack([y, y])),
+        joined_with_gaps(np.column_stack([0 * z, z])),
         **more,
     )
 

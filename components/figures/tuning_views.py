@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...core.fitting.scores import CLEAR_GAIN
-from ...core.fitting.sensitivity import GRID, Shift, across
+from ...core.fitting.sensitivity import GRID, Shift, spaced_values
 from ...core.settings import SPECS, Settings
 from ...core.support.arrays import Array
 from ...core.tracks.track import Track
@@ -21,9 +21,9 @@ from .style import (
     Trace,
     axis,
     axis_suffix,
+    escaped,
     layout,
     rule,
-    safe,
     thinned,
     tower_colours,
 )
@@ -53,8 +53,8 @@ def surface(scores: Array, settings: Settings, fitted: dict[str, Sequence[float]
     The axes hold logarithms, so that the cells are even. No one cell is marked best, since the best form a ridge.
     ``fitted`` gives the value and the interval of β and of σ.
     """
-    betas = across("beta", GRID)
-    sigmas = across("sigma", GRID)
+    betas = spaced_values("beta", GRID)
+    sigmas = spaced_values("sigma", GRID)
     rows, columns = np.nonzero(scores >= -CLEAR_GAIN)
     data = [_heatmap(scores, betas, sigmas), _marks("Near best", betas[columns], sigmas[rows], size=5, color=WHITE)]
     if fitted:
@@ -176,12 +176,16 @@ def diagnostics(track: Track) -> Figure:
     for name, colour in tower_colours(flight).items():
         rows = np.flatnonzero(tower_names == name)
         rows = rows[np.argsort(antenna[rows], kind="stable")]
-        residuals = {"y": residual_db[rows], "name": safe(name), "marker": {"color": colour, "size": 4, "opacity": 0.7}}
+        residuals = {
+            "y": residual_db[rows],
+            "name": escaped(name),
+            "marker": {"color": colour, "size": 4, "opacity": 0.7},
+        }
         boxes = residuals | {"type": "box", "boxpoints": False, "line": {"width": 1.3}}
         dots = residuals | {"type": "scatter", "mode": "markers"}
         data += [
-            boxes | {"x": [safe(name) for _ in rows], "xaxis": _x_axis(1)},
-            boxes | {"x": [safe(f"{name} {port}") for port in ports[rows]], "xaxis": _x_axis(2)},
+            boxes | {"x": [escaped(name) for _ in rows], "xaxis": _x_axis(1)},
+            boxes | {"x": [escaped(f"{name} {port}") for port in ports[rows]], "xaxis": _x_axis(2)},
             dots | {"x": range_km[rows].round(2), "xaxis": _x_axis(3)},
             dots | {"x": right_of_beam_deg[rows].round(2), "xaxis": _x_axis(4)},
         ]

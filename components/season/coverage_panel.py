@@ -112,7 +112,7 @@ def _altitude_m(slider_value: float) -> float:
 
 
 def _real_towers(services: Services, selection: Selection, stored: dict[str, Any]) -> Towers:
-    return Towers.heard(services.catalog.dataset(selection["dataset"]), settings_from(stored))
+    return Towers.from_dataset(services.catalog.dataset(selection["dataset"]), settings_from(stored))
 
 
 def _trial_stations(services: Services, selection: Selection) -> pd.DataFrame:

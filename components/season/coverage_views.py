@@ -16,7 +16,7 @@ from ...core.geo.projection import GEOD, Projection
 from ...core.support.arrays import Array
 from ...core.support.wording import length_in_words
 from ..figures.basemap import area_traces, legend_entry, map_font, map_layout, map_trace
-from ..figures.style import INK, RIVAL, Figure, Trace, broken, rgb
+from ..figures.style import INK, RIVAL, Figure, Trace, joined_with_gaps, rgb
 
 HEARD = "heard"
 PLACED = "placed"
@@ -162,8 +162,8 @@ def _masts(stations: pd.DataFrame, stroke_m: float, colour: str, size: int, name
     bearing_deg = stations["bearing_deg"].to_numpy(float)
     end_lon, end_lat, _ = GEOD.fwd(lon.tolist(), lat.tolist(), bearing_deg.tolist(), [stroke_m] * len(lat))
     strokes = map_trace(
-        broken(np.column_stack([lat, end_lat])),
-        broken(np.column_stack([lon, end_lon])),
+        joined_with_gaps(np.column_stack([lat, end_lat])),
+        joined_with_gaps(np.column_stack([lon, end_lon])),
         line={"color": colour, "width": size / 5},
     )
     towers = stations.drop_duplicates(["station", "lat", "lon"])

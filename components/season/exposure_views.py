@@ -10,7 +10,7 @@ from ...core.geo.area import EVERY_POLYGON, Area
 from ...core.season.exposure import ALL, BIRD, HEARD, SEASON
 from ...core.season.exposure.wording import Exposure
 from ...core.support.wording import shortened
-from ..figures.style import ACCENT, AREA, INK, LEGEND_ABOVE, Figure, Trace, axis, axis_suffix, faded, layout, safe
+from ..figures.style import ACCENT, AREA, INK, LEGEND_ABOVE, Figure, Trace, axis, axis_suffix, escaped, faded, layout
 
 MOST_BARS = 10
 """How many polygons, and how many birds, the chart shows at most."""
@@ -126,7 +126,7 @@ def _span_label(span: pd.Interval) -> str:
 
 
 def _panel_axes(panel: int, title: str, bar_names: Iterable[str]) -> dict[str, dict[str, Any]]:
-    ticks = [safe(shortened(name, 22)) for name in bar_names]
+    ticks = [escaped(shortened(name, 22)) for name in bar_names]
     x_axis = axis(title, domain=DOMAINS[panel], anchor=f"y{panel}", rangemode="tozero", fixedrange=True)
     y_axis = axis(
         anchor=f"x{panel}",

@@ -43,7 +43,7 @@ def described(done: Sequence[tuple[Task, Outcome]], settings: Settings) -> tuple
     if not kept:
         return blank("This bird has no track that was not rejected."), []
     flights = [task.flight for task, _ in done]
-    bird_events = events.of_bird(kept)
+    bird_events = events.join_flights(kept)
     legs = [leg for leg in journeys.legs(kept, settings) if leg.kind != journeys.SAME_PLACE]
     bird = flights[0].context.bird
     details = [f"Bird {kept[0].facts['tag']}", name_of(bird.species), bird.sex, bird.age]

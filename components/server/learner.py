@@ -17,7 +17,7 @@ CHECKING = "Checking the array"
 
 
 @dataclass
-class Lesson(Watched):
+class LearningRun(Watched):
     """One run of learning or checking, as the page follows it."""
 
     title: str = LEARNING
@@ -33,7 +33,7 @@ class Learner:
     def __init__(self, catalog: Catalog, unasked: bool = True) -> None:
         self.catalog = catalog
         self.by_default = Learning(enabled=unasked)
-        self.lessons: dict[str, Lesson] = {}
+        self.runs: dict[str, LearningRun] = {}
         self.after: threading.Thread | None = None
         """What must end first: compiling, which the first track needs sooner."""
         self._pool = ThreadPoolExecutor(1, "learner")
@@ -42,7 +42,7 @@ class Learner:
     def offer(self, key: str) -> None:
         """Starts on a stored data set, unless it has been tried. One that is not to be learned is only checked."""
         demo = self.catalog.demos.get(key)
-        if key in self.lessons or (demo and not demo.area):
+        if key in self.runs or (demo and not demo.area):
             return
         if how := learning.due(self.catalog, key, self.by_default):
             self.start(key, how.trusted)
@@ -51,45 +51,45 @@ class Learner:
 
     def start(self, key: str, trusted: Sequence[str] = (), title: str = LEARNING) -> None:
         with self._lock:
-            last = self.lessons.get(key)
+            last = self.runs.get(key)
             if last and not last.result and last.title == title:
                 return
             if last:
                 last.cancelled = True
-            self.lessons[key] = Lesson("Waiting", title=title)
-            self._pool.submit(self._work, key, trusted, self.lessons[key])
+            self.runs[key] = LearningRun("Waiting", title=title)
+            self._pool.submit(self._work, key, trusted, self.runs[key])
 
     def forget(self, key: str) -> None:
         """Stops any work on a data set that was deleted or updated, so that it can be offered afresh."""
-        if lesson := self.lessons.pop(key, None):
-            lesson.cancelled = True
+        if run := self.runs.pop(key, None):
+            run.cancelled = True
 
     def close(self) -> None:
-        for lesson in self.lessons.values():
-            lesson.cancelled = True
+        for run in self.runs.values():
+            run.cancelled = True
 
-    def _learn(self, key: str, trusted: Sequence[str], lesson: Lesson) -> None:
-        attempt = learning.learn_stored(self.catalog, key, Learning(trusted=trusted), lesson.report)
-        check = learning.check_stored(self.catalog, key, lesson.report)
-        lesson.changed = bool(attempt.learned or (check and check.failed))
-        lesson.result = attempt.sentence
+    def _learn(self, key: str, trusted: Sequence[str], run: LearningRun) -> None:
+        attempt = learning.learn_stored(self.catalog, key, Learning(trusted=trusted), run.report)
+        check = learning.check_stored(self.catalog, key, run.report)
+        run.changed = bool(attempt.learned or (check and check.failed))
+        run.result = attempt.sentence
 
-    def _check(self, key: str, lesson: Lesson) -> None:
-        check = learning.check_stored(self.catalog, key, lesson.report)
-        lesson.changed = bool(check and check.failed)
-        lesson.result = check.in_words() if check else "Too few passes to check."
+    def _check(self, key: str, run: LearningRun) -> None:
+        check = learning.check_stored(self.catalog, key, run.report)
+        run.changed = bool(check and check.failed)
+        run.result = check.in_words() if check else "Too few passes to check."
 
-    def _work(self, key: str, trusted: Sequence[str], lesson: Lesson) -> None:
+    def _work(self, key: str, trusted: Sequence[str], run: LearningRun) -> None:
         try:
             while self.after and self.after.is_alive():
-                lesson.report(0, lesson.step)
+                run.report(0, run.step)
                 self.after.join(0.2)
             with one_core(), deleting.leaving_no_copies(self.catalog, key):
-                if lesson.title == LEARNING:
-                    self._learn(key, trusted, lesson)
+                if run.title == LEARNING:
+                    self._learn(key, trusted, run)
                 else:
-                    self._check(key, lesson)
+                    self._check(key, run)
         except Cancelled:
-            lesson.result = "Learning was cancelled, and nothing was changed."
+            run.result = "Learning was cancelled, and nothing was changed."
         except Exception as error:
-            lesson.result = messages.in_words(error)
+            run.result = messages.in_words(error)

@@ -111,7 +111,7 @@ def _possible(catalog: Catalog, wish: Selection, shown: Selection | None) -> tup
     fault = _fault(catalog, wish["dataset"]) if wish.get("dataset") else ""
     if wish.get("dataset") and not fault:
         return wish, ""
-    others: list[Selection] = [{"dataset": key} for key in (catalog.opening, *catalog.titles())]
+    others: list[Selection] = [{"dataset": key} for key in (catalog.default_key, *catalog.titles())]
     if shown:
         others.insert(0, shown)
     return next(other for other in others if not _fault(catalog, other["dataset"])), fault
@@ -171,7 +171,7 @@ def register(app: Dash, services: Services) -> None:
             dataset=dataset,
             tag=flight.tag,
             time_s=float(flight.time_s[0]),
-            mark=subject.mark(services.whole(wish, settings)),
+            mark=subject.flight_hash(services.whole(wish, settings)),
             review=latest.number,
             version=content_hash(workspace.revision(dataset), workspace.area(dataset), workspace.layer(dataset)),
             learned=learned_for(flight),

@@ -16,7 +16,7 @@ from ...core.geo.coast import Region
 from ...core.geo.features import Feature
 from ...core.readers.formats import gis
 from .. import messages
-from ..figures.basemap import LAYER_ROUTE, REGION_ROUTE, SOURCES, underlaid
+from ..figures.basemap import LAYER_ROUTE, REGION_ROUTE, SOURCES, add_underlays
 from ..figures.style import Figure
 from ..server.services import Services
 from ..sidebar.upload import MAP, Inbox
@@ -51,7 +51,7 @@ def layout(tiles: str | None) -> html.Details:
 
 def under(figure: Figure, services: Services, selection: Selection, online: bool = False) -> Figure:
     layer = services.catalog.workspace.layer(selection["dataset"])
-    return underlaid(figure, layer[1] if layer else None, services.tiles if online else None)
+    return add_underlays(figure, layer[1] if layer else None, services.tiles if online else None)
 
 
 def credit(tiles: str | None) -> Any:

@@ -151,7 +151,7 @@ def register(app: Dash, services: Services) -> None:
             track,
             others=tuple(others),
             signal_view=view,
-            plausible=drawn,
+            draw_count=drawn,
             opened=opened,
             area=area,
             all_beams="beams" in extras,

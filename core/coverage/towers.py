@@ -48,7 +48,7 @@ class Towers:
     notices: list[str] = field(default_factory=list)
 
     @classmethod
-    def listed(
+    def from_stations(
         cls,
         stations: pd.DataFrame,
         settings: Settings,
@@ -83,7 +83,7 @@ class Towers:
 
     @classmethod
     @lru_cache(maxsize=2)
-    def heard(cls, dataset: Dataset, settings: Settings) -> "Towers":
+    def from_dataset(cls, dataset: Dataset, settings: Settings) -> "Towers":
         """Return the towers as a data set shows them, over the days on which any bird was heard."""
         hits = dataset.detections
         flights = sorted(dataset.flights(settings), key=lambda flight: (-len(flight), flight.time_s[0]))

@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field, ValidationError
 
 from ..errors import InputError
-from ..observations.season import Part
+from ..observations.season import FrozenModel
 from ..observations.stations import BOUNDS, STATION_COLUMNS, is_omni
 
 MOST_TRIALS = 50
@@ -18,7 +18,7 @@ def _within(name: str) -> Any:
     return Field(ge=BOUNDS[name][0], le=BOUNDS[name][1])
 
 
-class Trial(Part):
+class Trial(FrozenModel):
     station: Annotated[str, Field(min_length=1, max_length=60)]
     lat: Annotated[float, _within("lat")]
     lon: Annotated[float, _within("lon")]

@@ -25,9 +25,9 @@ class Histories(NamedTuple):
     """For each step, the place of the tower whose ground model speaks for it, or NaN."""
     heard: Array
     """For each step, whether there was a sure detection in it."""
-    first: Array
+    first_chances: Array
     """The prior chance of each behaviour at the first step."""
-    leaves: Array
+    departure_odds_factor: Array
     """For each step, what the season makes of the odds that the bird travels, if a long visit ends there. Else 1."""
     level_db: Array
     """For each detection, the median of its expected level among the draws."""
@@ -48,8 +48,8 @@ class Histories(NamedTuple):
             height_m=np.ones((steps, draws), np.float16),
             site=np.full(steps, np.nan, complex),
             heard=np.isfinite(heard.loudest),
-            first=initial_chances(1 - MODEL.resident_stays),
-            leaves=np.ones(steps),
+            first_chances=initial_chances(1 - MODEL.resident_stays),
+            departure_odds_factor=np.ones(steps),
             level_db=np.zeros(len(heard.step)),
             level_variance=np.zeros(len(heard.step)),
             errors={},

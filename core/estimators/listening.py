@@ -59,7 +59,7 @@ class Heard(NamedTuple):
     """For each antenna, the weakest reading that it logs."""
     faintest_db: Array
     """For each antenna, the weakest level at which one of a step's bursts passes the threshold."""
-    logs: Array
+    logging_chance: Array
     """For each antenna, its chance of logging a loud step."""
     noise_db: Array
     """For each antenna, the median scale of its noise."""
@@ -118,7 +118,7 @@ class Heard(NamedTuple):
             cells=cells,
             threshold_db=threshold_db,
             faintest_db=threshold_db - burst_sd_db * ndtri(bursts_per_step / (bursts_per_step + 1)),
-            logs=_chances_of_logging(antennas, bursts_per_step),
+            logging_chance=_chances_of_logging(antennas, bursts_per_step),
             noise_db=noise_db,
             scatter_db=np.hypot(np.maximum(burst_sd_db, noise_db / SCALE_PER_SD), MODEL.fading_db),
         )
@@ -128,7 +128,7 @@ class Heard(NamedTuple):
         """The place of each antenna."""
         return self.flight.antennas["x"] + 1j * self.flight.antennas["y"]
 
-    def line(self, time_s: Array) -> Array:
+    def rough_place(self, time_s: Array) -> Array:
         """Return where the bird was, very roughly: on the line through the loudest towers."""
         known = np.isfinite(self.loudest)
         return np.interp(time_s, self.time_s[known], self.loudest[known])
@@ -140,7 +140,7 @@ class Heard(NamedTuple):
         sites = self.sites[self.flight.antenna[rows]]
         return bool(np.abs(sites - sites[:1]).max(initial=0) < ELSEWHERE_M)
 
-    def start(self, site: complex, behaviour: int) -> tuple[complex, float]:
+    def start_prior(self, site: complex, behaviour: int) -> tuple[complex, float]:
         """Return the centre and the scale, in metres, of the prior on where a bird is when a site first hears it.
 
         A tight array was built to suit a tag that stays within it. So it sets the scale for a bird that does not

@@ -19,7 +19,7 @@ HEARD_SHARE = 0.8
 """A still tag is heard in this share of its hours."""
 
 
-def since(flight: Flight, start_s: float, end_s: float) -> float:
+def still_since_s(flight: Flight, start_s: float, end_s: float) -> float:
     """Return the time from which the tag lay still until ``end_s``, if that is long enough to tell, or infinity."""
     hits = flight.hits
     in_stay = (start_s <= hits.time_s) & (hits.time_s <= end_s)

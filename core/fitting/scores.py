@@ -65,8 +65,8 @@ def with_clocks_held(flight: Flight, settings: Settings) -> Flight:
     tower = flight.antennas["tower"]
     observations = task.problem.observations
     was_heard = observations["heard"] > 0
-    heard_towers = tower[task.seen.antenna[was_heard]]
-    clock_rows = observations["at"][was_heard, d.CLOCK]
+    heard_towers = tower[task.observed.antenna[was_heard]]
+    clock_rows = observations["rows"][was_heard, d.CLOCK]
     correction_s = -clock_mean_s
     correction_s[heard_towers] = draws[clock_rows].mean(axis=1)
 
@@ -124,14 +124,14 @@ class _Linearised:
         work = island.work._replace(metric=np.zeros(posterior.sparsity.size))
         work.gradient[:] = 0
         for particles in np.hsplit(draws, SOLVER.one_route.last_moves):
-            island.v = particles
+            island.unknowns = particles
             for _, batch in island.batches(work):
                 d.signals(posterior, np.arange(len(posterior.observations)), batch, 1.0, work)
         self.mean = draws[:-1].mean(axis=1, dtype=float)
         self.gradient = work.gradient[:-1].sum(axis=1) / draw_count
         self.curvature = _symmetric(work.metric / draw_count, posterior.sparsity.first, posterior.sparsity.base)
 
-        noise_row = posterior.observations["at"][0, d.NOISE]
+        noise_row = posterior.observations["rows"][0, d.NOISE]
         log_noise = np.log(MODEL.noise_db / SCALE_PER_SD) + draws[noise_row]
         self.noise_db = settings.noise_db or float(np.exp(log_noise.mean()))
 

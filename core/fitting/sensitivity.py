@@ -36,7 +36,7 @@ def shift(track: Track, other: Track) -> Shift:
     return Shift(distance_m=float(np.median(apart_m)), altitude_m=float(np.median(higher_m)))
 
 
-def across(name: str, count: int) -> Array:
+def spaced_values(name: str, count: int) -> Array:
     """Return ``count`` values that span a setting's range evenly on its own scale, to three significant figures."""
     spec = SPECS[name]
     spaced = np.geomspace if spec.log else np.linspace
@@ -44,12 +44,15 @@ def across(name: str, count: int) -> Array:
 
 
 def surface(flight: Flight, settings: Settings, progress: Progress = unwatched) -> Array:
-    """Return the log marginal likelihood less its best, with a row for each σ and a column for each β of ``across``."""
+    """Return the log marginal likelihood less its best, with a row for each σ and a column for each β.
+
+    The values are those of ``spaced_values``.
+    """
     settings = replace(settings, method="smoother")
     score = Likelihood(flight, settings)
     table = np.empty((GRID, GRID))
-    for row, sigma in enumerate(across("sigma", GRID)):
-        for column, beta in enumerate(across("beta", GRID)):
+    for row, sigma in enumerate(spaced_values("sigma", GRID)):
+        for column, beta in enumerate(spaced_values("beta", GRID)):
             progress((row * GRID + column) / table.size, "Scoring β and σ")
             table[row, column] = score(replace(settings, beta=beta, sigma=sigma))
     return table.min() - table
@@ -59,7 +62,7 @@ def sweep(flight: Flight, settings: Settings, name: str, progress: Progress = un
     """Return how far the track moves at stops across one slider's range, with the others held."""
     track = estimate(flight, settings, progress)
     shifts = {getattr(track.settings, name): Shift(distance_m=0, altitude_m=0)}
-    for number, value in enumerate(across(name, STOPS)):
+    for number, value in enumerate(spaced_values(name, STOPS)):
         progress(number / STOPS, f"Sweeping {name}")
         moved = estimate(track.flight, track.settings.updated({name: value}), progress)
         shifts[float(value)] = shift(track, moved)

@@ -15,7 +15,7 @@ import numpy as np
 import shapely
 
 from ..support.arrays import Array
-from ..support.cache import cache_root, kept
+from ..support.cache import cache_root, read_or_make
 from .projection import Projection
 
 DEGREE_M = 111_200.0
@@ -126,7 +126,7 @@ def _kept(name: str, region: Region, make: Callable[[], shapely.Geometry]) -> sh
     edges = "_".join(map(str, region))
     path = cache_root() / "coast" / f"{name}{edges}.wkb"
     with _building:
-        return shapely.from_wkb(kept(path, lambda: shapely.to_wkb(make())))
+        return shapely.from_wkb(read_or_make(path, lambda: shapely.to_wkb(make())))
 
 
 def clear_cache() -> None:

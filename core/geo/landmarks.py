@@ -11,7 +11,7 @@ import pandas as pd
 import shapely
 
 from ..support.arrays import Array
-from ..support.cache import cache_root, kept
+from ..support.cache import cache_root, read_or_make
 from .coast import HIGH_RESOLUTION, Region, lines_near
 from .projection import distance_m
 
@@ -40,7 +40,7 @@ def _towns() -> pd.DataFrame:
     The library's own file is slow to read, so the little that is needed is kept on disk.
     """
     with _building:
-        return pd.read_parquet(io.BytesIO(kept(cache_root() / "coast" / "towns", _towns_as_parquet)))
+        return pd.read_parquet(io.BytesIO(read_or_make(cache_root() / "coast" / "towns", _towns_as_parquet)))
 
 
 def nearest_town(lat: float, lon: float) -> str:

@@ -7,7 +7,7 @@ from scipy.special import exprel, softmax, stdtrit
 
 from ..support.arrays import Array, Values
 from .motion import VX, VY, Motion
-from .movement import LEG, climb, coloured, log_kick_size, onward, onward_log_z, whitened
+from .movement import LEG, coloured, inverse_climb_scale, log_kick_size, onward, onward_log_z, whitened
 from .observation import FREEDOM, SCALE_PER_SD, student_cost
 from .parameters import MODEL
 
@@ -33,7 +33,7 @@ class _Regime(NamedTuple):
     height_limits_m: tuple[float, float]
 
 
-def changes() -> Array:
+def transition_matrix() -> Array:
     """Return the transition matrix: entry (i, j) is the chance of state i a step after state j.
 
     A travelling bird breaks off into local flight before it lands.
@@ -169,7 +169,7 @@ def _share_of_sigma(motion: Motion, speed_m_s: float) -> float:
 
 
 def _set_height(state_legs: Array, regime: _Regime, step_s: Array, state_changed: Array) -> None:
-    """Fill in the fields that ``onward_log_z`` and ``climb`` read, and the limits on the height."""
+    """Fill in the fields that ``onward_log_z`` and ``inverse_climb_scale`` read, and the limits on the height."""
     motion = regime.motion
     kept = np.where(state_changed, 0, np.exp(-motion.beta_z * step_s))
     has_paper_kicks = regime.travels & ~state_changed
@@ -191,7 +191,7 @@ def climbing_ceiling_m(time_s: Array, sitting_s: Array, ground_m: float) -> Arra
     return ground_m + MODEL.perch_m + MODEL.climb_m_s * in_the_air_s
 
 
-def student(rng: np.random.Generator, *shape: int) -> Array:
+def draw_student_t(rng: np.random.Generator, *shape: int) -> Array:
     """Draw from the standard Student-t in the plane, as x + iy."""
     radius = np.sqrt(FREEDOM * ((1 - rng.random(shape)) ** (-2 / FREEDOM) - 1))
     return radius * np.exp(2j * np.pi * rng.random(shape))
@@ -205,7 +205,7 @@ def next_velocity(
     log_speed_scale: Values = 0.0,
     log_gap_speed_scale: Values = 0.0,
 ) -> Array:
-    """Return a leg's velocities, from those of the leg before and draws of ``student``.
+    """Return a leg's velocities, from those of the leg before and draws of ``draw_student_t``.
 
     Velocities are x + iy, in m/s divided by the flight's speed scale.
     """
@@ -228,5 +228,5 @@ def _first_velocities(leg: np.void, count: int, rng: np.random.Generator) -> Arr
 
 def next_log_z(log_z: Array, leg: np.void, kick: Array | float) -> Array:
     """Return the log height at the end of a leg, from that at its start and a standard Student-t kick."""
-    per_scale, _ = climb(log_z, leg)
+    per_scale, _ = inverse_climb_scale(log_z, leg)
     return onward_log_z(log_z, leg) + kick / per_scale

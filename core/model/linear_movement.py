@@ -12,7 +12,7 @@ from scipy import sparse
 from ..support.arrays import Array
 from . import behaviour
 from .motion import Motion
-from .movement import climb, onward_log_z, whitened
+from .movement import inverse_climb_scale, onward_log_z, whitened
 from .observation import SCALE_PER_SD
 from .parameters import MODEL
 
@@ -44,7 +44,7 @@ def linear_movement(
 
     log_z = select_log_z @ about
     previous_log_z = np.append(log_z[0], log_z[:-1])
-    per_scale, _ = climb(previous_log_z, legs)
+    per_scale, _ = inverse_climb_scale(previous_log_z, legs)
     per_sd = SCALE_PER_SD * per_scale
     height_kick = per_sd[:, None] * (_minus_previous(legs["kept_z"]) @ select_log_z)
     return LinearMovement(

@@ -94,7 +94,7 @@ def onward_log_z(log_z: Values, leg: Any) -> Any:
 
 
 @formula
-def climb(log_z: Values, leg: Any) -> tuple[Any, Any]:
+def inverse_climb_scale(log_z: Values, leg: Any) -> tuple[Any, Any]:
     """Return one over the scale of a kick to log z, and the derivative of its logarithm in the starting ``log_z``.
 
     In travel the paper's kicks are to √z, so they shrink in the logarithm as the bird climbs.

@@ -16,7 +16,7 @@ from .antenna import ON_AXIS
 from .receiver import DB
 
 FREEDOM = 4
-"""The degrees of freedom of every Student-t in the model. ``above`` is the closed form for this value."""
+"""The degrees of freedom of every Student-t in the model. ``student_cdf_and_pdf`` is the closed form for this value."""
 SCALE_PER_SD = 0.83
 """The scale of the Student-t that is nearest to a standard normal."""
 PEAK = 0.375
@@ -142,7 +142,7 @@ def student_cost(square: Values, dimensions: int) -> tuple[Any, Any]:
 
 
 @formula
-def above(excess: Values) -> tuple[Any, Any]:
+def student_cdf_and_pdf(excess: Values) -> tuple[Any, Any]:
     """Return the chance that a cell passes a threshold which its level exceeds by so many scales, and its derivative.
 
     These are the Student-t's distribution function and density.
@@ -185,7 +185,7 @@ def silence(excess: Values, logs: Values) -> tuple[Any, Any]:
 
     The level is ``excess`` scales over the threshold, and a cell that passes it is logged with the chance ``logs``.
     """
-    passes, density = above(excess)
+    passes, density = student_cdf_and_pdf(excess)
     chance = 1 - logs * passes
     return chance, logs * density / chance
 

@@ -16,7 +16,7 @@ from ..model.receiver import db_from_signal
 from ..support.arrays import Array
 from . import health
 from .learned import SAME_MAST_M, Learned
-from .season import Part
+from .season import FrozenModel
 from .stations import usual_p0
 
 FORMAT = "yagitrack-calibration"
@@ -29,14 +29,14 @@ TABLE_COLUMNS = [
 ]  # fmt: skip
 
 
-class Curve(Part):
+class Curve(FrozenModel):
     """For a Lotek, the paper's constants. For a receiver in dB, ``b`` is the dB logged per dB received."""
 
     b: Annotated[float, Field(ge=0.01, le=10)]
     P0: Annotated[float, Field(ge=1e-22, le=1e-3)]
 
 
-class Measured(Part):
+class Measured(FrozenModel):
     gain_db: Annotated[float, Field(ge=-100, le=100)]
     """The gain against an antenna of its type on the receiver's curve."""
     gain_sd_db: Annotated[float, Field(gt=0, le=100)]
@@ -63,7 +63,7 @@ class Measured(Part):
     phase_blur: Annotated[float, Field(ge=0, le=10)]
 
 
-class Antenna(Part):
+class Antenna(FrozenModel):
     station: str
     port: str
     lat: float
@@ -74,7 +74,7 @@ class Antenna(Part):
     measured: Measured | None = None
 
 
-class Calibration(Part):
+class Calibration(FrozenModel):
     """A GPS survey, what was learned from the birds, or both. Version 1 had only the survey."""
 
     tag: str = ""

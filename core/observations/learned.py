@@ -16,7 +16,7 @@ from ..model.parameters import MODEL
 from ..model.receiver import db_from_signal
 from ..support.arrays import Z_90, Array
 from ..support.times import DAY_S
-from .season import Check, Part, SpeciesPrior, Uneven
+from .season import Check, FrozenModel, SpeciesPrior, Uneven
 
 SAME_MAST_M = 2500.0
 """A mast of the same name within this distance is the same mast."""
@@ -72,7 +72,7 @@ def _remaining_scale(scale: Array, sd: float) -> Array:
     return np.minimum(scale, np.hypot(SCALE_PER_SD * sd, MODEL.unlearned_share * scale))
 
 
-class Clock(Part):
+class Clock(FrozenModel):
     """A receiver's clock, from one reset to the next."""
 
     from_s: Seconds | None = None
@@ -102,7 +102,7 @@ class Clock(Part):
         return abs(self.ahead_s) > LEAST_AHEAD_S and abs(self.likely_s) > self.spread_s
 
 
-class Port(Part):
+class Port(FrozenModel):
     port: str
     listed_deg: float | None
     turn_deg: float
@@ -115,7 +115,7 @@ class Port(Part):
     """The weakest signal that it logs, in the receiver's unit."""
 
 
-class Sign(Part):
+class Sign(FrozenModel):
     """What one pass makes of a mast's clock and turn, given the rest of the array."""
 
     time_s: Seconds
@@ -126,7 +126,7 @@ class Sign(Part):
     turn_sd_deg: float
 
 
-class Mast(Part):
+class Mast(FrozenModel):
     station: str
     receiver: str
     lat: float
@@ -170,7 +170,7 @@ class Mast(Part):
         return ahead_s + drift_s_per_day * (time_s - middle_s) / DAY_S, sd_s
 
 
-class Unassessed(Part):
+class Unassessed(FrozenModel):
     """A mast that heard birds, but none of the flights that were learned from."""
 
     station: str
@@ -179,7 +179,7 @@ class Unassessed(Part):
     lon: float
 
 
-class Learned(Part):
+class Learned(FrozenModel):
     """All that was learned from a season's birds.
 
     A correction holds only while the station table says what it said then, so the user's own edits win.

@@ -17,11 +17,11 @@ SIDES_90 = np.array([-1.645, 1.645])
 """The ends of a normal's 90% interval, in standard deviations."""
 
 
-class Part(BaseModel):
+class FrozenModel(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
 
-class Check(Part):
+class Check(FrozenModel):
     """The halves test over a season. Each pass counts once."""
 
     passes: Annotated[int, Field(ge=1)]
@@ -44,7 +44,7 @@ class Check(Part):
         )
 
 
-class Uneven(Part):
+class Uneven(FrozenModel):
     """How far the season's antennas usually are from their listing, as the scales of Student-t errors."""
 
     gain_db: Annotated[float, Field(gt=0, le=100)]
@@ -53,7 +53,7 @@ class Uneven(Part):
     """The standard deviation of each scale's logarithm."""
 
 
-class SpeciesPrior(Part):
+class SpeciesPrior(FrozenModel):
     """How a species usually flew past these towers. Each standard deviation is the uncertainty of the usual value."""
 
     passes: int

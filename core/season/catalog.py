@@ -80,7 +80,7 @@ class Catalog:
         self.demos = demos or {}
         self.reviews = Reviews(workspace)
         self._checks: dict[tuple[str, int | None], Check] = {}
-        self.opening = next(iter(self.demos), "")
+        self.default_key = next(iter(self.demos), "")
         """The data set that a new tab shows."""
         migration.migrate(workspace)
 
@@ -180,10 +180,10 @@ class Catalog:
     def flight(self, key: str, settings: Settings, tag: str | None = None, time_s: float | None = None) -> Flight:
         """Return a bird's flight nearest to a time. Without those, return the one that most towers heard."""
         flights = self.flights(key, settings)
-        of_bird = [flight for flight in flights if flight.tag == tag]
-        if of_bird and time_s is not None:
-            return min(of_bird, key=lambda flight: _distance_in_time(flight, time_s))
-        return max(of_bird or flights, key=_interest)
+        bird_flights = [flight for flight in flights if flight.tag == tag]
+        if bird_flights and time_s is not None:
+            return min(bird_flights, key=lambda flight: _distance_in_time(flight, time_s))
+        return max(bird_flights or flights, key=_interest)
 
     def reviewed(self, key: str, general: Settings, flights: Sequence[Flight] | None = None) -> list[Task]:
         """Return a task for every whole flight as reviewed: trimmed, and with any saved settings for the general ones.

@@ -39,7 +39,7 @@ _DECIMALS = {
 }
 
 
-def of_bird(outcomes: Sequence[Outcome]) -> list[Event]:
+def join_flights(outcomes: Sequence[Outcome]) -> list[Event]:
     """Return the events of one bird's flights, which are given in order.
 
     Stays in one place are joined into one, with any trips between them that no other place heard.
@@ -115,7 +115,7 @@ def table(outcomes: Sequence[Outcome]) -> pd.DataFrame:
     for tag, bird_outcomes in by_bird(outcomes).items():
         bird = bird_outcomes[0].bird
         verdicts = {outcome.facts["flight"]: outcome.judgement["position_verdict"] for outcome in bird_outcomes}
-        for event in of_bird(bird_outcomes):
+        for event in join_flights(bird_outcomes):
             row = event._asdict() | bird | _time_columns(event)
             rows.append(row | {"tag": tag, "position_verdict": verdicts[event.flight]})
     traits = dict.fromkeys(name for outcome in outcomes for name in outcome.bird)

@@ -26,7 +26,7 @@ def put(file: Path, data: bytes) -> None:
         replace_file(file, data)
 
 
-def kept(file: Path, make: Callable[[], bytes]) -> bytes:
+def read_or_make(file: Path, make: Callable[[], bytes]) -> bytes:
     """Return the bytes cached in ``file``, or else call ``make`` and cache its result there.
 
     The file starts with a checksum of the rest. If the two do not agree, the bytes are made afresh.

@@ -141,7 +141,7 @@ class _Reader:
         widening_s = float(np.hypot(track_half_width_s, clock_half_width_s)) - track_half_width_s
         return min(earliest_s + shift_s - widening_s, time_s), max(latest_s + shift_s + widening_s, time_s)
 
-    def of_stay(self, stay: Stay) -> Iterator[Event]:
+    def stay_events(self, stay: Stay) -> Iterator[Event]:
         """Yield a stay's event, between its arrival and its departure if the record holds those."""
         start_s, end_s = np.clip([stay.start_s, stay.end_s], self.first_s, self.last_s)
         during = (start_s <= self.time_s) & (self.time_s <= end_s)
@@ -252,6 +252,6 @@ def from_track(track: Track) -> tuple[Event, ...]:
     if not track.used.any():
         return ()
     reader = _Reader(track)
-    events = [event for stay in track.stays for event in reader.of_stay(stay)]
+    events = [event for stay in track.stays for event in reader.stay_events(stay)]
     events.extend(reader.passes())
     return tuple(sorted(events, key=lambda event: event.start_s))

@@ -16,10 +16,10 @@ CHI2_90 = 4.6051702
 FILL_STEP_S = 60.0
 """The spacing of the points that fill a silence."""
 OF_THE_BIRD = "power", "speed", "height"
-"""The names of errors that flights share in part. A tower's, which they share wholly, are named by ``of_tower``."""
+"""The names of errors that flights share in part. ``tower_error_name`` names those that they share wholly."""
 
 
-def of_tower(what: str, station: str) -> str:
+def tower_error_name(what: str, station: str) -> str:
     return f"{what} at {station}"
 
 

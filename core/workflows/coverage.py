@@ -25,7 +25,7 @@ class TowerArray(NamedTuple):
 
 
 def array_of_dataset(dataset: Dataset, settings: Settings) -> TowerArray:
-    return TowerArray(Towers.heard(dataset, settings), dataset.remarks())
+    return TowerArray(Towers.from_dataset(dataset, settings), dataset.remarks())
 
 
 def array_of_files(
@@ -40,7 +40,7 @@ def array_of_files(
     if contents.tables_by_kind["detections"]:
         return array_of_dataset(opening.open_files(files, how, window, progress, contents), settings)
     time_s = window.end_s if window.start_s is None else window.start_s
-    towers = Towers.listed(contents.only_stations(), settings, time_s, files.read_calibration())
+    towers = Towers.from_stations(contents.only_stations(), settings, time_s, files.read_calibration())
     return TowerArray(towers, [*contents.log.notices, *assumptions(towers.stations)])
 
 

@@ -37,5 +37,5 @@ def _remove_copies(catalog: Catalog, key: str) -> None:
     disk_cache.clear()
     coast.clear_cache()
     catalog.forget(key)
-    Towers.heard.cache_clear()
+    Towers.from_dataset.cache_clear()
     anchor.sampled.cache_clear()

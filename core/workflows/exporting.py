@@ -151,10 +151,10 @@ def exposure_of(tasks: Sequence[Task], outcomes: Sequence[Outcome]) -> Exposure:
     flight = first.flight
     settings = usual_settings(tasks)
     if dataset := source_dataset(flight):
-        towers = Towers.heard(dataset, settings)
+        towers = Towers.from_dataset(dataset, settings)
         test_tags = dataset.test_tags
     else:
-        towers = Towers.listed(flight.network, settings, flight.time_s[0])
+        towers = Towers.from_stations(flight.network, settings, flight.time_s[0])
         test_tags = set()
     seasons = Seasons(settings.seed, learned_in(flight.calibration), test_tags)
     rows = exposure.table(outcomes, area, settings, seasons)

@@ -49,7 +49,7 @@ def point(flight):
         patch.setattr(MODEL, "gap_s", 15.0)
         task = problem.build(heard, steps, Observations.from_steps(heard, steps), doing, (None, (0j, 3000.0)))
     assert (task.problem.gap_speed_scale < len(task.problem.precision)).any()
-    v = Sample.draw(task, ROUGH, np.random.default_rng(0)).v[:, :LANES].copy()
+    v = Sample.draw(task, ROUGH, np.random.default_rng(0)).unknowns[:, :LANES].copy()
     return task._replace(problem=task.problem._replace(most_speed_scale=0.01)), v
 
 
@@ -88,7 +88,7 @@ def test_the_level_is_the_papers_in_a_main_lobe(flight):
     place = antenna["x"] + 1j * antenna["y"] + 5000 * (antenna["axis_x"] + 1j * antenna["axis_y"]) + 600
     v, away = np.zeros((len(task.problem.precision) + 1, 1), np.float32), place - task.middle
     v[task.problem.knot[:, None] + np.arange(3), 0] = away.real, away.imag, np.log(100)
-    v[task.problem.observations["at"][0, d.BLUR]] = -9
+    v[task.problem.observations["rows"][0, d.BLUR]] = -9
     level_db = Sample(task, v).levels(heard, np.arange(1))[0, 0]
     assert level_db == pytest.approx(10 * np.log10(snr_at(antenna, place.real, place.imag, 100)), abs=0.7)
 
@@ -100,7 +100,7 @@ def test_readings_are_student_t_or_false_and_silences_their_lower_tail(point):
     every = own.observations.copy()
     every["heard"] = 1
     level = evaluated(task._replace(problem=own._replace(observations=every)), v)[1].levels.T.astype(float)
-    noise = np.exp(v[own.observations["at"][0, d.NOISE], :, None]) * cells["noise_db"]
+    noise = np.exp(v[own.observations["rows"][0, d.NOISE], :, None]) * cells["noise_db"]
     error = np.where(cells["most"] == 0, np.minimum(level - cells["db"], 0), level - cells["db"])
     scale = np.sqrt(noise**2 + cells["variance"])
     density = stats.t.pdf(error, 4, scale=scale) + cells["false"]
@@ -137,7 +137,7 @@ def test_kicks_are_the_papers_across_and_to_the_root_of_the_height():
 def test_a_kick_is_the_same_in_metres_a_second_whatever_the_pace():
     settings, rng = Settings(), np.random.default_rng(0)
     leg = behaviour.legs(np.arange(3) * 60.0, np.full(3, TRAVEL), settings.motion, settings.cruising_speed_m_s, 900)[2]
-    kicks = behaviour.student(rng, 100)
+    kicks = behaviour.draw_student_t(rng, 100)
     before = np.full(100, 15 + 0j)
     usual, fast = (pace * behaviour.next_velocity(before, leg, kicks, rng, np.log(pace)) for pace in (1, 2))
     assert fast - fast.mean() == pytest.approx(usual - usual.mean())

@@ -23,7 +23,7 @@ from yagitrack.core.estimators.solver import FULL
 from yagitrack.core.fitting.learning import groups, passes
 from yagitrack.core.geo import coast
 from yagitrack.core.lanes import LANES
-from yagitrack.core.model.behaviour import LOCAL, SITTING, TRAVEL, changes
+from yagitrack.core.model.behaviour import LOCAL, SITTING, TRAVEL, transition_matrix
 from yagitrack.core.model.parameters import MODEL
 from yagitrack.core.observations.context import Bird
 from yagitrack.core.settings import METHODS
@@ -78,7 +78,7 @@ def test_no_bird_is_lost_in_a_step_and_a_flying_one_covers_its_speed():
     for doing in range(3):  # from low down near the tower, as the sampler's candidates have it
         state = np.flatnonzero((doing == mesh.BEHAVIOUR) & (mesh.VIEW > 0))[40]
         assert np.bincount(mesh.BEHAVIOUR, step[:, [state]].toarray()[:, 0]) == pytest.approx(
-            changes()[:, doing], abs=0.003
+            transition_matrix()[:, doing], abs=0.003
         )
     north = mesh.fly(16, 1 / 4, 1 / 8)
     inner = (np.abs(mesh.AIR.places) > 3000) & (np.abs(mesh.AIR.places) < 20_000)
@@ -152,7 +152,7 @@ def test_a_bird_that_is_heard_only_in_hops_at_both_ends_has_stayed(ends, stays):
 
 def test_few_birds_that_leave_the_mesh_come_back():
     """As few as break off and set out again, before they first land."""
-    chance = changes()
+    chance = transition_matrix()
     again = chance[LOCAL, TRAVEL] * np.sum(chance[LOCAL, LOCAL] ** np.arange(200)) * chance[TRAVEL, LOCAL]
     assert matrix(mesh.step(Settings(), np.ones(mesh.PLACES)).move)[1:, [0]].sum() == pytest.approx(again, rel=1e-3)
 
@@ -212,7 +212,7 @@ def test_a_working_towers_silence_counts_for_more():
         problem.travelling(Heard.from_flight(replace(flight, context=replace(flight.context, hours=hours)), Settings()))
         for hours in ({}, {"BISE": flight.time_s[:1] // 3600})
     )
-    v, costs = Sample.draw(unknown, FULL, np.random.default_rng(0)).v[:, : FULL.particles], []
+    v, costs = Sample.draw(unknown, FULL, np.random.default_rng(0)).unknowns[:, : FULL.particles], []
     for task in (unknown, working):
         (island := Island(task, FULL, np.random.default_rng(0), v)).evaluate()
         costs.append(-np.median(resampling.log_likelihood(island.windows, island.costs, 1.0).sum(axis=0)))
@@ -284,7 +284,7 @@ def test_a_bird_that_circles_by_one_tower_and_later_by_another_is_kept_by_each()
 def test_a_bird_starts_by_the_loudest_tower_and_not_the_first_to_hear_it():
     heard = Heard.from_flight(flight := circling_by_two_towers(), Settings())
     assert len(set(flight.antennas["tower"][flight.antenna[heard.step == 0]])) == 2
-    assert heard.line(heard.time_s[0]) == heard.sites[np.argmax(heard.sites.real)]
+    assert heard.rough_place(heard.time_s[0]) == heard.sites[np.argmax(heard.sites.real)]
 
 
 def test_a_circling_bird_teaches_nothing_of_the_clocks():

@@ -279,7 +279,7 @@ def test_with_too_few_flights_a_fault_is_named_and_the_verdict_falls(fault, name
 
 def test_the_array_gradient_against_finite_differences():
     network = groups.Network.from_dataset(dataset := seasons.season(count=1), ())
-    (one,) = passes.split_flight(dataset.flights()[0], network.mast, network.ever_heard)
+    (one,) = passes.split_flight(dataset.flights()[0], network.mast_of_row, network.ever_heard)
     fit = bundle.Bundle([one], layout.Layout.from_passes([one], dataset.stations), map_on_cores)
     for _ in range(30):  # the array's gradient is that at the best route, and each call stops a little short of it
         fit.adjust(0)

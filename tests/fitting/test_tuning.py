@@ -131,7 +131,7 @@ def test_a_fit_can_be_cancelled_and_needs_data(flight):
 @pytest.mark.slow
 def test_the_surface_peaks_near_the_fit_and_a_tight_v_max_moves_the_track(flight):
     scores = sensitivity.surface(flight, Settings())
-    best_sigma = sensitivity.across("sigma", sensitivity.GRID)[scores.max(axis=1).argmax()]
+    best_sigma = sensitivity.spaced_values("sigma", sensitivity.GRID)[scores.max(axis=1).argmax()]
     assert 0.4 < best_sigma / tune([flight], Settings()).settings.sigma < 2.5
     moved = sensitivity.sweep(flight, Settings(), "v_max")
     assert moved[1].distance_m > 10_000 and moved[30].distance_m == 0

@@ -35,14 +35,16 @@ def heard(towers, altitude_m=100):
 @pytest.mark.parametrize("polygon", [SQUARE, shapely.box(0, 0, 20_000, 1000), SQUARE - SQUARE.buffer(-2000)])
 def test_the_lines_obey_cauchys_formulas(polygon):
     """The mean width is the hull's perimeter over π, and the mean chord is the area over that."""
-    lines = coverage.Crossings.over_block(scenarios.area_of(polygon, 0, 1).shape, Towers.listed(tower(), Settings()))
+    lines = coverage.Crossings.over_block(
+        scenarios.area_of(polygon, 0, 1).shape, Towers.from_stations(tower(), Settings())
+    )
     chords_m = lines.seconds.sum(axis=1) * Settings().cruising_speed_m_s
     assert lines.weight.sum() == pytest.approx(polygon.convex_hull.length / np.pi, rel=0.01)
     assert lines.weight @ chords_m == pytest.approx(polygon.area, rel=0.03)
 
 
 def test_the_levels_slopes():
-    hearing, place = Towers.listed(tower(), Settings()).around(scenarios.PLANE, 0), np.array([3000 + 2000j])
+    hearing, place = Towers.from_stations(tower(), Settings()).around(scenarios.PLANE, 0), np.array([3000 + 2000j])
     at = hearing.links(place, 80)
     for moved, z, slope in (
         (place * (1 + 1e-5), 80, at.by_range * abs(place)),
@@ -67,11 +69,14 @@ def test_against_simulated_crossings(receiver, altitude_m):
             )
             found.append(hits["time_s"].isin(time_s[inside]).sum() >= 4)
     assert 0.2 < np.mean(found) < 0.8
-    assert heard(Towers.listed(stations, Settings()), altitude_m) == pytest.approx(np.mean(found), abs=0.1)
+    assert heard(Towers.from_stations(stations, Settings()), altitude_m) == pytest.approx(np.mean(found), abs=0.1)
 
 
 def test_a_trial_tower_helps_and_exports_as_a_station_table(tmp_path):
-    towers, (lat, lon) = Towers.listed(tower(), Settings()), map(float, scenarios.PLANE.to_lat_lon(12_000, -12_000))
+    towers, (lat, lon) = (
+        Towers.from_stations(tower(), Settings()),
+        map(float, scenarios.PLANE.to_lat_lon(12_000, -12_000)),
+    )
     planned = trials.stations([Trial(station="=New", lat=lat, lon=lon, bearing_deg=300, antennas=3)])
     before, after = (
         coverage.table_for_shape(SHAPE, own, [30]).iloc[0] for own in (towers, towers.with_trials(planned))
@@ -88,11 +93,11 @@ def test_a_trial_tower_helps_and_exports_as_a_station_table(tmp_path):
 @pytest.mark.slow
 def test_detections_bring_thresholds_and_the_times_when_towers_worked():
     dataset = seasons.season(count=10)
-    stations, hits, usual = dataset.stations, dataset.detections, heard(Towers.heard(dataset, Settings()), 25)
+    stations, hits, usual = dataset.stations, dataset.detections, heard(Towers.from_dataset(dataset, Settings()), 25)
     nearest = (stations["station"] == "T4").to_numpy()
     taken_down = stations.assign(end=np.where(nearest, scenarios.START_S + 3 * seasons.DAY_S, np.inf))
     for changed in {"stations": taken_down}, {"detections": hits[hits["signal"] > 130]}:
-        assert heard(Towers.heard(replace(dataset, **changed), Settings()), 25) < usual - 0.15
+        assert heard(Towers.from_dataset(replace(dataset, **changed), Settings()), 25) < usual - 0.15
 
 
 def test_the_command_from_a_station_table_alone(tmp_path, capsys):

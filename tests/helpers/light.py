@@ -12,7 +12,7 @@ from yagitrack.core.fitting.learning.timing import clocks
 EFFORT = FULL._replace(islands=4, lone_islands=4, lot=2, kept_share=0.5, most_stages=25, leapfrog_steps=8, draws=64)
 ONE_ISLAND = EFFORT._replace(islands=1, lone_islands=1, lot=1, particles=32, last_moves=2)
 """As quick. One of a few small islands now and then sticks on a poor route, which would show as a rival."""
-CLOCKS = clocks.EFFORT
+CLOCKS = clocks.VISIT_UPDATES
 COMMAND = sys.executable, "-P", __file__
 
 
@@ -21,7 +21,7 @@ def lighten(setattr=setattr, effort=ONE_ISLAND):
     setattr(SOLVER, "full", effort)
     setattr(SOLVER, "summary", SUMMARY if in_full else SUMMARY._replace(islands=1))
     setattr(SOLVER, "one_route", ONE_ROUTE if in_full else ONE_ISLAND)
-    setattr(clocks, "EFFORT", CLOCKS if in_full else 0)
+    setattr(clocks, "VISIT_UPDATES", CLOCKS if in_full else 0)
 
 
 def restore(setattr):

@@ -29,7 +29,7 @@ def ranks(flight):
     and whether the stated ellipse and band hold the truth. The bird is known to be travelling."""
     heard = Heard.from_flight(flight, Settings())
     histories = Histories.travelling(heard, SOLVER.full.draws)
-    histories.first[:] = 1e-99, 1e-99, 1
+    histories.first_chances[:] = 1e-99, 1e-99, 1
     whole = Span(slice(0, len(heard.time_s)), (None, None))
     sampled = anchor.from_ground(heard, histories, [whole], SOLVER.full, unwatched)
     histories = anchor.followed(sampled, heard.settings.sliders)

@@ -125,7 +125,7 @@ def test_a_stay_spans_flights_and_local_trips_but_not_a_journey_or_a_long_absenc
 def test_a_tag_stays_still_until_a_later_stay_shows_life(until_h, still_h, since_h):
     stays = event("stay", "A", 0, 100), event("stay", "A", 101, until_h)
     stays = [stay._replace(still_s=NIGHT + 3600 * hour) for stay, hour in zip(stays, (24, still_h), strict=True)]
-    (joined,) = events.of_bird([outcome(happened=stays)])
+    (joined,) = events.join_flights([outcome(happened=stays)])
     assert joined.still_s == NIGHT + 3600 * since_h
 
 

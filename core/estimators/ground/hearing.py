@@ -109,6 +109,8 @@ def _silence_costs(heard: Heard, rows: Array, level_db: Array, variance: Array) 
     # A fault would explain any length of silence, which steps cannot share. So its chance thins each one instead.
     working = 1 - heard.flight.tower_dead[rows]
     weight = SOLVER.step_weight * heard.settings.silence * working**4 * ~antennas["blind"] * ~antennas["dead"]
-    faintest_db, logs, weight = np.array([heard.faintest_db[rows], heard.logs[rows], weight], np.float32)[:, :, None]
+    faintest_db, logs, weight = np.array([heard.faintest_db[rows], heard.logging_chance[rows], weight], np.float32)[
+        :, :, None
+    ]
     p_silent, _ = observation.silence((level_db - faintest_db) / np.sqrt(variance), logs)
     return -weight * np.log(p_silent)

@@ -63,8 +63,8 @@ def _draw_visit(heard: Heard, draws: int, visit: Visit) -> _VisitDraws:
     transition = mesh.step(settings, ashore)
     silence_cost = likelihood.all_silent.ravel()[mesh.VIEW]
 
-    ending = np.where(mesh.BEHAVIOUR == TRAVEL, visit.leaves, 1)
-    if visit.leaves > 1:
+    ending = np.where(mesh.BEHAVIOUR == TRAVEL, visit.departure_odds_factor, 1)
+    if visit.departure_odds_factor > 1:
         for _ in range(FADED_STEPS):
             ending = transition.move.backwards(transition.mix.backwards(ending * np.exp(-silence_cost)))
 
@@ -120,7 +120,7 @@ def _first_step(heard: Heard, visit: Visit, place_prior: Array) -> Array:
 
     def in_the_air(flying: int) -> Array:
         by_height, _ = mesh.heights(flying, heard.settings)
-        centre, scale_m = heard.start(visit.site, flying)
+        centre, scale_m = heard.start_prior(visit.site, flying)
         return np.outer(by_height, positions.near(mesh.AIR, centre - visit.site, scale_m))
 
     beyond = np.array([visit.steps.start > 0])
@@ -147,9 +147,9 @@ def _enter(drawn: _VisitDraws, heard: Heard, histories: Histories) -> None:
     histories.height_m[taken] = mesh.HEIGHT_M[views[better]]
     histories.site[taken] = visit.site
     if steps[0] == 0 and better[0]:
-        histories.first[:] = drawn.first_chances
-    if histories.leaves[steps[-1]] == 1:
-        histories.leaves[steps[-1]] = visit.leaves
+        histories.first_chances[:] = drawn.first_chances
+    if histories.departure_odds_factor[steps[-1]] == 1:
+        histories.departure_odds_factor[steps[-1]] = visit.departure_odds_factor
 
     detections = np.flatnonzero(np.isin(heard.step, taken))
     antenna = np.searchsorted(drawn.antennas, heard.flight.antenna[detections])[:, None]

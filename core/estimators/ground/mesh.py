@@ -14,8 +14,8 @@ from scipy.linalg import block_diag
 
 from ...model import behaviour
 from ...model.behaviour import LOCAL, SITTING, STEP_S, TRAVEL
-from ...model.movement import climb
-from ...model.observation import above
+from ...model.movement import inverse_climb_scale
+from ...model.observation import student_cdf_and_pdf
 from ...model.parameters import MODEL
 from ...settings import Settings
 from ...support.arrays import Array
@@ -114,13 +114,13 @@ def heights(state: int, settings: Settings) -> tuple[Array, Array]:
     def onto_rungs(leg: np.void) -> Array:
         """Return the chance of each rung, by row, after a leg from each of the fine heights."""
         expected = behaviour.next_log_z(fine_log_z, leg, 0)
-        per_scale, _ = climb(fine_log_z, leg)
-        p_under_edge, _ = above((edges[:, None] - expected) * per_scale)
+        per_scale, _ = inverse_climb_scale(fine_log_z, leg)
+        p_under_edge, _ = student_cdf_and_pdf((edges[:, None] - expected) * per_scale)
         return np.diff(p_under_edge, axis=0, prepend=0, append=1)
 
     # Within a rung, the fine heights are weighted by their prior density.
     on_rung = np.searchsorted(edges, fine_log_z)[:, None] == np.arange(len(log_ladder))
-    _, density = above((fine_log_z - first_leg["log_z"]) * first_leg["per_z"])
+    _, density = student_cdf_and_pdf((fine_log_z - first_leg["log_z"]) * first_leg["per_z"])
     transition = onto_rungs(later_leg) @ shares(on_rung * density[:, None])
     initial_chances = onto_rungs(first_leg)[:, 0]  # the first leg does not depend on the height before it
     if state == SITTING:  # the last cover comes and goes about as often as the bird moves
@@ -167,7 +167,7 @@ def fly(speed_m_s: float, turn: float, fan: float) -> sparse.sparray:
 @lru_cache(maxsize=16)
 def _moves(speed_m_s: float) -> Sparse:
     """Return the first half of a step: flying on, walking, taking off and landing."""
-    changes = behaviour.changes()
+    changes = behaviour.transition_matrix()
     p_sits = changes[SITTING, SITTING]
     p_lands = changes[SITTING, LOCAL]
     p_hops = changes[LOCAL, SITTING]

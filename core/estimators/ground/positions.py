@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...geo import coast
-from ...model.observation import FREEDOM, above, student_cost
+from ...model.observation import FREEDOM, student_cdf_and_pdf, student_cost
 from ...model.parameters import MODEL
 from ...model.receiver import DB
 from ...observations.flight import Flight
@@ -126,7 +126,7 @@ def _scale_weights(place: Array, heard: Array, place_prior: Array, level_sd_db: 
     """Return, by ``LOG_SCALES`` and history, the factor's density times the geometric mean prior of where it leads."""
     # The level goes as the square of the height over the fourth power of the range.
     log_range_sd = np.hypot(level_sd_db / DB, 2 * MODEL.height_log_sd) / 4
-    _, density = above(LOG_SCALES[:, None] / log_range_sd)
+    _, density = student_cdf_and_pdf(LOG_SCALES[:, None] / log_range_sd)
     cells = GROUND.cell(place * np.exp(LOG_SCALES)[:, None, None])
     log_prior = np.log(np.where(cells >= 0, place_prior[cells], 0) + 1e-12) * heard
     mean_log_prior = log_prior.sum(axis=1) / np.maximum(heard.sum(axis=0), 1)

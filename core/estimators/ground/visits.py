@@ -29,7 +29,7 @@ class Visit(NamedTuple):
     """The steps in which the site heard it."""
     stays: float
     """The chance that it was staying there at the first step, from where else the season has it."""
-    leaves: float
+    departure_odds_factor: float
     """A factor on the odds that it travels at the end of a long visit, by whether the site ever hears it again."""
 
 
@@ -91,16 +91,16 @@ def _visit(heard: Heard, site: complex, rows: Array, elsewhere: Array, step: Arr
     if barred[heard_steps - start].all():
         return None
 
-    leaves: float = 1
+    departure_odds_factor: float = 1
     if closes and duration_s > LONG_VISIT_S:
-        leaves = 1 - MODEL.resident_stays if returns else 1 / MODEL.vanishes
+        departure_odds_factor = 1 - MODEL.resident_stays if returns else 1 / MODEL.vanishes
     return Visit(
         site=complex(site),
         steps=slice(int(start), int(end) + 1),
         barred=barred,
         heard=heard_steps,
         stays=stays,
-        leaves=leaves,
+        departure_odds_factor=departure_odds_factor,
     )
 
 

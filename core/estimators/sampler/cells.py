@@ -100,7 +100,7 @@ def _silences(heard: Heard, steps: slice, logged: Array) -> tuple[Array, Array]:
     cells = np.zeros(len(keys), CELL)
     cells["antenna"] = cell_antenna
     cells["db"] = heard.faintest_db[cell_antenna]
-    cells["logs"] = heard.logs[cell_antenna]
+    cells["logs"] = heard.logging_chance[cell_antenna]
     cells["noise_db"] = heard.noise_db[cell_antenna]
     cells["variance"] = MODEL.misfit_db**2
     cells["weight"] = count * heard.settings.silence
@@ -116,7 +116,7 @@ def _listening(heard: Heard, steps: slice) -> Array:
     antennas = heard.flight.antennas
     stations = heard.flight.stations
     time_s = heard.time_s[steps]
-    in_reach = np.abs(heard.line(time_s)[:, None] - heard.sites) < SOLVER.reach_m
+    in_reach = np.abs(heard.rough_place(time_s)[:, None] - heard.sites) < SOLVER.reach_m
     informative = ~antennas["dead"] & ~antennas["blind"] & (heard.settings.silence > 0)
     deployed = (stations["start"].to_numpy() <= time_s[:, None]) & (time_s[:, None] <= stations["end"].to_numpy())
     return in_reach & informative & deployed

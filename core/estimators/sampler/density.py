@@ -15,7 +15,7 @@ import numpy as np
 
 from ...compiled import formula, kernel
 from ...lanes import LANES, get, put, total, zeros
-from ...model.movement import climb, log_kick_size, onward, onward_log_z, too_fast, whitened
+from ...model.movement import inverse_climb_scale, log_kick_size, onward, onward_log_z, too_fast, whitened
 from ...model.observation import beam, or_false, path, reading, silence, slopes, student_cost
 from ...support.arrays import Array
 from . import skyline
@@ -24,7 +24,7 @@ X, Y, LOG_Z = range(3)
 """A knot's values, side by side in ``v``."""
 KNOT_SIZE = 3
 
-# The columns of an observation's "at". The values of the knots before and after it come first, and then these.
+# The columns of an observation's "rows". The values of the knots before and after it come first, and then these.
 FADE = 6
 """The tower's fading in dB, at the node before the observation."""
 NEXT_FADE = 7
@@ -55,7 +55,7 @@ SPEED_SCALE_STIFFNESS = 5.0
 """The stiffness of the soft limits on the log speed scale. Hard ones would stop Hamiltonian moves dead."""
 
 OBSERVATION = np.dtype([
-    ("at", "i4", OBSERVATION_UNKNOWNS),  # the row in v of each unknown that it depends on, or the spare row
+    ("rows", "i4", OBSERVATION_UNKNOWNS),  # the row in v of each unknown that it depends on, or the spare row
     ("share", "f4"),  # of the way to the next knot
     ("fade_share", "f4"),  # of the way to the next node of the fading
     ("mast", "i4"),
@@ -92,7 +92,7 @@ MAST = np.dtype([
 AERIAL = np.dtype([("azimuth", "f4"), ("gain_db", "f4"), ("gain_row", "i4"), ("turn_row", "i4")])
 """One antenna, with the rows in ``v`` of the errors in its gain and in its tower's bearing."""
 PLACE_PRIOR = np.dtype([
-    ("at", "i4"),  # the knot's row in v
+    ("knot_row", "i4"),  # in v
     ("term", "i4"),  # the likelihood term of its window
     ("x", "f4"),
     ("y", "f4"),
@@ -133,7 +133,7 @@ class Problem(NamedTuple):
     """A row of ``link.series`` for each antenna."""
     precision: Array
     """One over the squared scale of each unknown's own prior about 0, or 0 if it has none."""
-    heavy: Array
+    heavy_tailed: Array
     """Whether that prior is Student-t, and not normal."""
     clocks: Clocks
     speed_scale: int
@@ -266,7 +266,7 @@ def _aim_antennas(problem: Problem, v: Array, work: Work) -> None:
 
 @formula
 def _flight_errors(problem: Problem, v: Array) -> _FlightErrors:
-    rows = problem.observations[0]["at"]
+    rows = problem.observations[0]["rows"]
     return _FlightErrors(
         speed_scale=np.exp(get(v, rows[SPEED_SCALE])),
         slope=np.exp(get(v, rows[SLOPE])),
@@ -368,7 +368,7 @@ def _score_observation(
     """
     observation = problem.observations[np.uint64(number)]
     mast = problem.masts[observation["mast"]]
-    rows = observation["at"]
+    rows = observation["rows"]
     share = observation["share"]
 
     x = errors.speed_scale * (_interpolate(v, rows[X], rows[KNOT_SIZE + X], share) + shift_east)
@@ -421,7 +421,7 @@ def signals(problem: Problem, chosen: Array, v: Array, exponent: float, work: Wo
     late_s = zeros()
     for number in chosen:
         observation = problem.observations[np.uint64(number)]
-        rows = observation["at"]
+        rows = observation["rows"]
         mast = problem.masts[observation["mast"]]
         if observation["mast"] != last_mast:
             last_mast = observation["mast"]
@@ -465,7 +465,7 @@ def heights(problem: Problem, v: Array, work: Work) -> None:
         leg = problem.legs[knot]
         before = problem.knot[max(knot - 1, 0)] + LOG_Z
         after = problem.knot[knot] + LOG_Z
-        per_scale, log_per_scale_by_before = climb(get(v, before), leg)
+        per_scale, log_per_scale_by_before = inverse_climb_scale(get(v, before), leg)
         error = (get(v, after) - onward_log_z(get(v, before), leg)) * per_scale
         kick_cost, robust_weight = student_cost(error * error, 1)
         cost += kick_cost - np.log(per_scale)
@@ -539,8 +539,8 @@ def places(problem: Problem, v: Array, exponent: float, work: Work) -> None:
     speed_scale = np.exp(log_speed_scale)
     for number in range(len(problem.place_priors)):
         place = problem.place_priors[number]
-        x = speed_scale * get(v, place["at"] + X)
-        y = speed_scale * get(v, place["at"] + Y)
+        x = speed_scale * get(v, place["knot_row"] + X)
+        y = speed_scale * get(v, place["knot_row"] + Y)
         dx = x - place["x"]
         dy = y - place["y"]
         precision = place["scale_m"] ** -2
@@ -550,8 +550,8 @@ def places(problem: Problem, v: Array, exponent: float, work: Work) -> None:
 
         weight = place["prior"] + exponent * place["signal"]
         stiffness = robust_weight * (weight * precision)
-        _set_slope(work, 0, place["at"] + X, stiffness * dx * speed_scale)
-        _set_slope(work, 1, place["at"] + Y, stiffness * dy * speed_scale)
+        _set_slope(work, 0, place["knot_row"] + X, stiffness * dx * speed_scale)
+        _set_slope(work, 1, place["knot_row"] + Y, stiffness * dy * speed_scale)
         _set_slope(work, 2, problem.speed_scale, stiffness * (dx * x + dy * y))
         _add_factor(problem, work, work.factor_rows, slots=3, curvature_weight=1 / max(weight, 1e-9))
 
@@ -572,7 +572,7 @@ def shared_errors(problem: Problem, v: Array, work: Work) -> None:
             value = get(v, row)
             error_cost = 0.5 * precision * value * value
             robust_weight = 1 + 0 * value  # 1 in every lane
-            if problem.heavy[row]:
+            if problem.heavy_tailed[row]:
                 error_cost, robust_weight = student_cost(2 * error_cost, 1)
             cost += error_cost
             add_to(work.gradient, row, robust_weight * precision * value)

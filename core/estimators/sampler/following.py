@@ -41,7 +41,7 @@ def follow(
     """Return particles and their log weights for the sliders at ``end``, from a sample drawn with ``start``."""
     stages = _stages(sample.task, start, end)
     count = len(sample.step_sizes)
-    islands = zip(np.hsplit(sample.v, count), sample.step_sizes, rng.spawn(count), strict=True)
+    islands = zip(np.hsplit(sample.unknowns, count), sample.step_sizes, rng.spawn(count), strict=True)
 
     def follow_island(job: tuple[Array, float, np.random.Generator]) -> tuple[Array, Array]:
         particles, step_size, island_rng = job
@@ -50,7 +50,7 @@ def follow(
         island.step_size = step_size
         with np.errstate(all="ignore"):
             log_weights = np.sum([_advance(island, stage) for stage in stages], axis=0)
-        return island.v, log_weights
+        return island.unknowns, log_weights
 
     particles, log_weights = zip(*map_on_cores(follow_island, islands), strict=True)
     return np.hstack(particles), np.concatenate(log_weights)
@@ -86,10 +86,10 @@ def _advance(island: Island, stage: Stage) -> Array:
 def _movement_cost(island: Island, stage_problem: density.Problem) -> Array:
     """Return the part of each particle's cost that z0 and v_max act on."""
     work = island.work
-    cost = np.empty(island.v.shape[1])
+    cost = np.empty(island.unknowns.shape[1])
     for first in range(0, len(cost), LANES):
         work.costs[:] = 0
-        v = island.v[:, first : first + LANES].copy()
+        v = island.unknowns[:, first : first + LANES].copy()
         density.heights(stage_problem, v, work)
         density.speed_limit(stage_problem, v, 1.0, work)
         cost[first : first + LANES] = work.costs.sum(axis=0)
@@ -104,8 +104,8 @@ def _change_speed(island: Island, log_ratio: float) -> Array:
     """
     row = island.problem.speed_scale
     precision = island.problem.precision[row]
-    old_cost, _ = student_cost(island.v[row] ** 2 * precision, 1)
-    island.v[row] -= log_ratio
-    island.v[density.place_rows(island.problem)] *= np.float32(np.exp(log_ratio))
-    new_cost, _ = student_cost(island.v[row] ** 2 * precision, 1)
+    old_cost, _ = student_cost(island.unknowns[row] ** 2 * precision, 1)
+    island.unknowns[row] -= log_ratio
+    island.unknowns[density.place_rows(island.problem)] *= np.float32(np.exp(log_ratio))
+    new_cost, _ = student_cost(island.unknowns[row] ** 2 * precision, 1)
     return old_cost - new_cost

@@ -39,7 +39,7 @@ def draws(problem: Problem, count: int, rng: np.random.Generator) -> tuple[Array
 def _draw_errors(problem: Problem, count: int, rng: np.random.Generator) -> Array:
     """Return particles with the clocks and every unknown that has a prior of its own, and with 0 for the rest."""
     shape = (len(problem.precision), count)
-    kicks = np.where(problem.heavy[:, None], rng.standard_t(FREEDOM, shape), rng.standard_normal(shape))
+    kicks = np.where(problem.heavy_tailed[:, None], rng.standard_t(FREEDOM, shape), rng.standard_normal(shape))
     per_scale = np.sqrt(np.where(problem.precision > 0, problem.precision, np.inf))
     v = np.zeros((len(kicks) + 1, count), np.float32)
     v[:-1] = kicks / per_scale[:, None]
@@ -64,9 +64,9 @@ def _filter_routes(problem: Problem, count: int, rng: np.random.Generator) -> tu
     Returns the particles at each knot, the last ones' log speed scales, and the logarithm of the guides' mean weight.
     """
     start = problem.place_priors[0]
-    guides = {guide["at"]: guide for guide in problem.place_priors[1:] if guide["prior"]}
+    guides = {guide["knot_row"]: guide for guide in problem.place_priors[1:] if guide["prior"]}
     gap_rows = problem.gap_speed_scale
-    kicks = behaviour.student(rng, len(problem.knot), count)
+    kicks = behaviour.draw_student_t(rng, len(problem.knot), count)
     log_speed_scale = _draw_log_speed_scales(problem, problem.speed_scale, count, rng)
     log_gap_speed_scale = np.zeros(count)
     place = (start["x"] + 1j * start["y"] + start["scale_m"] * kicks[0]) * np.exp(-log_speed_scale)

@@ -32,7 +32,7 @@ class Task(NamedTuple):
     """A problem for the density, with what is needed to resample its particles and to read tracks from them."""
 
     problem: density.Problem
-    seen: Observations
+    observed: Observations
     time_s: Array
     """The time of each knot."""
     middle: complex
@@ -68,7 +68,7 @@ class _Windows(NamedTuple):
 def build(
     heard: Heard,
     steps: slice,
-    seen: Observations,
+    observed: Observations,
     states: Array,
     ends: tuple[AdjoiningStay, AdjoiningStay] = (None, None),
 ) -> Task:
@@ -80,28 +80,28 @@ def build(
     knot_states = states[knots]
     sitting_s = time_s[knot_states == SITTING]
     # The speed scale stretches the track about the middle, so that had better be where the bird's place is best known.
-    best_known_s = sitting_s[:1] if len(sitting_s) else seen.time_s
-    middle = np.unique(heard.line(best_known_s)).mean()
+    best_known_s = sitting_s[:1] if len(sitting_s) else observed.time_s
+    middle = np.unique(heard.rough_place(best_known_s)).mean()
     ground_m = float(heard.ground_m(middle[None])[0])
     legs = _legs(time_s, knot_states, settings, ground_m)
-    ceiling_m = behaviour.climbing_ceiling_m(seen.time_s, sitting_s, ground_m)
-    observations = _observations_between_knots(seen, time_s, legs, ceiling_m)
+    ceiling_m = behaviour.climbing_ceiling_m(observed.time_s, sitting_s, ground_m)
+    observations = _observations_between_knots(observed, time_s, legs, ceiling_m)
 
     # Number the unknowns, and then give each its row in a particle.
     unknowns = Unknowns(len(knots))
-    gain_numbers, turn_numbers, clock_numbers = _add_tower_errors(heard, seen, observations, unknowns)
-    _add_fading(flight, seen, observations, unknowns)
-    _add_flight_errors(heard, seen, observations, unknowns)
+    gain_numbers, turn_numbers, clock_numbers = _add_tower_errors(heard, observed, observations, unknowns)
+    _add_fading(flight, observed, observations, unknowns)
+    _add_flight_errors(heard, observed, observations, unknowns)
     travels_on = (knot_states == TRAVEL) & (legs["fresh"] == 0)
     gap_numbers = _add_gap_speed_scales(heard, time_s, travels_on, unknowns)
-    rows, sparsity = unknowns.arrange(observations["at"], gap_numbers, clock_numbers)
-    observations["at"] = rows[observations["at"]]
+    rows, sparsity = unknowns.arrange(observations["rows"], gap_numbers, clock_numbers)
+    observations["rows"] = rows[observations["rows"]]
     knot_rows = unknowns.knot_rows(rows)
     gap_rows = rows[gap_numbers]
     number_by_row = np.argsort(rows)[:-1]
 
-    windows = _windows(heard, time_s, seen.time_s)
-    cells, term_window, dead_chance = _likelihood_terms(flight, seen, windows)
+    windows = _windows(heard, time_s, observed.time_s)
+    cells, term_window, dead_chance = _likelihood_terms(flight, observed, windows)
     place_priors = _place_priors(heard, time_s, knot_states, ends)
     problem = density.Problem(
         sparsity=sparsity,
@@ -112,20 +112,20 @@ def build(
         place_priors=_place_prior_records(place_priors, middle, knot_rows, windows),
         observations=observations,
         cells=cells,
-        masts=towers.masts(flight, seen, middle, time_s, knot_rows),
+        masts=towers.masts(flight, observed, middle, time_s, knot_rows),
         aerials=towers.aerials(flight, settings.gain_db, rows[gain_numbers], rows[turn_numbers]),
         beams=link.beams(flight.antennas).astype(np.float32),
         precision=(unknowns.sd[number_by_row] ** -2).astype(np.float32),
-        heavy=unknowns.heavy[number_by_row].astype(bool),
+        heavy_tailed=unknowns.heavy_tailed[number_by_row].astype(bool),
         clocks=towers.clocks(flight, np.flatnonzero(clock_numbers != SPARE), rows[clock_numbers]),
-        speed_scale=int(observations["at"][0, density.SPEED_SCALE]),
+        speed_scale=int(observations["rows"][0, density.SPEED_SCALE]),
         most_speed_scale=np.log(MODEL.most_speed_scale),
         v_max=float(settings.v_max),
         pivot_db=PIVOT_DB,
     )
     return Task(
         problem=problem,
-        seen=seen,
+        observed=observed,
         time_s=time_s,
         middle=middle,
         dead_chance=dead_chance,
@@ -172,11 +172,11 @@ def _legs(time_s: Array, states: Array, settings: Settings, ground_m: float) -> 
     return behaviour.legs(time_s, states, settings.motion, settings.cruising_speed_m_s, settings.z0, ground_m)
 
 
-def _observations_between_knots(seen: Observations, time_s: Array, legs: Array, ceiling_m: Array) -> Array:
+def _observations_between_knots(observed: Observations, time_s: Array, legs: Array, ceiling_m: Array) -> Array:
     """Return a copy of the observations, each with the two knots about it and the limits on the bird's height."""
-    observations = seen.observations.copy()
-    knot, observations["share"] = knot_before(time_s, seen.time_s)
-    observations["at"][:, : 2 * KNOT_SIZE] = KNOT_SIZE * knot[:, None] + np.arange(2 * KNOT_SIZE)
+    observations = observed.observations.copy()
+    knot, observations["share"] = knot_before(time_s, observed.time_s)
+    observations["rows"][:, : 2 * KNOT_SIZE] = KNOT_SIZE * knot[:, None] + np.arange(2 * KNOT_SIZE)
     for name in ("log_low", "log_top"):
         observations[name] = np.maximum(legs[name][knot], legs[name][knot + 1])
     observations["log_top"] = np.clip(np.log(ceiling_m), observations["log_low"], observations["log_top"])
@@ -190,7 +190,7 @@ def _first_antennas(flight: Flight) -> Array:
 
 
 def _add_tower_errors(
-    heard: Heard, seen: Observations, observations: Array, unknowns: Unknowns
+    heard: Heard, observed: Observations, observations: Array, unknowns: Unknowns
 ) -> tuple[Array, Array, Array]:
     """Add the gains, turns and clocks of the towers that heard the bird, and note them in the observations.
 
@@ -199,46 +199,46 @@ def _add_tower_errors(
     antennas = heard.flight.antennas
     antenna_tower = antennas["tower"]
     tower_count = len(_first_antennas(heard.flight))
-    tower = antenna_tower[seen.antenna]
+    tower = antenna_tower[observed.antenna]
     is_reading = observations["heard"] > 0
     tower_hears = np.bincount(tower, is_reading, tower_count) > 0
     _, clock_covariance = heard.flight.clock_errors
     clock_is_unsure = np.diag(clock_covariance) > 0
     turn_sd = _mean_by(antenna_tower, antennas["turn_sd"], tower_count)
 
-    gain = unknowns.add(np.where(tower_hears[antenna_tower], antennas["gain_sd"], 0), heavy=True)
-    turn = unknowns.add(np.where(tower_hears, turn_sd, 0), heavy=True)
+    gain = unknowns.add(np.where(tower_hears[antenna_tower], antennas["gain_sd"], 0), heavy_tailed=True)
+    turn = unknowns.add(np.where(tower_hears, turn_sd, 0), heavy_tailed=True)
     clock = unknowns.add(np.where(tower_hears & clock_is_unsure, np.inf, 0))  # their prior is joint, so none here
-    observations["at"][:, density.GAIN] = np.where(is_reading, gain[seen.antenna], SPARE)
-    observations["at"][:, density.TURN] = turn[tower]
-    observations["at"][:, density.CLOCK] = clock[tower]
+    observations["rows"][:, density.GAIN] = np.where(is_reading, gain[observed.antenna], SPARE)
+    observations["rows"][:, density.TURN] = turn[tower]
+    observations["rows"][:, density.CLOCK] = clock[tower]
     return gain, turn[antenna_tower], clock
 
 
-def _add_fading(flight: Flight, seen: Observations, observations: Array, unknowns: Unknowns) -> None:
+def _add_fading(flight: Flight, observed: Observations, observations: Array, unknowns: Unknowns) -> None:
     """Add each tower's fading at the nodes on either side of its readings, and note it in the observations."""
-    node, observations["fade_share"] = np.divmod((seen.time_s - seen.time_s.min()) / MODEL.fading_s, 1)
+    node, observations["fade_share"] = np.divmod((observed.time_s - observed.time_s.min()) / MODEL.fading_s, 1)
     nodes = node.astype(int)[:, None] + [0, 1]
-    tower = flight.antennas["tower"][seen.antenna][:, None]
+    tower = flight.antennas["tower"][observed.antenna][:, None]
     is_reading = observations["heard"] > 0
     scale_db = np.zeros((len(_first_antennas(flight)), nodes.max() + 1))
     scale_db[tower[is_reading], nodes[is_reading]] = MODEL.fading_db
-    fading = unknowns.add(scale_db, heavy=True)
-    observations["at"][:, [density.FADE, density.NEXT_FADE]] = fading[tower, nodes]
+    fading = unknowns.add(scale_db, heavy_tailed=True)
+    observations["rows"][:, [density.FADE, density.NEXT_FADE]] = fading[tower, nodes]
 
 
-def _add_flight_errors(heard: Heard, seen: Observations, observations: Array, unknowns: Unknowns) -> None:
+def _add_flight_errors(heard: Heard, observed: Observations, observations: Array, unknowns: Unknowns) -> None:
     """Add the errors that hold for the whole flight, and note them in the observations."""
     flight = heard.flight
     settings = heard.settings
     unlearned_by_tower = np.where(link.measured(_first_antennas(flight)), MODEL.unlearned_share, 1)
-    unlearned = unlearned_by_tower[flight.antennas["tower"][seen.antenna]].mean()
+    unlearned = unlearned_by_tower[flight.antennas["tower"][observed.antenna]].mean()
     noise_log_sd = 0 if settings.noise_db else MODEL.noise_log_sd
     contrast_log_sd = 0 if flight.flat else MODEL.contrast_log_sd  # a flat curve was found from that very contrast
 
-    numbers = observations["at"]
-    numbers[:, density.POWER] = unknowns.add([flight.power_sd_db(settings.gain_sd_db)], heavy=True)
-    numbers[:, density.SPEED_SCALE] = unknowns.add([settings.speed_sd], heavy=True)
+    numbers = observations["rows"]
+    numbers[:, density.POWER] = unknowns.add([flight.power_sd_db(settings.gain_sd_db)], heavy_tailed=True)
+    numbers[:, density.SPEED_SCALE] = unknowns.add([settings.speed_sd], heavy_tailed=True)
     numbers[:, density.SLOPE] = unknowns.add([unlearned * MODEL.slope_log_sd])
     numbers[:, density.CONTRAST] = unknowns.add([unlearned * contrast_log_sd])
     numbers[:, density.BLUR] = unknowns.add([MODEL.phase_blur_sd])
@@ -260,7 +260,7 @@ def _add_gap_speed_scales(heard: Heard, time_s: Array, travels: Array, unknowns:
     for start_s, end_s in _long_gaps(heard):
         inside = travels & (start_s < time_s) & (time_s < end_s)
         if inside.any():
-            numbers[inside] = unknowns.add([MODEL.gap_speed_scale_log_sd], heavy=True)
+            numbers[inside] = unknowns.add([MODEL.gap_speed_scale_log_sd], heavy_tailed=True)
     return numbers
 
 
@@ -273,7 +273,7 @@ def _place_priors(
     """
 
     def near_loudest_tower(knot: int) -> tuple[complex, float]:
-        return heard.start(complex(heard.line(time_s[knot])), int(states[knot]))
+        return heard.start_prior(complex(heard.rough_place(time_s[knot])), int(states[knot]))
 
     stay_before, stay_after = ends
     place, scale_m = stay_before or near_loudest_tower(0)
@@ -301,7 +301,7 @@ def _place_prior_records(priors: list[_PlacePrior], middle: complex, knot_rows: 
     records = np.zeros(len(priors), density.PLACE_PRIOR)
     for record, prior in zip(records, priors, strict=True):
         offset_m = prior.place - middle
-        record["at"] = knot_rows[prior.knot]
+        record["knot_row"] = knot_rows[prior.knot]
         record["term"] = int(windows.of_knot[prior.knot])
         record["x"] = offset_m.real
         record["y"] = offset_m.imag
@@ -329,20 +329,20 @@ def _window_positions(problem: density.Problem, windows: _Windows) -> Array:
     """Return ``Task.window_position``. An error lies at the mean position of the observations that depend on it."""
     row_count = len(problem.precision) + 1
     weights = np.where(problem.observations["heard"], 1, SILENCE_WEIGHT)
-    position = _mean_by(problem.observations["at"], windows.of_observation[:, None], row_count, weights[:, None])
+    position = _mean_by(problem.observations["rows"], windows.of_observation[:, None], row_count, weights[:, None])
     position[problem.knot[:, None] + np.arange(KNOT_SIZE)] = windows.of_knot[:, None]
     gap_rows = problem.gap_speed_scale
     position[gap_rows] = _mean_by(gap_rows, windows.of_knot, row_count)[gap_rows]
     return position
 
 
-def _likelihood_terms(flight: Flight, seen: Observations, windows: _Windows) -> tuple[Array, Array, Array]:
+def _likelihood_terms(flight: Flight, observed: Observations, windows: _Windows) -> tuple[Array, Array, Array]:
     """Give each cell its likelihood term: that of its window, or that of its tower if this may be dead.
 
     Returns a copy of the cells, ``Task.term_window`` and ``Task.dead_chance``.
     """
-    cells = seen.cells.copy()
-    cell_position = np.repeat(windows.of_observation, seen.observations["end"] - seen.observations["first"])
+    cells = observed.cells.copy()
+    cell_position = np.repeat(windows.of_observation, observed.observations["end"] - observed.observations["first"])
     may_be_dead = flight.tower_dead[cells["antenna"]] > 0
     antenna = cells["antenna"][may_be_dead]
     _, first_of_tower, tower = np.unique(flight.antennas["tower"][antenna], return_index=True, return_inverse=True)

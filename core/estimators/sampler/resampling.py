@@ -55,7 +55,7 @@ class Windows(NamedTuple):
             after=after,
             blend=smoothstep.astype(np.float32),
             is_place=is_place,
-            flight_wide=problem.observations["at"][0, density.FLIGHT_WIDE].astype(np.int64),
+            flight_wide=problem.observations["rows"][0, density.FLIGHT_WIDE].astype(np.int64),
             speed_scale=problem.speed_scale,
         )
 

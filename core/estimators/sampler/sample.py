@@ -14,7 +14,7 @@ from ...observations.flight import Flight
 from ...support import weighted
 from ...support.arrays import Array
 from ...support.progress import Progress, unwatched
-from ...tracks.path import OF_THE_BIRD, of_tower
+from ...tracks.path import OF_THE_BIRD, tower_error_name
 from ..listening import Heard
 from ..solver import SOLVER, Effort
 from . import density, prior
@@ -26,7 +26,7 @@ class Sample(NamedTuple):
     """The draws of one or more islands. Those of each island lie side by side."""
 
     task: Task
-    v: Array
+    unknowns: Array
     """All the unknowns, with a column for each draw."""
     log_evidences: Array = np.empty(0)
     """Each island's estimate of the log evidence."""
@@ -44,7 +44,7 @@ class Sample(NamedTuple):
             v = np.hstack([island.run(progress) for island in populations])
         return cls(
             task=task,
-            v=v,
+            unknowns=v,
             log_evidences=prior_log_evidence + np.array([island.log_evidence for island in populations]),
             step_sizes=np.array([island.step_size for island in populations]),
         )
@@ -54,7 +54,7 @@ class Sample(NamedTuple):
         """Join samples of the same task."""
         return cls(
             task=samples[0].task,
-            v=np.hstack([sample.v for sample in samples]),
+            unknowns=np.hstack([sample.unknowns for sample in samples]),
             log_evidences=np.concatenate([sample.log_evidences for sample in samples]),
             step_sizes=np.concatenate([sample.step_sizes for sample in samples]),
         )
@@ -70,7 +70,7 @@ class Sample(NamedTuple):
         That evidence is noisy, so the weights are flattened until most islands stay effective.
         """
         weights = weighted.tempered(self.log_evidences, SOLVER.effective_islands)
-        return np.repeat(weights, self.v.shape[1] // len(weights))
+        return np.repeat(weights, self.unknowns.shape[1] // len(weights))
 
     def at(self, time_s: Array) -> tuple[Array, Array]:
         """Return the places as x + iy and the heights, in metres, by time and draw."""
@@ -79,11 +79,11 @@ class Sample(NamedTuple):
         knot, share = knot_before(task.time_s, time_s)
 
         def interpolated(axis: int) -> Array:
-            before = self.v[problem.knot[knot] + axis]
-            after = self.v[problem.knot[knot + 1] + axis]
+            before = self.unknowns[problem.knot[knot] + axis]
+            after = self.unknowns[problem.knot[knot + 1] + axis]
             return (1 - share[:, None]) * before + share[:, None] * after
 
-        speed_scale = np.exp(self.v[problem.speed_scale])
+        speed_scale = np.exp(self.unknowns[problem.speed_scale])
         place = task.middle + speed_scale * (interpolated(density.X) + 1j * interpolated(density.Y))
 
         legs = problem.legs[np.where(share > 0, knot + 1, knot), None]
@@ -99,28 +99,32 @@ class Sample(NamedTuple):
         problem = self.task.problem
         power, speed, height = OF_THE_BIRD
         rows_by_name = {
-            power: problem.observations["at"][:1, density.POWER],
+            power: problem.observations["rows"][:1, density.POWER],
             speed: np.array([problem.speed_scale]),
             height: problem.knot + density.LOG_Z,
         }
         is_reading = problem.observations["heard"] > 0
-        reading_rows = problem.observations["at"][is_reading]
-        reading_station = flight.stations["station"].to_numpy()[self.task.seen.antenna[is_reading]]
+        reading_rows = problem.observations["rows"][is_reading]
+        reading_station = flight.stations["station"].to_numpy()[self.task.observed.antenna[is_reading]]
         tower_columns = {"clock": density.CLOCK, "turn": density.TURN, "gain": density.GAIN}
         for station in dict.fromkeys(reading_station):
             for error, column in tower_columns.items():
-                rows_by_name[of_tower(error, station)] = np.unique(reading_rows[reading_station == station, column])
-        return {name: self.v[rows].mean(axis=0) for name, rows in rows_by_name.items() if self.v[rows].any()}
+                rows_by_name[tower_error_name(error, station)] = np.unique(
+                    reading_rows[reading_station == station, column]
+                )
+        return {
+            name: self.unknowns[rows].mean(axis=0) for name, rows in rows_by_name.items() if self.unknowns[rows].any()
+        }
 
     def height_errors(self, kicks: Array) -> Array:
         """Return each draw's true height over the one that the signals see, given a Student-t draw for each."""
         problem = self.task.problem
         is_reading = problem.observations["heard"] > 0
-        place, z = self.at(self.task.seen.time_s[is_reading])
+        place, z = self.at(self.task.observed.time_s[is_reading])
         masts = problem.masts[problem.observations["mast"][is_reading], None]
         distance_m = np.abs(place - self.task.middle - masts["x"] - 1j * masts["y"])
         phase = masts["k0"] * masts["root_height"] ** 2 * z / np.hypot(distance_m, z)
-        blur = 2 * expit(self.v[problem.observations["at"][0, density.BLUR]])
+        blur = 2 * expit(self.unknowns[problem.observations["rows"][0, density.BLUR]])
         return np.exp(MODEL.height_log_sd * height_error(blur, phase) * kicks)
 
     def levels(self, heard: Heard, rows: Array) -> Array:
@@ -129,9 +133,9 @@ class Sample(NamedTuple):
         work = density.workspace(problem, len(self.task.term_window))
         by_mast = np.argsort(problem.observations["mast"], kind="stable")
         levels_db = []
-        draws = self.v.shape[1]
+        draws = self.unknowns.shape[1]
         for first in range(0, draws, LANES):
-            batch = self.v.take(first + np.arange(LANES), axis=1, mode="clip")
+            batch = self.unknowns.take(first + np.arange(LANES), axis=1, mode="clip")
             density.evaluate(problem, by_mast, batch, 1.0, work)
             levels_db.append(work.levels.astype(float))
         return np.hstack(levels_db)[:, :draws]
@@ -139,12 +143,12 @@ class Sample(NamedTuple):
     def _problem_of_detections(self, heard: Heard, rows: Array) -> density.Problem:
         """Return the problem with one observation and one cell for each of these detections, moved to its own time."""
         problem = self.task.problem
-        seen = self.task.seen
-        numbers = seen.of_cell[heard.cell[rows]]
+        observed = self.task.observed
+        numbers = observed.of_cell[heard.cell[rows]]
         observations = problem.observations[numbers]
         cells = problem.cells[observations["first"]]
-        knot = np.searchsorted(problem.knot, observations["at"][:, density.X])
-        later_s = heard.flight.time_s[rows] - seen.time_s[numbers]
+        knot = np.searchsorted(problem.knot, observations["rows"][:, density.X])
+        later_s = heard.flight.time_s[rows] - observed.time_s[numbers]
         observations["share"] += later_s * problem.legs["per_s"][knot + 1]
         observations["first"] = np.arange(len(rows))
         observations["end"] = observations["first"] + 1

@@ -34,7 +34,7 @@ PROGRESS_LABEL = "Weighing the routes"
 
 
 class Island:
-    """A population of particles. ``v`` has a row for each unknown, and a column for each particle."""
+    """A population of particles. ``unknowns`` has a row for each unknown, and a column for each particle."""
 
     def __init__(self, task: Task, effort: Effort, rng: np.random.Generator, start: Array | None = None) -> None:
         """``start`` has the particles, if they are not to be drawn from the task's prior."""
@@ -45,11 +45,11 @@ class Island:
         self.log_evidence = 0.0
         if start is None:
             start, self.log_evidence = prior.draws(self.problem, effort.particles, rng)
-        self.v = start
+        self.unknowns = start
         self.exponent = 0.0
         self.step_size = FIRST_STEP_SIZE
         self.work = density.workspace(self.problem, len(task.term_window))
-        self.costs = np.zeros((len(task.term_window) + 1, self.v.shape[1]))
+        self.costs = np.zeros((len(task.term_window) + 1, self.unknowns.shape[1]))
         """The negative log density of each likelihood term, and last the prior's, by particle."""
         self.term_weights = np.zeros(self.costs[1:].shape, np.float32)
         """The exponent, or 0 for the silence of a tower that the particle takes to be dead."""
@@ -73,16 +73,16 @@ class Island:
         for _ in range(self.effort.last_moves):
             self.choose_dead_towers()
             self.move(mass)
-            draws.append(self.v.copy())
+            draws.append(self.unknowns.copy())
         return np.hstack(draws)
 
     def batches(self, work: density.Work) -> Iterator[tuple[slice, Array]]:
         """Yield each run of ``LANES`` columns, and a copy of their particles, with ``work`` made ready for them."""
-        for first in range(0, self.v.shape[1], LANES):
+        for first in range(0, self.unknowns.shape[1], LANES):
             columns = slice(first, first + LANES)
             work.term_weights[:] = self.term_weights[:, columns]
             work.costs[:] = self.costs[:, columns]
-            yield columns, self.v[:, columns].copy()
+            yield columns, self.unknowns[:, columns].copy()
 
     def evaluate(self) -> None:
         """Bring ``costs`` and ``active_observations`` up to date."""
@@ -91,7 +91,7 @@ class Island:
         for columns, v in self.batches(work):
             density.evaluate(self.problem, self.all_observations, v, self.exponent, work)
             self.costs[:, columns] = np.where(np.isfinite(work.costs), work.costs, OVERFLOWED)
-        least_activity = SOLVER.least_active**2 * self.v.shape[1] * self.exponent
+        least_activity = SOLVER.least_active**2 * self.unknowns.shape[1] * self.exponent
         self.active_observations = np.flatnonzero(work.activity > least_activity)
 
     def mass_factor(self) -> Array:
@@ -99,7 +99,7 @@ class Island:
         work = self.work._replace(metric=np.zeros(self.problem.sparsity.size))
         for _, v in self.batches(work):
             density.evaluate(self.problem, self.active_observations, v, self.exponent, work)
-        factor = np.where(np.isfinite(work.metric), work.metric, 0) / self.v.shape[1]
+        factor = np.where(np.isfinite(work.metric), work.metric, 0) / self.unknowns.shape[1]
         skyline.factor(self.problem.sparsity, factor)
         return factor.astype(np.float32)
 
@@ -136,7 +136,7 @@ class Island:
         parents = resampling.choose_parents(weights, self.rng.random(len(weights)), orders)
         terms = np.arange(len(self.term_weights))[:, None]
         self.costs[:-1] = self.costs[terms, parents[self.windows.of_term]]
-        self.v = resampling.offspring(self.windows, self.v, parents)
+        self.unknowns = resampling.offspring(self.windows, self.unknowns, parents)
 
     def move(self, mass_factor: Array) -> None:
         """Give every particle one Hamiltonian move, and then adapt the step size."""
@@ -154,8 +154,8 @@ class Island:
             (log_ratio,) = leapfrog.integrate(self.problem, dynamics, v, momentum, step_sizes, self.work)
             chance = np.where(np.isfinite(log_ratio), np.exp(np.minimum(log_ratio, 0)), 0)
             accepted = self.rng.random(LANES) < chance
-            np.copyto(self.v[:, columns], v, where=accepted)
+            np.copyto(self.unknowns[:, columns], v, where=accepted)
             np.copyto(self.costs[:, columns], self.work.costs, where=accepted)
-            acceptance += chance.sum() / self.v.shape[1]
+            acceptance += chance.sum() / self.unknowns.shape[1]
         adapted = self.step_size * np.exp(ADAPTATION_RATE * (acceptance - SOLVER.acceptance))
         self.step_size = min(adapted, LONGEST_STEP_SIZE)

@@ -11,12 +11,12 @@ from .cells import Observations
 from .density import AERIAL, MAST, Clocks
 
 
-def masts(flight: Flight, seen: Observations, middle: complex, knots_s: Array, knot_rows: Array) -> Array:
+def masts(flight: Flight, observed: Observations, middle: complex, knots_s: Array, knot_rows: Array) -> Array:
     """Return the ``MAST`` records, with their places measured from ``middle``.
 
     A mast whose clock is unsure also gets the two knots that span its readings, with a margin of that clock's error.
     """
-    antennas = flight.antennas[seen.masts]
+    antennas = flight.antennas[observed.masts]
     records = np.zeros(len(antennas), MAST)
     records["x"] = antennas["x"] - middle.real
     records["y"] = antennas["y"] - middle.imag
@@ -27,7 +27,7 @@ def masts(flight: Flight, seen: Observations, middle: complex, knots_s: Array, k
     ahead_s, covariance = flight.clock_errors
     clock_sd_s = np.sqrt(np.diag(covariance) + ahead_s**2)[antennas["tower"]]
     for mast in np.flatnonzero(clock_sd_s):
-        heard_s = seen.time_s[(seen.observations["mast"] == mast) & (seen.observations["heard"] > 0)]
+        heard_s = observed.time_s[(observed.observations["mast"] == mast) & (observed.observations["heard"] > 0)]
         if len(heard_s):
             before = np.searchsorted(knots_s[1:-1], heard_s.min() - clock_sd_s[mast])
             after = np.searchsorted(knots_s[1:-1], heard_s.max() + clock_sd_s[mast]) + 1

@@ -17,16 +17,16 @@ class Unknowns:
         self.knots = knots
         self.sd = np.full(KNOT_SIZE * knots, np.inf)
         """The scale of each unknown's own prior about 0. It is infinite if there is none."""
-        self.heavy = np.zeros(KNOT_SIZE * knots, bool)
+        self.heavy_tailed = np.zeros(KNOT_SIZE * knots, bool)
         """Whether that prior is Student-t, and not normal."""
 
-    def add(self, sd: Array | list[float], heavy: bool = False) -> Array:
+    def add(self, sd: Array | list[float], heavy_tailed: bool = False) -> Array:
         """Add unknowns with these scales, and return their numbers. One whose scale is 0 is left out, as ``SPARE``."""
         wanted = np.greater(sd, 0)
         rank = np.cumsum(wanted).reshape(wanted.shape) - 1
         numbers = np.where(wanted, len(self.sd) + rank, SPARE)
         self.sd = np.append(self.sd, np.array(sd)[wanted])
-        self.heavy = np.append(self.heavy, np.full(wanted.sum(), heavy))
+        self.heavy_tailed = np.append(self.heavy_tailed, np.full(wanted.sum(), heavy_tailed))
         return numbers
 
     def arrange(self, of_observations: Array, of_gaps: Array, of_clocks: Array) -> tuple[Array, SparsityPattern]:

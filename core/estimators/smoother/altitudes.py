@@ -17,7 +17,7 @@ def above_the_sea_m(heard: Heard, histories: Histories, staying: Array, used: Ar
     They change no faster than a bird can climb, and in flight are above the horizon of each tower that hears it.
     A bird that sits or flies locally is above the ground of the nearest tower, for want of a map of heights.
     """
-    ground_m = heard.ground_m(heard.line(heard.time_s)).astype(np.float32)[:, None]
+    ground_m = heard.ground_m(heard.rough_place(heard.time_s)).astype(np.float32)[:, None]
     perch_errors = heard.settings.rng().standard_t(FREEDOM, len(histories.weight))
     perch_m = (MODEL.perch_m * np.exp(MODEL.height_log_sd * perch_errors)).astype(np.float32)
     above_ground_m = np.where(histories.behaviour == SITTING, perch_m, histories.height_m - ground_m)

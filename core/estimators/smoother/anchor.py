@@ -52,7 +52,7 @@ class Anchor(NamedTuple):
     @property
     def size_bytes(self) -> int:
         tables = [part for part in self.on_the_ground if isinstance(part, np.ndarray)]
-        tables += [choice.sample.v for choices in self.choices for choice in choices]
+        tables += [choice.sample.unknowns for choices in self.choices for choice in choices]
         return sum(table.nbytes for table in tables)
 
 
@@ -105,13 +105,13 @@ def followed(anchor: Anchor, sliders: Sliders) -> Histories:
 
 def _carried(anchor: Anchor, span: Span, rank: int, choice: Choice, sliders: Sliders) -> tuple[Sample, Array]:
     """Return a choice's particle for each of its draws, and their log weights. Only travel depends on the sliders."""
-    particles = choice.sample.v
+    particles = choice.sample.unknowns
     log_weights = np.zeros(particles.shape[1])
     if (choice.behaviour == TRAVEL).any():
         settings = anchor.heard.settings
         rng = settings.rng(FOLLOWING_STREAM + span.stream, rank)
         particles, log_weights = following.follow(choice.sample, settings, sliders, anchor.effort, rng)
-    return choice.sample._replace(v=particles[:, choice.particles]), log_weights[choice.particles]
+    return choice.sample._replace(unknowns=particles[:, choice.particles]), log_weights[choice.particles]
 
 
 def _enter_draws(heard: Heard, histories: Histories, span: Span, choice: Choice, sample: Sample) -> None:
@@ -146,7 +146,7 @@ def _enter_levels(heard: Heard, histories: Histories, span: Span, sample: Sample
     if not len(rows):
         return
     some = np.arange(LEVEL_DRAWS) * len(log_weights) // LEVEL_DRAWS
-    levels_db = sample._replace(v=sample.v[:, some]).levels(heard, rows)
+    levels_db = sample._replace(unknowns=sample.unknowns[:, some]).levels(heard, rows)
     weights = weighted.tempered(log_weights[some], SOLVER.least_effective)
     histories.level_db[rows] = weighted.median(levels_db, weights)
     histories.level_variance[rows] = weighted.variance(levels_db, weights)

@@ -122,7 +122,7 @@ def _circling(heard: Heard, span: Span, step_heard: Array) -> Array:
     Local flight by a tower is heard. So in a long silence the bird flew to where it is next heard, and landed.
     """
     behaviours = np.full(len(step_heard), LOCAL)
-    line = heard.line(heard.time_s[span.steps])
+    line = heard.rough_place(heard.time_s[span.steps])
     long_silences = binary_opening(~step_heard, np.ones(round(SHORTEST_TRIP_S / STEP_S)))
     for start, end in runs(long_silences):
         way_s = abs(line[end - 1] - line[start]) / heard.settings.cruising_speed_m_s
@@ -142,16 +142,16 @@ def _travels_too_long(heard: Heard, behaviours: Array, step_heard: Array) -> boo
 
 def log_prior(histories: Histories, span: Span, behaviours: Array) -> float:
     """Return the logarithm of a candidate's chance under the Markov chain of behaviour."""
-    changes = behaviour.changes()
+    changes = behaviour.transition_matrix()
     changes[SITTING, TRAVEL] = MODEL.breaks_off * MODEL.lands
     chances = changes[behaviours[1:], behaviours[:-1]]
     chances[np.diff(behaviours) != 0] *= TIMES_OF_A_CHANGE
 
     moored_at_start = span.ends[0] is not None
     if not moored_at_start:
-        factor_for_ends = histories.first[behaviours[0]]
+        factor_for_ends = histories.first_chances[behaviours[0]]
     elif behaviours[-1] == TRAVEL:
-        factor_for_ends = histories.leaves[span.steps.stop - 1]
+        factor_for_ends = histories.departure_odds_factor[span.steps.stop - 1]
     else:
         factor_for_ends = 1.0
     return float(np.log(factor_for_ends) + np.log(chances).sum())

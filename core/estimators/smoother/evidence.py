@@ -61,7 +61,7 @@ def _seats(heard: Heard, span: Span, behaviours: Array) -> Iterator[_Seat]:
         if (start == 0 and span.ends[0]) or (end == len(behaviours) and span.ends[1]):
             continue
         time_s = heard.time_s[span.steps][start]
-        site = complex(heard.line(time_s))
+        site = complex(heard.rough_place(time_s))
         odds = positions.ashore(flight, site, heard.settings)
         if start == 0:
             # The sampler's prior for the first place is a plain Student-t, which this one replaces.
@@ -85,7 +85,7 @@ class Candidate:
     def update(self) -> None:
         """Pool the lots, and weigh their particles and the candidate."""
         self.sample = Sample.pooled(self.lots)
-        self.weights = np.ones(self.sample.v.shape[1])
+        self.weights = np.ones(self.sample.unknowns.shape[1])
         for seat in self.seats:
             self.weights *= seat.weights(self.sample)
         self.log_odds = self.log_prior + self.sample.log_evidence + np.log(self.weights.mean())

@@ -76,7 +76,9 @@ def estimate(flight: Flight, settings: Settings, progress: Progress = unwatched,
 
     posterior = Posterior.from_histories(fit.heard, fit.histories, settings, used)
     expected_db = fit.logged_db
-    stays = tuple(stay._replace(still_s=stillness.since(flight, stay.start_s, stay.end_s)) for stay in posterior.stays)
+    stays = tuple(
+        stay._replace(still_s=stillness.still_since_s(flight, stay.start_s, stay.end_s)) for stay in posterior.stays
+    )
     in_flight = ~posterior.staying[fit.heard.step]
     misfits = _too_many_outliers(flight, fits) or _poor_towers(flight, in_flight, expected_db)
     still_tags = tuple(_still_tag(stay.still_s) for stay in stays if np.isfinite(stay.still_s))

@@ -39,11 +39,11 @@ def mast_numbers(stations: pd.DataFrame) -> Array:
 
 class Network(NamedTuple):
     stations: pd.DataFrame
-    mast: Array
+    mast_of_row: Array
     """For each row of the station table, its mast's number."""
     ever_heard: Array
     """For each row, whether it logged anything."""
-    kind: Array
+    clock_kind: Array
     """For each mast, the kind of its clock: ``FREE``, ``BY_GPS`` or ``TRUSTED``."""
     trusted: set[str]
     """The stations whose clocks are trusted, spelled as in the table."""
@@ -60,11 +60,13 @@ class Network(NamedTuple):
         kind = np.zeros(mast.max() + 1, np.int64)
         kind[mast] = np.select([is_trusted, stations["receiver"] != "lotek"], [TRUSTED, BY_GPS], FREE)
         ever_heard = np.isin(range(len(stations)), dataset.detections["network_row"])
-        return cls(stations=stations, mast=mast, ever_heard=ever_heard, kind=kind, trusted=set(names[is_trusted]))
+        return cls(
+            stations=stations, mast_of_row=mast, ever_heard=ever_heard, clock_kind=kind, trusted=set(names[is_trusted])
+        )
 
     def identity(self, mast: int) -> dict[str, Any]:
         """Return the fields that say which mast a stored record is for."""
-        row = self.stations[self.mast == mast].sort_values(["lat", "lon"]).iloc[0]
+        row = self.stations[self.mast_of_row == mast].sort_values(["lat", "lon"]).iloc[0]
         return dict(row[["station", "receiver", "lat", "lon"]]) | {"listed_offset_s": row["clock_offset_s"]}
 
 
@@ -76,7 +78,7 @@ def split_flights(flights: Sequence[Flight], network: Network) -> Iterator[list[
     group_of_mast = _group_masts(flights, network)
     parts: dict[int, list[Flight]] = {}
     for flight in flights:
-        group_of_hit = group_of_mast[network.mast[flight.network_row]]
+        group_of_hit = group_of_mast[network.mast_of_row[flight.network_row]]
         for group in np.unique(group_of_hit).tolist():
             parts.setdefault(group, []).append(flight.part(group_of_hit == group))
     for group in sorted(parts):
@@ -90,10 +92,10 @@ def _group_masts(flights: Sequence[Flight], network: Network) -> Array:
     Masts that birds pass one after the other are joined, the nearest first, for as long as the group has room. Then
     groups with few flights are joined to their neighbours in the same way.
     """
-    chains = [pd.unique(network.mast[flight.network_row]).tolist() for flight in flights]
+    chains = [pd.unique(network.mast_of_row[flight.network_row]).tolist() for flight in flights]
     masts = sorted({mast for chain in chains for mast in chain})
     flights_begun = Counter(chain[0] for chain in chains)
-    _, first_rows = np.unique(network.mast, return_index=True)
+    _, first_rows = np.unique(network.mast_of_row, return_index=True)
     stations = network.stations
     place_m = earth_centred_m(stations["lat"].to_numpy()[first_rows], stations["lon"].to_numpy()[first_rows])
     groups = scipy.cluster.hierarchy.DisjointSet(masts)

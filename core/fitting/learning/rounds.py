@@ -74,19 +74,19 @@ def learn(
 
 def _unassessed(network: Network, assessed: set[int]) -> list[Unassessed]:
     """Return the masts that heard birds and are not among these numbers. They run northwards, whatever their names."""
-    heard = np.unique(network.mast[network.ever_heard]).tolist()
+    heard = np.unique(network.mast_of_row[network.ever_heard]).tolist()
     return [Unassessed.model_validate(network.identity(mast)) for mast in heard if mast not in assessed]
 
 
 def _find_passes(flights: list[Flight], network: Network, progress: Progress) -> list[Pass]:
     def passes_in(flight: Flight) -> list[Pass]:
         progress(0.02, "Finding flights to learn from")
-        return on_one_core(passes.split_flight, flight, network.mast, network.ever_heard)
+        return on_one_core(passes.split_flight, flight, network.mast_of_row, network.ever_heard)
 
     all_passes = list(chain.from_iterable(map_on_cores(passes_in, flights)))
     if not all_passes:
         return []
-    return passes.with_thresholds(all_passes, flights, network.mast)
+    return passes.with_thresholds(all_passes, flights, network.mast_of_row)
 
 
 def _fit_group(bundle: Bundle, network: Network, middle_s: float, progress: Progress) -> Clocks:
@@ -101,7 +101,7 @@ def _fit_group(bundle: Bundle, network: Network, middle_s: float, progress: Prog
     for rounds_done in range(MOST_ROUNDS):
         report = between(progress, 1 - 0.5**rounds_done, 1 - 0.5 ** (rounds_done + 1))
         layout_before = bundle.layout
-        tables = links.tables(bundle, tables, turned, unsettled, between(report, 0, 0.6))
+        tables = links.offset_tables(bundle, tables, turned, unsettled, between(report, 0, 0.6))
         posterior = clocks.sample(bundle, tables, network, middle_s, roughly=True)
         unsettled = posterior.unsettled
 

@@ -43,10 +43,10 @@ def _draws(flight: Flight) -> Array:
     islands = [Sample.draw(task, SOLVER.summary, WIDE.rng(0, island)) for island in range(SOLVER.summary.islands)]
     sample = Sample.pooled(islands)
     places = sample.task.problem
-    values = sample.v.astype(float)
+    values = sample.unknowns.astype(float)
     log_speed = values[places.speed_scale]
     log_height = values[places.knot + density.LOG_Z].mean(axis=0) - np.log(USUAL.z0)
-    power_db = values[places.observations["at"][0, density.POWER]]
+    power_db = values[places.observations["rows"][0, density.POWER]]
     return np.array([log_speed, log_height, power_db])
 
 

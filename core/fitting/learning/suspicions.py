@@ -48,7 +48,7 @@ def _aim_fault(bundle: Bundle) -> Fault:
 
 def _clock_fault(bundle: Bundle, network: Network, middle_s: float) -> Fault:
     """Sample the clocks, and return those that are well out. The bundle is left at their medians."""
-    posterior = clocks.sample(bundle, links.tables(bundle), network, middle_s, roughly=True)
+    posterior = clocks.sample(bundle, links.offset_tables(bundle), network, middle_s, roughly=True)
     first = posterior.first_spells
     suspects = []
     for spell, solutions_s in zip(posterior.spells[first], posterior.ahead_s[first], strict=True):

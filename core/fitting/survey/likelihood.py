@@ -52,15 +52,15 @@ class Survey:
         """Return the survey of just the marked antennas, numbered afresh."""
         new_number = np.cumsum(wanted) - 1
 
-        def of_wanted(points: Points) -> Points:
+        def at_wanted_antennas(points: Points) -> Points:
             kept = points[wanted[points.antenna]]
             return replace(kept, antenna=new_number[kept.antenna])
 
         return Survey(
             antennas=self.antennas[wanted],
             threshold=self.threshold[wanted],
-            readings=of_wanted(self.readings),
-            windows=of_wanted(self.windows),
+            readings=at_wanted_antennas(self.readings),
+            windows=at_wanted_antennas(self.windows),
         )
 
     def thinned(self) -> "Survey":
@@ -158,7 +158,7 @@ class Survey:
         measured_db = self.in_db(theta, antenna, signal)
         nudged_db = self.in_db(theta, antenna, signal + 0.01)
         db_per_unit = np.maximum(nudged_db - measured_db, 1e-9) * 100  # the curve's Jacobian
-        p_logged, _ = observation.above((model_db - threshold_db[antenna]) / scale_db[antenna])
+        p_logged, _ = observation.student_cdf_and_pdf((model_db - threshold_db[antenna]) / scale_db[antenna])
         cost, _, _ = observation.reading(model_db - measured_db, scale_db[antenna] ** 2)
         return cost + np.log(p_logged / db_per_unit)
 

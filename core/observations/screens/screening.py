@@ -99,7 +99,7 @@ def unreachable(table: pd.DataFrame) -> tuple[Array, list[str]]:
     is_smooth_or_spread = ((table["persistence"] > BIRD_PERSISTENCE) | (table["antennas"] > 2)).to_numpy()
     is_birdlike = (hits >= BIRD_HITS) & ~is_flat & is_smooth_or_spread
     support = _support(table, is_flat, agreements)
-    wrong_clocks = whole_hours.out(table)
+    wrong_clocks = whole_hours.wrong_clocks(table)
 
     def stronger_first(clash: _Clash) -> _Clash:
         if (support[clash.first], hits[clash.first]) >= (support[clash.second], hits[clash.second]):

@@ -8,8 +8,8 @@ import pandas as pd
 from ...geo.projection import earth_centred_m
 from ...support.arrays import Array
 
-VISIT_GAP_S = 600.0
-"""A longer silence ends a visit."""
+SCREENING_GAP_S = 600.0
+"""A longer silence ends one of these visits. Those of a track end after ``context.VISIT_GAP_S``."""
 VISITS_COMPARED = 300
 """Each visit is compared with fewer than this many of the tag's next ones."""
 LONGEST_LAPSE_S = 3 * 86400
@@ -32,7 +32,7 @@ def find(detections: pd.DataFrame, stations: pd.DataFrame) -> tuple[pd.DataFrame
     antenna = network_row[order]
     time_s = detections["time_s"].to_numpy()[order]
     signal = detections["signal"].to_numpy(float)[order]
-    breaks = (np.diff(tag) != 0) | (np.diff(tower_of_antenna[antenna]) != 0) | (np.diff(time_s) > VISIT_GAP_S)
+    breaks = (np.diff(tag) != 0) | (np.diff(tower_of_antenna[antenna]) != 0) | (np.diff(time_s) > SCREENING_GAP_S)
     run = np.append(0, breaks.cumsum())
     first = np.flatnonzero(np.append(True, breaks))
     last = np.append(first[1:], len(order)) - 1

@@ -8,7 +8,7 @@ import pandas as pd
 from ...support.arrays import Array
 from ...support.times import in_words
 from ..context import HOUR_S
-from .visits import VISIT_GAP_S, pairs
+from .visits import SCREENING_GAP_S, pairs
 
 HOURS = np.array(sorted(range(-12, 13), key=abs))
 """The offsets that are tried, with the smallest first."""
@@ -78,7 +78,7 @@ def _overlaps(table: pd.DataFrame) -> tuple[Array, Array]:
             moved_end_s = end_s[visit, None] - HOUR_S * HOURS
             together_s = np.minimum(moved_end_s, end_s[other, None]) - np.maximum(moved_start_s, start_s[other, None])
             other_is_passing = (end_s[other] - start_s[other] < PASSING_S)[:, None]
-            overlap_s[visit] += np.maximum(together_s + VISIT_GAP_S, 0) * (other_is_passing | (HOURS == 0))
+            overlap_s[visit] += np.maximum(together_s + SCREENING_GAP_S, 0) * (other_is_passing | (HOURS == 0))
             could_creep[visit] |= apart_m[near] > CREEPING_M_S * lapse_s[near]
     return overlap_s, could_creep
 
@@ -115,7 +115,7 @@ def _best_shift(overlap_s: Array, start_s: Array, not_slow: Array, fewest_visits
     return shift, added_s
 
 
-def out(table: pd.DataFrame, fewest_visits: int = 1) -> dict[str, Shift]:
+def wrong_clocks(table: pd.DataFrame, fewest_visits: int = 1) -> dict[str, Shift]:
     """Return the towers that hear birds together with their neighbours only if moved by whole hours.
 
     ``table`` is a table of ``visits``.
@@ -165,7 +165,7 @@ def _advice(shift: Shift) -> str:
 def notices(table: pd.DataFrame) -> list[str]:
     """Return a notice for each tower in a table of ``visits`` whose clock seems to be whole hours out."""
     sentences = []
-    for name, shift in out(table).items():
+    for name, shift in wrong_clocks(table).items():
         offsets = ", and ".join(map(_in_words, shift.hours, shift.from_s, shift.within_s))
         reason = "only then does it hear birds together with its neighbours"
         sentences.append(f"The clock at {name} may be {offsets}: {reason}. {_advice(shift)}")

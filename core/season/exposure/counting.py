@@ -247,8 +247,8 @@ def _rows(level: str, legs: str, contributions: Sequence[_Contribution], seasons
 def _groups(contributions: list[_Contribution]) -> Iterator[tuple[str, list[_Contribution]]]:
     """Yield the level and the contributions of the season, then of each bird, then of each flight."""
     yield SEASON, contributions
-    for _, of_bird in groupby(contributions, lambda contribution: contribution.segment.tag):
-        yield BIRD, list(of_bird)
+    for _, bird_contributions in groupby(contributions, lambda contribution: contribution.segment.tag):
+        yield BIRD, list(bird_contributions)
     for contribution in contributions:
         if contribution.segment.flight:
             yield FLIGHT, [contribution]

@@ -14,7 +14,7 @@ from ...model.parameters import MODEL
 from ...observations.context import UNDEPLOYED, candidates
 from ...observations.learned import Learned
 from ...support.arrays import Array
-from ...tracks.path import OF_THE_BIRD, of_tower
+from ...tracks.path import OF_THE_BIRD, tower_error_name
 
 SEASON_COUNT = 3840
 """The number of plausible seasons. It is a multiple of the usual numbers of draws, so each is used equally often."""
@@ -35,7 +35,7 @@ class Seasons:
             solutions_s = mast.clocks[0].others_s
             if solutions_s and np.ptp(solutions_s):
                 by_season_s = -np.resize(solutions_s, SEASON_COUNT)
-                self.shared_errors[of_tower("clock", mast.station)] = _standardised(by_season_s)
+                self.shared_errors[tower_error_name("clock", mast.station)] = _standardised(by_season_s)
 
     def rng(self, *purpose: object) -> np.random.Generator:
         """Return a generator for one purpose, so that a flight's figures do not depend on which others there are."""

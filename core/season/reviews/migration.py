@@ -109,7 +109,7 @@ def _detections_with_ids(flights: list[Flight], ids: set[int]) -> list[subject.D
 
 def _changes(history: list[OldVersion], flight: Flight, unscreened: list[Flight]) -> Iterator[Change]:
     """Yield a change for each version of a flight's review, with what differs from the version before."""
-    of_bird = [other for other in unscreened if other.tag == flight.tag]
+    bird_flights = [other for other in unscreened if other.tag == flight.tag]
 
     for before, after in pairwise([OldVersion(), *history]):
         change = Change(
@@ -117,8 +117,8 @@ def _changes(history: list[OldVersion], flight: Flight, unscreened: list[Flight]
             who=after.who,
             when_s=after.when_s,
             what=after.what,
-            left_out=_detections_with_ids(of_bird, after.excluded - before.excluded),
-            brought_back=_detections_with_ids(of_bird, before.excluded - after.excluded),
+            left_out=_detections_with_ids(bird_flights, after.excluded - before.excluded),
+            brought_back=_detections_with_ids(bird_flights, before.excluded - after.excluded),
         )
         if (after.decision, after.decided_s) != (before.decision, before.decided_s):
             change.decision = after.decision

@@ -113,7 +113,7 @@ def span(flight: Flight) -> Span:
     return Span(birds=[flight.tag], ticks={name: (heard.min(), heard.max()) for name, heard in by_station.items()})
 
 
-def mark(flight: Flight) -> str:
+def flight_hash(flight: Flight) -> str:
     """Return a hash that tells a flight from the others. It stays if clocks are corrected or the flight goes on."""
     first_tick = min(first for first, _ in span(flight).ticks.values())
     return content_hash(flight.tag, first_tick)

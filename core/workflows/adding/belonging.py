@@ -81,7 +81,7 @@ def _wanted_hits(contents: Contents) -> pd.DataFrame:
     return hits[(mapped(hits["tag"], cells.key) == wanted) | (hits["other_tag"] == wanted)]
 
 
-def of_detections(catalog: Catalog, contents: Contents, on_view: str | None) -> str | None:
+def dataset_for_detections(catalog: Catalog, contents: Contents, on_view: str | None) -> str | None:
     """Return the key of the data set that files of detections are a later download of, or None if they are like none.
 
     That is one whose birds they have, with most of its hits. Any lesser likeness raises ``Unclear``.
@@ -116,7 +116,7 @@ def of_detections(catalog: Catalog, contents: Contents, on_view: str | None) -> 
     return None
 
 
-def of_tables(catalog: Catalog, contents: Contents, on_view: str | None) -> str:
+def dataset_for_tables(catalog: Catalog, contents: Contents, on_view: str | None) -> str:
     """Return the key of the data set whose stations or birds some tables describe.
 
     If they describe none, it is the one on view, or the only one.

@@ -91,11 +91,11 @@ def _add(catalog: Catalog, files: Files, to: Destination, progress: Progress) ->
     if not contents.tables_by_kind["detections"]:
         if to.new or not any(contents.tables_by_kind.values()):
             contents.records()  # which says what is missing
-        key = catalog.stored(key or belonging.of_tables(catalog, contents, to.on_view))
+        key = catalog.stored(key or belonging.dataset_for_tables(catalog, contents, to.on_view))
         return _update(catalog, key, contents, partial(updates.with_tables, contents=contents))
 
     if key is None and not to.new:
-        key = belonging.of_detections(catalog, contents, to.on_view)
+        key = belonging.dataset_for_detections(catalog, contents, to.on_view)
     if key is None:
         return _create(catalog, _with_files_noted(contents.records(), contents, fingerprint), to.title)
     if key in catalog.demos:
@@ -149,7 +149,7 @@ def _update(
         follow_renaming(db, key, update.renamed)
 
     sentences = [f"Updated {catalog.titles()[key]} from {file_names}: {whats_new.in_words()}.", *update.sentences]
-    sentences += news.of_reviews(flights, catalog.reviews.latest(key, flights))
+    sentences += news.reviews_in_words(flights, catalog.reviews.latest(key, flights))
     sentences += catalog.reviews.remarks(key, flights)
     learned = records.calibration and records.calibration.learned
     if learned and learned.passes and whats_new.for_learning and not records.has_outgrown_learning:

@@ -75,7 +75,7 @@ def compare(before: Sequence[Flight], after: Sequence[Flight], renamed: pd.DataF
     return News(new=new, longer=longer, changed=changed, gone=len(before) - len(still_here))
 
 
-def of_reviews(flights: Sequence[Flight], reviews: Sequence[Review]) -> list[str]:
+def reviews_in_words(flights: Sequence[Flight], reviews: Sequence[Review]) -> list[str]:
     """Return a sentence on the reviews that were kept, if any flight has been reviewed."""
     reviewed = sum(bool(review.changes) for review in reviews)
     changed = sum(bool(review.changed_since(flight)) for flight, review in zip(flights, reviews, strict=True))

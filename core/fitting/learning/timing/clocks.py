@@ -37,7 +37,7 @@ CHAINS = 4
 DRAWS_PER_CHAIN = 250
 BLOCKINGS = 47
 """The sweeps cycle through so many ways of joining the masts into blocks."""
-EFFORT = 300_000
+VISIT_UPDATES = 300_000
 """Sweeps times visits. Few visits leave a wide posterior, and can afford to explore it."""
 FEWEST_SWEEPS = 1000
 MOST_SWEEPS = 4000
@@ -159,7 +159,7 @@ def _problem(visits: Array, tables: list[Table], network: Network, middle_s: flo
         [(visit_at[link.number, link.a], visit_at[link.number, link.b], link.number) for link in links], gibbs.EDGE
     )
     masts, first_visit, mast_of_visit = np.unique(visits["mast"], return_index=True, return_inverse=True)
-    kind = network.kind[masts]
+    kind = network.clock_kind[masts]
 
     gap_s = np.abs(np.diff(visits["time_s"], prepend=0))
     reset_chance = -np.expm1(-gap_s / RESET_EVERY_S) * np.where(kind == FREE, 1, GPS_WRONG)[mast_of_visit]
@@ -184,7 +184,7 @@ def _problem(visits: Array, tables: list[Table], network: Network, middle_s: flo
 
 
 def _pooled_draws(bundle: Bundle, problem: gibbs.Problem, roughly: bool) -> gibbs.Draws:
-    sweeps = DRAWS_PER_CHAIN if roughly else int(np.clip(EFFORT / len(problem.days), FEWEST_SWEEPS, MOST_SWEEPS))
+    sweeps = DRAWS_PER_CHAIN if roughly else int(np.clip(VISIT_UPDATES / len(problem.days), FEWEST_SWEEPS, MOST_SWEEPS))
     chains = bundle.map(partial(gibbs.draw, problem, sweeps, DRAWS_PER_CHAIN), range(CHAINS))
     return gibbs.Draws(
         step=np.concatenate([chain.step for chain in chains]),

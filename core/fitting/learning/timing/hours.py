@@ -20,7 +20,7 @@ def aligned(dataset: Dataset, trusted: set[str]) -> tuple[Dataset, dict[str, Shi
     detections = dataset.detections
     station = dataset.stations["station"].to_numpy()[detections["network_row"]]
     for _ in range(MOST_ROUNDS):
-        suspected = whole_hours.out(visits.find(detections, dataset.stations)[0], FEWEST_VISITS)
+        suspected = whole_hours.wrong_clocks(visits.find(detections, dataset.stations)[0], FEWEST_VISITS)
         settled = {*trusted, *shifts}
         new_shifts = {name: shift for name, shift in suspected.items() if shift.sure and name not in settled}
         if not new_shifts:

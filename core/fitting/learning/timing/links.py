@@ -257,7 +257,7 @@ class Table(NamedTuple):
         return cls(link=link, log_density=log_density.astype(np.float32), seeds=curve.seeds)
 
 
-def tables(
+def offset_tables(
     bundle: Bundle,
     before: Sequence[Table] = (),
     turned: Collection[int] = (),
