@@ -114,7 +114,7 @@ def compare(flight: Flight, settings: Settings, progress: Progress = unwatched) 
 def check(flights: Iterable[Flight], progress: Progress, mapper: Mapper) -> Check | None:
     """Run the halves test on a season, with each species' starting values. Returns None if it has too few passes.
 
-    The passes are taken from all through the season, until the answer is clear.
+    The passes are taken from all through the season, until the answer is clear. One with no track does not count.
     """
     testable: list[Pair] = []
     for flight in flights:
@@ -130,17 +130,21 @@ def check(flights: Iterable[Flight], progress: Progress, mapper: Mapper) -> Chec
     for start in range(0, len(chosen), BATCH_SIZE):
         progress(start / len(chosen), "Checking the halves of the towers against each other")
         for rows in mapper(compare_on_one_core, chosen[start : start + BATCH_SIZE]):
+            if not rows:
+                continue
             steps = np.array(rows)
             apart_m.append(np.median(steps[:, APART_M]))
             inside_shares.append(steps[:, INSIDE].mean())
+        if len(apart_m) < BATCH_SIZE:
+            continue
         so_far = Check(
             passes=len(apart_m),
             apart_m=round(np.median(apart_m), -1),
             inside=round(np.mean(inside_shares), 2),
         )
         if _is_conclusive(so_far):
-            break
-    return so_far
+            return so_far
+    return so_far if len(apart_m) >= ENOUGH_PASSES else None
 
 
 def _spread_through_season(passes: list[Pair]) -> list[Pair]:
