@@ -104,6 +104,45 @@ def test_esri_json_that_is_partial(tmp_path):
     assert load_area(geojson(tmp_path, (BLOCK, {"rings": 3}))).shape.equals(BLOCK)
 
 
+def esri_json(folder, document):
+    return write(folder, "a.json", json.dumps(document))
+
+
+def clockwise(west, south, east, north):
+    return [*shapely.box(west, south, east, north, ccw=False).exterior.coords]
+
+
+ESRI_RINGS = {
+    "blocks that share edges": ([clockwise(x, y, x + 1, y + 1) for x in range(3) for y in range(3)], 9),
+    "blocks that overlap": ([clockwise(0, 0, 2, 2), clockwise(1, 1, 3, 3)], 7),
+    "a hole on the edge": ([clockwise(0, 0, 5, 5), clockwise(0, 1, 1, 2)[::-1]], 24),
+    "an island in a hole": ([clockwise(2, 2, 3, 3), clockwise(1, 1, 4, 4)[::-1], clockwise(0, 0, 5, 5)], 17),
+    "rings left open": ([clockwise(0, 0, 5, 5)[:-1], [(1, 1), (3, 1), (3, 3)]], 23),
+    "null measures": ([[(x, y, 0, None) for x, y in clockwise(0, 0, 2, 2)]], 4),
+}
+
+
+@pytest.mark.parametrize("case", ESRI_RINGS)
+def test_the_rings_of_esri_json(tmp_path, case):
+    rings, square_degrees = ESRI_RINGS[case]
+    assert load_area(esri_json(tmp_path, {"rings": rings})).shape.area == square_degrees
+
+
+def test_esri_json_keeps_the_attributes_that_its_fields_do_not_list(tmp_path):
+    document = json.loads(ESRI) | {"fields": [{"name": "OBJECTID", "type": "esriFieldTypeOID"}]}
+    assert [*load_area(esri_json(tmp_path, document)).polygons] == ["Lease"]
+
+
+@pytest.mark.parametrize(
+    ("sample", "number", "cause"),
+    [(KML, "4l.35", "not sound KML"), (ESRI, "null", "not sound Esri JSON"), (ESRI, "NaN", "not a number")],
+    ids=["kml", "esri null", "esri nan"],
+)
+def test_a_corner_that_is_not_a_number_is_refused(tmp_path, sample, number, cause):
+    with pytest.raises(InputError, match=cause):
+        load_area(write(tmp_path, "a", sample.replace("41.35", number, 1)))
+
+
 def test_what_a_zip_holds_besides(tmp_path):
     with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
         archive.writestr("a.geojson", LEASE)

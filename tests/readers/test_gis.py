@@ -3,10 +3,12 @@
 import json
 import os
 import shutil
+import socketserver
 import sqlite3
 import struct
 import subprocess
 import sys
+import threading
 import warnings
 import zipfile
 from contextlib import closing
@@ -16,7 +18,7 @@ import pyogrio.raw
 import pyproj
 import pytest
 import shapely
-from samples import ESRI, KML, LEASE, write
+from samples import DETECTIONS, ESRI, KML, LEASE, STATIONS, as_listed, write
 
 from yagitrack import InputError
 from yagitrack.core.geo.projection import GEOD
@@ -228,6 +230,78 @@ def test_a_geopackage_opens_no_other_file(tmp_path, private, schema, listed):
 def test_a_kml_opens_no_other_file(tmp_path, private, part):
     text = KML.replace("<Polygon>", part.replace("OTHER", str(private)) + "<Polygon>")
     assert is_the_lease(gis.area([write(tmp_path, "a.kml", text)]))
+
+
+@pytest.fixture
+def address(monkeypatch):
+    """The address of a loopback server, which fails the test if anything connects to it."""
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setenv("GDAL_HTTP_TIMEOUT", "1")
+    clients = []
+    with socketserver.TCPServer(("127.0.0.1", 0), lambda request, client, server: clients.append(client)) as server:
+        threading.Thread(target=server.serve_forever, kwargs={"poll_interval": 0.01}).start()
+        yield f"http://127.0.0.1:{server.server_address[1]}/private"
+        server.shutdown()
+    assert clients == []
+
+
+@pytest.fixture(params=["private", "address"])
+def elsewhere(request):
+    """A file, and then an address, that nothing may open."""
+    return str(request.getfixturevalue(request.param))
+
+
+VRT = '<OGRVRTDataSource><OGRVRTLayer name="a"><SrcDataSource>OTHER</SrcDataSource></OGRVRTLayer></OGRVRTDataSource>'
+LINKS = "<NetworkLink><Link><href>OTHER</href></Link></NetworkLink><GroundOverlay><Icon><href>OTHER</href></Icon>"
+GPX = """<gpx><trk><link href="OTHER"/><trkseg><trkpt lat="41.4" lon="-71.2"><ele>30.5</ele><time>
+    2016-07-18T22:00:00Z
+</time></trkpt></trkseg></trk></gpx>"""
+AREAS_THAT_POINT = {
+    "kml links": KML.replace("</kml>", f"{LINKS}</GroundOverlay></kml>"),
+    "kml with a vrt": KML.replace("</kml>", f"{VRT}</kml>"),
+    "geojson crs": json.dumps(json.loads(LEASE) | {"crs": {"type": "link", "properties": {"href": "OTHER"}}}),
+    "geojson page": json.dumps(json.loads(LEASE) | {"links": [{"rel": "next", "href": "OTHER"}]}),
+    "esri page": json.dumps(json.loads(ESRI) | {"exceededTransferLimit": True, "url": "OTHER"}),
+    "esri with a vrt": json.dumps({"description": VRT} | json.loads(ESRI)),
+}
+
+
+def read_gps(folder, text):
+    files = {"detections.csv": DETECTIONS, "stations.csv": STATIONS, "a.gpx": text}
+    return as_listed(*(write(folder, name, content) for name, content in files.items())).truth
+
+
+@pytest.mark.parametrize("case", AREAS_THAT_POINT)
+def test_what_an_area_points_to_is_not_opened(tmp_path, elsewhere, case):
+    text = AREAS_THAT_POINT[case].replace("OTHER", elsewhere)
+    assert is_the_lease(gis.area([write(tmp_path, "a", text)]))
+
+
+def test_a_shapefile_is_not_taken_for_the_vrt_at_its_end(tmp_path, elsewhere):
+    path = by_gdal(tmp_path, "shp", "EPSG:4326")
+    path.write_bytes(path.read_bytes() + VRT.replace("OTHER", elsewhere).encode())
+    assert is_the_lease(gis.area([path]))
+
+
+def test_what_a_gps_track_points_to_is_not_opened(tmp_path, elsewhere):
+    fixes = read_gps(tmp_path, GPX.replace("OTHER", elsewhere))
+    assert fixes[["time_s", "lat", "lon", "altitude_m"]].to_numpy().tolist() == [[1468879200, 41.4, -71.2, 30.5]]
+    with pytest.raises(InputError, match="not sound GPX"):
+        read_gps(tmp_path, (GPX + VRT).replace("OTHER", elsewhere))
+
+
+def test_an_external_entity_is_refused(tmp_path, elsewhere):
+    doctype = f'<!DOCTYPE a [<!ENTITY other SYSTEM "{elsewhere}">]>'
+    kml = KML.replace("<kml", f"{doctype}<kml").replace("Lease", "&other;")
+    with pytest.raises(InputError, match="not sound KML"):
+        gis.area([write(tmp_path, "a.kml", kml)])
+    with pytest.raises(InputError, match="not sound GPX"):
+        read_gps(tmp_path, doctype + GPX.replace("30.5", "&other;"))
+
+
+def test_a_mistyped_latitude_in_a_gps_track_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"4l\.4"):
+        read_gps(tmp_path, GPX.replace("41.4", "4l.4"))
 
 
 def test_a_kml_placemark_is_named_by_its_schema(tmp_path):

@@ -1,14 +1,12 @@
 """Areas and map layers from GIS files, as features in longitude and latitude.
 
-GDAL decodes shapefiles and a GeoPackage's geometries. It would follow a file that points to other files or to the
-network, so each format is told by its content here, and GDAL is given a copy of the shapes alone, under a name of our
-own. Projections go round it, through ``projections``.
+Each format is told by its content here. GDAL decodes shapefiles, and the geometries of GeoPackages and Esri JSON, but
+is shown nothing that could name another file. Projections go round it, through ``projections``.
 """
 
 import io
 import re
 import tempfile
-import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,7 +14,6 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 import pyproj
-import shapely
 
 from ... import documents
 from ...errors import InputError
@@ -28,7 +25,7 @@ from ...support.text import Decoded, decode
 from ...support.wording import listed
 from ..parsing.table import check_western
 from . import BROKEN, sqlite_files
-from .maps import esri, geopackage, kml, projections
+from .maps import esri, gdal, geopackage, kml, projections
 
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _GPKG_LOG = ".gpkg" + sqlite_files.LOG
@@ -215,7 +212,7 @@ class _Reading:
 
     def _geopackage(self, data: bytes) -> Iterator[Layer]:
         for layer in geopackage.layers(data, self.name):
-            _, geometries, _ = _by_gdal("GPKG:", {".gpkg": geopackage.bare(layer.geometries)}, self.name)
+            geometries = gdal.read({".gpkg": geopackage.bare(layer.geometries)}, self.name, "GPKG:").geometries
             stated = projections.first_stated(layer.projections, self.name)
             pairs = zip(geometries, layer.properties, strict=False)
             yield stated, [Feature.from_geometry(geometry, properties, layer.name) for geometry, properties in pairs]
@@ -256,28 +253,9 @@ class _Reading:
         if not _PRJ_KEYWORDS.fullmatch(prj_text):
             stated = projections.checked(prj_text, self.name)
             parts.pop(".prj", None)  # GDAL is shown no other form
-        crs, geometries, rows = _by_gdal("", parts, self.name)
+        crs, geometries, rows = gdal.read(parts, self.name)
         pairs = zip(geometries, rows, strict=True)
         layer_features = [Feature.from_geometry(geometry, properties, layer) for geometry, properties in pairs]
         if crs:
             stated = projections.known(crs, self.name)
         return stated, layer_features
-
-
-def _by_gdal(driver: str, parts: Files, name: str) -> tuple[str | None, list[shapely.Geometry], list[dict[str, Any]]]:
-    """Return one layer's projection, geometries and attributes. ``parts`` are by ending, with the main file first."""
-    import pyogrio
-
-    with tempfile.TemporaryDirectory(prefix="yagitrack-") as folder, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        for ending, data in parts.items():
-            Path(folder, f"area{ending}").write_bytes(data)
-        try:
-            main_ending = next(iter(parts))
-            source = driver + str(Path(folder, f"area{main_ending}"))
-            about, _, geometries, columns = pyogrio.raw.read(source, force_2d=True)
-            rows = [dict(zip(about["fields"], row, strict=True)) for _, *row in zip(geometries, *columns, strict=True)]
-            return about["crs"], [*shapely.from_wkb(geometries, on_invalid="fix")], rows
-        except Exception as error:  # GDAL fails in many ways on a damaged file
-            cause = str(error).replace(folder, "").partition(";")[0][:150]
-            raise InputError(f"{name} cannot be read as a map: {cause}") from None

@@ -1,4 +1,8 @@
-"""GPS tracks in GPX."""
+"""GPS tracks in GPX, as a table of text whose cells are checked like those of any other.
+
+GDAL is not used. It reads a latitude of "41,4" as 41 and an altitude of "NA" as 0, and drops a time that has a line to
+itself. Nor can it be held to its GPX driver (see ``maps.gdal``).
+"""
 
 import codecs
 import re

@@ -1,5 +1,10 @@
-"""Esri JSON, as an ArcGIS server's query gives it."""
+"""Esri JSON, as an ArcGIS server's query gives it.
 
+GDAL makes the shapes, and tells outlines from holes. It is given their coordinates alone, since it refuses a lone
+feature or geometry, drops the attributes that ``fields`` does not list, and would not check the projection.
+"""
+
+import json
 from typing import Any
 
 import pyproj
@@ -8,7 +13,7 @@ import shapely
 from ....errors import InputError
 from ....geo.features import Feature, named
 from ....support.wording import listed
-from . import projections
+from . import gdal, projections
 
 _KINDS = {"rings", "curveRings", "paths", "curvePaths", "points", "x"}
 
@@ -33,12 +38,14 @@ def read(
     try:
         geometries = [feature.get("geometry") or {} for feature in _features(document)]
         definitions = _projection_definitions([document, *geometries])
-        features = [
-            Feature.from_geometry(_shape(geometry), feature.get("attributes") or {}, layer)
-            for feature, geometry in zip(_features(document), geometries, strict=True)
-        ]
+        coordinates = [{"geometry": _coordinates(geometry)} for geometry in geometries]
+        # GDAL needs some type to be stated, but reads each geometry as what it is.
+        collection = json.dumps({"geometryType": "esriGeometryPolygon", "features": coordinates})
+        attributes = [dict(feature.get("attributes") or {}) for feature in _features(document)]
     except (AttributeError, TypeError, ValueError, LookupError, OverflowError, shapely.errors.ShapelyError) as error:
         raise InputError(f"{name} is not sound Esri JSON: {str(error)[:100]}.") from None
+    shapes = gdal.read({".json": collection.encode()}, name, "ESRIJSON:").geometries
+    features = [Feature.from_geometry(shape, row, layer) for shape, row in zip(shapes, attributes, strict=True)]
     curved = {row for row, geometry in enumerate(geometries) if "curveRings" in geometry and "rings" not in geometry}
     if curved:
         names = listed(
@@ -60,16 +67,17 @@ def _projection_definitions(holders: list[dict[str, Any]]) -> list[str]:
     return definitions + [str(reference[key]) for key in ("wkt2", "wkt") if key in reference]
 
 
-def _shape(geometry: dict[str, Any]) -> shapely.Geometry | None:
-    """Esri fills a polygon by the even-odd rule, so a ring within another is a hole whichever way it runs."""
-
-    def flat(points: list[list[float]]) -> list[tuple[float, float]]:
-        return [(float(x), float(y)) for x, y, *_ in points]
-
+def _coordinates(geometry: dict[str, Any]) -> dict[str, Any]:
+    """Return a geometry with nothing in it but numbers. Its rings are closed, or GDAL would fill their holes."""
     if "rings" in geometry:
-        rings = [shapely.Polygon(flat(ring)) for ring in geometry["rings"]]
-        return shapely.make_valid(shapely.MultiPolygon(rings), method="linework")
+        rings = [shapely.LinearRing(_in_two_dimensions(ring)) for ring in geometry["rings"]]
+        return {"rings": [list(ring.coords) for ring in rings]}
     if "paths" in geometry:
-        return shapely.MultiLineString([*map(flat, geometry["paths"])])
+        return {"paths": [_in_two_dimensions(path) for path in geometry["paths"]]}
     points = [[geometry["x"], geometry["y"]]] if geometry.get("x") is not None else geometry.get("points", [])
-    return shapely.MultiPoint(flat(points))
+    return {"points": _in_two_dimensions(points)}
+
+
+def _in_two_dimensions(points: list[list[Any]]) -> list[tuple[float, float]]:
+    """Return each point's x and y. GDAL would drop a whole shape for one height or measure that is null."""
+    return [(float(x), float(y)) for x, y, *_ in points]

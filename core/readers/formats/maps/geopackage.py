@@ -1,7 +1,7 @@
 """The feature tables of a GeoPackage.
 
-GDAL's SQLite has virtual tables and functions that open other files, and a database's schema can call on them.
-Python's has none, so it reads the user's file, and GDAL gets a new database that holds only the geometries.
+GDAL's SQLite has virtual tables and functions that open other files, and it cannot be stopped in a view that never
+ends. So Python's reads the user's file, and GDAL gets a new database that holds only the geometries.
 """
 
 import sqlite3

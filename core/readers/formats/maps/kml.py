@@ -1,4 +1,8 @@
-"""The placemarks of a KML file. GDAL is not used: it follows links, takes pictures for polygons and loses holes."""
+"""The placemarks of a KML file.
+
+GDAL is not used. Without a word, it keeps only one of the holes that share an ``innerBoundaryIs``, cuts an outline at
+a mistyped number, and drops attributes that have no ``Schema``. Nor can it be held to its KML driver (see ``gdal``).
+"""
 
 import html
 import re
