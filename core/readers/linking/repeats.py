@@ -32,8 +32,8 @@ def without_repeats(hits: pd.DataFrame, stations: pd.DataFrame, log: ReadLog) ->
     Copies have the same tag and signal. They also share either their hit id, or their time to the millisecond, their
     port, and their place or receiver.
     """
-    time_and_signal = hits["time_s"].round(3) + 1j * hits["signal"].round(3)  # one array, which sorts quickly
-    suspects = hits[repeated(time_and_signal.to_numpy()) | repeated(hits["hit"].to_numpy())]
+    has_twin = hits[["time_s", "signal"]].round(3).duplicated(keep=False).to_numpy()
+    suspects = hits[has_twin | repeated(hits["hit"].to_numpy())]
     unflagged_first = np.argsort((suspects["flag"] != "").to_numpy(), kind="stable")
     suspects = suspects.iloc[unflagged_first]
     keys = pd.DataFrame({
