@@ -25,7 +25,6 @@ _PULSE = re.compile(rb"^(p\d+,\d{9,10}\.\d+,-?[\d.]+,-?[\d.]+|S,\d{9,10}[\d.]*,\
 _CTT_ON_A_GNOME = re.compile(rb"^T\d+,\d{9,10}(\.\d+)?,[0-9A-Fa-f]{8,10},-?\d", re.MULTILINE)
 _NOT_DATA = re.compile(r"(?i)\.(md|pdf|docx|png|jpg|r|html)$")
 _HIDDEN = re.compile(r"(^|/)\.[^/]*$|__MACOSX/")
-_ZIP_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
 BROKEN = (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError, RuntimeError)
 """What a damaged archive may raise."""
 DEEPEST = 3
@@ -125,9 +124,6 @@ def _archive(stream: IO[bytes], name: str, log: ReadLog, depth: int) -> Iterator
         if len(members) > 1 and _NOT_DATA.search(member.filename):
             log.note(f"{inner} holds no detections or stations, and was skipped.")
             continue
-        is_encrypted = member.flag_bits & 1
-        if is_encrypted or member.compress_type not in _ZIP_METHODS:
-            raise InputError(f"{inner} is encrypted, or packed in an unusual way. Unpack it first.")
         try:
             for part in _unpacked(_opened(archive, member, inner), inner, log, depth):
                 yield part._replace(optional=part.optional or len(members) > 1)
@@ -138,6 +134,8 @@ def _archive(stream: IO[bytes], name: str, log: ReadLog, depth: int) -> Iterator
 def _opened(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str) -> IO[bytes]:
     try:
         return archive.open(member)
+    except (RuntimeError, NotImplementedError):
+        raise InputError(f"{name} is encrypted, or packed in an unusual way. Unpack it first.") from None
     except BROKEN:
         raise NothingInIt(f"{name} is damaged.") from None
 

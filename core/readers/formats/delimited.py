@@ -1,7 +1,8 @@
 """CSV and its relatives, in any common encoding and with any common separator.
 
 Cells are read as bytes, and only the wanted columns are decoded. So a large file is never held whole,
-and a stray byte in a comment does no harm.
+and a stray byte in a comment does no harm. Arrow parses a file whose rows are all alike. It cannot pad a short row or
+recover from an open quotation mark, so Python's csv parses the others.
 """
 
 import codecs
@@ -10,8 +11,6 @@ import io
 import re
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import chain, islice
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -35,15 +34,13 @@ HEAD_LINES = 60
 LONGEST_LINE = 120_000
 """Those lines are cut to this many characters, which is within what Python's csv takes in a cell."""
 SEPARATORS = ",;\t|"
-BLOCK_BYTES = 1 << 22
-"""A regular file is parsed in blocks of about this size."""
-BLOCKS_AT_ONCE = 2
-"""How many blocks are parsed side by side."""
+BLOCK_BYTES = 1 << 20
+"""A file is read in blocks of this size."""
 _HOLE = re.compile(rb"\0{8,}")
 """What a power cut leaves in a file."""
 _JUNK = "[\ufffd\x01-\x08\x0e-\x1a]"
-Report = Callable[[int, bytes], None]
-"""Is told how many rows have been read, and shown the latest text."""
+Report = Callable[[int, int], None]
+"""Is told how many rows and how many bytes have been read."""
 
 
 class _Layout(NamedTuple):
@@ -66,16 +63,15 @@ def read(stream: IO[bytes], name: str, log: ReadLog) -> Table:
     layout = _layout(head, name, log)
     size = stream.seek(0, io.SEEK_END)
 
-    def report(rows: int, text: bytes) -> None:
+    def report(rows: int, bytes_read: int) -> None:
         limits.check_rows(rows, name)
-        log.progress(0.8 * stream.tell() / size, f"Reading {name}")
-        if b"\0" in text and _HOLE.search(text):
-            log.note(f"{name} has a hole of zero bytes, as after a power cut. Any rows that were there are lost.")
+        log.progress(0.8 * min(bytes_read / size, 1), f"Reading {name}")
 
     damage: dict[int, str] = {}
     stream.seek(layout.start_byte)
     has_space_before_quotes = f'{layout.separator} "'.encode() in head
-    columns = None if has_space_before_quotes else _read_regular(stream, layout, report)
+    suits_arrow = _has_paired_quotes(stream, name, log) and not has_space_before_quotes
+    columns = _read_regular(stream, layout, report) if suits_arrow else None
     if columns is None:
         stream.seek(layout.start_byte)
         columns, line_numbers = _read_irregular(stream, layout, damage, report)
@@ -146,63 +142,59 @@ def _without_junk(frame: pd.DataFrame, guessed: list[int], damage: dict[int, str
     return frame
 
 
-def _blocks(stream: IO[bytes]) -> Iterator[tuple[pa.Buffer, bytes]]:
-    """Yield blocks of whole rows in Arrow's own memory, each with its start as it was read.
+def _has_paired_quotes(stream: IO[bytes], name: str, log: ReadLog) -> bool:
+    """Look through the rest of a file for what Arrow would pass over: an open quotation mark, and holes.
 
-    Given the stream itself, Arrow would read ahead on a thread that outlives an error.
+    A hole gets a notice.
     """
-    while data := stream.read(BLOCK_BYTES):
-        pieces = []
-        quotes = 0
-        for number, piece in enumerate(chain([data, stream.readline()], islice(stream, HEAD_LINES))):
-            pieces.append(np.frombuffer(piece, np.uint8))
-            quotes += int(np.count_nonzero(pieces[-1] == ord('"')))
-            if number and quotes % 2 == 0:
-                break
-        if quotes % 2:
-            raise pa.ArrowInvalid("A quotation mark is left open.")
-        block = pa.allocate_buffer(sum(map(len, pieces)))
-        np.concatenate(pieces, out=np.frombuffer(block, np.uint8))
-        yield block, data
+    quotes = 0
+    while block := stream.read(BLOCK_BYTES):
+        quotes += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord('"')))
+        if b"\0" in block and _HOLE.search(block):
+            log.note(f"{name} has a hole of zero bytes, as after a power cut. Any rows that were there are lost.")
+    return quotes % 2 == 0
+
+
+def _arrow_file(stream: IO[bytes]) -> pa.NativeFile:
+    """Open the same bytes as a file of Arrow's own, since it reads ahead on a thread that outlives an error."""
+    if not isinstance(stream, io.BytesIO):
+        return pa.OSFile(stream.name)
+    copy = pa.BufferOutputStream()
+    copy.write(stream.getvalue())
+    return pa.BufferReader(copy.getvalue())
 
 
 def _read_regular(stream: IO[bytes], layout: _Layout, report: Report) -> list[pa.Array] | None:
-    """Read the wanted columns quickly, with Arrow.
-
-    Returns None if rows differ in length or a quote is left open, which could swallow rows.
-    """
+    """Read the wanted columns quickly, with Arrow. Returns None if the rows differ in length."""
     all_names = [str(position) for position in range(len(layout.headers))]
     names = [str(position) for position in layout.positions]
-    reading = arrow_csv.ReadOptions(use_threads=False, block_size=2 * BLOCK_BYTES, column_names=all_names)
+    reading = arrow_csv.ReadOptions(block_size=BLOCK_BYTES, column_names=all_names)
     parsing = arrow_csv.ParseOptions(delimiter=layout.separator, newlines_in_values=True, ignore_empty_lines=False)
     converting = arrow_csv.ConvertOptions(include_columns=names, column_types=dict.fromkeys(names, pa.large_binary()))
-    parts: list[pa.Table] = []
-    waiting: deque[Future[pa.Table]] = deque()
-    with ThreadPoolExecutor(BLOCKS_AT_ONCE) as pool:
+    batches: list[pa.RecordBatch] = []
+    rows = 0
+    with _arrow_file(stream) as file:
+        rows_text = file.get_stream(layout.start_byte, file.size() - layout.start_byte)
         try:
-            for block, data in _blocks(stream):
-                waiting.append(pool.submit(arrow_csv.read_csv, pa.BufferReader(block), reading, parsing, converting))
-                if not parts:  # the first block decides which columns are kept as codes
-                    first = waiting.pop().result()
-                    parts.append(_coded(first) if len(data) == BLOCK_BYTES else first)
-                    converting.column_types = parts[0].schema
-                elif len(waiting) > BLOCKS_AT_ONCE:
-                    parts.append(waiting.popleft().result())
-                report(sum(map(len, parts)), data)
-            parts += [future.result() for future in waiting]
+            for batch in arrow_csv.open_csv(rows_text, reading, parsing, converting):
+                if not batches:
+                    schema = _with_codes(batch) if file.size() > BLOCK_BYTES else batch.schema
+                batches.append(batch.cast(schema))
+                rows += len(batch)
+                report(rows, layout.start_byte + len(batches) * BLOCK_BYTES)
         except pa.ArrowInvalid:
             return None
-    report(sum(map(len, parts)), b"")
-    return pa.concat_tables(parts).columns if parts else None
+    return pa.Table.from_batches(batches).columns if batches else None
 
 
-def _coded(part: pa.Table) -> pa.Table:
-    """To save memory in a large file, a column that repeats itself is kept as codes."""
-    columns = []
-    for column in part.columns:
-        repeats_itself = few(len(column.unique()), len(part))
-        columns.append(column.dictionary_encode() if repeats_itself else column)
-    return pa.table(columns, part.column_names)
+def _with_codes(batch: pa.RecordBatch) -> pa.Schema:
+    """Return the types in which a large file takes least memory: a column that repeats itself is kept as codes."""
+    codes = pa.dictionary(pa.int32(), pa.large_binary())
+    types = {}
+    for name in batch.column_names:
+        repeats_itself = few(len(batch[name].unique()), len(batch))
+        types[name] = codes if repeats_itself else pa.large_binary()
+    return pa.schema(types)
 
 
 def _rows(stream: IO[bytes], separator: str, line: int) -> Iterator[tuple[int, list[str] | None, str]]:
@@ -268,8 +260,8 @@ def _read_irregular(
             for column, position in zip(columns, layout.positions, strict=True):
                 column.append(row[position].encode("latin-1") if position < len(row) else b"")
             line_numbers.append(line)
-        if line % 50_000 == 0 or "\0" in text:
-            report(len(line_numbers) + len(damage), text.encode("latin-1"))
+        if line % 50_000 == 0:
+            report(len(line_numbers) + len(damage), stream.tell())
     if not few(len(cut), len(line_numbers)):
         cut = []
     damage |= {line_numbers[row]: "is cut short." for row in cut}
