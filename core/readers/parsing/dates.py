@@ -10,22 +10,29 @@ import pandas as pd
 
 from ...errors import AmbiguousInput, InputError
 from ...support.arrays import Array
-from ...support.times import to_seconds
+from ...support.times import DAY_S, to_seconds
 from ...support.wording import counted
 from . import cells
 from .context import ReadOptions
 
 DATE_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_MONTH = r"(?:" + "|".join(_MONTHS) + r")[a-z]*"
-_STAMP = (
-    r"(?i)^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    rf"(?P<a>\d{{1,4}}|{_MONTH})(?:st|nd|rd|th)?[-/., ]+(?P<b>\d{{1,2}}|{_MONTH})(?:st|nd|rd|th)?"
-    rf"[-/., ]+(?P<c>\d{{1,4}})"
-    r"(?:(?:T|[,_ ]+)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))? ?(?P<half>[ap]m)?)?"
-    r" ?(?P<utc>Z|UTC|GMT)? ?(?:(?P<sign>[-+])(?P<zone_h>\d\d?):?(?P<zone_m>\d\d)?)?$"
+_FORMATS_BY_ORDER = {"dmy": ["%d %m %Y", "%d %m %y"], "mdy": ["%m %d %Y", "%m %d %y"], "ymd": ["%y %m %d"]}
+_UNAMBIGUOUS_FORMATS = ["%Y %m %d", "%Y %b %d", "%d %b %Y", "%d %b %y", "%b %d %Y", "%b %d %y"]
+_STAMP = re.compile(
+    r"""^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\ )?
+    (?P<date>(?:(?:\d{1,4}(?:st|nd|rd|th)?|[a-z]{3,9})[-/.,\ ]+){2}\d{1,4})
+    (?:(?:t|[,_\ ]+)
+        (?P<hour_minute>(?:[01]?\d|2[0-4]):[0-5]\d)
+        (?P<second>:(?:[0-5]\d|60)(?:[.,]\d+)?)?
+        \ ?(?P<half>[ap]m)?
+    )?
+    \ ?(?P<utc>z|utc|gmt)?
+    \ ?(?:(?P<sign>[-+])(?P<zone_h>\d\d?):?(?P<zone_m>\d\d)?)?$""",
+    re.IGNORECASE | re.VERBOSE,
 )
-_ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?"
+"""Parts a date from its time of day and its zone, so that pandas can read each by a strict format."""
+_ISO = r"(19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?"
+"""What pandas reads in one call. Far years, such as the 9999 of an open end, overflow its nanoseconds."""
 _SPREADSHEET_EPOCH_DAYS = 25569
 DOUBTFUL_S = -1e15
 """Stands for a local time that could lie on either side of a change of the clocks."""
@@ -100,12 +107,12 @@ def seconds(
     written = pd.Series([cells.key(cells.text(value)) for value in distinct], dtype=object)
     written = written.str.replace(r"^(\d{4})(\d\d)(\d\d)[t _](\d\d)(\d\d)(\d\d)", r"\1-\2-\3 \4:\5:\6", regex=True)
     parts = written.str.extract(_STAMP)
-    stamped = parts["a"].notna().to_numpy()
+    stamped = parts["date"].notna().to_numpy()
     result = np.full(len(written), np.nan)
     result[~stamped] = _from_numbers(cells.numbers(written[~stamped]), utc)
     if stamped.any():
         parts = parts[stamped]
-        clock = _days(parts, written, options.date_order, where) * 86400 + _clock(parts)
+        clock = _midnight_s(parts["date"], written, options.date_order, where) + _time_of_day_s(parts)
         clock -= _zone_offset_s(parts)
         local = (parts["utc"].isna() & parts["sign"].isna()).to_numpy()
         if local.any():
@@ -116,7 +123,7 @@ def seconds(
 
 def is_absolute(written: str) -> bool:
     """Whether it is seconds or milliseconds since 1970, or a time with its zone."""
-    stamp = re.match(_STAMP, written)
+    stamp = _STAMP.match(written)
     return bool(stamp["utc"] or stamp["sign"]) if stamp else 1e8 <= cells.number(written) < 1e13
 
 
@@ -156,30 +163,35 @@ def _zone_offset_s(parts: pd.DataFrame) -> Array:
     return np.where(parts["sign"] == "-", -1, 1) * (hours * 3600 + minutes * 60)
 
 
-def _clock(parts: pd.DataFrame) -> Array:
+def _time_of_day_s(parts: pd.DataFrame) -> Array:
     """Return the seconds since midnight, or NaN for an impossible time of day."""
-    hour, minute, second = (
-        parts[name].fillna("0").str.replace(",", ".").astype(float).to_numpy() for name in ("hour", "minute", "second")
-    )
-    sound = (hour <= np.where(parts["half"].isna(), 24, 12)) & (minute < 60) & (second < 61)
-    hour = np.where(parts["half"].isna(), hour, hour % 12 + 12 * (parts["half"] == "pm"))
-    return np.where(sound, hour * 3600 + minute * 60 + second, np.nan)
+    clock = parts["hour_minute"].fillna("0:00") + parts["second"].fillna(":00").str.replace(",", ".")
+    clock_s = pd.to_timedelta(clock, errors="coerce").dt.total_seconds().to_numpy()
+    noon_s = DAY_S / 2
+    by_halves_s = clock_s % noon_s + np.where(parts["half"] == "pm", noon_s, 0)
+    by_halves_s[clock_s >= noon_s + 3600] = np.nan
+    return np.where(parts["half"].isna(), clock_s, by_halves_s)
 
 
-def _days(parts: pd.DataFrame, written: pd.Series, stated: str | None, where: str) -> Array:
-    """Days since 1970. Dates that do not show their own order share one, which must be the only one to fit."""
-    codes, dates = pd.MultiIndex.from_frame(parts[["a", "b", "c"]]).factorize()
-    readings = {order: np.array([_day(date, order) for date in dates]) for order in DATE_ORDERS}
-    if stated:
-        return readings[stated][codes]
-    if not any(len(date[2]) <= 2 and len(date[0]) == 2 and "-" in written[parts.index[0]][:3] for date in dates):
-        del readings["ymd"]  # a two-digit year comes first only in dates written with hyphens
-    fits = {order: np.isfinite(days).sum() for order, days in readings.items()}
-    best, *rivals = (readings[order] for order in fits if fits[order] == max(fits.values()))
+def _midnight_s(dates: pd.Series, written: pd.Series, stated_order: str | None, where: str) -> Array:
+    """Return the start of each date, in seconds since 1970, or NaN. ``written`` holds the whole cells, for messages.
+
+    Dates that do not show their own order share one, which must be stated or be the only one to fit.
+    """
+    codes, distinct = pd.factorize(dates)
+    if stated_order:
+        orders = [stated_order]
+    elif distinct.str.match(r"\d\d-").any():  # a two-digit year comes first only in dates written with hyphens
+        orders = list(DATE_ORDERS)
+    else:
+        orders = ["dmy", "mdy"]
+    readings = [_in_order(pd.Series(distinct), order) for order in orders]
+    most_read = max(np.isfinite(reading).sum() for reading in readings)
+    best, *rivals = (reading for reading in readings if np.isfinite(reading).sum() == most_read)
     for rival in rivals:
         differ = ~np.isclose(best, rival, rtol=0, equal_nan=True)
         if differ.any():
-            example = written[parts.index[np.argmax(differ[codes])]]
+            example = written[dates.index[np.argmax(differ[codes])]]
             raise AmbiguousInput(
                 f"{where}: {example!r} could have the day or the month first.",
                 "Say which with --date-order dmy or mdy, or write dates as 2016-07-08.",
@@ -188,17 +200,13 @@ def _days(parts: pd.DataFrame, written: pd.Series, stated: str | None, where: st
     return best[codes]
 
 
-def _day(date: tuple[str, str, str], order: str) -> float:
-    if len(date[0]) == 4 and date[0].isdigit():
-        order = "ymd"
-    elif date[0].isalpha():
-        order = "mdy"
-    elif date[1].isalpha():
-        order = "dmy"
-    year, month, day = (date[order.index(letter)] for letter in "ymd")
-    try:
-        number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
-        century = {2: 2000 if int(year) < 69 else 1900, 4: 0}[len(year)]
-        return float(np.datetime64(f"{century + int(year):04}-{number:02}-{int(day):02}").astype(int))
-    except (ValueError, KeyError):
-        return np.nan
+def _in_order(dates: pd.Series, order: str) -> Array:
+    """Return the start of each date in seconds since 1970, taking it in this order unless it shows its own."""
+    dates = dates.str.replace(r"(?<=\d)[a-z]+|(?<=[a-z]{3})[a-z]+", "", regex=True)  # "18th july" is "18 jul"
+    dates = dates.str.replace(r"\W+", " ", regex=True)
+    midnights = pd.Series(pd.NaT, dates.index, "datetime64[s]")
+    for date_format in _UNAMBIGUOUS_FORMATS + _FORMATS_BY_ORDER[order]:
+        unread = midnights.isna()
+        if unread.any():
+            midnights[unread] = pd.to_datetime(dates[unread], format=date_format, errors="coerce")
+    return (midnights.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "s")
