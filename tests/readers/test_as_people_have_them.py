@@ -182,3 +182,20 @@ def test_a_geopackage_that_is_open_elsewhere_is_read_with_its_latest_edits(tmp_p
     assert [*load_area(tmp_path / "both.zip").polygons] == ["New"]
     alone = load_area(write(tmp_path, "alone.gpkg", files["lease.gpkg"]))
     assert [*alone.polygons] == ["Old"] and "alone.gpkg-wal" in alone.notices[0]
+
+
+def test_a_bearing_that_cannot_be_read_in_a_download_is_named(tmp_path):
+    receivers = "recvDeployID,deploymentName,latitude,longitude\n1,North,43,-80\n2,South,42.8,-80\n"
+    antennas = "recvDeployID,port,trueBearing\n1,1,180\n2,1,NNE\n"
+    files = [write(tmp_path, "r.csv", receivers), write(tmp_path, "p.csv", antennas)]
+    dataset = as_listed(write(tmp_path, "a.csv", alltags().to_csv()), *files)
+    assert "column 'trueBearing', row 3: 'NNE' is not a number" in said(dataset)
+
+
+@pytest.mark.parametrize(("field", "value"), [("flag_bits", 1), ("compress_type", 9)], ids=["encrypted", "deflate64"])
+def test_a_zip_that_python_cannot_unpack_is_refused(tmp_path, field, value):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr("d.csv", DETECTIONS)
+        setattr(archive.getinfo("d.csv"), field, value)
+    with pytest.raises(InputError, match="encrypted, or packed in an unusual way"):
+        as_listed(tmp_path / "a.zip")

@@ -291,3 +291,26 @@ def test_an_id_that_stands_for_no_tag_makes_no_bird(tmp_path, nobody):
     file = write(tmp_path, CTT_NAME.format("raw-data"), joined(ctt_lines()).replace(b"2A33551E", nobody.encode(), 15))
     dataset = as_listed(file, stations=write(tmp_path, "s.csv", CTT_STATIONS))
     assert set(dataset.detections["tag"]) == {"2A33551E"} and dataset.dropped == {"no tag": 15}
+
+
+@pytest.mark.parametrize("period", ["5.3?", "fast", "5300"])
+def test_a_period_that_cannot_be_used_is_named(tmp_path, period):
+    hits = write(tmp_path, "Point.csv", lotek_csv({24: np.append(*namesakes(1.76))}))
+    tags = write(tmp_path, "tags.csv", f"tagID,mfgID,period\n501,24,{period}\n502,24,12.6995\n")
+    dataset = as_listed(hits, tags, stations=write(tmp_path, "s.csv", STATIONS))
+    assert f"tags.csv, column 'period', row 2: {period!r} is not a number from 0.1 to 3600" in said(dataset)
+
+
+@pytest.mark.parametrize("period", ["", "NA"])
+def test_a_missing_period_is_named_where_it_makes_a_bird_ambiguous(tmp_path, period):
+    hits = write(tmp_path, "Point.csv", lotek_csv({24: np.append(*namesakes(1.76))}))
+    tags = write(tmp_path, "tags.csv", f"tagID,mfgID,period\n501,24,{period}\n502,24,12.6995\n")
+    dataset = as_listed(hits, tags, stations=write(tmp_path, "s.csv", STATIONS))
+    assert "by their period. None is known for: 501." in said(dataset)
+
+
+def test_a_period_may_have_its_unit(tmp_path):
+    hits = write(tmp_path, "Point.csv", lotek_csv({24: np.append(*namesakes(1.76))}))
+    tags = write(tmp_path, "tags.csv", "tagID,mfgID,period\n501,24,5.3 s\n502,24,12.7s\n")
+    dataset = as_listed(hits, tags, stations=write(tmp_path, "s.csv", STATIONS))
+    assert set(dataset.detections["tag"]) == {"501", "502"}

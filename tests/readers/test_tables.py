@@ -179,3 +179,48 @@ def test_a_file_of_many_blocks_reads_as_one(read, monkeypatch):
     whole = read(text := "tag,time,station,port,signal,note\n" + "".join(rows))
     monkeypatch.setattr("yagitrack.core.readers.formats.delimited.BLOCK_BYTES", 2000)
     assert plain(read(text)) == plain(whole) and len(whole.detections) == 900
+
+
+@pytest.mark.parametrize(
+    "foot",
+    ["Total,4,82.7,-142.5,13,32.4,330.5,,,499.14", "GRAND TOTAL:,,,,,,,,,", "Sum,4\n\nAverage,1,41.37,-71.23,,,110"],
+)
+def test_a_row_of_totals_is_no_tower(read, foot):
+    dataset = read(stations=STATIONS + foot)
+    assert dataset.stations.equals(read().stations)
+    assert "skipped as a summary" in " ".join(dataset.remarks())
+
+
+def test_a_row_of_totals_is_no_detection(read):
+    dataset = read(DETECTIONS + "Total,,,4,164.5\n")
+    assert plain(dataset) == plain(read())
+    assert not dataset.dropped
+
+
+def test_a_tower_with_several_ports_may_be_called_total(read):
+    stations = STATIONS + "Total,1,41.2,-71.4,0,30,0,,,\nTotal,2,41.2,-71.4,0,30,180,,,\n"
+    assert read(stations=stations).stations["station"].tolist().count("Total") == 2
+
+
+@pytest.mark.parametrize("offset", ["30", "30 s", "30sec", "30 Seconds"])
+def test_seconds_after_a_number_are_not_south(read, offset):
+    stations = "station,port,lat,lon,bearing_deg,clock_offset_s\n"
+    stations += f"Höhe,1,41.4,-71.2,30,{offset}\nHöhe,2,41.4,-71.2,210,{offset}\nBay,1,41.3,-71.3,90,{offset}\n"
+    assert read(stations=stations).stations["clock_offset_s"].tolist() == [30, 30, 30]
+
+
+@pytest.mark.parametrize(("written", "meant"), [
+    ("18th July 2016 12:05 am", "2016-07-18 00:05Z"),
+    ("Sept 3, 2016 1:05 PM", "2016-09-03 13:05Z"),
+    ("18.7.2016 24:00", "2016-07-19 00:00Z"),
+    ("2016-Jul-18", "2016-07-18 00:00Z"),
+    ("9999-12-31", "9999-12-31 00:00Z"),
+    ("9999-12-31 23:59:59", "9999-12-31 23:59:59Z"),
+])  # fmt: skip
+def test_months_in_words_and_the_ends_of_the_day(written, meant):
+    assert parse(written) == [pd.Timestamp(meant).timestamp()]
+
+
+@pytest.mark.parametrize("written", ["31/02/2016 10:00", "18/07/2016 25:00", "18/07/2016 10:61", "18/07/2016 13:00 pm"])
+def test_an_impossible_time_is_unreadable(written):
+    assert parse(written) == [np.inf]

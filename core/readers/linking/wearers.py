@@ -54,7 +54,10 @@ def _birds_of_tag(tag: str, periods: pd.DataFrame, time_s: pd.Series, log: ReadL
     """Return the name of a tag's bird at each time, and the deployments that describe those birds."""
     wearer = _wearers(periods, time_s)
     birds = set(wearer) - {""}
-    if len(birds) == 1 and not wearer.str.endswith(AMBIGUOUS).any():
+    is_ambiguous = wearer.str.endswith(AMBIGUOUS).any()
+    if is_ambiguous:
+        _note_unknown_intervals(tag, periods, log)
+    if len(birds) == 1 and not is_ambiguous:
         periods = periods[periods["tag"].isin(birds)].assign(tag=tag)
         wearer = wearer.where(wearer == "", tag)
     elif birds:
@@ -62,6 +65,15 @@ def _birds_of_tag(tag: str, periods: pd.DataFrame, time_s: pd.Series, log: ReadL
     if periods["start"].isna().sum() > 1:
         log.note(f"Tag {tag} has several deployments with no start, which cannot be told apart.")
     return wearer, periods
+
+
+def _note_unknown_intervals(code: str, periods: pd.DataFrame, log: ReadLog) -> None:
+    """Name the tags that share a code and lack the burst interval which would tell them apart."""
+    if "interval_s" not in periods:
+        return
+    tags = periods["other_tag"][periods["interval_s"].isna()]
+    if len(tags):
+        log.note(f"Tags that share the code {code} are told apart by their period. None is known for: {listed(tags)}.")
 
 
 def _deployments(table: pd.DataFrame) -> pd.Series:

@@ -16,6 +16,8 @@ from .columns import ALIASES, FACTORS, KNOWN, plain
 from .context import ReadLog
 
 MOST_UNREADABLE = 0.1
+_SUMMARY = re.compile(r"((grand |sub-? ?)?totals?|sum|count|mean|average|median|minimum|maximum) ?:?")
+"""The label of a row that sums up those above it."""
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[^\x00-\x7f\xc0-\xffœŒšŠžŽ°’‘“”–—µ´·\xa0]")
 
 
@@ -107,7 +109,10 @@ class Table:
             )
         header = self.header(name) or ""
         factor = FACTORS[name].get(plain(header)) or units.by_last_word(name, header)
-        values = cells.numbers(self.raw(name))
+        column = self.raw(name)
+        if name.endswith("_s") and factor == 1:  # in such a column, "5 s" is not south
+            column = self.text(name).str.replace(r"(?i)(\d) ?(s|secs?|seconds?)$", r"\1", regex=True)
+        values = cells.numbers(column)
         return values if factor == 1 else (factor * values).round(6)
 
     def times(self, name: str, as_logged: bool = False) -> Array:
@@ -153,6 +158,15 @@ class Table:
         bad = (values < low) | (values > high) | (np.isnan(values) & required)
         self.refuse(name, bad, f"a number from {low:g} to {high:g}")
         return values
+
+    def numbers_or_unknown(self, name: str, low: float = -np.inf, high: float = np.inf) -> Array:
+        """Return a column's numbers, with NaN where a cell is empty or, with a notice, unreadable or out of range."""
+        values = self.numbers(name)
+        bad = np.isinf(values) | (values < low) | (values > high)
+        if bad.any():
+            expected = f"a number from {low:g} to {high:g}" if np.isfinite(low) else "a number"
+            self.log.note(f"{self.fault(name, bad, expected)} Such values were treated as unknown: {bad.sum():,}.")
+        return np.where(bad, np.nan, values)
 
     def _where(self, name: str) -> str:
         return f"{self.name}, column {self.header(name)!r}"
@@ -210,10 +224,11 @@ def header_row(rows: list[list[str]], log: ReadLog) -> tuple[int, tuple[int, int
 
 
 def tidy(table: Table) -> Table:
-    """Remove a table's blank rows, and with a notice any row of units or of repeated column names."""
+    """Remove a table's blank rows, and with a notice any row of units, of totals or of repeated column names."""
     if len(table.cells.columns):
         _drop_blank_and_header_rows(table)
         _drop_row_of_units(table)
+        _drop_rows_of_totals(table)
     return table
 
 
@@ -240,3 +255,20 @@ def _drop_row_of_units(table: Table) -> None:
     if not any(re.search(r"\d", cell) and not re.search(r"(?i)iso|wgs|255", cell) for cell in first_row):
         table.log.note(f"{table.name}, row {table.cells.index[0]} has no numbers. It was skipped as a row of units.")
         table.cells = table.cells.iloc[1:]
+
+
+def _drop_rows_of_totals(table: Table) -> None:
+    """Drop the last rows whose first filled cell is a label such as ``Total``.
+
+    A label that another row has too is the name of a station or a bird.
+    """
+    while len(table) > 1:
+        last_row = table.cells.iloc[-1].dropna()
+        position = next((position for position, cell in last_row.items() if cells.text(cell)), None)
+        if position is None:
+            return
+        label = cells.text(last_row[position])
+        if not _SUMMARY.fullmatch(cells.key(label)) or (table.cells[position] == last_row[position]).sum() > 1:
+            return
+        table.log.note(f"{table.name}, row {table.cells.index[-1]} begins with {label!r}. It was skipped as a summary.")
+        table.cells = table.cells.iloc[:-1]

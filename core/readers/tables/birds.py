@@ -47,7 +47,7 @@ def read(table: Table) -> pd.DataFrame:
 
     tag = table.text("tag")
     maker_tag = table.text("maker_tag")
-    interval_s = _within_or_unknown(table.numbers("interval_s"), 0.1, 3600)
+    interval_s = table.numbers_or_unknown("interval_s", 0.1, 3600)
     tag = _with_namesakes_apart(tag.where(tag != "", maker_tag), interval_s)
     bird = hits.animal(table.text("tag_deployment"), tag)
     described = _described(table, bird, plain_place=not table.has("release_lat"))
@@ -56,14 +56,10 @@ def read(table: Table) -> pd.DataFrame:
         test=described["test"] | table.marks("test"),
         maker_tag=maker_tag.str.replace(r"\.\d+$", "", regex=True),  # Motus numbers a code's twins so
         interval_s=interval_s,
-        frequency_mhz=_within_or_unknown(table.numbers("frequency_mhz"), *BOUNDS["frequency_mhz"]),
+        frequency_mhz=table.numbers_or_unknown("frequency_mhz", *BOUNDS["frequency_mhz"]),
         start=start_s,
         end=end_s,
     )
-
-
-def _within_or_unknown(values: Array, low: float, high: float) -> Array:
-    return np.where((low <= values) & (values <= high), values, np.nan)
 
 
 def _with_namesakes_apart(tag: pd.Series, interval_s: Array) -> pd.Series:

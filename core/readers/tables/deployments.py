@@ -26,7 +26,8 @@ def receivers(table: Table) -> pd.DataFrame:
     """
     table.require(["deployment", "lat", "lon"], "receiver deployment")
     texts = {name: table.text(name) for name in (*MATCHED_BY, "station")}
-    numbers = {name: table.numbers(name) for name in ("lat", "lon", "elevation_m")}
+    numbers = {name: table.numbers(name) for name in ("lat", "lon")}
+    numbers["elevation_m"] = table.numbers_or_unknown("elevation_m")
     for name in ("lat", "lon"):
         low, high = BOUNDS[name]
         impossible = (numbers[name] < low) | (numbers[name] > high)
@@ -39,11 +40,11 @@ def receivers(table: Table) -> pd.DataFrame:
 
 def antennas(table: Table) -> pd.DataFrame:
     """antenna-deployments.csv, whose plain ``bearing`` is magnetic."""
-    true = table.numbers("true_bearing")
-    magnetic = table.numbers("bearing_deg")
+    true = table.numbers_or_unknown("true_bearing")
+    magnetic = table.numbers_or_unknown("bearing_deg")
     return pd.DataFrame({
         **{name: table.text(name) for name in ("deployment", "port", "antenna")},
-        **{name: table.numbers(name) for name in ("height_m", "frequency_mhz")},
+        **{name: table.numbers_or_unknown(name) for name in ("height_m", "frequency_mhz")},
         "bearing_deg": np.where(np.isfinite(true), true, magnetic + table.log.options.declination),
         "magnetic": ~np.isfinite(true) & np.isfinite(magnetic),
     })  # fmt: skip
