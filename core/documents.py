@@ -25,7 +25,7 @@ def parse(data: bytes, name: str) -> dict[str, Any]:
     """Parse a JSON object in any Unicode encoding, or in Windows's Western one."""
     if len(data) > limits.DOCUMENT_BYTES:
         raise InputError(f"{name} is over {limits.DOCUMENT_BYTES >> 20} MB.")
-    text = decode(data, name).text
+    text = decode(data).text
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:

@@ -154,7 +154,10 @@ def test_names_in_any_attribute_or_encoding(tmp_path):
     rows = ({"id": n, "CODE": f"X{n}", "STATUS": "Open", "ADDITIONAL": f"{side} area"} for n, side in enumerate("NS"))
     assert [*load_area(geojson(tmp_path, *zip((BLOCK, BLOCK), rows, strict=True))).polygons] == ["N area", "S area"]
     declared = KML.replace("?>", ' encoding="Shift_JIS"?>').replace("Lease", "北の海域")
-    assert [*load_area(write(tmp_path, "a.kml", declared, "shift_jis")).polygons] == ["北の海域"]
+    japanese = write(tmp_path, "a.kml", declared, "shift_jis")
+    with pytest.raises(InputError, match="--encoding"):
+        load_area(japanese)
+    assert [*load_area(japanese, encoding="shift_jis").polygons] == ["北の海域"]
     assert [*load_area(geojson(tmp_path, (BLOCK, {"name": "Höhe"}), encoding="cp1252")).polygons] == ["Höhe"]
     names = [np.array(["Север"], object)], ["name"]
     pyogrio.raw.write(

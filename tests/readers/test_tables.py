@@ -59,9 +59,14 @@ def test_resaved_files_read_the_same(read, change):
     assert plain(read(change(DETECTIONS), change(STATIONS))) == plain(read())
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_encodings(read, encoding):
     assert plain(read(encoding=encoding)) == plain(read())
+
+
+def test_utf_16_without_its_mark_is_refused_with_the_remedy(read):
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        read(encoding="utf-16-le")
 
 
 def test_another_alphabet_is_asked_about(tmp_path):

@@ -85,7 +85,7 @@ def _text(stream: IO[bytes], name: str, log: ReadLog) -> Part:
     if stream.seek(0, 2) > limits.TEXT_BYTES:
         raise InputError(f"{name} is over {limits.TEXT_BYTES // limits.GB} GB. Split it.")
     stream.seek(0)
-    stream = as_bytes_of_ascii(stream, name, log.options.encoding)
+    stream = as_bytes_of_ascii(stream, log.options.encoding)
     head = stream.read(1 << 16)
     stream.seek(0)
     if len(_PULSE.findall(head)) >= min(3, max(1, head.count(b"\n"))):

@@ -21,7 +21,7 @@ from pyarrow import csv as arrow_csv
 from ...errors import NothingInIt
 from ...support import limits
 from ...support.arrays import Array
-from ...support.text import OR_WESTERN
+from ...support.text import decode
 from ..parsing.columns import ALIASES, plain
 from ..parsing.context import ReadLog
 from ..parsing.table import Table, few, header_row, tidy, wanted
@@ -38,7 +38,7 @@ BLOCK_BYTES = 1 << 20
 """A file is read in blocks of this size."""
 _HOLE = re.compile(rb"\0{8,}")
 """What a power cut leaves in a file."""
-_JUNK = "[\ufffd\x01-\x08\x0e-\x1a]"
+_JUNK = "[\ufffd\x80-\x9f\x01-\x08\x0e-\x1a]"
 Report = Callable[[int, int], None]
 """Is told how many rows and how many bytes have been read."""
 
@@ -96,7 +96,9 @@ def _check_is_text(head: bytes, name: str) -> None:
         raise NothingInIt(f"{name} is empty.")
     without_holes = _HOLE.sub(b"", head) if re.search(rb"[\r\n]", head) else head
     if without_holes.count(0) > len(head) // 100 + 4:
-        raise NothingInIt(f"{name} is not a table, or not in a format that yagitrack reads.")
+        raise NothingInIt(
+            f"{name} is not a table, or not in a format that yagitrack reads. If it is text, save it as UTF-8."
+        )
 
 
 def _layout(head: bytes, name: str, log: ReadLog) -> _Layout:
@@ -104,7 +106,7 @@ def _layout(head: bytes, name: str, log: ReadLog) -> _Layout:
     lines = head.splitlines(keepends=True)[:HEAD_LINES]
     most_separators = max(line.count(separator) for line in lines[:3] for separator in SEPARATORS.encode())
     limits.check_columns(1 + most_separators, name)
-    texts = [_decode(line).lstrip("\ufeff").replace("\0", "").strip("\r\n")[:LONGEST_LINE] for line in lines]
+    texts = [decode(line).text.replace("\0", "").strip("\r\n")[:LONGEST_LINE] for line in lines]
     rows_by_separator = {separator: _split(texts, separator) for separator in SEPARATORS}
 
     def merit(separator: str) -> tuple[int, int]:
@@ -278,8 +280,4 @@ def _as_text(column: pa.Array) -> tuple[Any, bool]:
     try:
         return pd.array(column.cast(pa.large_string()), dtype="str"), False
     except pa.ArrowInvalid:
-        return pd.array([_decode(cell) for cell in column.to_pylist()], dtype="str"), True
-
-
-def _decode(data: bytes) -> str:
-    return data.decode("utf-8", OR_WESTERN)
+        return pd.array([decode(cell).text for cell in column.to_pylist()], dtype="str"), True

@@ -16,7 +16,7 @@ import pandas as pd
 from ...errors import InputError, NothingInIt
 from ...observations.stations import BOUNDS
 from ...support import limits
-from ...support.text import OR_WESTERN
+from ...support.text import decode
 from ...support.wording import listed
 from ..parsing import cells, dates
 from ..parsing.context import ReadLog
@@ -43,13 +43,12 @@ def recognises(head: bytes) -> bool:
 def read(stream: IO[bytes], name: str, log: ReadLog) -> pd.DataFrame:
     """Read a Lotek's dump into a frame of hits. Records that cannot be read are counted in the log."""
     dump = _Dump()
-    text = io.TextIOWrapper(stream, "utf-8", OR_WESTERN)  # type: ignore[type-var]
+    text = io.StringIO(decode(stream.read()).text, newline=None)
     for number, line in enumerate(text, 1):
-        dump.take(line.removeprefix("\ufeff").replace("\xa0", " ").strip(), number)
+        dump.take(line.replace("\xa0", " ").strip(), number)
         if number % 100_000 == 0:
             limits.check_rows(len(dump.rows) + len(dump.damaged) + len(dump.foreign), name)
             log.progress(0.4, f"Reading {name}")
-    text.detach()
     for lines, reason, notice in (
         (dump.damaged, "unreadable record", "records that cannot be read, on lines"),
         (dump.foreign, "record in a block that is not understood", "blocks that are not understood as detections:"),

@@ -183,7 +183,7 @@ class _Reading:
 
     def _decode(self, data: bytes) -> Decoded:
         """Decode some text, and remember if its encoding was a guess."""
-        decoded = decode(data, self.name, self.encoding)
+        decoded = decode(data, self.encoding)
         self.guessed |= decoded.guessed
         return decoded
 

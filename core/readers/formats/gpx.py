@@ -4,7 +4,6 @@ GDAL is not used. It reads a latitude of "41,4" as 41 and an altitude of "NA" as
 itself. Nor can it be held to its GPX driver (see ``maps.gdal``).
 """
 
-import codecs
 import re
 from typing import IO
 from xml.etree.ElementTree import Element, ParseError
@@ -29,7 +28,7 @@ def recognises(head: bytes) -> bool:
 def read(stream: IO[bytes], name: str, log: ReadLog) -> Table:
     data = stream.read(limits.UNPACKED_IN_MEMORY_BYTES + 1)
     limits.check_unpacked(len(data), limits.UNPACKED_IN_MEMORY_BYTES, name)
-    text = decode(data.removeprefix(codecs.BOM_UTF8), name).text
+    text = decode(data).text
     try:
         root = ElementTree.fromstring(text.lstrip())
     except (ParseError, DefusedXmlException, ValueError) as error:
