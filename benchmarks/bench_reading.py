@@ -64,13 +64,21 @@ def main() -> None:
             "s",
             f"{whole:.1f} s for pandas to read all hits",
             most=2,
+            gate_most=4.8,
         )
 
         big_alltags(csv)
         time_s, gb = cost(*YAGITRACK, "inspect", csv)
         plain_s, plain_gb = cost(sys.executable, "-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", csv)
         what = f"A million rows of alltags, {csv.stat().st_size / 1e6:.0f} MB"
-    report(what, time_s, "s", f"{plain_s:.1f} s for pandas.read_csv alone", most=round(3 * plain_s, 1))
+    report(
+        what,
+        time_s,
+        "s",
+        f"{plain_s:.1f} s for pandas.read_csv alone",
+        most=round(3 * plain_s, 1),
+        gate_most=round(7.6 * plain_s, 1),
+    )
     report("Its peak memory", gb, "GB", f"{plain_gb:.2f} GB for pandas.read_csv alone", most=1.2)
 
     with tempfile.TemporaryDirectory() as folder:

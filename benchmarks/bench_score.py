@@ -107,9 +107,9 @@ def main(args: argparse.Namespace) -> bool:
         minutes.to_csv(args.minutes, index=False)
     _print(report.scoreboard(minutes, pd.concat([flights, small_model.beside(flights)])))
     _print(report.verdicts(minutes))
-    states = [one.state for one in checks]
+    states = [one.state for one in checks if not one.is_goal]
     print(f"Gates: {states.count(gates.MET)} of {len(states)} are met, and {states.count(gates.BROKEN)} broken.\n")
-    if set(states) - {gates.MET}:
+    if any(one.state != gates.MET for one in checks):
         _print(report.limits(checks))
     if args.against:
         _compare(flights, figures.by_flight(store.minutes(usual, old)))

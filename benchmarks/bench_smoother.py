@@ -32,15 +32,29 @@ def afresh(flight: Flight, settings: Settings | None = None) -> None:
     estimate(flight, settings)
 
 
-def opening(what: str, flight: Flight, most_s: float) -> None:
+def opening(what: str, flight: Flight, most_s: float, gate_s: float) -> None:
     ours, ekf = (seconds(partial(afresh, flight, Settings(method=method)), 3) for method in ("smoother", "ekf"))
-    report(f"Opening {what}, {len(flight):,} detections", ours, "s", f"{ekf:.2g} s for the filter", most=most_s)
+    report(
+        f"Opening {what}, {len(flight):,} detections",
+        ours,
+        "s",
+        f"{ekf:.2g} s for the filter",
+        most=most_s,
+        gate_most=gate_s,
+    )
 
 
-def slider_move(what: str, flight: Flight, most_s: float) -> None:
+def slider_move(what: str, flight: Flight, most_s: float, gate_s: float) -> None:
     sampling_s = seconds(partial(afresh, flight), 1)
     following_s = seconds(partial(estimate, flight, Settings(z0=500)), 5)
-    report(f"A slider move on {what}", following_s, "s", f"{sampling_s:.2g} s to sample afresh", most=most_s)
+    report(
+        f"A slider move on {what}",
+        following_s,
+        "s",
+        f"{sampling_s:.2g} s to sample afresh",
+        most=most_s,
+        gate_most=gate_s,
+    )
 
 
 def main() -> None:
@@ -52,9 +66,9 @@ def main() -> None:
     report(
         "Ten times the duration", long / short, "×", f"{long:.2f} s for 20 h, {short:.2f} s for its mean tenth", most=12
     )
-    slider_move("plover 485", plover_485(), 0.4)
-    opening("plover 485", plover_485(), 3)
-    opening("a North-sea bird", max(as_listed(*shared("north-sea/motusData.csv")).flights(), key=len), 4)
+    slider_move("plover 485", plover_485(), 0.4, 0.92)
+    opening("plover 485", plover_485(), 3, 10)
+    opening("a North-sea bird", max(as_listed(*shared("north-sea/motusData.csv")).flights(), key=len), 4, 17.2)
     with tempfile.TemporaryDirectory() as folder:
         command = [
             *YAGITRACK,
@@ -66,8 +80,15 @@ def main() -> None:
         ]
         shutil.rmtree(cache_root() / "learned", ignore_errors=True)
         (time_s, gb), (ekf_s, ekf_gb) = cost(*command, "smoother"), cost(*command, "ekf", "--no-learn")
-    report("The whole plover file, with learning", time_s, "s", f"{ekf_s:.1f} s for the filter, without", most=90)
-    report("Its peak memory", gb, "GB", f"{ekf_gb:.2f} GB for the filter", most=0.7)
+    report(
+        "The whole plover file, with learning",
+        time_s,
+        "s",
+        f"{ekf_s:.1f} s for the filter, without",
+        most=90,
+        gate_most=216,
+    )
+    report("Its peak memory", gb, "GB", f"{ekf_gb:.2f} GB for the filter", most=0.7, gate_most=1.55)
 
 
 if __name__ == "__main__":

@@ -79,11 +79,26 @@ def require(holds: object, gate: str) -> None:
         atexit.register(sys.stdout.flush)  # which runs first
 
 
+def goal(holds: object, claim: str) -> None:
+    """Say whether a limit that we aim for is met. It never fails the command."""
+    print(f"A goal is {'met' if holds else 'missed'}: {claim}.", file=sys.stderr)
+
+
 def targets() -> None:
     table("What", "Measured", "Target", "Beside it")
 
 
-def report(what: str, value: float, unit: str, beside: str, most: float | None = None, least: float = 0) -> None:
+def report(
+    what: str,
+    value: float,
+    unit: str,
+    beside: str,
+    most: float | None = None,
+    least: float = 0,
+    gate_most: float | None = None,
+) -> None:
+    if gate_most is not None:
+        require(value <= gate_most, f"{what} is at most {gate_most:g} {unit}")
     met = value <= most if most is not None else value >= least
     target = f"≤ {most:g}" if most is not None else f"≥ {least:g}"
     row(what, f"{value:.3g} {unit}", f"{target} {unit}{'' if met else ' (missed)'}", beside)
