@@ -1,46 +1,56 @@
-"""Crossing probabilities against simulated truth."""
+"""The stated chances of crossing an area, against simulated truth."""
+
+import sys
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import scenarios
-from measure import require, row, shared, table
+from measure import gate, row, run, shared, table
 from samples import as_listed
 
+MOST_BRIER_RATIOS = {"crossed": 0.53, "crossed_in_band": 0.57}
+"""For each question, the gate on its Brier score over that of always stating the mean."""
+EDGES = (0, 0.05, 0.35, 0.65, 0.95, 1)
+"""The edges of the bins of stated probability."""
 
-def gates() -> None:
+
+def check_gates() -> None:
     cases = scenarios.crossings(scenarios.grid(count=15).flights(), np.random.default_rng(0), each=8)
-    for question, of_the_base_rate in {"crossed": 0.53, "crossed_in_band": 0.57}.items():
-        p, truth = cases[f"p_{question}"], cases[question]
-        brier, promised = np.mean((p - truth) ** 2), np.mean(p * (1 - p))  # equal, for honest probabilities
-        require(abs(p.mean() - truth.mean()) <= 0.08, f"{question} is unbiased")
-        require(abs(brier / promised - 1) <= 0.15, f"{question} is as sure as it should be")
-        require(brier < of_the_base_rate * truth.var(), f"{question} beats the base rate")
+    for question, most_ratio in MOST_BRIER_RATIOS.items():
+        stated = cases[f"p_{question}"]
+        truth = cases[question]
+        brier = np.mean((stated - truth) ** 2)
+        promised_brier = np.mean(stated * (1 - stated))  # what honest probabilities would score
+        gate(abs(stated.mean() - truth.mean()) <= 0.08, f"`p_{question}` is unbiased")
+        gate(abs(brier / promised_brier - 1) <= 0.15, f"`p_{question}` is as sure as it should be")
+        gate(brier < most_ratio * truth.var(), f"`p_{question}` beats the base rate")
+
+
+def reliability() -> None:
+    datasets = [make(100) for make in scenarios.SCENARIOS.values()]
+    datasets += [as_listed(*shared(f"simulated/{name}/*.csv")) for name in ("field", "departure", "sensorgnome")]
+    flights = [flight for dataset in datasets for flight in dataset.flights()]
+    cases = scenarios.crossings(flights, np.random.default_rng(0), each=10)
+
+    table("Stated probability", "Crossed: cases", "Mean stated", "True", "In the band: cases", "Mean stated", "True")
+    for number, (low, high) in enumerate(pairwise(EDGES)):
+        cells = []
+        for question in MOST_BRIER_RATIOS:
+            stated = cases[f"p_{question}"]
+            in_bin = pd.cut(stated, EDGES, labels=False, include_lowest=True) == number
+            cells += [in_bin.sum(), f"{stated[in_bin].mean():.0%}", f"{cases[question][in_bin].mean():.0%}"]
+        row(f"{low:.0%} to {high:.0%}", *cells)
+
+    table("Mean time, s", "Stated", "True")
+    row("In the area", f"{cases['time_in_area_s'].mean():.0f}", f"{cases['true_s'].mean():.0f}")
+    row("In the band", f"{cases['time_in_band_s'].mean():.0f}", f"{cases['true_band_s'].mean():.0f}")
 
 
 def main() -> None:
-    sets = [make(100) for make in scenarios.SCENARIOS.values()]
-    sets += [as_listed(*shared(f"simulated/{name}/*.csv")) for name in ("field", "departure", "sensorgnome")]
-    cases = scenarios.crossings(
-        [flight for data in sets for flight in data.flights()], np.random.default_rng(0), each=10
-    )
-    table("Stated probability", "Crossed: cases", "mean stated", "true", "In the band: cases", "mean stated", "true")
-    edges = [0, 0.05, 0.35, 0.65, 0.95, 1]
-    bins = {
-        name: pd.cut(cases[f"p_{name}"], edges, labels=False, include_lowest=True)
-        for name in ("crossed", "crossed_in_band")
-    }
-    for number in range(len(edges) - 1):
-        cells = []
-        for name, own in bins.items():
-            part = cases[own == number]
-            cells += [str(len(part)), f"{part[f'p_{name}'].mean():.0%}", f"{part[name].mean():.0%}"]
-        row(f"{edges[number]:.0%} to {edges[number + 1]:.0%}", *cells)
-    times = cases[["time_in_area_s", "true_s", "time_in_band_s", "true_band_s"]].mean()
-    print(
-        "\nMean time in the area: {:.0f} s expected, {:.0f} s true. In the band: {:.0f} s and {:.0f} s.".format(*times)
-    )
+    check_gates()
+    reliability()
 
 
 if __name__ == "__main__":
-    gates()
-    main()
+    sys.exit(run(main))

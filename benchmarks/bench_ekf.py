@@ -1,7 +1,9 @@
-"""The paper's filter beside filterpy's."""
+"""The speed of the paper's filter, beside filterpy's."""
+
+import sys
 
 import numpy as np
-from measure import plover_485, report, seconds, targets
+from measure import TIMED_HEADERS, plover_485, report, run, seconds, table
 from peer_ekf import filterpy_run, linearised
 
 from yagitrack.core import compiled
@@ -10,28 +12,44 @@ from yagitrack.core.settings import Settings
 from yagitrack.core.simulation import Radio
 from yagitrack.data import demos
 
+COPIES = 200
+"""The filter is timed on this many copies of its start at once."""
 
-def main() -> None:
-    targets()
-    paper, scanned = demos.PAPER_VALIDATION, demos.validation(radio=Radio()).flights()[0]
-    data, _ = ekf.readings(scanned, paper)
-    start, steps = demos.PAPER_START, len(data.time_s)
-    ours, theirs = ekf.filter_from(data, start)[0], filterpy_run(scanned, paper.motion, start)[0]
+
+def beside_filterpy() -> None:
+    paper = demos.PAPER_VALIDATION
+    start = demos.PAPER_START
+    flight = demos.validation(radio=Radio()).flights()[0]
+    readings, _ = ekf.readings(flight, paper)
+    steps = len(readings.time_s)
+    ours = ekf.filter_from(readings, start)[0]
+    theirs = filterpy_run(flight, paper.motion, start)[0]
+
     with compiled.one_core():
-        step = seconds(lambda: ekf.search(data, np.tile(start, (200, 1)))) / 200 / steps
-    peer = seconds(lambda: filterpy_run(scanned, paper.motion, start)) / steps
-    model = seconds(lambda: [linearised(data.antennas[0], state) for state in ours]) / steps
-    beside = f"{step * 1e9:.0f} ns against {peer * 1e6:.0f} µs, of which {model * 1e6:.0f} µs is the model in NumPy"
-    report("EKF step on one core, times filterpy's speed", peer / step, "×", beside, least=100)
+        step_s = seconds(lambda: ekf.search(readings, np.tile(start, (COPIES, 1)))) / COPIES / steps
+    peer_s = seconds(lambda: filterpy_run(flight, paper.motion, start)) / steps
+    model_s = seconds(lambda: [linearised(readings.antennas[0], state) for state in ours]) / steps
+    beside = f"{step_s * 1e9:.0f} ns against {peer_s * 1e6:.0f} µs, of which {model_s * 1e6:.0f} µs is NumPy's model"
+    report("EKF step on one core, times filterpy's speed", peer_s / step_s, "×", beside, least=100)
     report("Largest difference from filterpy", np.abs(ours - theirs).max(), "m", f"over {steps} steps", most=1e-3)
 
-    flight, settings = plover_485(), Settings(method="ekf")
-    starts = len(ekf.starting_states(ekf.readings(flight, settings)[0], settings)[0])
+
+def on_a_real_flight() -> None:
+    flight = plover_485()
+    settings = Settings(method="ekf")
+    readings, _ = ekf.readings(flight, settings)
+    starts = len(ekf.starting_states(readings, settings)[0])
     with compiled.one_core():
-        alone = seconds(lambda: ekf.estimate(flight, settings))
-    both = seconds(lambda: ekf.estimate(flight, settings))
-    report(f"Plover 485, {starts:,} starts", both * 1e3, "ms", f"{alone * 1e3:.0f} ms on one core", most=150)
+        one_core_ms = 1e3 * seconds(lambda: ekf.estimate(flight, settings))
+    all_cores_ms = 1e3 * seconds(lambda: ekf.estimate(flight, settings))
+    report(f"Plover 485, {starts:,} starts", all_cores_ms, "ms", f"{one_core_ms:.0f} ms on one core", most=150)
+
+
+def main() -> None:
+    table(*TIMED_HEADERS)
+    beside_filterpy()
+    on_a_real_flight()
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(run(main))

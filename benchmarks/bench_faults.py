@@ -1,4 +1,4 @@
-"""Whether the tests bite: each deliberate fault is put into a copy of the code, and must fail its tests."""
+"""Whether the tests catch faults. Each deliberate fault is put into a copy of the code, whose tests must then fail."""
 
 import os
 import shutil
@@ -7,48 +7,90 @@ import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
-from measure import ROOT, row, table
+from measure import ROOT, gate, row, run, table
 
-FILTER = "model/test_model.py", "estimators/test_ekf.py"
-SMOOTHER = "model/test_observation.py", "estimators/test_density.py", "estimators/test_smoother.py"
+
+class Fault(NamedTuple):
+    tests: tuple[str, ...]
+    """The files that should catch it."""
+    file: str
+    """The file to spoil, under core/."""
+    right: str
+    """The text in that file which is replaced by ``wrong``."""
+    wrong: str
+
+
+FILTER_TESTS = ("tests/model/test_model.py", "tests/estimators/test_ekf.py")
+SMOOTHER_TESTS = (
+    "tests/model/test_observation.py",
+    "tests/estimators/test_density.py",
+    "tests/estimators/test_smoother.py",
+)
 KERNEL = "estimators/ekf_kernel.py"
 DENSITY = "estimators/sampler/density.py"
-RESAMPLING = "estimators/sampler/resampling.py"
-POSTERIOR = "estimators/smoother/posterior.py"
 FAULTS = {
-    "No 2 in the altitude Jacobian": (FILTER, KERNEL, "d_z * 2 * p[XZ]", "d_z * p[XZ]"),
-    "Restarting at the nearest place": (FILTER, KERNEL, "away_m if away_m <= reach_m else -away_m", "-away_m"),
-    "No restart velocity": (FILTER, KERNEL, "if lapse_s > 0:", "if lapse_s < 0:"),
-    "2.0 for 7.22 in a Yagi's length": (FILTER, "model/antenna.py", "= 7.22", "= 2.0"),
-    "Readings with the wrong tails": (SMOOTHER, "model/observation.py", "(FREEDOM + dimensions)", "(FREEDOM + 3)"),
-    "Saturation read as a value": (SMOOTHER, DENSITY, 'np.minimum(error_db, cell["most"])', "error_db"),
-    "No dead towers": (SMOOTHER, "estimators/sampler/problem.py", "]] > 0\n", "]] > 1\n"),
-    "No silences": (SMOOTHER, DENSITY, 'cell["logs"])', "0.0)"),
-    "Half the noise in altitude": (SMOOTHER, "model/behaviour.py", "2 / motion.beta_z", "1 / motion.beta_z"),
-    "Weights left out of the evidence": (SMOOTHER, RESAMPLING, "highest + np.log(total / particles)", "highest"),
-    "Ellipses of a quarter of the height": (SMOOTHER, POSTERIOR, "var_y=var_y,", "var_y=var_y / 16,"),
+    "No 2 in the altitude Jacobian": Fault(
+        tests=FILTER_TESTS, file=KERNEL, right="d_z * 2 * p[XZ]", wrong="d_z * p[XZ]"
+    ),
+    "Restarting at the nearest place": Fault(
+        tests=FILTER_TESTS, file=KERNEL, right="away_m if away_m <= reach_m else -away_m", wrong="-away_m"
+    ),
+    "No restart velocity": Fault(tests=FILTER_TESTS, file=KERNEL, right="if lapse_s > 0:", wrong="if lapse_s < 0:"),
+    "2.0 for 7.22 in a Yagi's length": Fault(
+        tests=FILTER_TESTS, file="model/antenna.py", right="= 7.22", wrong="= 2.0"
+    ),
+    "Readings with the wrong tails": Fault(
+        tests=SMOOTHER_TESTS, file="model/observation.py", right="(FREEDOM + dimensions)", wrong="(FREEDOM + 3)"
+    ),
+    "Saturation read as a value": Fault(
+        tests=SMOOTHER_TESTS, file=DENSITY, right='np.minimum(error_db, cell["most"])', wrong="error_db"
+    ),
+    "No dead towers": Fault(
+        tests=SMOOTHER_TESTS, file="estimators/sampler/problem.py", right="]] > 0\n", wrong="]] > 1\n"
+    ),
+    "No silences": Fault(tests=SMOOTHER_TESTS, file=DENSITY, right='cell["logs"])', wrong="0.0)"),
+    "Half the noise in altitude": Fault(
+        tests=SMOOTHER_TESTS, file="model/behaviour.py", right="2 / motion.beta_z", wrong="1 / motion.beta_z"
+    ),
+    "Weights left out of the evidence": Fault(
+        tests=SMOOTHER_TESTS,
+        file="estimators/sampler/resampling.py",
+        right="highest + np.log(total / particles)",
+        wrong="highest",
+    ),
+    "Ellipses of a quarter of the height": Fault(
+        tests=SMOOTHER_TESTS, file="estimators/smoother/posterior.py", right="var_y=var_y,", wrong="var_y=var_y / 16,"
+    ),
 }
 
 
-def caught_by(tests: tuple[str, ...], file: str, right: str, wrong: str) -> str:
+def caught_by(fault: Fault) -> str:
+    """Return the name of the first test that fails with this fault, or "" if none does."""
     with tempfile.TemporaryDirectory() as folder:
         copy = shutil.copytree(ROOT, Path(folder, "yagitrack"), ignore=shutil.ignore_patterns(".*", "__pycache__"))
-        source = (copy / "core" / file).read_text("utf-8")
-        assert right in source, f"{file} no longer has {right}"
-        (copy / "core" / file).write_text(source.replace(right, wrong), "utf-8")
+        spoilt = copy / "core" / fault.file
+        source = spoilt.read_text("utf-8")
+        assert fault.right in source, f"{fault.file} does not have {fault.right}"
+        spoilt.write_text(source.replace(fault.right, fault.wrong), "utf-8")
+        command = [sys.executable, "-P", "-m", "pytest", "-qx", "--tb=no", *fault.tests]
         environment = os.environ | {"PYTHONPATH": folder}
-        said = subprocess.run(
-            [sys.executable, "-P", "-m", "pytest", "-qx", "--tb=no", *(f"tests/{t}" for t in tests)],
-            cwd=copy, env=environment, capture_output=True, text=True,
-        ).stdout  # fmt: skip
-    return next((line.split("::")[1].split()[0] for line in said.splitlines() if line.startswith("FAILED")), "")
+        output = subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True).stdout
+    for line in output.splitlines():
+        if line.startswith("FAILED"):
+            return line.split("::")[1].split()[0]
+    return ""
+
+
+def main() -> None:
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        failed_tests = list(pool.map(caught_by, FAULTS.values()))
+    table("Fault", "Caught by")
+    for name, test in zip(FAULTS, failed_tests, strict=True):
+        row(name, test or "nothing")
+    gate(all(failed_tests), "The tests catch every fault")
 
 
 if __name__ == "__main__":
-    table("Fault", "Caught by")
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        catchers = list(pool.map(lambda fault: caught_by(*fault), FAULTS.values()))
-    for name, catcher in zip(FAULTS, catchers, strict=True):
-        row(name, catcher or "nothing")
-    sys.exit(not all(catchers))
+    sys.exit(run(main))

@@ -1,22 +1,33 @@
 """How well each method predicts readings that were hidden from it, on real birds, without learning."""
 
+import sys
+
 import numpy as np
-from measure import require, row, shared, table
+from measure import gate, row, run, shared, table
 from samples import as_listed
 
 from yagitrack import Settings, estimate
 from yagitrack.core.fitting.cross_validation import Errors, cross_validate
 from yagitrack.core.settings import METHODS
 
-if __name__ == "__main__":
-    errors = "Worst median residual", "Guess", "Track alone", "With fading"
-    table("Flights", "Method", *errors, "Gain, dB", "Gain, own unit")
-    for name, pattern in {"plovers": "plovers/*.csv", "north-sea": "north-sea/motusData.csv"}.items():
+FILES = {"plovers": "plovers/*.csv", "north-sea": "north-sea/motusData.csv"}
+
+
+def main() -> None:
+    error_headers = ("Worst median residual", "Guess", "Track alone", "With fading")
+    table("Flights", "Method", *error_headers, "Gain, dB", "Gain, the receiver's unit")
+    for name, pattern in FILES.items():
         flights = [flight for flight in as_listed(*shared(pattern)).flights() if len(flight.towers) >= 3]
         for method in METHODS:
             settings = Settings(method=method)
-            worst = max(np.median(np.abs(estimate(flight, settings).residual_db)) for flight in flights)
-            own, db = map(Errors.pooled, zip(*(cross_validate(flight, settings) for flight in flights), strict=True))
-            cells = (f"{value:.2f} dB" for value in (worst, db.guess, db.track, db.full))
-            row(f"{len(flights)} {name}", method, *cells, f"{db.skill:.0%}", f"{own.skill:.0%}")
-            require(method != "smoother" or (worst < 3 and db.skill >= 0.25), "the smoother explains real signals")
+            worst_db = max(np.median(np.abs(estimate(flight, settings).residual_db)) for flight in flights)
+            errors = [cross_validate(flight, settings) for flight in flights]
+            in_receiver_units, in_db = map(Errors.pooled, zip(*errors, strict=True))
+            cells = [f"{error_db:.2f} dB" for error_db in (worst_db, in_db.guess, in_db.track, in_db.full)]
+            row(f"{len(flights)} {name}", method, *cells, f"{in_db.skill:.0%}", f"{in_receiver_units.skill:.0%}")
+            if method == "smoother":
+                gate(worst_db < 3 and in_db.skill >= 0.25, f"The smoother explains the signals of the {name} set")
+
+
+if __name__ == "__main__":
+    sys.exit(run(main))

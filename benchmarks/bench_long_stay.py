@@ -1,11 +1,12 @@
-"""The time and memory that a bird takes which is heard at one tower for a hundred days."""
+"""The time and memory that it takes to find the events of a bird that one tower hears for a hundred days."""
 
+import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measure import YAGITRACK, cost, report, targets
+from measure import TIMED_HEADERS, YAGITRACK, Cost, cost, report, run, table
 from scenarios import START_S
 
 from yagitrack.app import warm_up
@@ -15,7 +16,7 @@ HITS_PER_DAY = 2850
 
 
 def sitting_bird(days: int) -> pd.DataFrame:
-    """On two antennas of the built-in tower TRUS, with a signal that wanders over the hours."""
+    """Return hits on two antennas of the built-in tower TRUS, with a signal that wanders over the hours."""
     rng = np.random.default_rng(0)
     count = days * HITS_PER_DAY
     time_s = START_S + np.sort(rng.uniform(0, days * DAY_S, count))
@@ -24,7 +25,7 @@ def sitting_bird(days: int) -> pd.DataFrame:
     return pd.DataFrame({"tag": "1", "time": to_iso(time_s), "station": "TRUS", "port": port, "signal": signal.round()})
 
 
-def events_cost(days: int) -> tuple[float, float]:
+def events_cost(days: int) -> Cost:
     with tempfile.TemporaryDirectory() as folder:
         hits = Path(folder, "hits.csv")
         sitting_bird(days).to_csv(hits, index=False)
@@ -32,7 +33,7 @@ def events_cost(days: int) -> tuple[float, float]:
 
 
 def main() -> None:
-    targets()
+    table(*TIMED_HEADERS)
     warm_up()
     short_s, short_gb = events_cost(10)
     long_s, long_gb = events_cost(100)
@@ -41,4 +42,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(run(main))

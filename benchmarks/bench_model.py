@@ -2,8 +2,8 @@
 
 Each round samples every pass, with the track pinned to the GPS where there is one, and takes a Fisher-scoring step from
 the draws of the errors that a parameter governs. Intervals are by the jackknife over sites. Seven sites leave
-some of them wide, so the value to use leans on a declared prior by as much. --save writes those values, with each site
-left out in turn, for `bench score --left-out`.
+some of them wide, so the value to use is shrunk towards a declared prior, the more so as its interval is wide.
+--save writes those values, with each site left out in turn, for `bench score --left-out`.
 """
 
 import json
@@ -14,135 +14,197 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from measure import row, shared, table
+from measure import row, run, shared, table
 from scipy import stats
 from scoreboard import cases, sets, trials
 
 from yagitrack import Settings
 from yagitrack.core.compiled import map_on_cores
 from yagitrack.core.estimators.listening import Heard
-from yagitrack.core.estimators.sampler import density as d
-from yagitrack.core.estimators.sampler import prior, problem
+from yagitrack.core.estimators.sampler import density, prior
+from yagitrack.core.estimators.sampler.problem import Task, travelling
 from yagitrack.core.estimators.sampler.tempering import Island
 from yagitrack.core.estimators.solver import SOLVER
 from yagitrack.core.model.observation import FREEDOM, student_cost
 from yagitrack.core.model.parameters import MODEL
 from yagitrack.core.observations.flight import Flight
+from yagitrack.core.support.arrays import Array
 
 SETS = (
     "turnstones/bearings", "plovers/stored-clocks", "north-sea", "james-bay", "tomales/test", "tomales/calibration",
     "lone-drone", "monarch/test",
 )  # fmt: skip
-"""Not the aircraft, whose listed bearings are known to be wrong."""
-MOST_PASSES, FEWEST_HITS, LONGEST_S, ROUNDS, GPS_M = 16, 40, 5 * 3600, 4, 10.0
+"""The aircraft is left out, since its listed bearings are known to be wrong."""
+MOST_PASSES = 16
+"""Of each set, this many passes are used: those that the most towers heard."""
+FEWEST_HITS = 40
+LONGEST_PASS_S = 5 * 3600
+LEAST_TRAVEL_M = 10_000
+"""A pass with no GPS is used only if it goes between towers that are this far apart."""
+ROUNDS = 4
+ISLANDS = 3
+GPS_SCALE_M = 10.0
+PER_LOG_HEIGHT_SCALE = 20
+"""One over the scale of the GPS's error in the logarithm of the height."""
 PRIORS = {"antenna_db": 2, "turn_deg": 4, "noise_log_sd": 0.4, "slope_log_sd": 0.15, "fading_db": 2, "noise_db": 2}
+"""What a carefully built array would give."""
 PRIOR_LOG_SD = 0.3
-"""What a carefully built array would give, to within a factor of 1.6 or so."""
+"""The priors are right to within a factor of 1.6 or so."""
 PASSES_LOG_SD = 1.0
-"""Passes differ about so much, as they do in their noise. So one long pass cannot outweigh the rest."""
+"""Passes differ by about this much, as they do in their noise. So one long pass cannot outweigh the rest."""
 LONGEST_STEP = 0.3
-T_OF_MEDIAN, T_OF_SCALE = (FREEDOM + 1) / (FREEDOM + 3), 2 * FREEDOM / (FREEDOM + 3)
-"""Fisher's information in one draw of a Student-t. A normal gives 1 and 2."""
+"""The limit on a round's change in the logarithm of a parameter."""
+MEDIAN_INFORMATION = (FREEDOM + 1) / (FREEDOM + 3)
+"""Fisher's information about a Student-t's median in one draw. A normal gives 1."""
+SCALE_INFORMATION = 2 * FREEDOM / (FREEDOM + 3)
+"""Fisher's information about the logarithm of its scale. A normal gives 2."""
 SCALES = {
-    "antenna_db": [d.GAIN], "turn_deg": [d.TURN], "fading_db": [d.FADE, d.NEXT_FADE], "noise_log_sd": [d.NOISE],
-    "slope_log_sd": [d.SLOPE],
-}  # fmt: skip
-MEDIANS = {"noise_db": [d.NOISE]}
-"""Each parameter, and the errors whose scale or whose median it is."""
+    "antenna_db": [density.GAIN],
+    "turn_deg": [density.TURN],
+    "fading_db": [density.FADE, density.NEXT_FADE],
+    "noise_log_sd": [density.NOISE],
+    "slope_log_sd": [density.SLOPE],
+}
+"""The parameters that are the scale of some errors, and those errors."""
+MEDIANS = {"noise_db": [density.NOISE]}
+"""The parameters that are the median of some errors, and those errors."""
 
 
-def passes(name: str) -> Iterator[Flight]:
-    """With only the clocks of any stored calibration, since the parameters are for arrays as they are listed."""
-    for flight in trials._reference(sets.Job(name)).flights():
-        for rows in np.split(np.arange(len(flight)), np.flatnonzero(np.diff(flight.time_s) > cases.PASS_GAP_S) + 1):
-            one = flight.part(rows, calibration=None)
-            travels = np.abs(np.diff(Heard.from_flight(one, Settings()).sites[one.antenna])).max(initial=0) > 10_000
-            if len(one) >= FEWEST_HITS and one.duration_s < LONGEST_S and (one.truth is not None or travels):
-                yield one
+def usable_passes(name: str) -> Iterator[Flight]:
+    """Yield a set's passes. They keep only the clocks of any calibration, as the parameters are for listed arrays."""
+    for flight in trials.reference_dataset(sets.Job(name)).flights():
+        for rows in cases.rows_by_pass(flight):
+            part = flight.part(rows, calibration=None)
+            sites = Heard.from_flight(part, Settings()).sites[part.antenna]
+            travels = np.abs(np.diff(sites)).max(initial=0) > LEAST_TRAVEL_M
+            if len(part) >= FEWEST_HITS and part.duration_s < LONGEST_PASS_S and (part.truth is not None or travels):
+                yield part
 
 
-def pinned(task: problem.Task, flight: Flight, rng: np.random.Generator) -> tuple[problem.Task, np.ndarray]:
-    """With the GPS track in place of the movement model, and draws from that prior."""
+def pinned_to_gps(task: Task, flight: Flight, rng: np.random.Generator) -> tuple[Task, Array]:
+    """Return the task with the GPS track in place of the movement model, and draws from that prior."""
     assert flight.truth is not None
-    own, truth, v = task.problem, flight.truth, prior.draws(task.problem, SOLVER.one_route.particles, rng)[0]
+    problem = task.problem
+    truth = flight.truth
+    draws = prior.draws(problem, SOLVER.one_route.particles, rng)[0]
     x, y = flight.projection.to_xy(truth["lat"], truth["lon"])
     place = np.interp(task.time_s, truth["time_s"], x + 1j * y - task.middle)
-    z = np.interp(task.time_s, truth["time_s"], truth["altitude_m"])
-    fixes = np.zeros(len(place), d.PLACE_PRIOR)
-    fixes["knot_row"] = own.knot
-    fixes["x"], fixes["y"] = place.real, place.imag
-    fixes["scale_m"] = GPS_M
+    altitude_m = np.interp(task.time_s, truth["time_s"], truth["altitude_m"])
+
+    fixes = np.zeros(len(place), density.PLACE_PRIOR)
+    fixes["knot_row"] = problem.knot
+    fixes["x"] = place.real
+    fixes["y"] = place.imag
+    fixes["scale_m"] = GPS_SCALE_M
     fixes["prior"] = 1
-    legs = np.zeros_like(own.legs)
-    legs["log_z"], legs["per_z"], legs["z_least"] = np.log(np.maximum(z - flight.surface_m, 0.5)), 20, 1
-    own.observations["log_low"], own.precision[own.speed_scale], v[own.speed_scale] = -1, 1e6, 0
-    for axis, (middle, sd) in enumerate([(place.real, GPS_M), (place.imag, GPS_M), (legs["log_z"], 1 / 20)]):
-        v[own.knot + axis] = middle[:, None] + sd * rng.standard_t(FREEDOM, (len(place), v.shape[1]))
-    return task._replace(problem=own._replace(place_priors=fixes, legs=legs)), v
+    legs = np.zeros_like(problem.legs)
+    legs["log_z"] = np.log(np.maximum(altitude_m - flight.surface_m, 0.5))
+    legs["per_z"] = PER_LOG_HEIGHT_SCALE
+    legs["z_least"] = 1
+    problem.observations["log_low"] = -1
+    problem.precision[problem.speed_scale] = 1e6
+    draws[problem.speed_scale] = 0
+
+    for axis, middle, scale in (
+        (density.X, place.real, GPS_SCALE_M),
+        (density.Y, place.imag, GPS_SCALE_M),
+        (density.LOG_Z, legs["log_z"], 1 / PER_LOG_HEIGHT_SCALE),
+    ):
+        draws[problem.knot + axis] = middle[:, None] + scale * rng.standard_t(FREEDOM, (len(place), draws.shape[1]))
+    return task._replace(problem=problem._replace(place_priors=fixes, legs=legs)), draws
 
 
-def scores(seed: int, flight: Flight) -> dict[tuple[str, str], float]:
-    """For the logarithm of each parameter, the slope of the log evidence and Fisher's information."""
+def posterior_draws(flight: Flight, seed: int) -> tuple[Task, Array]:
+    """Return a pass's task, and draws from its posterior, by unknown and particle."""
     settings = Settings(seed=seed, v_max=45, beta=Settings().beta if flight.truth is None else 0.01)
-    heard, rng = Heard.from_flight(replace(flight), settings), settings.rng()
-    task, islands = problem.travelling(heard), []
-    for _ in range(3):
-        own, start = (task, None) if flight.truth is None else pinned(task, flight, rng)
+    heard = Heard.from_flight(replace(flight), settings)
+    rng = settings.rng()
+    task = travelling(heard)
+    islands = []
+    for _ in range(ISLANDS):
+        island_task, start = (task, None) if flight.truth is None else pinned_to_gps(task, flight, rng)
         with np.errstate(all="ignore"):
-            islands.append(Island(own, SOLVER.one_route, rng, start).run())
-    v = np.hstack(islands).astype(float)
-    at = task.problem.observations["rows"][task.problem.observations["heard"] > 0]
-    found = {}
-    for name, term in (SCALES | MEDIANS).items():
-        rows = np.setdiff1d(at[:, term], len(v) - 1)
-        precision, heavy_tailed = task.problem.precision[rows, None], task.problem.heavy_tailed[rows, None]
-        size = v[rows] * np.sqrt(precision)
-        pull = np.where(heavy_tailed, student_cost(size**2, 1)[1], 1) * size
-        # The share of each error that the signals decide, by how far its prior's pull has stopped varying.
-        decided = np.clip(1 - pull.var(axis=1, keepdims=True) / np.where(heavy_tailed, T_OF_MEDIAN, 1), 0, 1)
+            islands.append(Island(island_task, SOLVER.one_route, rng, start).run())
+    return task, np.hstack(islands).astype(float)
+
+
+def fisher_scores(seed: int, flight: Flight) -> dict[tuple[str, str], float]:
+    """Return, for the logarithm of each parameter, the slope of a pass's log evidence and Fisher's information."""
+    task, draws = posterior_draws(flight, seed)
+    problem = task.problem
+    heard_rows = problem.observations["rows"][problem.observations["heard"] > 0]
+    spare_row = len(draws) - 1
+    scores = {}
+    for name, slots in (SCALES | MEDIANS).items():
+        rows = np.setdiff1d(heard_rows[:, slots], spare_row)
+        precision = problem.precision[rows, None]
+        heavy_tailed = problem.heavy_tailed[rows, None]
+        standardised = draws[rows] * np.sqrt(precision)
+        _, robust_weight = student_cost(standardised**2, 1)
+        prior_slope = np.where(heavy_tailed, robust_weight, 1) * standardised
+        # The signals decide an error as far as the slope of its prior has stopped varying between the draws.
+        undecided = prior_slope.var(axis=1, keepdims=True) / np.where(heavy_tailed, MEDIAN_INFORMATION, 1)
+        decided = np.clip(1 - undecided, 0, 1)
         if name in SCALES:
-            slope, information = pull * size - 1, decided**2 * np.where(heavy_tailed, T_OF_SCALE, 2)
+            slope = prior_slope * standardised - 1
+            information = decided**2 * np.where(heavy_tailed, SCALE_INFORMATION, 2)
         else:
-            slope, information = pull * np.sqrt(precision), decided * precision
+            slope = prior_slope * np.sqrt(precision)
+            information = decided * precision
         weight = 1 / (1 + PASSES_LOG_SD**2 * information.sum())
-        found[name, "slope"], found[name, "information"] = weight * slope.mean(axis=1).sum(), weight * information.sum()
-    return found
+        scores[name, "slope"] = weight * slope.mean(axis=1).sum()
+        scores[name, "information"] = weight * information.sum()
+    return scores
 
 
-def stepped(by_site: pd.DataFrame) -> pd.Series:
+def scoring_step(by_site: pd.DataFrame) -> pd.Series:
+    """Return the logarithm of each parameter after one step of Fisher scoring on these sites."""
     total = by_site.sum().unstack()
     step = (total["slope"] / total["information"]).clip(-LONGEST_STEP, LONGEST_STEP)
     return np.log([getattr(MODEL, name) for name in total.index]) + step
 
 
-if __name__ == "__main__":
-    shared("turnstones/*")
-    chosen = [
-        (sets.SETS[name].site, one)
-        for name in SETS
-        for one in sorted(passes(name), key=lambda one: -len(one.towers))[:MOST_PASSES]
-    ]
-    recorded = dict(vars(MODEL))
-    for number in range(ROUNDS):
-        by_pass = pd.DataFrame(map_on_cores(partial(scores, number), [one for _, one in chosen]))
+def fit(flights: list[Flight], sites: list[str]) -> tuple[pd.Series, pd.DataFrame]:
+    """Return the parameters' logarithms from all the sites, and a column of them without each. It changes ``MODEL``."""
+    for seed in range(ROUNDS):
+        by_pass = pd.DataFrame(map_on_cores(partial(fisher_scores, seed), flights))
         by_pass = by_pass.set_axis(pd.MultiIndex.from_tuples(by_pass), axis=1)
-        by_site = by_pass.groupby([site for site, _ in chosen]).sum()
-        left_out, found = pd.DataFrame({site: stepped(by_site.drop(site)) for site in by_site.index}), stepped(by_site)
-        vars(MODEL).update(np.exp(found))
-    count, declared = len(by_site), np.log(pd.Series(PRIORS))
-    variance = (count - 1) * left_out.var(axis=1, ddof=0)
-    reach, trust = stats.t.ppf(0.95, count - 1) * np.sqrt(variance), PRIOR_LOG_SD**2 / (PRIOR_LOG_SD**2 + variance)
-    values = left_out.assign(all=found).apply(lambda own: np.exp(declared + trust * (own - declared)))
-    table(f"From {len(chosen)} passes at {count} sites", "Estimate", "90% interval", "Prior", "Together", "In use")
-    for name in PRIORS:
-        low, middle, high = np.exp(found[name] + reach[name] * np.array([-1, 0, 1]))
-        row(
-            f"`{name}`",
-            f"{middle:.2g}",
-            f"{low:.2g} to {high:.2g}",
-            PRIORS[name],
-            f"{values['all'][name]:.2g}",
-            recorded[name],
-        )
+        by_site = by_pass.groupby(sites).sum()
+        left_out = pd.DataFrame({site: scoring_step(by_site.drop(site)) for site in by_site.index})
+        log_estimates = scoring_step(by_site)
+        vars(MODEL).update(np.exp(log_estimates))
+    return log_estimates, left_out
+
+
+def main() -> None:
+    shared("turnstones/*")
+    flights = []
+    sites = []
+    for name in SETS:
+        for flight in sorted(usable_passes(name), key=lambda flight: -len(flight.towers))[:MOST_PASSES]:
+            flights.append(flight)
+            sites.append(sets.SETS[name].site)
+    in_use = dict(vars(MODEL))
+    log_estimates, left_out = fit(flights, sites)
+
+    site_count = len(left_out.columns)
+    variance = (site_count - 1) * left_out.var(axis=1, ddof=0)
+    margin = stats.t.ppf(0.95, site_count - 1) * np.sqrt(variance)
+    log_priors = np.log(pd.Series(PRIORS))
+    data_weight = PRIOR_LOG_SD**2 / (PRIOR_LOG_SD**2 + variance)
+    shrunk = left_out.assign(all=log_estimates).apply(
+        lambda logs: np.exp(log_priors + data_weight * (logs - log_priors))
+    )
+
+    title = f"From {len(flights)} passes at {site_count} sites"
+    table(title, "Estimate", "90% interval", "Prior", "Together", "In use")
+    for name, declared in PRIORS.items():
+        low, middle, high = np.exp(log_estimates[name] + margin[name] * np.array([-1, 0, 1]))
+        together = shrunk["all"][name]
+        row(f"`{name}`", f"{middle:.2g}", f"{low:.2g} to {high:.2g}", declared, f"{together:.2g}", in_use[name])
     if "--save" in sys.argv:
-        sets.LEFT_OUT_FILE.write_text(json.dumps(values.drop(columns="all").round(2).to_dict(), indent=1) + "\n")
+        sets.LEFT_OUT_FILE.write_text(json.dumps(shrunk.drop(columns="all").round(2).to_dict(), indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    sys.exit(run(main))

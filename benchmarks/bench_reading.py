@@ -1,5 +1,6 @@
-"""A million rows of alltags, one bird out of a million hits, and a large R file."""
+"""The time and memory to read one bird out of a million hits, a million rows of alltags, and a large R file."""
 
+import math
 import sqlite3
 import sys
 import tempfile
@@ -10,84 +11,87 @@ import motus_files
 import numpy as np
 import pandas as pd
 import rdata
-from measure import YAGITRACK, cost, report, seconds, shared, targets
+from measure import TIMED_HEADERS, YAGITRACK, cost, report, run, seconds, shared, table
 from samples import as_listed
 
 from yagitrack.core.readers.formats import r_data
 
-ROWS, R_ROWS = 1_000_000, 310_000
+ROWS = 1_000_000
+R_ROWS = 310_000
+HITS_PER_RUN = 20
+COPY_STEPS = {"hitID": 1e11, "tagDeployID": 1e5, "tsCorrected": 86400.0}
+"""What each copy of the real export adds to these columns, so that it holds other birds on other nights."""
 
 
-def big_alltags(path: Path) -> None:
-    """All 62 columns of the real export, repeated as other birds on other nights."""
+def write_alltags(path: Path) -> None:
+    """Write all 62 columns of a real export, repeated until there are ``ROWS`` rows."""
     real = pd.read_csv(*shared("north-sea/alltags.csv"), dtype=str)
-    first = {name: real[name].astype(float) for name in ("hitID", "tagDeployID", "tsCorrected")}
-    for copy in range(-(-ROWS // len(real))):
-        steps = {"hitID": 1e11, "tagDeployID": 1e5, "tsCorrected": 86400.0}
-        part = real.assign(**{name: first[name] + copy * step for name, step in steps.items()})
-        part[: ROWS - copy * len(real)].to_csv(path, mode="a", header=not copy, index=False)
+    numbers = real[list(COPY_STEPS)].astype(float)
+    for copy in range(math.ceil(ROWS / len(real))):
+        part = real.assign(**{name: numbers[name] + copy * step for name, step in COPY_STEPS.items()})
+        rows_left = ROWS - copy * len(real)
+        part[:rows_left].to_csv(path, mode="a", header=copy == 0, index=False)
 
 
-def big_database(path: Path) -> None:
-    contents, runs = motus_files.tables(ROWS), ROWS // 20
-    contents["hits"] = contents["hits"].assign(runID=np.arange(ROWS) // 20, ts=motus_files.NIGHT + np.arange(ROWS))
-    tags = np.where(np.arange(runs) < 10, 501, 600 + np.arange(runs) % 300)
-    contents["runs"] = pd.DataFrame({"runID": range(runs), "motusTagID": tags, "ant": "1", "len": 20})
+def write_database(path: Path) -> None:
+    """Write a .motus file in which one bird has the first ten runs, and 300 others share the rest."""
+    contents = motus_files.tables(ROWS)
+    hits = np.arange(ROWS)
+    runs = np.arange(ROWS // HITS_PER_RUN)
+    tags = np.where(runs < 10, 501, 600 + runs % 300)
+    contents["hits"] = contents["hits"].assign(runID=hits // HITS_PER_RUN, ts=motus_files.NIGHT + hits)
+    contents["runs"] = pd.DataFrame({"runID": runs, "motusTagID": tags, "ant": "1", "len": HITS_PER_RUN})
     motus_files.database(path, contents)
 
 
-def big_r_file(path: Path) -> None:
-    """The real export again, with every vector of its length repeated."""
+def write_r_file(path: Path) -> None:
+    """Write a real R export, with each of its columns repeated until there are ``R_ROWS`` rows."""
     parsed = rdata.parser.parse_file(*shared("north-sea/motusData.rda"))
     frames = [part for _, part in r_data._objects(parsed.object, str) if part.info.type.name == "VEC"]
     for frame in frames:
         for column in frame.value:
-            times = -(-R_ROWS // len(column.value))
-            column.value = (column.value * times if isinstance(column.value, list) else np.tile(column.value, times))[
-                :R_ROWS
-            ]
+            copies = math.ceil(R_ROWS / len(column.value))
+            repeated = column.value * copies if isinstance(column.value, list) else np.tile(column.value, copies)
+            column.value = repeated[:R_ROWS]
     rdata.unparser.unparse_file(path, parsed, file_type="rda", compression=None)
 
 
+def bird_from_a_database(path: Path) -> None:
+    write_database(path)
+    assert len(as_listed(path, tag="9001").detections) == 200
+    with closing(sqlite3.connect(path)) as database:
+        pandas_s = seconds(lambda: pd.read_sql("SELECT * FROM hits", database), repeats=1)
+    ours = cost(*YAGITRACK, "inspect", path, "--tag", "9001")
+    beside = f"{pandas_s:.1f} s for pandas to read all hits"
+    report("One bird's 200 hits of a million, with start-up", ours.time_s, "s", beside, most=2, gate_most=4.8)
+
+
+def alltags(path: Path) -> None:
+    write_alltags(path)
+    ours = cost(*YAGITRACK, "inspect", path)
+    peer = cost(sys.executable, "-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", path)
+    what = f"A million rows of alltags, {path.stat().st_size / 1e6:.0f} MB, over pandas' time"
+    beside = f"{ours.time_s:.1f} s against {peer.time_s:.1f} s for pandas.read_csv alone"
+    report(what, ours.time_s / peer.time_s, "×", beside, most=3, gate_most=7.6)
+    report("Its peak memory", ours.peak_gb, "GB", f"{peer.peak_gb:.2f} GB for pandas.read_csv alone", most=1.2)
+
+
+def r_file(path: Path) -> None:
+    write_r_file(path)
+    ours = cost(*YAGITRACK, "inspect", path)
+    peer = cost(sys.executable, "-c", "import sys, rdata; rdata.parser.parse_file(sys.argv[1])", path)
+    report(f"An .RData of {R_ROWS:,} rows", ours.time_s, "s", f"{peer.time_s:.0f} s for rdata to parse it", most=30)
+    report("Its peak memory", ours.peak_gb, "GB", f"{peer.peak_gb:.2f} GB for rdata to parse it", most=1)
+
+
 def main() -> None:
-    targets()
+    table(*TIMED_HEADERS)
     with tempfile.TemporaryDirectory() as folder:
-        motus, csv = Path(folder, "big.motus"), Path(folder, "alltags.csv")
-        big_database(motus)
-        assert len(as_listed(motus, tag="9001").detections) == 200
-        with closing(sqlite3.connect(motus)) as db:
-            whole = seconds(lambda: pd.read_sql("SELECT * FROM hits", db), 1)
-        time_s, _ = cost(*YAGITRACK, "inspect", motus, "--tag", "9001")
-        report(
-            "One bird's 200 hits of a million, with start-up",
-            time_s,
-            "s",
-            f"{whole:.1f} s for pandas to read all hits",
-            most=2,
-            gate_most=4.8,
-        )
-
-        big_alltags(csv)
-        time_s, gb = cost(*YAGITRACK, "inspect", csv)
-        plain_s, plain_gb = cost(sys.executable, "-c", "import sys, pandas; pandas.read_csv(sys.argv[1])", csv)
-        what = f"A million rows of alltags, {csv.stat().st_size / 1e6:.0f} MB"
-    report(
-        what,
-        time_s,
-        "s",
-        f"{plain_s:.1f} s for pandas.read_csv alone",
-        most=round(3 * plain_s, 1),
-        gate_most=round(7.6 * plain_s, 1),
-    )
-    report("Its peak memory", gb, "GB", f"{plain_gb:.2f} GB for pandas.read_csv alone", most=1.2)
-
+        bird_from_a_database(Path(folder, "big.motus"))
+        alltags(Path(folder, "alltags.csv"))
     with tempfile.TemporaryDirectory() as folder:
-        big_r_file(rda := Path(folder, "big.RData"))
-        time_s, gb = cost(*YAGITRACK, "inspect", rda)
-        plain_s, plain_gb = cost(sys.executable, "-c", "import sys, rdata; rdata.parser.parse_file(sys.argv[1])", rda)
-    report(f"An .RData of {R_ROWS:,} rows", time_s, "s", f"{plain_s:.0f} s for rdata to parse it", most=30)
-    report("Its peak memory", gb, "GB", f"{plain_gb:.2f} GB for rdata to parse it", most=1)
+        r_file(Path(folder, "big.RData"))
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(run(main))

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import pandas as pd
-from measure import row, table
+from measure import MissingDataError, gate, row, run, table
 from scoreboard import comparison, figures, gates, report, sets, small_model, store
 
 from yagitrack import InputError, Settings
@@ -29,7 +29,7 @@ def _parameter(text: str) -> tuple[str, float]:
     return name, type(getattr(MODEL, name))(value)
 
 
-def _arguments() -> argparse.ArgumentParser:
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("python run.py bench score", description=__doc__)
     add = parser.add_argument
     add("parts", nargs="*", metavar="PART", help="a set, a folder of sets, a site, real or simulated")
@@ -51,75 +51,100 @@ def _print(rows: report.Rows) -> None:
     table(*next(rows))
     for cells in rows:
         row(*cells)
-    print()
 
 
 def _code(revision: str | None) -> Path:
+    """Return the folder of a commit's code, or of the working tree."""
     return store.ROOT if revision in (None, ".") else store.checkout(str(revision))
 
 
-def _present(chosen: list[sets.Set]) -> list[sets.Set]:
-    """If there is a ../shared, a set that is missing from it is an error."""
+def _available(chosen: list[sets.Set]) -> list[sets.Set]:
+    """Return the sets that can be scored here. If there is a ../shared, a set that is missing from it is an error."""
     if not sets.SHARED.is_dir():
-        print("There is no ../shared, so only the sets that are made here are scored.\n")
-        return [one for one in chosen if not one.files]
-    if absent := [one.name for one in chosen if one.files and not sets.paths(one)]:
+        return [spec for spec in chosen if not spec.files]
+    if absent := [spec.name for spec in chosen if spec.files and not sets.paths(spec)]:
         raise LookupError(f"../shared lacks the files of {', '.join(absent)}.")
     return chosen
 
 
-def _fit(jobs: list[sets.Job], code: Path, own: pd.DataFrame, name: str, values: str) -> None:
-    candidates = {"unchanged": comparison.paired(own, own)}
+def _job(spec: sets.Set, args: argparse.Namespace) -> sets.Job:
+    left_out = sets.left_out(spec) if args.left_out else ()
+    model = (*left_out, *args.model)
+    return sets.Job(spec.name, settings=tuple(args.set), learn=not args.no_learn, whole=args.all, model=model)
+
+
+def _check_limits(minutes: pd.DataFrame) -> None:
+    checks = list(gates.checks(minutes))
+    states = [check.state for check in checks if not check.is_goal]
+    print(f"\nOf {len(states)} gates, {states.count(gates.MET)} are met and {states.count(gates.BROKEN)} broken.")
+    if any(check.is_goal or check.state != gates.MET for check in checks):
+        _print(report.limits(checks))
+    gate(gates.BROKEN not in states, "No figure is past its gate by over two standard errors")
+
+
+def _fit(jobs: list[sets.Job], code: Path, unchanged: pd.DataFrame, name: str, values: str) -> None:
+    """Choose among a setting's values with each site left out in turn, and compare that with the unchanged flights."""
+    candidates = {"unchanged": comparison.paired(unchanged, unchanged)}
     for value in values.split(","):
-        minutes = store.minutes((job._replace(settings=(*job.settings, (name, value))) for job in jobs), code)
-        candidates[f"{name}={value}"] = comparison.paired(figures.by_flight(minutes), own)
+        changed_jobs = [job._replace(settings=(*job.settings, (name, value))) for job in jobs]
+        changed = figures.by_flight(store.minutes(changed_jobs, code))
+        candidates[f"{name}={value}"] = comparison.paired(changed, unchanged)
     chosen, rows = comparison.held_out(candidates)
     groups = {f"{site}: {choice}": comparison.sites(rows) == site for site, choice in chosen.items()}
     _print(report.compared(rows, groups | {"Each site left out": rows["set"].notna()}))
-    print(f"On sites left out of its fit, a fitted {name} is: {comparison.in_words(rows)}.")
+    print(f"\nOn sites left out of its fit, a fitted {name} is: {comparison.in_words(rows)}.")
 
 
-def _compare(own: pd.DataFrame, other: pd.DataFrame) -> None:
-    rows = comparison.paired(own, other)
+def _compare(new: pd.DataFrame, old: pd.DataFrame) -> None:
+    rows = comparison.paired(new, old)
     simulated = comparison.sites(rows) == sets.SIMULATED
     kinds = {"Real signals": ~simulated, "Simulated flights": simulated}
-    groups = {name: rows["set"] == name for name in own["set"].unique()}
+    groups = {name: rows["set"] == name for name in new["set"].unique()}
     _print(report.compared(rows, groups | kinds))
+    print()
     for kind, marks in kinds.items():
         if marks.any():
             print(f"{kind}: {comparison.in_words(rows[marks])}.")
 
 
-def main(args: argparse.Namespace) -> bool:
-    """Whether a gate is broken."""
-    if args.small_model:
-        small_model.measure()
-        return False
-    chosen = _present([one for one in sets.chosen(args.parts, args.all) if one.site not in args.without])
-    if not chosen:
+def _score(args: argparse.Namespace) -> None:
+    chosen = [spec for spec in sets.chosen(args.parts, args.all) if spec.site not in args.without]
+    available = _available(chosen)
+    if not available:
         raise LookupError("That leaves no set to score.")
-    usual, code, old = [sets.Job(one.name, whole=args.all) for one in chosen], _code(args.commit), _code(args.against)
-    models = (sets.left_out(one) * args.left_out + tuple(args.model) for one in chosen)
-    jobs = [job._replace(settings=tuple(args.set), learn=not args.no_learn, model=next(models)) for job in usual]
+    code = _code(args.commit)
+    old_code = _code(args.against)
+    jobs = [_job(spec, args) for spec in available]
     minutes = store.minutes(jobs, code)
-    flights, checks = figures.by_flight(minutes), list(gates.checks(minutes))
     if args.minutes:
         minutes.to_csv(args.minutes, index=False)
+
+    flights = figures.by_flight(minutes)
     _print(report.scoreboard(minutes, pd.concat([flights, small_model.beside(flights)])))
     _print(report.verdicts(minutes))
-    states = [one.state for one in checks if not one.is_goal]
-    print(f"Gates: {states.count(gates.MET)} of {len(states)} are met, and {states.count(gates.BROKEN)} broken.\n")
-    if any(one.state != gates.MET for one in checks):
-        _print(report.limits(checks))
+    _check_limits(minutes)
     if args.against:
-        _compare(flights, figures.by_flight(store.minutes(usual, old)))
+        default_jobs = [sets.Job(spec.name, whole=args.all) for spec in available]
+        _compare(flights, figures.by_flight(store.minutes(default_jobs, old_code)))
     if args.fit:
-        _fit([job for job in jobs if sets.SETS[job.set].site != sets.SIMULATED], code, flights, *args.fit)
-    return gates.BROKEN in states
+        real_jobs = [job for job in jobs if sets.SETS[job.set].site != sets.SIMULATED]
+        name, values = args.fit
+        _fit(real_jobs, code, flights, name, values)
+    if available != chosen:
+        raise MissingDataError("there is no ../shared, so only the sets that are made here were scored")
+
+
+def main() -> None:
+    parser = _parser()
+    args = parser.parse_args()
+    try:
+        if args.small_model:
+            small_model.measure()
+        else:
+            _score(args)
+    except LookupError as error:
+        parser.error(str(error))
 
 
 if __name__ == "__main__":
-    try:
-        sys.exit(main(_arguments().parse_args()))
-    except LookupError as error:
-        _arguments().error(str(error))
+    sys.exit(run(main))

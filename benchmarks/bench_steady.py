@@ -4,6 +4,7 @@ A shift is the median distance between two tracks, over the detections in flight
 """
 
 import multiprocessing
+import sys
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import cache
@@ -11,7 +12,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import shapely
-from measure import ROOT, goal, require, row, shared, table
+from measure import ROOT, gate, goal, row, run, shared, table
 from scenarios import area_of
 
 import yagitrack
@@ -29,8 +30,15 @@ from yagitrack.core.tracks.track import Track
 SETS = "plovers/*.csv", "turnstones/*.rds", "north-sea/alltags.csv"
 LARGE_MOVES = ("beta", 3), ("sigma", 1.4), ("z0", 3.5), ("v_max", 0.72), ("beta", 0.5), ("sigma", 0.6), ("z0", 0.2)
 """About as far as any value lies from the anchors that serve it. The flights take them in turn."""
-NUDGE, ANYWHERE, SEED, LARGE = "A 1% nudge from the start", "A 1% nudge anywhere", "Another seed", "A large move"
+NUDGE = "A 1% nudge from the start"
+ANYWHERE = "A 1% nudge anywhere"
+SEED = "Another seed"
+LARGE = "A large move"
+STYLES = {"shift_m": ",.0f", "shift_r": ".3f", "height": ".1%"}
+LARGE_MOVE_GATE_R = 0.122
+"""The measured median of 0.101 r, plus two standard errors by the bootstrap over flights."""
 FLIGHTS_FILE = ROOT / ".cache" / "steady.csv"
+"""Every comparison is saved here, so that the worst flights can be found."""
 
 
 @cache
@@ -40,6 +48,7 @@ def flights() -> list[Flight]:
 
 
 def apart(track: Track, other: Track) -> dict[str, float]:
+    """Return the shift between two tracks in metres and in r, and the median difference of their log altitudes."""
     time_s = track.flight.time_s[track.used]
     if not track.staying(time_s).all():
         time_s = time_s[~track.staying(time_s)]
@@ -64,7 +73,7 @@ def anywhere_on_its_rail(settings: Settings, name: str, rng: np.random.Generator
 
 
 def fresh(track: Track) -> Track:
-    """Sampled at the track's very settings, from another seed, with twice the islands."""
+    """Sample a track afresh at its very settings, from another seed, with twice the islands."""
     settings = replace(track.settings, seed=99)
     effort = SOLVER.full._replace(islands=2 * SOLVER.full.islands)
     sampled = anchor.sampled(track.flight, settings, effort, unwatched)
@@ -74,16 +83,19 @@ def fresh(track: Track) -> Track:
 
 
 def crossing_error(track: Track, other: Track) -> float:
-    """The difference of two seeds' chances of a doubtful crossing, over its stated standard error."""
+    """Return the difference of two seeds' chances of a doubtful crossing, over its stated standard error."""
     middle = track.path.at(np.median(track.flight.time_s)[None])
-    edge = shapely.Point(middle.x[0] + middle.radius_90_m[0] / 2, middle.y[0]).buffer(middle.radius_90_m[0] / 4)
-    area = area_of(edge, 25, 250, track.flight.projection)
-    first, second = (areas.from_track(area, one) for one in (track, other))
+    radius_m = middle.radius_90_m[0]
+    off_the_track = shapely.Point(middle.x[0] + radius_m / 2, middle.y[0]).buffer(radius_m / 4)
+    area = area_of(off_the_track, 25, 250, track.flight.projection)
+    first = areas.from_track(area, track)
+    second = areas.from_track(area, other)
     stated = np.hypot(first["p_crossed_se"], second["p_crossed_se"])
     return (first["p_crossed"] - second["p_crossed"]) / stated if stated else np.nan
 
 
-def measured(number: int) -> list[dict[str, object]]:
+def comparisons(number: int) -> list[dict[str, object]]:
+    """Return a row for each change that is tried on the flight with this number."""
     flight = flights()[number]
     rows: list[dict[str, object]] = []
 
@@ -111,25 +123,30 @@ def measured(number: int) -> list[dict[str, object]]:
 
 def main() -> None:
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        results = pd.DataFrame(one for rows in pool.map(measured, range(len(flights()))) for one in rows)
+        by_flight = list(pool.map(comparisons, range(len(flights()))))
+    results = pd.concat(map(pd.DataFrame, by_flight), ignore_index=True)
     FLIGHTS_FILE.parent.mkdir(exist_ok=True)
     results.to_csv(FLIGHTS_FILE, index=False)
 
+    by_change = results.groupby("change", sort=False)[list(STYLES)]
+    median = by_change.quantile(0.5)
+    high = by_change.quantile(0.9)
     table(f"{len(flights())} flights: median; nine in ten", "Shift, m", "Shift, r", "Height")
-    limits = results.groupby("change", sort=False)[["shift_m", "shift_r", "height"]].quantile([0.5, 0.9])
-    for change in results["change"].unique():
-        styles = {"shift_m": ",.0f", "shift_r": ".3f", "height": ".1%"}
-        row(
-            change, *("; ".join(f"{value:{style}}" for value in limits[name][change]) for name, style in styles.items())
-        )
+    for change in median.index:
+        cells = [f"{median[name][change]:{style}}; {high[name][change]:{style}}" for name, style in STYLES.items()]
+        row(change, *cells)
     print(f"\nTwo seeds' crossing chances differ by {results['crossing'].std():.2f} of their stated standard error.")
+
     for change in (NUDGE, ANYWHERE):
-        within = (limits["shift_m"][change] <= [50, 300]).all() and limits["height"][change][0.5] <= 0.01
-        require(within, f"{change.lower()} moves the median flight by 50 m and 1% in height, and nine in ten by 300 m")
-    require((limits["shift_r"][SEED] <= [0.08, 0.2]).all(), "another seed moves it by 0.08 r, and nine in ten by 0.2 r")
-    goal(limits["shift_r"][LARGE][0.5] <= 0.1, "after a large move the median flight is within 0.1 r")
-    require((limits["shift_r"][LARGE] <= [0.122, 0.25]).all(), "after a large move it is within 0.122 r, and 0.25 r")
+        gate(median["shift_m"][change] <= 50, f"{change}: the median flight stays within 50 m")
+        gate(median["height"][change] <= 0.01, f"{change}: the median flight's height stays within 1%")
+        gate(high["shift_m"][change] <= 300, f"{change}: nine in ten stay within 300 m")
+    gate(median["shift_r"][SEED] <= 0.08, f"{SEED}: the median flight stays within 0.08 r")
+    gate(high["shift_r"][SEED] <= 0.2, f"{SEED}: nine in ten stay within 0.2 r")
+    goal(median["shift_r"][LARGE] <= 0.1, f"{LARGE}: the median flight is within 0.1 r")
+    gate(median["shift_r"][LARGE] <= LARGE_MOVE_GATE_R, f"{LARGE}: the median flight is within {LARGE_MOVE_GATE_R} r")
+    gate(high["shift_r"][LARGE] <= 0.25, f"{LARGE}: nine in ten are within 0.25 r")
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(run(main))

@@ -4,7 +4,9 @@ Each site has the parameters that were estimated without it. Arrays are learned 
 set gets one run of its first test. The first row changes only the seed, and so shows what chance does.
 """
 
-from measure import row, shared, table
+import sys
+
+from measure import row, run, shared, table
 from scoreboard import comparison, figures, report, sets, store
 
 from yagitrack.core.model.parameters import MODEL
@@ -27,26 +29,38 @@ TERMS: dict[str, dict[str, float]] = {
     "Clutter, and what the season says of a stay": {"clutter_db": 0, "resident_stays": 0.5, "vanishes": 1},
 }
 SETTINGS = "seed", "silence"
+"""These are settings. The other names in ``TERMS`` are parameters of the model."""
 BY_NAME = ["simulated/ideal", "simulated/sensorgnome", "scenarios/coast", "scenarios/grid"]
 """Their ground mirrors well or their receivers are dead, as in few of the usual sets."""
-SETS = [one for one in sets.chosen(["real", "simulated", *BY_NAME]) if one.name not in ("plovers", "seasons/slow")]
+SKIPPED = ("plovers", "seasons/slow")
 """The plovers are there with their stored clocks, and the other would add a fifth to the time."""
+SETS = [spec for spec in sets.chosen(["real", "simulated", *BY_NAME]) if spec.name not in SKIPPED]
 MEASURES = {"score": "log score", "outside": "outside the ellipse", "off_band": "outside the band"}
 
 
 def jobs(changes: dict[str, float]) -> list[sets.Job]:
     settings = tuple((name, str(value)) for name, value in changes.items() if name in SETTINGS)
-    later = tuple(change for change in changes.items() if change[0] not in SETTINGS)
-    job = sets.Job("", settings, methods=(sets.OURS,), later=later, once=True)
-    return [job._replace(set=one.name, model=sets.left_out(one)) for one in SETS]
+    later = tuple((name, value) for name, value in changes.items() if name not in SETTINGS)
+    return [
+        sets.Job(spec.name, settings, methods=(sets.OURS,), model=sets.left_out(spec), later=later, once=True)
+        for spec in SETS
+    ]
+
+
+def main() -> None:
+    shared("turnstones/*")
+    every_job = [job for changes in ({}, *TERMS.values()) for job in jobs(changes)]
+    store.minutes(every_job)  # at once, so that they share what is learned
+    whole_model = figures.by_flight(store.minutes(jobs({})))
+
+    table("Without", *(f"{kind}: {name}" for kind in ("Real", "Simulated") for name in MEASURES.values()))
+    for term, changes in TERMS.items():
+        rows = comparison.paired(figures.by_flight(store.minutes(jobs(changes))), whole_model)
+        simulated = comparison.sites(rows) == sets.SIMULATED
+        real_cells = [report.change(rows[~simulated], measure) for measure in MEASURES]
+        simulated_cells = [report.change(rows[simulated], measure) for measure in MEASURES]
+        row(term, *real_cells, *simulated_cells)
 
 
 if __name__ == "__main__":
-    shared("turnstones/*")
-    store.minutes(job for changes in ({}, *TERMS.values()) for job in jobs(changes))  # at once, to share the learning
-    whole = figures.by_flight(store.minutes(jobs({})))
-    table("Without", *(f"{kind}: {name}" for kind in ("Real", "Simulated") for name in MEASURES.values()))
-    for term, changes in TERMS.items():
-        rows = comparison.paired(figures.by_flight(store.minutes(jobs(changes))), whole)
-        made = comparison.sites(rows) == sets.SIMULATED
-        row(term, *(report.change(rows[marks], measure) for marks in (~made, made) for measure in MEASURES))
+    sys.exit(run(main))

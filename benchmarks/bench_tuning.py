@@ -1,9 +1,12 @@
 """Fitting: its speed, whether it recovers known parameters, and what it does to the error."""
 
+import sys
+from functools import partial
+
 import numpy as np
 import own_model
 import scenarios
-from measure import plover_485, report, require, row, seconds, shared, table, targets
+from measure import TIMED_HEADERS, gate, plover_485, report, row, run, seconds, shared, table
 from samples import as_listed
 
 from yagitrack import Settings, estimate
@@ -24,11 +27,15 @@ KNOWN = {
 def recovery() -> None:
     table(f"Fitted over true, median of {len(SEEDS)} single flights (intervals that cover)", *PRIOR_SDS)
     for name, true in KNOWN.items():
-        fits = [tune(scenarios.of_the_model(true, true.noise_db, seed).flights(), Settings(v_max=45)) for seed in SEEDS]
+        seasons = [scenarios.of_the_model(true, true.noise_db, seed) for seed in SEEDS]
+        fits = [tune(season.flights(), Settings(v_max=45)) for season in seasons]
         cells = []
         for parameter in PRIOR_SDS:
-            value, low, high, _ = np.array([fit.estimates[parameter] for fit in fits]).T / getattr(true, parameter)
-            cells.append(f"{np.median(value):.2f} ({np.mean((low <= 1) & (high >= 1)):.0%})")
+            true_value = getattr(true, parameter)
+            estimates = [fit.estimates[parameter] for fit in fits]
+            ratio = np.median([fitted.value / true_value for fitted in estimates])
+            covered = np.mean([fitted.low <= true_value <= fitted.high for fitted in estimates])
+            cells.append(f"{ratio:.2f} ({covered:.0%})")
         row(name, *cells)
 
 
@@ -51,8 +58,9 @@ def noise_by_size() -> None:
     table("True noise", "Measured over true, median of 100 single flights", "Covered")
     for true_db in (1.0, 2.5, 6.0):
         seasons = [scenarios.of_the_model(KNOWN["Wandering"], true_db, seed) for seed in range(100)]
-        measured = [noise for season in seasons if (noise := measure_noise(season.flights()))]
-        require(len(measured) == len(seasons), f"every flight with {true_db:g} dB of noise is measured")
+        attempts = [measure_noise(season.flights()) for season in seasons]
+        measured = [noise for noise in attempts if noise]
+        gate(len(measured) == len(seasons), f"Every flight with {true_db:g} dB of noise is measured")
         log_ratios = np.log([noise.sd_db / true_db for noise in measured])
         covered = np.abs(log_ratios) <= [noise.log_margin for noise in measured]
         row(f"{true_db:g} dB", f"{np.exp(np.median(log_ratios)):.2f}", f"{covered.mean():.0%}")
@@ -84,34 +92,42 @@ def pooled() -> None:
     true = KNOWN["Wandering"].updated({"v_max": 45})
     result = tune(scenarios.of_the_model(true, true.noise_db, seed=0, count=6).flights(), Settings(v_max=45))
     table("Six flights pooled", "True", "90% interval")
-    for name, found in result.estimates.items():
-        row(name, getattr(true, name), f"{found.low:.2g} to {found.high:.2g}")
-        recovered = found.low <= getattr(true, name) <= found.high and getattr(result.settings, name) == found.value
-        require(found.pinned_down and recovered, f"{name} is recovered")
+    for name, fitted in result.estimates.items():
+        row(name, getattr(true, name), f"{fitted.low:.2g} to {fitted.high:.2g}")
+        covers = fitted.low <= getattr(true, name) <= fitted.high
+        is_applied = getattr(result.settings, name) == fitted.value
+        gate(fitted.pinned_down and covers and is_applied, f"Six flights pooled recover `{name}`")
 
 
-def effect() -> None:
+def effect_on_tracks() -> None:
+    styles = {"median_m": ",.0f", "p90_m": ",.0f", "inside_90": ".0%", "altitude_factor": ".2f"}
     table("Default → fitted on all 20", "Median m", "90% m", "In ellipse", "Altitude factor")
     for name in ("ideal", "field", "departure", "sensorgnome"):
         flights = as_listed(*shared(f"simulated/{name}/*.csv")).flights()
-        a, b = (
-            score([estimate(f, settings) for f in flights])
-            for settings in (Settings(), tune(flights, Settings()).settings)
-        )
-        styles = {"median_m": ",.0f", "p90_m": ",.0f", "inside_90": ".0%", "altitude_factor": ".2f"}
-        row(name, *(f"{a[key]:{style}} → {b[key]:{style}}" for key, style in styles.items()))
+        fitted = tune(flights, Settings()).settings
+        before = score([estimate(flight, Settings()) for flight in flights])
+        after = score([estimate(flight, fitted) for flight in flights])
+        row(name, *(f"{before[key]:{style}} → {after[key]:{style}}" for key, style in styles.items()))
 
 
 def speed() -> None:
-    targets()
     flight = plover_485()
-    once = seconds(lambda: estimate(flight))
+    track_s = seconds(partial(estimate, flight))
+    table(*TIMED_HEADERS)
     for criterion in CRITERIA:
-        time_s = seconds(lambda criterion=criterion: tune([flight], Settings(), criterion), 1)  # type: ignore[misc]
-        report(f"Fit plover 485 by {criterion}", time_s, "s", f"{time_s / once:.0f} times one track", most=10)
+        fit_s = seconds(partial(tune, [flight], Settings(), criterion), repeats=1)
+        report(f"Fit plover 485 by {criterion}", fit_s, "s", f"{fit_s / track_s:.0f} times one track", most=10)
+
+
+def main() -> None:
+    pooled()
+    recovery()
+    noise_of_the_model()
+    noise_by_size()
+    noise_of_real_flights()
+    effect_on_tracks()
+    speed()
 
 
 if __name__ == "__main__":
-    for part in (pooled, recovery, noise_of_the_model, noise_by_size, noise_of_real_flights, effect, speed):
-        part()
-        print()
+    sys.exit(run(main))

@@ -1,7 +1,9 @@
 """The paper's simulated flight, with its start known, over many seeds. The paper ran it once."""
 
+import sys
+
 import numpy as np
-from measure import require, row, table
+from measure import gate, row, run, table
 
 from yagitrack.core.estimators import ekf
 from yagitrack.core.simulation import Radio
@@ -17,7 +19,7 @@ RADIOS = {
     "Scanned, with receiver noise": Radio(receiver_noise=True, threshold_db=5),
 }
 MOST_KM = dict(zip(RADIOS, (1.7, 1.0), strict=False))
-"""Gates on the first two medians."""
+"""The gates on the median errors of the first two."""
 
 
 def main() -> None:
@@ -25,17 +27,14 @@ def main() -> None:
     for name, radio in RADIOS.items():
         flights = (demos.validation(seed, radio).flights()[0] for seed in range(SEEDS))
         tracks = [ekf.estimate(flight, demos.PAPER_VALIDATION) for flight in flights]
-        km = np.array([compare(track)["error_m"].mean() for track in tracks]) / 1000
-        spread = (f"{value:.2f} km" for value in np.quantile(km, [0.1, 0.5, 0.9, 1]))
-        row(
-            name,
-            *spread,
-            f"{np.mean(km < 1):.0%}",
-            f"{sum(track.has(Code.DIVERGED) for track in tracks)} of {SEEDS}",
-        )
-        require(np.median(km) < MOST_KM.get(name, np.inf), f"the median error, for '{name}'")
+        errors_km = np.array([compare(track)["error_m"].mean() for track in tracks]) / 1000
+        quantiles = [f"{error_km:.2f} km" for error_km in np.quantile(errors_km, [0.1, 0.5, 0.9, 1])]
+        diverged = sum(track.has(Code.DIVERGED) for track in tracks)
+        row(name, *quantiles, f"{np.mean(errors_km < 1):.0%}", f"{diverged} of {SEEDS}")
+        if name in MOST_KM:
+            gate(np.median(errors_km) < MOST_KM[name], f"{name}: the median error is under {MOST_KM[name]:g} km")
     row("The paper's one run", "", "under 1 km", "", "", "", "")
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(run(main))

@@ -9,7 +9,10 @@ from scipy import stats
 from .figures import birds
 from .sets import OURS, SETS, SIMULATED, TRUTH
 
-BETTER, WORSE, WITHIN_NOISE, UNLIKE = "better", "worse", "within noise", "not the same flights"
+BETTER = "better"
+WORSE = "worse"
+WITHIN_NOISE = "within noise"
+UNLIKE = "not the same flights"
 CONFIDENCE = 0.95
 MEASURES = "score", "log_error", "altitude_score", "flying_score"
 """Lower is better in each. The first gives the answer."""
@@ -17,6 +20,8 @@ KEYS = ["set", "test", "run", "case"]
 
 
 class Difference(NamedTuple):
+    """A mean difference, with its standard error and degrees of freedom."""
+
     value: float
     se: float
     freedom: float
@@ -29,15 +34,15 @@ class Difference(NamedTuple):
 
 
 def paired(new: pd.DataFrame, old: pd.DataFrame) -> pd.DataFrame:
-    """New minus old, from tables ``by_flight``. A row that only one has is marked as ``lost``.
+    """Return new minus old, for two tables from ``by_flight``. A row that only one has is marked as ``lost``.
 
     Altitude and flying count only against truth, since two tracks would agree on any constant.
     """
 
     def measures(flights: pd.DataFrame) -> pd.DataFrame:
-        own = flights[flights["method"] == OURS].set_index(KEYS)
-        own = own.assign(log_error=np.log(own["error_m"] + 1), flying_score=(1 - own["flying"]) ** 2)
-        return own[[*MEASURES]].assign(outside=1 - own["inside"], off_band=1 - own["in_band"])
+        ours = flights[flights["method"] == OURS].set_index(KEYS)
+        ours = ours.assign(log_error=np.log(ours["error_m"] + 1), flying_score=(1 - ours["flying"]) ** 2)
+        return ours[[*MEASURES]].assign(outside=1 - ours["inside"], off_band=1 - ours["in_band"])
 
     rows = (measures(new) - measures(old)).reset_index()
     rows.loc[rows["test"] != TRUTH, ["altitude_score", "off_band", "flying_score"]] = np.nan
@@ -45,7 +50,7 @@ def paired(new: pd.DataFrame, old: pd.DataFrame) -> pd.DataFrame:
 
 
 def difference(rows: pd.DataFrame, measure: str = "score") -> Difference:
-    """The mean over flights. A bird's day counts once, in however many sets, tests and runs it is.
+    """Return the mean of ``paired`` rows. A bird's day counts once, in however many sets, tests and runs it is.
 
     Its variance is that between flights, and that between each set's runs, with Satterthwaite's degrees of freedom.
     """
@@ -54,17 +59,22 @@ def difference(rows: pd.DataFrame, measure: str = "score") -> Difference:
         return Difference(np.nan, np.nan, np.nan)
     unit = birds(rows)
     rows = rows.assign(unit=unit if unit.nunique() > 1 else rows["case"])
-    tests = rows.groupby(["unit", "set", "test"])[measure].mean()
-    in_sets = tests.groupby(["unit", "set"]).mean()
-    units = in_sets.groupby("unit").mean()
-    shares = (1 / in_sets.groupby("unit").transform("size")).groupby("set").sum() / len(units)
-    parts = [(units.var() / len(units), len(units) - 1)]
-    for name, own in rows.groupby("set"):
-        runs = own[own["test"] == SETS[str(name)].tests[0]].groupby("run")[measure].mean()
-        parts += [(shares[name] ** 2 * runs.var() / len(runs), len(runs) - 1)] * (len(runs) > 1)
-    variances, freedoms = np.transpose(parts)
-    freedom = variances.sum() ** 2 / np.sum(variances**2 / freedoms) if variances.sum() > 0 else freedoms[0]
-    return Difference(units.mean(), float(np.sqrt(variances.sum())), freedom)
+    by_test = rows.groupby(["unit", "set", "test"])[measure].mean()
+    by_set = by_test.groupby(["unit", "set"]).mean()
+    by_unit = by_set.groupby("unit").mean()
+    set_weights = (1 / by_set.groupby("unit").transform("size")).groupby("set").sum() / len(by_unit)
+
+    variances = [by_unit.var() / len(by_unit)]
+    freedoms = [len(by_unit) - 1]
+    for name, set_rows in rows.groupby("set"):
+        repeated_test = SETS[str(name)].tests[0]
+        by_run = set_rows[set_rows["test"] == repeated_test].groupby("run")[measure].mean()
+        if len(by_run) > 1:
+            variances.append(set_weights[name] ** 2 * by_run.var() / len(by_run))
+            freedoms.append(len(by_run) - 1)
+    variance = np.sum(variances)
+    freedom = variance**2 / np.sum(np.square(variances) / freedoms) if variance > 0 else freedoms[0]
+    return Difference(value=by_unit.mean(), se=float(np.sqrt(variance)), freedom=freedom)
 
 
 def answer(rows: pd.DataFrame) -> str:
@@ -72,10 +82,13 @@ def answer(rows: pd.DataFrame) -> str:
 
 
 def in_words(rows: pd.DataFrame) -> str:
-    """The answer, with altitude and flying where they differ beyond noise."""
-    others = {"altitude": "altitude_score", "flying or not": "flying_score"}
-    found = {name: difference(rows, measure).answer for name, measure in others.items()}
-    return "; ".join([answer(rows), *(f"{name} is {own}" for name, own in found.items() if own != WITHIN_NOISE)])
+    """Return the answer, and those for altitude and flying if they differ beyond noise."""
+    clauses = [answer(rows)]
+    for topic, measure in {"altitude": "altitude_score", "flying or not": "flying_score"}.items():
+        topic_answer = difference(rows, measure).answer
+        if topic_answer != WITHIN_NOISE:
+            clauses.append(f"{topic} is {topic_answer}")
+    return "; ".join(clauses)
 
 
 def sites(rows: pd.DataFrame) -> pd.Series:
@@ -83,15 +96,19 @@ def sites(rows: pd.DataFrame) -> pd.Series:
 
 
 def held_out(candidates: dict[str, pd.DataFrame]) -> tuple[dict[str, str], pd.DataFrame]:
-    """For each real site, the candidate that does best on the other real sites; and its rows for the site itself.
+    """For each real site, choose the candidate that does best on the other real sites.
 
-    Each candidate is ``paired`` with the same old version.
+    Each candidate is ``paired`` with the same old version. Returns each site's choice, and its rows under that choice.
     """
     real = {name: rows[sites(rows) != SIMULATED] for name, rows in candidates.items()}
-    names = sites(next(iter(real.values()))).unique()
-    if len(names) < 2:
+    real_sites = sites(next(iter(real.values()))).unique()
+    if len(real_sites) < 2:
         raise LookupError("Leaving a site out takes at least two real sites.")
-    chosen = {
-        site: min(real, key=lambda name: difference(real[name][sites(real[name]) != site]).value) for site in names
-    }
-    return chosen, pd.concat(real[name][sites(real[name]) == site] for site, name in chosen.items())
+    chosen = {}
+    held_out_rows = []
+    for site in real_sites:
+        elsewhere = {name: difference(rows[sites(rows) != site]).value for name, rows in real.items()}
+        chosen[site] = min(elsewhere, key=elsewhere.__getitem__)
+        rows = real[chosen[site]]
+        held_out_rows.append(rows[sites(rows) == site])
+    return chosen, pd.concat(held_out_rows)

@@ -1,10 +1,10 @@
-"""The limits that the estimator must keep. One is broken if a figure is past it by over two standard errors.
+"""The limits on the estimator's figures. A gate is broken if a figure is past it by over two standard errors.
 
-They were laid down on these same sets, so they catch a loss, and say nothing of new data. They were then taken over all
-the detections, which favours well-heard flights, so some figures lie a little past them.
+They were laid down on these same sets, so they catch a loss, and say nothing of new data. They were chosen from figures
+over all the detections, which favour well-heard flights, so some are not met. Those are goals, with a gate beside each.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -14,25 +14,27 @@ import pandas as pd
 from .figures import Figure, by_flight, resampled
 from .sets import BASELINE, OURS, SETS
 
-MET, NEAR, BROKEN = "met", "past it, within noise", "broken"
-MISSED = "goal missed"
-ERROR, FAR, WORST, INSIDE, RADIUS = "error m", "90th percentile m", "worst flight m", "inside", "radius / error"
-FACTOR, IN_BAND, AGAINST = "altitude factor", "in band", "error / baseline's"
-Limits = dict[str, float | tuple[float, float]]
-"""A lone number is the most."""
+MET = "met"
+NEAR = "past it, within noise"
+BROKEN = "broken"
+MISSED = "missed"
 
+ERROR = "error m"
+FAR = "90th percentile m"
+WORST = "worst flight m"
+INSIDE = "inside"
+RADIUS = "radius / error"
+FACTOR = "altitude factor"
+IN_BAND = "in band"
+AGAINST = "error / baseline's"
 
-def _public(error_m: float, far_m: float, factor: float) -> Limits:
-    usual: Limits = {WORST: 4000, INSIDE: (0.85, 0.97), IN_BAND: (0.85, 0.97), RADIUS: 3.5}
-    return {ERROR: error_m, FAR: far_m, FACTOR: factor} | usual
+Limit = float | tuple[float, float]
+"""The least and the most that a figure may be. A lone number is the most."""
+Limits = dict[str, Limit]
 
-
-def _own(error_m: float, far_m: float, factor: float) -> Limits:
-    usual: Limits = {AGAINST: 0.7, INSIDE: (0.8, 0.97), IN_BAND: (0.85, 0.98), RADIUS: 3}
-    return {ERROR: error_m, FAR: far_m, FACTOR: factor} | usual
-
-
-GATES: dict[str, Limits] = {
+_SIMULATED: Limits = {WORST: 4000, INSIDE: (0.85, 0.97), IN_BAND: (0.85, 0.97), RADIUS: 3.5}
+_SCENARIO: Limits = {AGAINST: 0.7, INSIDE: (0.8, 0.97), IN_BAND: (0.85, 0.98), RADIUS: 3}
+LIMITS: dict[str, Limits] = {
     "plovers": {ERROR: 8000, INSIDE: (0.55, 1)},
     "tomales/test": {ERROR: 450, INSIDE: (0.7, 1)},
     "tomales/test/calibrated": {ERROR: 300, INSIDE: (0.7, 1)},
@@ -41,15 +43,15 @@ GATES: dict[str, Limits] = {
     "aircraft/late/calibrated": {ERROR: 4000, INSIDE: (0.75, 1)},
     "seasons/stopover": {ERROR: 200, INSIDE: (0.8, 0.97)},
     "seasons/lotek": {ERROR: 1000, INSIDE: (0.8, 1)},
-    "simulated/ideal": _public(600, 2000, 1.2),
-    "simulated/field": _public(1000, 3000, 1.35),
-    "simulated/departure": _public(700, 2500, 1.4),
-    "simulated/sensorgnome": _public(900, 3500, 1.35),
-    "scenarios/coast": _own(1300, 4400, 1.8),
-    "scenarios/grid": _own(1550, 4200, 1.2),
-    "scenarios/sparse": _own(275, 2050, 1.5),
+    "simulated/ideal": {ERROR: 600, FAR: 2000, FACTOR: 1.2} | _SIMULATED,
+    "simulated/field": {ERROR: 1000, FAR: 3000, FACTOR: 1.35} | _SIMULATED,
+    "simulated/departure": {ERROR: 700, FAR: 2500, FACTOR: 1.4} | _SIMULATED,
+    "simulated/sensorgnome": {ERROR: 900, FAR: 3500, FACTOR: 1.35} | _SIMULATED,
+    "scenarios/coast": {ERROR: 1300, FAR: 4400, FACTOR: 1.8} | _SCENARIO,
+    "scenarios/grid": {ERROR: 1550, FAR: 4200, FACTOR: 1.2} | _SCENARIO,
+    "scenarios/sparse": {ERROR: 275, FAR: 2050, FACTOR: 1.5} | _SCENARIO,
     "scenarios/pairs": {INSIDE: (0.85, 1)},
-    "scenarios/single": _own(1500, 4200, 1.4),
+    "scenarios/single": {ERROR: 1500, FAR: 4200, FACTOR: 1.4} | _SCENARIO,
 }
 GUARDS: dict[str, Limits] = {
     "seasons/stopover": {ERROR: 280},
@@ -61,63 +63,82 @@ GUARDS: dict[str, Limits] = {
     "scenarios/pairs": {INSIDE: (0.81, 1)},
     "scenarios/single": {ERROR: 2300, FAR: 10200, FACTOR: 3.2, INSIDE: (0.8, 1), IN_BAND: (0.85, 1)},
 }
-"""The limits that are not met are goals. These are the gates beside them, at the measured figures."""
+"""A limit in ``LIMITS`` is a gate unless it has a guard here. Then it is a goal, and the guard is the gate.
+
+A guard is the measured figure, rounded outwards. Delete it once its goal is met.
+"""
 
 
 class Check(NamedTuple):
+    """A set's figure, against a gate or a goal."""
+
     set: str
     name: str
     figure: Figure
     low: float
     high: float
-    is_goal: bool = False
+    is_goal: bool
 
     @property
     def state(self) -> str:
-        past = abs(self.figure.value - np.clip(self.figure.value, self.low, self.high))
+        past_by = abs(self.figure.value - np.clip(self.figure.value, self.low, self.high))
+        if past_by == 0:
+            return MET
         if self.is_goal:
-            return MET if past == 0 else MISSED
-        return MET if past == 0 else NEAR if past <= 2 * self.figure.se else BROKEN
+            return MISSED
+        return NEAR if past_by <= 2 * self.figure.se else BROKEN
 
 
-def _statistics(minutes: pd.DataFrame) -> tuple[dict[str, Callable[[np.ndarray], float]], int]:
-    flights = by_flight(minutes)
-    ours, baseline = (flights[flights["method"] == method] for method in (OURS, BASELINE))
-    own = {name: column.to_numpy() for name, column in ours.items()}
-    errors_m = [
-        rows.to_numpy() for _, rows in minutes[minutes["method"] == OURS].groupby("case", sort=False)["error_m"]
-    ]
+class _Flights:
+    """The flights of one set's first run and test, from which the bootstrap picks."""
 
-    def middle(name: str, rows: np.ndarray) -> float:
-        return float(np.nanmedian(own[name][rows]))
+    def __init__(self, minutes: pd.DataFrame) -> None:
+        flights = by_flight(minutes)
+        ours = flights[flights["method"] == OURS]
+        self.count = len(ours)
+        self.columns = {name: column.to_numpy() for name, column in ours.items()}
+        self.baseline_errors_m = flights[flights["method"] == BASELINE]["error_m"].to_numpy()
+        by_case = minutes[minutes["method"] == OURS].groupby("case", sort=False)["error_m"]
+        self.minute_errors_m = [errors_m.to_numpy() for _, errors_m in by_case]
 
-    def far(rows: np.ndarray) -> float:
-        weights = np.concatenate([np.full(len(errors_m[at]), 1 / len(errors_m[at])) for at in rows])
-        return float(
-            np.quantile(np.concatenate([errors_m[at] for at in rows]), 0.9, weights=weights, method="inverted_cdf")
-        )
+    def median(self, column: str, picked: np.ndarray) -> float:
+        return float(np.nanmedian(self.columns[column][picked]))
 
-    return {
-        ERROR: partial(middle, "error_m"),
-        FAR: far,
-        WORST: lambda rows: own["error_m"][rows].max(),
-        INSIDE: lambda rows: own["inside"][rows].mean(),
-        RADIUS: lambda rows: middle("radius_m", rows) / middle("error_m", rows),
-        FACTOR: lambda rows: np.exp(middle("log_ratio", rows)),
-        IN_BAND: lambda rows: np.nanmean(own["in_band"][rows]),
-        AGAINST: lambda rows: middle("error_m", rows) / np.median(baseline["error_m"].to_numpy()[rows]),
-    }, len(ours)
+    def far_error_m(self, picked: np.ndarray) -> float:
+        """Return the 90th percentile of the minutes' errors, with the same weight for each flight."""
+        errors_m = [self.minute_errors_m[number] for number in picked]
+        weights = [np.full(len(minutes), 1 / len(minutes)) for minutes in errors_m]
+        return float(np.quantile(np.concatenate(errors_m), 0.9, weights=np.concatenate(weights), method="inverted_cdf"))
+
+    def statistic(self, name: str, picked: np.ndarray) -> float:
+        """Return the figure that a limit is on, for the flights at these positions."""
+        statistics = {
+            ERROR: lambda: self.median("error_m", picked),
+            FAR: lambda: self.far_error_m(picked),
+            WORST: lambda: self.columns["error_m"][picked].max(),
+            INSIDE: lambda: self.columns["inside"][picked].mean(),
+            RADIUS: lambda: self.median("radius_m", picked) / self.median("error_m", picked),
+            FACTOR: lambda: np.exp(self.median("log_ratio", picked)),
+            IN_BAND: lambda: np.nanmean(self.columns["in_band"][picked]),
+            AGAINST: lambda: self.median("error_m", picked) / np.median(self.baseline_errors_m[picked]),
+        }
+        return statistics[name]()
+
+
+def _check(set_name: str, name: str, figure: Figure, limit: Limit, *, is_goal: bool) -> Check:
+    low, high = limit if isinstance(limit, tuple) else (0, limit)
+    return Check(set=set_name, name=name, figure=figure, low=low, high=high, is_goal=is_goal)
 
 
 def checks(minutes: pd.DataFrame) -> Iterator[Check]:
-    for name in (name for name in minutes["set"].unique() if name in GATES):
-        own = minutes[(minutes["set"] == name) & (minutes["run"] == 0) & (minutes["test"] == SETS[name].tests[0])]
-        statistics, count = _statistics(own)
-        for what, limit in GATES[name].items():
-            low, high = limit if isinstance(limit, tuple) else (0, limit)
-            guard = GUARDS.get(name, {}).get(what)
-            figure = resampled(statistics[what], count)
-            yield Check(name, what, figure, low, high, is_goal=guard is not None)
-            if guard is not None:
-                low, high = guard if isinstance(guard, tuple) else (0, guard)
-                yield Check(name, what, figure, low, high)
+    """Yield every gate and goal of the sets that were scored."""
+    for set_name, rows in minutes.groupby("set", sort=False):
+        if set_name not in LIMITS:
+            continue
+        flights = _Flights(rows[(rows["run"] == 0) & (rows["test"] == SETS[set_name].tests[0])])
+        guards = GUARDS.get(set_name, {})
+        for name, limit in LIMITS[set_name].items():
+            figure = resampled(partial(flights.statistic, name), flights.count)
+            yield _check(set_name, name, figure, limit, is_goal=name in guards)
+            if name in guards:
+                yield _check(set_name, name, figure, guards[name], is_goal=False)

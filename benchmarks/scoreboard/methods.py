@@ -1,4 +1,4 @@
-"""What is set side by side. Each gives a flight's places at some times, as the columns of an exported track."""
+"""The methods that are scored. Each gives a flight's places at some times, as the columns of an exported track."""
 
 import runpy
 from collections.abc import Callable
@@ -32,11 +32,12 @@ def baseline(flight: Flight, settings: Settings, time_s: Array) -> pd.DataFrame:
 
 
 def loudest(flight: Flight, _: Settings, time_s: Array) -> pd.DataFrame:
-    """The place of the tower with the loudest reading near each time, or if there is none, with the nearest."""
+    """Return the place of the tower with the loudest reading near each time, or if there is none, with the nearest."""
     rows = []
-    for one_s in time_s:
-        away_s = np.abs(flight.time_s - one_s)
-        rows.append(np.argmax(np.where(away_s <= max(NEAR_S, away_s.min()), flight.snr_db, -np.inf)))
+    for asked_s in time_s:
+        away_s = np.abs(flight.time_s - asked_s)
+        is_near = away_s <= max(NEAR_S, away_s.min())
+        rows.append(np.argmax(np.where(is_near, flight.snr_db, -np.inf)))
     towers = flight.network.iloc[flight.network_row[rows]]
     return scores.exact(towers["lat"].to_numpy(), towers["lon"].to_numpy())
 
@@ -51,12 +52,20 @@ def small(flight: Flight, _: Settings, time_s: Array) -> pd.DataFrame:
     for asked_s in np.split(time_s, np.flatnonzero(np.diff(time_s) > SMALL_GAP_S) + 1):
         places, altitudes_m = _small_draws()(flight, asked_s)
         mean = places.mean(axis=0)
-        east, north = (places - mean).real, (places - mean).imag
+        east = (places - mean).real
+        north = (places - mean).imag
+        sd_east_m = east.std(axis=0)
+        sd_north_m = north.std(axis=0)
+        lat, lon = flight.projection.to_lat_lon(mean.real, mean.imag)
         low, middle, high = flight.surface_m + np.quantile(altitudes_m, [0.05, 0.5, 0.95])
-        sds = east.std(axis=0), north.std(axis=0)
-        spread = *sds, (east * north).mean(axis=0) / np.prod(sds, axis=0)
-        columns = *flight.projection.to_lat_lon(mean.real, mean.imag), *spread, middle, low, high, 1.0
-        parts.append(pd.DataFrame(dict(zip(scores.COLUMNS, columns, strict=True))))
+        part = scores.exact(lat, lon, middle, p_flying=1.0).assign(
+            sd_east_m=sd_east_m,
+            sd_north_m=sd_north_m,
+            corr_en=(east * north).mean(axis=0) / (sd_east_m * sd_north_m),
+            altitude_lo_m=low,
+            altitude_hi_m=high,
+        )
+        parts.append(part)
     return pd.concat(parts, ignore_index=True)
 
 

@@ -1,6 +1,6 @@
 """The scoreboard's tables, as rows of text under a row of headers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -11,129 +11,173 @@ from .sets import BASELINE, GRADES, LOUDEST, OURS, SETS, SIMULATED, SMALL, TRUTH
 
 Rows = Iterator[list[str]]
 NONE = "–"
-_SHORT = "well", "rough", "assumed", "failed"
+SHORT_GRADES = ("well", "rough", "assumed", "failed")
+OUR_COLUMNS = {
+    "error_m": "Error, or halves apart, km",
+    "inside": "Inside %",
+    "radius_m": "Radius km",
+    "score": "Log score",
+    "log_ratio": "Altitude factor",
+    "in_band": "In band %",
+    "log_band": "Band factor",
+    "flying": "Flying right %",
+}
+BRIEF_COLUMNS = ("error_m", "inside", "score")
+"""What is given for the other methods."""
 
 
 def _digits(value: float) -> int:
-    """Decimals for two significant figures."""
+    """Return the number of decimals that gives two significant figures."""
     return max(0, 1 - int(np.floor(np.log10(value)))) if value > 0 else 0
 
 
-def _text(name: str, found: Figure) -> str:
-    value, se = found
+def _text(column: str, measured: Figure) -> str:
+    """Write a figure and its error in the unit of its column's header."""
+    value, se = measured
     if np.isnan(value):
         return NONE
-    if name in ("log_ratio", "log_band"):
-        value, se = np.exp(value), np.exp(value) * se
-    if name.endswith("_m"):
-        value, se = value / 1000, se / 1000
-    if name in ("inside", "in_band", "flying", "wrong"):
-        value, se, digits = 100 * value, 100 * se, 0
+    if column in ("log_ratio", "log_band"):
+        value = np.exp(value)
+        se *= value
+    if column.endswith("_m"):
+        value /= 1000
+        se /= 1000
+    if column in ("inside", "in_band", "flying", "wrong"):
+        value *= 100
+        se *= 100
+        digits = 0
     else:
-        digits = 2 if name.endswith("score") else _digits(value)
+        digits = 2 if column.endswith("score") else _digits(value)
     return f"{value:.{digits}f} ± {se:.{digits}f}".replace("nan", "?")
 
 
-def _wrong(tracks: pd.DataFrame, verdict: str) -> str:
+def _wrong_verdicts(tracks: pd.DataFrame, verdict: str) -> str:
+    """Count the wrong verdicts of each grade, on position or on altitude."""
     counts = tracks.groupby(f"{verdict}_grade")[f"{verdict}_wrong"].agg(["sum", "count"]).query("count > 0")
-    return ", ".join(f"{_SHORT[int(grade)]} {wrong:.0f}/{count}" for grade, wrong, count in counts.itertuples()) or NONE
+    cells = [f"{SHORT_GRADES[int(grade)]} {wrong:.0f}/{count}" for grade, wrong, count in counts.itertuples()]
+    return ", ".join(cells) or NONE
 
 
-def _ranges(flights: pd.DataFrame) -> str:
+def _span(values: pd.Series, digits: int) -> str:
+    low = f"{values.min():.{digits}f}"
+    high = f"{values.max():.{digits}f}"
+    return low if low == high else f"{low} to {high}"
+
+
+def _ranges_over_runs(flights: pd.DataFrame) -> str:
     if flights["run"].nunique() < 2:
         return NONE
-    error, inside, score = (over_runs(flights, name).agg(["min", "max"]) for name in ("error_m", "inside", "score"))
-    spans = (error / 1000, _digits(error["max"] / 1000)), (100 * inside, 0), (score, 2)
-    return "; ".join(" to ".join(dict.fromkeys(f"{end:.{digits}f}" for end in ends)) for ends, digits in spans)
+    error_km = over_runs(flights, "error_m") / 1000
+    inside_percent = 100 * over_runs(flights, "inside")
+    score = over_runs(flights, "score")
+    return f"{_span(error_km, _digits(error_km.max()))}; {_span(inside_percent, 0)}; {_span(score, 2)}"
+
+
+def _flight_count(tracks: pd.DataFrame) -> str:
+    """Give the number of flights, that of their trials if it is larger, and a dagger for a lone flight."""
+    count = tracks["case"].nunique()
+    trials = f" ({len(tracks)})" if len(tracks) > count else ""
+    dagger = "†" if count == 1 else ""
+    return f"{count}{trials}{dagger}"
+
+
+def _cells(flights: pd.DataFrame, test: str, method: str, columns: Iterable[str]) -> list[str]:
+    """Write some figures of one set's flights, for one test and method."""
+    by_method = flights[flights["method"] == method]
+    rows = by_method[by_method["test"] == test]
+    if rows.empty:
+        return [NONE]
+    is_repeated = by_method["run"].gt(0).groupby(by_method["test"]).transform("any")
+    return [_text(column, figure(rows, column, by_method[is_repeated])) for column in columns]
 
 
 def scoreboard(minutes: pd.DataFrame, flights: pd.DataFrame) -> Rows:
-    own_columns = {
-        "error_m": "Error, or halves apart, km", "inside": "Inside %", "radius_m": "Radius km", "score": "Log score",
-        "log_ratio": "Altitude factor", "in_band": "In band %", "log_band": "Band factor", "flying": "Flying right %",
-    }  # fmt: skip
+    """Yield a row for each set and test."""
     yield [
-        "Set", "Against", "Flights", *own_columns.values(), "Position verdict wrong", "Altitude verdict wrong",
+        "Set", "Against", "Flights", *OUR_COLUMNS.values(), "Position verdict wrong", "Altitude verdict wrong",
         "Over the runs: km; %; score", "Baseline: km; %; score", "Small model: km; %; score", "Loudest tower km",
     ]  # fmt: skip
-    tracks = graded(minutes)
-    for name, whole in flights.groupby("set", sort=False):
-        tests = SETS[str(name)].tests
-        for test in (test for test in tests if (whole["test"] == test).any()):
-
-            def cells(method: str, *columns: str, whole: pd.DataFrame = whole, test: str = test) -> list[str]:
-                own = whole[whole["method"] == method]
-                rows, repeated = own[own["test"] == test], own[own["run"].gt(0).groupby(own["test"]).transform("any")]
-                return [_text(column, figure(rows, column, repeated)) for column in columns] if len(rows) else [NONE]
-
-            own = tracks[(tracks["set"] == name) & (tracks["test"] == test)]
-            count = own["case"].nunique()
+    all_tracks = graded(minutes)
+    for name, set_flights in flights.groupby("set", sort=False):
+        for test in SETS[str(name)].tests:
+            tested = set_flights[set_flights["test"] == test]
+            if tested.empty:
+                continue
+            tracks = all_tracks[(all_tracks["set"] == name) & (all_tracks["test"] == test)]
             yield [
-                str(name), test, f"{count}{f' ({len(own)})' * (len(own) > count)}{'†' * (count == 1)}",
-                *cells(OURS, *own_columns), _wrong(own, "position"), _wrong(own, "altitude"),
-                _ranges(whole[(whole["method"] == OURS) & (whole["test"] == test)]),
-                *("; ".join(cells(method, "error_m", "inside", "score")) for method in (BASELINE, SMALL)),
-                *cells(LOUDEST, "error_m"),
-            ]  # fmt: skip
+                str(name),
+                test,
+                _flight_count(tracks),
+                *_cells(set_flights, test, OURS, OUR_COLUMNS),
+                _wrong_verdicts(tracks, "position"),
+                _wrong_verdicts(tracks, "altitude"),
+                _ranges_over_runs(tested[tested["method"] == OURS]),
+                "; ".join(_cells(set_flights, test, BASELINE, BRIEF_COLUMNS)),
+                "; ".join(_cells(set_flights, test, SMALL, BRIEF_COLUMNS)),
+                *_cells(set_flights, test, LOUDEST, ["error_m"]),
+            ]
+
+
+def _verdict_cells(tracks: pd.DataFrame, verdict: str, grade: int, *, coverage: str, error: str) -> list[str]:
+    """Write the number of flights with this grade, their coverage, their share of wrong verdicts and their error."""
+    by_bird = tracks[tracks[f"{verdict}_grade"] == grade].dropna(subset=f"{verdict}_wrong").groupby("bird")
+    wrong = by_bird[f"{verdict}_wrong"].mean()
+    return [
+        str(len(wrong)),
+        _text(coverage, across_flights(by_bird[coverage].mean())),
+        _text("wrong", across_flights(wrong)),
+        _text(error, across_flights(by_bird[error].median())),
+    ]
 
 
 def verdicts(minutes: pd.DataFrame) -> Rows:
-    """Over all the sets. A bird's day counts once in each grade that any of its tracks has."""
-    yield [
-        "Signals",
-        "Grade",
-        "Flights",
-        "Inside %",
-        "Position wrong %",
-        "Error km",
-        "Flights",
-        "In band %",
-        "Altitude wrong %",
-        "Altitude factor",
-    ]
-    tracks = graded(minutes)
+    """Yield a row for each kind of set and each grade. A bird's day counts once in each grade that its tracks have."""
+    position_headers = ["Flights", "Inside %", "Position wrong %", "Error km"]
+    altitude_headers = ["Flights", "In band %", "Altitude wrong %", "Altitude factor"]
+    yield ["Signals", "Grade", *position_headers, *altitude_headers]
+    all_tracks = graded(minutes)
     kinds = np.select(
-        [comparison.sites(tracks) == SIMULATED, tracks["test"] == TRUTH],
+        [comparison.sites(all_tracks) == SIMULATED, all_tracks["test"] == TRUTH],
         ["Simulated", "Real, with truth"],
         "Real birds",
     )
-    for kind, own in tracks.groupby(kinds, sort=False):
-        for number, grade in enumerate(GRADES):
-            cells = []
-            for verdict, holds, size in (("position", "inside", "error_m"), ("altitude", "in_band", "log_ratio")):
-                rows = own[own[f"{verdict}_grade"] == number].dropna(subset=f"{verdict}_wrong").groupby("bird")
-                wrong = rows[f"{verdict}_wrong"].mean()
-                cells += [
-                    str(len(wrong)),
-                    _text(holds, across_flights(rows[holds].mean())),
-                    _text("wrong", across_flights(wrong)),
-                    _text(size, across_flights(rows[size].median())),
-                ]
-            if (own[["position_grade", "altitude_grade"]] == number).any(axis=None):
-                yield [str(kind), grade, *cells]
+    for kind, tracks in all_tracks.groupby(kinds, sort=False):
+        for grade, grade_name in enumerate(GRADES):
+            if (tracks[["position_grade", "altitude_grade"]] == grade).any(axis=None):
+                position = _verdict_cells(tracks, "position", grade, coverage="inside", error="error_m")
+                altitude = _verdict_cells(tracks, "altitude", grade, coverage="in_band", error="log_ratio")
+                yield [str(kind), grade_name, *position, *altitude]
 
 
 def change(rows: pd.DataFrame, measure: str) -> str:
-    """Of ``paired`` rows."""
-    one = comparison.difference(rows, measure)
-    answer = f" {one.answer}" * (one.answer != comparison.WITHIN_NOISE)
-    return f"{one.value:+.2f} ± {one.se:.2f}{answer}" if np.isfinite(one.value) else NONE
+    """Write the mean of a measure over ``paired`` rows, and whether it is better or worse beyond noise."""
+    difference = comparison.difference(rows, measure)
+    if not np.isfinite(difference.value):
+        return NONE
+    text = f"{difference.value:+.2f} ± {difference.se:.2f}"
+    return text if difference.answer == comparison.WITHIN_NOISE else f"{text} {difference.answer}"
 
 
 def compared(rows: pd.DataFrame, groups: dict[str, pd.Series]) -> Rows:
-    """Each group marks some of the rows."""
+    """Yield a row for each group, which marks some of the ``paired`` rows."""
     yield ["New minus old", "Flights", "Answer", "Log score", "Log of error", "Altitude score", "Flying score", "Worst"]
     for name, marks in groups.items():
-        if len(own := rows[marks]):
-            cells = [change(own, measure) for measure in comparison.MEASURES]
-            cases = own.groupby(own["case"].str.replace(r" #\d+$", "", regex=True))["score"].mean().fillna(np.inf)
-            worst = f"{cases.idxmax()}, {cases.max():+.1f}" if cases.max() > 0 else NONE
-            yield [name, str(len(cases)), comparison.answer(own), *cells, worst]
+        group = rows[marks]
+        if group.empty:
+            continue
+        changes = [change(group, measure) for measure in comparison.MEASURES]
+        whole_case = group["case"].str.replace(r" #\d+$", "", regex=True)
+        losses = group.groupby(whole_case)["score"].mean().fillna(np.inf)
+        worst = f"{losses.idxmax()}, {losses.max():+.1f}" if losses.max() > 0 else NONE
+        yield [name, str(len(losses)), comparison.answer(group), *changes, worst]
 
 
 def limits(checks: list[gates.Check]) -> Rows:
-    yield ["Set", "Gate", "Measured", "Limit", "State"]
-    for one in checks:
-        if one.state != gates.MET:
-            measured = " ± ".join(f"{part:.{_digits(one.figure.value / 10)}f}" for part in one.figure)
-            yield [one.set, one.name, measured, f"{one.low:g} to {one.high:g}", one.state]
+    """Yield a row for each goal and the gate beside it, and for any other gate that is not met."""
+    yield ["Set", "Figure", "Measured", "Limit", "Kind", "State"]
+    for check in checks:
+        if check.state != gates.MET or check.name in gates.GUARDS.get(check.set, {}):
+            digits = _digits(check.figure.value / 10)
+            measured = f"{check.figure.value:.{digits}f} ± {check.figure.se:.{digits}f}"
+            kind = "goal" if check.is_goal else "gate"
+            yield [check.set, check.name, measured, f"{check.low:g} to {check.high:g}", kind, check.state]

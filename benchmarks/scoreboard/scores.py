@@ -10,7 +10,9 @@ from pyproj import Geod
 from scipy.stats import chi2
 
 SHARE = 0.9
+"""The share of the time that an ellipse or a band should hold the truth."""
 LIMIT = chi2.ppf(SHARE, 2)
+"""The squared Mahalanobis distance at the ellipse's edge."""
 LOST_KM = 1000.0
 """A place that is missing, or has no ellipse, counts as this far off and sure to a kilometre. It is never left out."""
 COLUMNS = [
@@ -20,45 +22,63 @@ Columns = dict[str, np.ndarray]
 
 
 def exact(lat: object, lon: object, altitude_m: object = np.nan, p_flying: object = np.nan) -> pd.DataFrame:
-    return pd.DataFrame(dict(zip(COLUMNS, (lat, lon, 0.0, 0.0, 0.0, *[altitude_m] * 3, p_flying), strict=True)))
+    """Return an estimate with no spread."""
+    place = {"lat": lat, "lon": lon, "sd_east_m": 0.0, "sd_north_m": 0.0, "corr_en": 0.0}
+    altitude = dict.fromkeys(("altitude_m", "altitude_lo_m", "altitude_hi_m"), altitude_m)
+    return pd.DataFrame(place | altitude | {"p_flying": p_flying})
 
 
 def between(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
-    a, b = ({name: table[name].to_numpy(float) for name in COLUMNS} for table in (first, second))
+    """Score two estimates against each other, row by row. ``flying`` is the chance that they agree on that."""
+    a = {name: first[name].to_numpy(float) for name in COLUMNS}
+    b = {name: second[name].to_numpy(float) for name in COLUMNS}
     with np.errstate(all="ignore"):
         flying = a["p_flying"] * b["p_flying"] + (1 - a["p_flying"]) * (1 - b["p_flying"])
         return pd.DataFrame(_place(a, b) | _altitude(a, b) | {"flying": flying})
 
 
 def _place(a: Columns, b: Columns) -> Columns:
-    """The score is minus the log density of a Student-t with 4 degrees of freedom, in km, less ln 2π."""
-    azimuth, _, metres = Geod(ellps="WGS84").inv(a["lon"], a["lat"], b["lon"], b["lat"])
-    east, north = metres / 1000 * np.sin(np.radians(azimuth)), metres / 1000 * np.cos(np.radians(azimuth))
-    ee, nn = ((a[name] ** 2 + b[name] ** 2) / 1e6 for name in ("sd_east_m", "sd_north_m"))
-    en = sum(one["corr_en"] * one["sd_east_m"] * one["sd_north_m"] for one in (a, b)) / 1e6
-    det = ee * nn - en**2
-    d2 = (nn * east**2 - 2 * en * east * north + ee * north**2) / det
-    sound = np.isfinite(d2) & (det > 0)
-    d2, det = np.where(sound, d2, LOST_KM**2), np.where(sound, det, 1.0)
+    """Score the places, under the sum of their covariances.
+
+    The score is minus the log density of a Student-t with 4 degrees of freedom, in km, less ln 2π.
+    """
+    azimuth_deg, _, apart_m = Geod(ellps="WGS84").inv(a["lon"], a["lat"], b["lon"], b["lat"])
+    east_km = apart_m / 1000 * np.sin(np.radians(azimuth_deg))
+    north_km = apart_m / 1000 * np.cos(np.radians(azimuth_deg))
+    var_east = (a["sd_east_m"] ** 2 + b["sd_east_m"] ** 2) / 1e6
+    var_north = (a["sd_north_m"] ** 2 + b["sd_north_m"] ** 2) / 1e6
+    covariance = sum(side["corr_en"] * side["sd_east_m"] * side["sd_north_m"] for side in (a, b)) / 1e6
+    determinant = var_east * var_north - covariance**2
+    mahalanobis2 = (var_north * east_km**2 - 2 * covariance * east_km * north_km + var_east * north_km**2) / determinant
+
+    is_sound = np.isfinite(mahalanobis2) & (determinant > 0)
+    mahalanobis2 = np.where(is_sound, mahalanobis2, LOST_KM**2)
+    determinant = np.where(is_sound, determinant, 1.0)
     return {
-        "error_m": np.where(np.isfinite(metres), metres, 1000 * LOST_KM),
-        "inside": (d2 <= LIMIT).astype(float),
-        "radius_m": 1000 * np.sqrt(LIMIT * np.sqrt(det)),
-        "score": 3 * np.log1p(d2 / 4) + np.log(det) / 2,
+        "error_m": np.where(np.isfinite(apart_m), apart_m, 1000 * LOST_KM),
+        "inside": (mahalanobis2 <= LIMIT).astype(float),
+        "radius_m": 1000 * np.sqrt(LIMIT * np.sqrt(determinant)),
+        "score": 3 * np.log1p(mahalanobis2 / 4) + np.log(determinant) / 2,
     }
 
 
+def _log_band(estimate: Columns) -> list[np.ndarray]:
+    """Return the logarithms of the band's bottom, middle and top, each taken as at least 1 m."""
+    return [np.log(estimate[name].clip(min=1)) for name in ("altitude_lo_m", "altitude_m", "altitude_hi_m")]
+
+
 def _altitude(a: Columns, b: Columns) -> Columns:
-    """In logarithms, from 1 m up. The score is the interval score of Gneiting and Raftery 2007."""
-    (low, middle, high), (other_low, other, other_high) = (
-        [np.log(one[f"altitude{end}_m"].clip(min=1)) for end in ("_lo", "", "_hi")] for one in (a, b)
-    )
-    down, up = np.hypot(middle - low, other_high - other), np.hypot(high - middle, other - other_low)
-    gap = other - middle
-    miss = np.maximum(gap - up, -gap - down).clip(min=0)
+    """Score the logarithms of the altitudes, by the interval score of Gneiting and Raftery 2007."""
+    a_low, a_middle, a_high = _log_band(a)
+    b_low, b_middle, b_high = _log_band(b)
+    room_below = np.hypot(a_middle - a_low, b_high - b_middle)
+    room_above = np.hypot(a_high - a_middle, b_middle - b_low)
+    gap = b_middle - a_middle
+    miss = np.maximum(gap - room_above, -gap - room_below).clip(min=0)
+    width = room_below + room_above
     return {
         "log_ratio": np.abs(gap),
         "in_band": np.where(np.isnan(miss), np.nan, miss < 1e-9),
-        "log_band": np.where(np.isnan(miss), np.nan, down + up),
-        "altitude_score": down + up + 2 / (1 - SHARE) * miss,
+        "log_band": np.where(np.isnan(miss), np.nan, width),
+        "altitude_score": width + 2 / (1 - SHARE) * miss,
     }

@@ -26,15 +26,16 @@ def _hashed(flights: pd.DataFrame) -> pd.DataFrame:
 
 
 def measure() -> None:
-    minutes = store.minutes(
-        (Job(name, methods=(SMALL,), once=True) for name in SETS), store.checkout(SMALL_MODEL_NEEDS)
-    )
+    """Score the small model, and rewrite its file."""
+    jobs = [Job(name, methods=(SMALL,), once=True) for name in SETS]
+    minutes = store.minutes(jobs, store.checkout(SMALL_MODEL_NEEDS))
     _hashed(by_flight(minutes))[[*KEYS, *SUMMARY]].to_csv(FILE, index=False, float_format="%.4g")
 
 
 def beside(flights: pd.DataFrame) -> pd.DataFrame:
-    """Its rows for each set and test in which it has all of these flights."""
+    """Return the small model's rows for each set and test in which it has all of these flights."""
     wanted = flights[KEYS].drop_duplicates()
     rows = _hashed(wanted).merge(pd.read_csv(FILE, dtype={"case": str}), how="left", on=KEYS)
     rows = rows.assign(case=wanted["case"].to_numpy(), method=SMALL, run=0)
-    return rows[rows["score"].notna().groupby([rows["set"], rows["test"]]).transform("all")]
+    is_complete = rows["score"].notna().groupby([rows["set"], rows["test"]]).transform("all")
+    return rows[is_complete]

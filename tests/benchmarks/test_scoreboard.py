@@ -113,7 +113,7 @@ def test_a_pass_that_a_wrong_clock_pulls_apart_is_still_scored(season, late_s):
     moved = season.stations["station"].isin(trial.first).to_numpy()[rows["network_row"]]
     wrong = replace(season, detections=rows.assign(time_s=rows["time_s"] + late_s * moved))
     right, spoilt = (
-        trials.compared(OURS, BASELINE, *trials.sides(one.flights(), trial, season)) for one in (season, wrong)
+        trials.compared(OURS, BASELINE, trials.sides(one.flights(), trial, season)) for one in (season, wrong)
     )
     assert len(spoilt) == len(right) and spoilt["score"].mean() > right["score"].mean() + 1
 
@@ -202,7 +202,21 @@ def test_a_site_has_no_say_in_its_own_fit():
 def test_a_gate_breaks_beyond_noise(error_m, state):
     rows = minutes([[0] * 7], error_m=error_m + np.linspace(-90, 90, 7))
     assert {one.name: one.state for one in gates.checks(rows)} == {gates.ERROR: state, gates.INSIDE: gates.MET}
-    assert set(gates.GATES) <= set(sets.SETS)
+    assert set(gates.LIMITS) <= set(sets.SETS)
+
+
+@pytest.mark.parametrize(
+    ("inside", "goal", "gate"),
+    [(0.9, gates.MET, gates.MET), (0.82, gates.MISSED, gates.MET), (0.6, gates.MISSED, gates.BROKEN)],
+)
+def test_a_goal_is_never_broken_and_the_gate_beside_it_can_be(inside, goal, gate):
+    checks = gates.checks(minutes([[0] * 7], "scenarios/pairs", inside=inside))
+    assert [(check.is_goal, check.state) for check in checks] == [(True, goal), (False, gate)]
+
+
+def test_every_guard_stands_beside_a_limit():
+    for name, guards in gates.GUARDS.items():
+        assert set(guards) <= set(gates.LIMITS[name])
 
 
 def test_the_table_counts_each_wrong_verdict():
@@ -250,9 +264,9 @@ def test_results_are_kept_until_the_code_the_data_or_the_question_changes(tmp_pa
 def test_a_later_change_reaches_the_tracks_and_not_the_learning():
     job = Job("turnstones", (("silence", "0"),), model=(("turn_deg", 3.0),), later=(("fading_db", 0.0),))
     try:
-        seen = [trials._under(lambda _: (MODEL.turn_deg, MODEL.fading_db), one) for one in (job, job.learning)]
+        seen = [trials.under_model(lambda _: (MODEL.turn_deg, MODEL.fading_db), one) for one in (job, job.learning)]
     finally:
-        trials._under(id, Job("turnstones"))
+        trials.under_model(id, Job("turnstones"))
     assert seen == [(3, 0), (3, Model().fading_db)] and Model() == MODEL
     assert job.learning == job._replace(later=(), settings=()) and Job.from_json(json.loads(json.dumps(job))) == job
 
