@@ -33,6 +33,8 @@ OUTPUTS = 5
 CELL = np.dtype(
     [(name, np.float32) for name in ("k0", "root_height", "blur", "axis_east", "axis_north", "db", "variance")]
 )
+LOOP_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+"""No check for division by zero, and no reference counting."""
 AS_WRITTEN = {
     "Plain loop": Variant(),
     "Plain loop, fastmath": Variant(fastmath=True),
@@ -62,7 +64,7 @@ def score_cell(cell: Any, beams: Array, antenna: Any, dx: Any, dy: Any, log_z: A
 def plain_loop(variant: Variant) -> Callable[..., None]:
     score = recompile([path, beam, student_cost, reading, slopes, score_cell], variant)
 
-    @numba.njit(fastmath=variant.fastmath, error_model="numpy", _nrt=False)
+    @numba.njit(fastmath=variant.fastmath, **LOOP_OPTIONS)
     def loop(cells: Array, beams: Array, dx: Array, dy: Array, log_z: Array, out: Array) -> None:
         for number in range(CELLS):
             cell = cells[number]
@@ -84,7 +86,7 @@ def plain_loop(variant: Variant) -> Callable[..., None]:
 def lanes_loop() -> Callable[..., None]:
     score = formula(score_cell)
 
-    @numba.njit(error_model="numpy", _nrt=False)
+    @numba.njit(**LOOP_OPTIONS)
     def loop(cells: Array, beams: Array, dx: Array, dy: Array, log_z: Array, out: Array) -> None:
         for number in range(CELLS):
             cost, geometry = score(cells[number], beams, number, get(dx, number), get(dy, number), get(log_z, number))

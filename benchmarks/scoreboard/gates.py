@@ -55,7 +55,7 @@ LIMITS: dict[str, Limits] = {
 }
 GUARDS: dict[str, Limits] = {
     "seasons/stopover": {ERROR: 280},
-    "simulated/ideal": {FACTOR: 1.24, INSIDE: (0.85, 0.98), IN_BAND: (0.85, 1)},
+    "simulated/ideal": {ERROR: 760, FAR: 2600, FACTOR: 1.21, INSIDE: (0.85, 0.98), IN_BAND: (0.85, 0.99)},
     "simulated/field": {IN_BAND: (0.85, 1)},
     "simulated/sensorgnome": {INSIDE: (0.84, 0.97), IN_BAND: (0.85, 0.99)},
     "scenarios/grid": {INSIDE: (0.65, 0.97)},
