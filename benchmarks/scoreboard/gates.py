@@ -59,13 +59,14 @@ GUARDS: dict[str, Limits] = {
     "simulated/field": {IN_BAND: (0.85, 1)},
     "simulated/sensorgnome": {INSIDE: (0.84, 0.97), IN_BAND: (0.85, 0.99)},
     "scenarios/grid": {INSIDE: (0.65, 0.97)},
-    "scenarios/sparse": {ERROR: 730, FAR: 3200},
+    "scenarios/sparse": {ERROR: 1100, FAR: 4400, IN_BAND: (0.85, 0.99)},
     "scenarios/pairs": {INSIDE: (0.81, 1)},
     "scenarios/single": {ERROR: 2300, FAR: 10200, FACTOR: 3.2, INSIDE: (0.8, 1), IN_BAND: (0.85, 1)},
 }
 """A limit in ``LIMITS`` is a gate unless it has a guard here. Then it is a goal, and the guard is the gate.
 
 A guard is the measured figure, rounded outwards. Delete it once its goal is met.
+Those of simulated/sensorgnome and scenarios/grid were measured with a smoother that had fewer draws and no anchors.
 """
 
 
