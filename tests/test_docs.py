@@ -127,10 +127,11 @@ def accept_the_flight():
 
 
 def fly_a_survey():
-    """Survey the tower on Monomoy, and replace the bird with one that this tower hears."""
-    detections_table(demos.stopover()).to_csv("detections.csv", index=False)
+    """Survey a tower with a misaimed and a dead antenna. The kite's first detections then stand for the bird's."""
     survey = demos.kite_survey()
-    detections_table(survey).to_csv("survey.csv", index=False)
+    detections = detections_table(survey)
+    detections.to_csv("survey.csv", index=False)
+    detections.head(100).to_csv("detections.csv", index=False)
     fixes = survey.truth.assign(time=to_iso(survey.truth["time_s"]))
     fixes.drop(columns="time_s").to_csv("gps.csv", index=False)
 
@@ -149,16 +150,18 @@ PREPARATIONS = {
 }
 
 
-def ends_near(name, lat, lon):
+def ends_off_montauk(name):
     last = pd.read_csv(name).iloc[-1]
-    return (last["lat"], last["lon"]) == pytest.approx((lat, lon), abs=0.1)
+    return (last["lat"], last["lon"]) == pytest.approx((40.97, -72.0), abs=0.1)
 
 
 CHECKS = {
     "inspect": lambda printed: "kept 393" in printed or "North lease" in printed,
     "add": lambda printed: "Stored detections.csv" in printed,
-    "track tracks.csv": lambda _: ends_near("tracks.csv", 40.97, -72.0),
-    "track calibrated.csv": lambda _: ends_near("calibrated.csv", 41.59, -70.01),
+    "track tracks.csv": lambda _: ends_off_montauk("tracks.csv"),
+    "track calibrated.csv": lambda printed: (
+        "calibration covers" in printed and len(pd.read_csv("calibrated.csv")) == 100
+    ),
     "track tracks.kml": lambda _: "<gx:coord>-71." in text("tracks.kml"),
     "track accepted.geojson": lambda _: '"accepted"' in text("accepted.geojson"),
     "track exposure.csv": lambda _: pd.read_csv("exposure.csv")["crossed"][0] == 1,
@@ -189,10 +192,11 @@ def test_the_commands_run(section_commands, folder, capsys):
         output = output_of(arguments)
         if output in PREPARATIONS:
             PREPARATIONS[output]()
+            capsys.readouterr()
         status = cli.main(arguments)
-        printed = capsys.readouterr()
-        assert status == 0, printed.err
-        assert CHECKS[output](printed.out), printed
+        printed = "".join(capsys.readouterr())
+        assert status == 0, printed
+        assert CHECKS[output](printed), printed
 
 
 def test_every_command_has_an_example():
