@@ -60,6 +60,14 @@ def few_particles(monkeypatch):
     light.lighten(monkeypatch.setattr, light.EFFORT)
 
 
+@pytest.fixture
+def fewer_islands():
+    import light
+
+    with light.fewer_islands():
+        yield
+
+
 @pytest.fixture(scope="module", autouse=True)
 def few_particles_outside_the_estimators(request):
     import light

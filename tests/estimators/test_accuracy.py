@@ -9,6 +9,8 @@ from yagitrack import Settings, estimate
 from yagitrack.core.geo.projection import distance_m
 from yagitrack.core.tracks.scoring import score
 
+pytestmark = pytest.mark.usefixtures("fewer_islands")
+
 
 @pytest.mark.slow
 def test_on_arrays_of_every_kind_it_beats_the_baseline_with_honest_ellipses():

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import light
 import numpy as np
 import pytest
 import scenarios
@@ -22,7 +23,9 @@ QUIET = replace(scenarios.FIELD, false_hits=0)
 @pytest.fixture(scope="module")
 def tracks():
     """One bird that travels, and some that sit and then leave."""
-    return [estimate(flight) for flight in (demos.departure().flights()[0], *scenarios.sparse(count=2).flights())]
+    flights = [*demos.departure().flights(), *scenarios.sparse(count=2).flights()]
+    with light.fewer_islands():
+        return [estimate(flight) for flight in flights]
 
 
 @given(arrays(np.float32, (12, 2), elements=st.floats(0, 3000, width=32)))
@@ -68,6 +71,7 @@ def test_draws_lie_within_the_radio_horizon_of_the_towers_that_hear_them(tracks)
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("fewer_islands")
 def test_a_late_bird_is_slow_in_the_gap_and_does_not_circle():
     """It passes two towers at 14 m/s, and makes only 5 m/s between them. At 14 it would go 1.8 times as far."""
     rng = np.random.default_rng(0)

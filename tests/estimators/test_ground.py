@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import light
 import numpy as np
 import pandas as pd
 import pytest
@@ -88,7 +89,7 @@ def test_no_bird_is_lost_in_a_step_and_a_flying_one_covers_its_speed():
 @pytest.fixture(scope="module")
 def stopover():
     dataset, departures = scenarios.stopover()
-    with pytest.MonkeyPatch.context() as patch:
+    with light.fewer_islands(), pytest.MonkeyPatch.context() as patch:
         patch.setattr(MODEL, "turn_deg", 5)  # as this array was built
         return [estimate(flight) for flight in dataset.flights()], departures
 
@@ -133,6 +134,7 @@ def test_a_pass_by_one_tower_is_still_a_flight():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("fewer_islands")
 def test_a_landing_is_an_arrival(stopover):
     flight = next(track.flight for track in stopover[0] if track.flew and track.stays)
     backwards = flight.part(slice(None, None, -1), time_s=2 * flight.time_s[-1] - flight.time_s[::-1], truth=None)
@@ -276,6 +278,7 @@ def circling_by_two_towers():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("fewer_islands")
 def test_a_bird_that_circles_by_one_tower_and_later_by_another_is_kept_by_each():
     track = estimate(circling_by_two_towers())
     assert compare(track)["error_m"].quantile(0.8) < 1500 and track.at(track.flight.time_s).p_flying.mean() > 0.9
@@ -334,6 +337,7 @@ def test_a_tag_that_has_stopped_moving_is_noted(alive_h, still_h):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("fewer_islands")
 def test_a_slow_steady_flight_has_no_stays():
     rng, time_s = np.random.default_rng(2), np.arange(0, 6000, 5.3)
     stations = scenarios.towers([(0, 0), (1, -9), (-1, -18)], 4, "yagi-6", "sensorgnome", rng)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
+import light
 import numpy as np
 import own_model
 import pandas as pd
@@ -17,7 +18,6 @@ from yagitrack.cli import main
 from yagitrack.core.compiled import map_on_cores, on_one_core
 from yagitrack.core.estimators import failures
 from yagitrack.core.estimators.listening import chances_per_s
-from yagitrack.core.estimators.solver import SOLVER
 from yagitrack.core.fitting import halves
 from yagitrack.core.observations.records import Records
 from yagitrack.core.simulation import Bird, Radio, record
@@ -26,17 +26,17 @@ from yagitrack.core.tracks.scoring import score
 from yagitrack.core.workflows.tracking import estimate_watched
 from yagitrack.data import demos
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("fewer_islands")]
 
 
 @pytest.fixture(scope="module")
 def track():
-    return estimate(demos.departure().flights()[0])
+    with light.fewer_islands():
+        return estimate(demos.departure().flights()[0])
 
 
-def test_on_flights_drawn_from_the_model_its_probabilities_hold(monkeypatch):
+def test_on_flights_drawn_from_the_model_its_probabilities_hold():
     """Many flights with few islands each, since the choice of flights is most of the error in these shares."""
-    monkeypatch.setattr(SOLVER, "full", SOLVER.checking)
     flights = own_model.flights(250, minutes=20)
     held = pd.DataFrame(map_on_cores(partial(on_one_core, own_model.shares_held), flights)).mean()
     assert held.filter(like="50%").between(0.3, 0.7).all() and held.filter(regex="90%|ellipse|band").min() > 0.75

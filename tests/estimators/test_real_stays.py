@@ -35,6 +35,7 @@ def test_warblers_sit_for_days_and_take_off_after_sunset(shared_data):
     assert left["hours_after_sunset"].between(0.5, 3).all() and set(events["species"]) == {"Magnolia Warbler"}
 
 
+@pytest.mark.usefixtures("fewer_islands")
 def test_a_slow_drone_is_not_taken_for_a_sitting_bird(shared_data):
     tracks = [*map(estimate, as_listed(*shared_data.glob("tomales/test/*.csv")).flights())]
     assert sum(track.flew for track in tracks) >= 5 and score(tracks)["median_m"] < 600

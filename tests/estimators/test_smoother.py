@@ -62,6 +62,7 @@ def test_false_hits_are_left_out_and_do_not_move_the_track(flight, track):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("fewer_islands")
 def test_dead_antennas_and_towers_do_not_push_the_track_away(flight):
     station, port = (flight.stations[name].to_numpy()[flight.antenna] for name in ("station", "port"))
     rest, listed = flight.part((station != "TRUS") & ~((station == "NAPA") & (port == "3"))), flight.network

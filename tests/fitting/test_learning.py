@@ -93,8 +93,8 @@ def test_the_towers_to_visit_come_worst_first_with_their_evidence(faulty):
 
 
 @slow
-def test_the_tracks_gain_and_the_logged_times_are_kept(faulty, monkeypatch):
-    light.restore(monkeypatch.setattr)
+@pytest.mark.usefixtures("fewer_islands")
+def test_the_tracks_gain_and_the_logged_times_are_kept(faulty):
     dataset, calibration = faulty
     taught = dataset.calibrated(calibration)
     before, after = ([*map(estimate, one.flights()[:8])] for one in (dataset, taught))

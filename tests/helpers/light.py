@@ -4,6 +4,7 @@ As a program, this is the `yagitrack` command.
 """
 
 import sys
+from unittest import mock
 
 from yagitrack.cli import main
 from yagitrack.core.estimators.solver import FULL, ONE_ROUTE, SOLVER, SUMMARY
@@ -22,6 +23,15 @@ def lighten(setattr=setattr, effort=ONE_ISLAND):
     setattr(SOLVER, "summary", SUMMARY if in_full else SUMMARY._replace(islands=1))
     setattr(SOLVER, "one_route", ONE_ROUTE if in_full else ONE_ISLAND)
     setattr(clocks, "VISIT_UPDATES", CLOCKS if in_full else 0)
+
+
+def fewer_islands():
+    """A context in which the smoother has a quarter of its islands, each sampled just as users' are.
+
+    The posterior is the same and only the seed's effect is larger. So it suits a test of the model, but not a test of
+    that effect.
+    """
+    return mock.patch.object(SOLVER, "full", FULL._replace(islands=FULL.islands // 4))
 
 
 def restore(setattr):

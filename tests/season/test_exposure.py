@@ -5,7 +5,6 @@ import re
 import shlex
 from dataclasses import replace
 
-import light
 import numpy as np
 import pandas as pd
 import pytest
@@ -156,8 +155,8 @@ def test_the_reports_command_gives_the_reports_figures(tmp_path, monkeypatch, ma
 
 
 @pytest.mark.slow
-def test_each_draw_carries_the_errors_that_made_it(tmp_path, monkeypatch):
-    light.restore(monkeypatch.setattr)
+@pytest.mark.usefixtures("fewer_islands")
+def test_each_draw_carries_the_errors_that_made_it(tmp_path):
     (whole,) = as_listed(write(tmp_path, "hits.csv", departure_csv())).flights()
     draws, _, errors = Plausible.from_track(yagitrack.estimate(replace(whole, truth=None)))
     height = np.log(draws.altitude_m).mean(axis=1)
