@@ -8,6 +8,7 @@ import scenarios
 
 from yagitrack import InputError, Settings, estimate
 from yagitrack.core.compiled import one_core
+from yagitrack.core.estimators.smoother import anchor
 from yagitrack.core.fitting.cross_validation import _fading, cross_validate
 from yagitrack.core.settings import METHODS
 from yagitrack.core.simulation import Bird, Radio, record
@@ -37,10 +38,13 @@ def test_it_is_the_default_and_beats_the_other_methods(flight):
 
 
 @pytest.mark.slow
-def test_the_same_input_gives_the_same_track_whatever_came_before(flight, track):
+@pytest.mark.usefixtures("fewer_islands")
+def test_the_same_input_gives_the_same_track_whatever_came_before(flight):
+    on_every_core = estimate(flight).to_frame()
+    anchor.sampled.cache_clear()  # or the second track would be made of the first one's samples
     estimate(flight.part(slice(60)), Settings(sigma=2, z0=900))
     with one_core():
-        pd.testing.assert_frame_equal(estimate(replace(flight)).to_frame(), track.to_frame(), check_exact=True)
+        pd.testing.assert_frame_equal(estimate(replace(flight)).to_frame(), on_every_core, check_exact=True)
 
 
 @pytest.mark.slow
