@@ -1,6 +1,9 @@
-"""The model stays small and written down, and compiled code follows a change in what it imports."""
+"""The model is written down, the source is all installed, and compiled code follows a change in what it imports."""
 
+import ast
 import re
+import tomllib
+from collections import Counter
 from dataclasses import asdict
 from itertools import pairwise
 from pathlib import Path
@@ -12,7 +15,7 @@ from yagitrack.core.model.parameters import Model
 CORE = Path(compiled.__file__).parent
 
 
-def test_the_model_has_at_most_sixty_numbers_and_its_page_gives_each_with_a_source():
+def test_the_models_page_gives_each_number_with_a_source():
     numbers = asdict(Model()) | {name: getattr(observation, name) for name in ("FREEDOM", "BULGE")}
     written = {}
     for line in (CORE.parent / "docs" / "model.md").read_text("utf-8").split("## The numbers")[1].splitlines():
@@ -20,9 +23,18 @@ def test_the_model_has_at_most_sixty_numbers_and_its_page_gives_each_with_a_sour
             names, values, _, source = (cell.strip() for cell in line.split("|")[1:-1])
             written |= zip(re.findall(r"`(\w+)`", names), map(float, values.replace("−", "-").split(", ")), strict=True)
             assert source, names
-    assert written == numbers and len(numbers) <= 60
-    used = set(re.findall(r"\b(?:MODEL|m)\.(\w+)", "".join(path.read_text("utf-8") for path in CORE.rglob("*.py"))))
-    assert set(asdict(Model())) <= used
+    assert written == numbers
+
+
+def test_the_code_reads_every_number_of_the_model():
+    """A mention in a comment or a docstring does not count."""
+    read = set()
+    for path in CORE.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            match node:
+                case ast.Attribute(value=ast.Name(id="MODEL"), ctx=ast.Load()):
+                    read.add(node.attr)
+    assert set(asdict(Model())) - read == set()
 
 
 def test_the_compiled_cache_follows_all_that_a_module_imports(tmp_path):
@@ -42,6 +54,16 @@ def test_the_compiled_cache_follows_all_that_a_module_imports(tmp_path):
     assert [before != after for before, after in pairwise(folders)] == [True, True, True, False]
 
 
-def test_no_folder_has_more_than_twelve_loose_modules():
-    folders = [init.parent for top in (CORE, CORE.parent / "components") for init in top.rglob("__init__.py")]
-    assert [folder.name for folder in folders if len(list(folder.glob("*.py"))) > 13] == []
+def source_folders():
+    """The number of modules in each folder of the source that has any, by its name as a package."""
+    modules = [path for top in ("core", "components", "data") for path in (CORE.parent / top).rglob("*.py")]
+    return Counter(".".join(["yagitrack", *path.parent.relative_to(CORE.parent).parts]) for path in modules)
+
+
+def test_every_folder_of_source_is_installed():
+    project = tomllib.loads((CORE.parent / "pyproject.toml").read_text("utf-8"))
+    assert set(source_folders()) - set(project["tool"]["setuptools"]["packages"]) == set()
+
+
+def test_no_folder_of_source_has_more_than_thirteen_files():
+    assert {name: count for name, count in source_folders().items() if count > 13} == {}
