@@ -1,5 +1,6 @@
 """What Windows and macOS do differently, simulated."""
 
+import errno
 import importlib.util
 import mimetypes
 import socket
@@ -8,6 +9,7 @@ import subprocess
 import sys
 from contextlib import closing
 from pathlib import Path, PureWindowsPath
+from unittest import mock
 from urllib.parse import unquote, urlsplit
 
 import pytest
@@ -21,6 +23,9 @@ from yagitrack.core.season.catalog import Catalog
 from yagitrack.core.season.workspace import Workspace
 from yagitrack.core.support.files import sqlite_uri
 from yagitrack.data.demos import DEMOS
+
+WINDOWS_EXCLUSIVE = -5
+"""The value of ``socket.SO_EXCLUSIVEADDRUSE``, which only Windows has."""
 
 
 def test_scripts_are_served_as_scripts_whatever_the_registry_says(tmp_path):
@@ -48,13 +53,24 @@ def test_sqlite_opens_a_path_that_starts_as_a_share_does(tmp_path):
         assert db.execute("SELECT count(*) FROM hits").fetchone() == (40,)
 
 
-def test_a_port_is_taken_exclusively_where_the_system_would_share_it(monkeypatch):
-    monkeypatch.setattr(socket, "SO_EXCLUSIVEADDRUSE", socket.SO_KEEPALIVE, raising=False)  # any option can stand in
-    with listening.sockets("127.0.0.1", 0)[0] as own:
-        assert own.getsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE)
-        assert not own.getsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR)
-        with pytest.raises(OSError, match="in use"):
-            listening.sockets("127.0.0.1", own.getsockname()[1])
+def test_a_second_server_is_refused_a_port_that_is_in_use():
+    (first,) = listening.sockets("127.0.0.1", 0)
+    with first:
+        first.listen()
+        with pytest.raises(OSError) as refusal:
+            listening.sockets("127.0.0.1", listening.port_of(first))
+    assert refusal.value.errno == errno.EADDRINUSE
+
+
+def test_windows_is_asked_for_the_port_alone_before_it_is_bound(monkeypatch):
+    """There, SO_REUSEADDR would let two servers share a port, and an option that is set after binding does nothing."""
+    monkeypatch.setattr(socket, "SO_EXCLUSIVEADDRUSE", WINDOWS_EXCLUSIVE, raising=False)
+    monkeypatch.setattr(socket, "socket", mock.Mock())
+    (listener,) = listening.sockets("127.0.0.1", 0)
+    assert listener.method_calls == [
+        mock.call.setsockopt(socket.SOL_SOCKET, WINDOWS_EXCLUSIVE, 1),
+        mock.call.bind(("127.0.0.1", 0)),
+    ]
 
 
 @pytest.mark.parametrize(("system", "version", "named"), [
