@@ -66,7 +66,8 @@ def test_installed_elsewhere(route, method, source, scripts, tmp_path):
               for path in (ROOT / folder).rglob("*.*") if path.suffix != ".pyc"}  # fmt: skip
     assert [path for path in wanted if not (package.parent / path).exists()] == []
     hits = write(tmp_path, "hits.csv", departure_csv())
-    run(scripts / "yagitrack", "track", hits, "--stations", "atlantic", "--method", method, "-o", "out.csv")
+    options = "--stations", "atlantic", "--method", method, "--no-learn"  # learning would compile its kernels afresh
+    run(scripts / "yagitrack", "track", hits, *options, "-o", "out.csv")
     assert len((tmp_path / "out.csv").read_text().splitlines()) == len(departure_csv().splitlines())
     with serving(command=(scripts / "yagitrack", "serve"), cwd=tmp_path) as (url, _):
         assert "v-max" in fetch(url + "_dash-layout")

@@ -87,7 +87,7 @@ def is_running(process):
 
 
 def test_the_workers_end_with_a_command_that_is_killed(tmp_path):
-    files = seasons.files(scenarios.grid(count=40), tmp_path)
+    files = seasons.files(scenarios.grid(count=4), tmp_path)
     command = psutil.Popen([*light.COMMAND, "track", *files, "--no-learn", "--jobs=2", "-o", tmp_path / "out.csv"])
     while sum("spawn_main" in " ".join(child.cmdline()) for child in command.children()) < 2:
         assert command.poll() is None

@@ -11,7 +11,9 @@ import seasons
 from samples import added
 
 import yagitrack
+from yagitrack.cli import main
 from yagitrack.components.server.learner import Learner
+from yagitrack.core.estimators.smoother import anchor
 from yagitrack.core.fitting import learning
 from yagitrack.core.fitting.learning import groups
 from yagitrack.core.season.catalog import Catalog
@@ -31,8 +33,17 @@ def original(tmp_path_factory):
     return files, calibration.document(), pd.read_csv(files[0].with_name("tracks.csv"))
 
 
-@pytest.mark.parametrize(("seed", "jobs"), [(0, "1"), (1, "2")])
-def test_names_orders_and_jobs(original, seed, jobs, tmp_path):
+def in_this_process(arguments):
+    anchor.sampled.cache_clear()
+    assert main(arguments) == 0
+
+
+def in_a_new_process(arguments):
+    subprocess.run([*light.COMMAND, *arguments], check=True)
+
+
+@pytest.mark.parametrize(("seed", "jobs", "run"), [(0, "1", in_this_process), (1, "2", in_a_new_process)])
+def test_names_orders_and_jobs(original, seed, jobs, run, tmp_path):
     rng, (hits, stations) = np.random.default_rng(seed), map(pd.read_csv, original[0])
     names = {
         old: f"x{new}x"
@@ -44,7 +55,7 @@ def test_names_orders_and_jobs(original, seed, jobs, tmp_path):
         table.to_csv(tmp_path / name, index=False)
     files = [str(tmp_path / name) for name in rng.permutation([*parts])]
     for command, output in (("learn", "c.json"), ("track", "out.csv")):
-        subprocess.run([*light.COMMAND, command, *files, "--jobs", jobs, "-o", tmp_path / output], check=True)
+        run([command, *files, "--jobs", jobs, "-o", str(tmp_path / output)])
 
     def named_back(file):
         text = (tmp_path / file).read_text()
