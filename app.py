@@ -38,8 +38,6 @@ from .core.support import limits
 
 THREADS = 24
 """How many requests are answered at once."""
-TRACKS_KEPT = 48
-"""How many results are held in memory for the views."""
 
 
 def create_app(
@@ -50,6 +48,7 @@ def create_app(
     allowed: Sequence[str] = (),
     tiles: str | None = None,
     warming: Warming | None = None,
+    results: Results | None = None,
 ) -> Dash:
     """Build the page. ``allowed`` are a proxy's names for the host, and ``tiles`` is an online base map's address."""
     listening.state_the_types()
@@ -69,11 +68,11 @@ def create_app(
     )
     app.index_string = app.index_string.replace("<html>", '<html lang="en">')
     app.layout = lambda: page.layout(tiles)
-    tracks = Results(server, TRACKS_KEPT, others=Results(server, report.MOST_DRAWN))
+    results = results or Results(report.MOST_DRAWN)
     services = Services(
         catalog=catalog,
-        results=tracks,
-        summaries=FlightSummaries(catalog, tracks),
+        results=results,
+        summaries=FlightSummaries(catalog, results),
         jobs=jobs,
         learner=learner or Learner(catalog),
         warming=warming or Warming(),
@@ -101,7 +100,8 @@ def serve(
     jobs = Jobs()
     learner = Learner(catalog, learn)
     warming = Warming()
-    application = create_app(catalog, jobs, host, learner, allowed, tiles, warming).server
+    results = Results(report.MOST_DRAWN)
+    application = create_app(catalog, jobs, host, learner, allowed, tiles, warming, results).server
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     try:
         sockets = listening.sockets(host, port)
@@ -115,13 +115,15 @@ def serve(
         raise InputError(f"Cannot listen on {host} port {port}: {error}. Choose another --port or --host.") from None
     host_in_url = f"[{host}]" if ":" in host else host
     url = f"http://{host_in_url}:{listening.port_of(sockets[0])}/"
-    learner.after = warming.thread
-    warming.start()
-    print(f"yagitrack is at {url}  (Ctrl+C stops it)", flush=True)
-    if open_browser:
-        threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
+    learner.hold_until(warming.ended)
     try:
+        warming.start()
+        print(f"yagitrack is at {url}  (Ctrl+C stops it)", flush=True)
+        if open_browser:
+            threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
         server.run()
     finally:
         jobs.close()
         learner.close()
+        results.close()
+        warming.ended.set()  # or the learner's thread would hold up the exit

@@ -123,8 +123,8 @@ def _status(learned: Learned) -> list[Any]:
 
 def _why_nothing_learned(services: Services, selection: Selection) -> str:
     run = services.learner.runs.get(selection["dataset"])
-    if run and run.title == LEARNING and run.result:
-        return run.result
+    if run and run.title == LEARNING and (ending := run.ending()):
+        return ending.sentence
     return NOTHING
 
 
@@ -178,20 +178,21 @@ def _register_learning(app: Dash, services: Services) -> None:
         dataset_key = selection["dataset"]
         learner.offer(dataset_key)
         run = learner.runs.get(dataset_key)
-        if run and not run.result:
-            not_begun = run.share == 0
-            return f"{run.title}. {run.step}", f"{run.share:.3f}", not_begun, False, dataset_key
-        if run and awaited == dataset_key:
-            if run.changed:
-                _announce_change(services, selection, run.result, extras)
+        ending = run.ending() if run else None
+        if run and not ending:
+            progress = run.work.progress
+            not_begun = progress.share == 0
+            return f"{run.title}. {progress.step}", f"{progress.share:.3f}", not_begun, False, dataset_key
+        if run and ending and awaited == dataset_key:
+            if ending.changed:
+                _announce_change(services, selection, ending.sentence, extras)
             elif run.title == LEARNING:
-                set_props(STATUS, {"children": run.result})
+                set_props(STATUS, {"children": ending.sentence})
         return "", "0", True, True, None
 
     @app.callback(Input(CANCEL, "n_clicks"), State(SELECTION, "data"), prevent_initial_call=True)
     def cancel(_clicks: int, selection: Selection) -> None:
-        if run := learner.runs.get(selection["dataset"]):
-            run.cancelled = True
+        learner.cancel(selection["dataset"])
 
     @app.callback(Input(LEARN, "n_clicks"), State(TRUST, "value"), State(SELECTION, "data"), prevent_initial_call=True)
     def learn(_clicks: int, trusted: list[str] | None, selection: Selection) -> None:

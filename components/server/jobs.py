@@ -4,7 +4,6 @@ import secrets
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +13,7 @@ from ...core.errors import InputError
 from ...core.support.progress import Cancelled, Progress, Watched
 from .. import messages
 from ..widgets import progress_toast
+from .workers import Work, Workers
 
 CURRENT = "job-id"
 """The store with the key of the job that this tab follows."""
@@ -28,14 +28,16 @@ ENDED_ONCE = "job-ended-once"
 """The store that gets that key only the first time."""
 FORGOTTEN_AFTER_S = 600
 """A job that no tab has polled for this long is cancelled when another starts."""
+MOST_RUNNING = 4
+"""Further jobs wait their turn."""
 
 
 @dataclass(kw_only=True)
-class _Job(Watched):
+class _Job:
+    work: Work[Any]
     done: Callable[[Any], None]
     failed: Callable[[Exception], None]
     polled_s: float = field(default_factory=time.monotonic)
-    future: Future[Any] = field(default_factory=Future)
 
 
 class Jobs:
@@ -44,7 +46,7 @@ class Jobs:
     def __init__(self) -> None:
         self._jobs: dict[str, _Job] = {}
         self._lock = threading.Lock()
-        self._pool = ThreadPoolExecutor(4, "job")
+        self._workers = Workers(MOST_RUNNING, "job")
 
     def start(
         self,
@@ -63,29 +65,25 @@ class Jobs:
                 raise InputError("Other work is still running in this tab. Wait for it, or cancel it.")
             for key, job in list(self._jobs.items()):
                 if time.monotonic() - job.polled_s > FORGOTTEN_AFTER_S:
-                    self._jobs.pop(key).cancelled = True
+                    self._jobs.pop(key).work.cancel()
             key = secrets.token_hex(16)
-            job = _Job(title, done=done, failed=failed)
-            job.future = self._pool.submit(work, job.report)
-            self._jobs[key] = job
+            self._jobs[key] = _Job(work=self._workers.start(key, work, title), done=done, failed=failed)
         messages.clear()
         set_props(CURRENT, {"data": key})
 
     def cancel(self, key: str | None) -> None:
-        if job := self._jobs.get(key or ""):
-            job.cancelled = True
+        self._workers.cancel(key or "")
 
     def close(self) -> None:
-        for key in list(self._jobs):
-            self.cancel(key)
+        self._workers.cancel()
 
-    def poll(self, key: str | None) -> _Job | None:
-        """Return the job while it runs, and note that its tab still follows it."""
-        job = self._jobs.get(key or "")
-        if job is None or job.future.done():
+    def poll(self, key: str) -> Watched | None:
+        """Return the job's progress while it runs, and note that its tab still follows it."""
+        job = self._jobs.get(key)
+        if job is None or job.work.future.done():
             return None
         job.polled_s = time.monotonic()
-        return job
+        return job.work.progress
 
     def hand_on(self, key: str) -> None:
         """Give an ended job's result to its ``done``, or its error to its ``failed``. Call from a callback."""
@@ -94,7 +92,7 @@ class Jobs:
         if job is None:
             return
         try:
-            job.done(job.future.result())
+            job.done(job.work.result())
         except Cancelled:
             messages.show("Cancelled. Nothing was changed.", "note")
         except Exception as error:
@@ -118,12 +116,12 @@ def register(app: Dash, jobs: Jobs) -> None:
     def follow(_: int, key: str | None) -> tuple[Any, Any]:
         if not key:
             return no_update, no_update
-        job = jobs.poll(key)
-        if job is None:
+        progress = jobs.poll(key)
+        if progress is None:
             set_props(ENDED, {"data": key})
             return no_update, "1"
-        label = "Cancelling…" if job.cancelled else job.step
-        return label, f"{job.share:.3f}"
+        label = "Cancelling…" if progress.cancelled else progress.step
+        return label, f"{progress.share:.3f}"
 
     # Several polls may see the end. Dash discards a reply that a newer call overtakes, so only the first may ask.
     app.clientside_callback(

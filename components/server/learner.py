@@ -2,29 +2,41 @@
 
 import threading
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 from ...core.compiled import one_core
 from ...core.season.catalog import Catalog
-from ...core.support.progress import Cancelled, Watched
+from ...core.support.progress import Cancelled, Progress
 from ...core.workflows import deleting, learning
 from ...core.workflows.learning import Learning
 from .. import messages
+from .workers import Work, Workers
 
 LEARNING = "Learning the array"
 CHECKING = "Checking the array"
 
 
-@dataclass
-class LearningRun(Watched):
-    """One run of learning or checking, as the page follows it."""
-
-    title: str = LEARNING
-    result: str = ""
-    """A sentence, once it has ended."""
+class Ending(NamedTuple):
+    sentence: str
     changed: bool = False
     """Whether anything was learned, or the check failed."""
+
+
+class LearningRun(NamedTuple):
+    """One run of learning or checking, as the page follows it."""
+
+    title: str
+    work: Work[Ending]
+
+    def ending(self) -> Ending | None:
+        """Return what came of the run, or None if it has not ended."""
+        if not self.work.future.done():
+            return None
+        try:
+            return self.work.result()
+        except Cancelled:
+            return Ending("Learning was cancelled, and nothing was changed.")
 
 
 class Learner:
@@ -34,13 +46,15 @@ class Learner:
         self.catalog = catalog
         self.by_default = Learning(enabled=unasked)
         self.runs: dict[str, LearningRun] = {}
-        self.after: threading.Thread | None = None
-        """What must end first: compiling, which the first track needs sooner."""
-        self._pool = ThreadPoolExecutor(1, "learner")
+        self._pool = Workers(1, "learner")
         self._lock = threading.Lock()
 
+    def hold_until(self, event: threading.Event) -> None:
+        """Make any later run wait for this event."""
+        self._pool.submit(event.wait)
+
     def offer(self, key: str) -> None:
-        """Starts on a stored data set, unless it has been tried. One that is not to be learned is only checked."""
+        """Start on a stored data set, unless it has been tried. One that is not to be learned is only checked."""
         demo = self.catalog.demos.get(key)
         if key in self.runs or (demo and not demo.area):
             return
@@ -52,44 +66,39 @@ class Learner:
     def start(self, key: str, trusted: Sequence[str] = (), title: str = LEARNING) -> None:
         with self._lock:
             last = self.runs.get(key)
-            if last and not last.result and last.title == title:
+            if last and last.title == title and not last.ending():
                 return
-            if last:
-                last.cancelled = True
-            self.runs[key] = LearningRun("Waiting", title=title)
-            self._pool.submit(self._work, key, trusted, self.runs[key])
+            self.cancel(key)
+            work = self._pool.start(key, partial(self._run, key, trusted, title), "Waiting")
+            self.runs[key] = LearningRun(title, work)
+
+    def cancel(self, key: str) -> None:
+        self._pool.cancel(key)
 
     def forget(self, key: str) -> None:
-        """Stops any work on a data set that was deleted or updated, so that it can be offered afresh."""
-        if run := self.runs.pop(key, None):
-            run.cancelled = True
+        """Stop any work on a data set that was deleted or updated, so that it can be offered afresh."""
+        self.cancel(key)
+        self.runs.pop(key, None)
 
     def close(self) -> None:
-        for run in self.runs.values():
-            run.cancelled = True
+        self._pool.cancel()
 
-    def _learn(self, key: str, trusted: Sequence[str], run: LearningRun) -> None:
-        attempt = learning.learn_stored(self.catalog, key, Learning(trusted=trusted), run.report)
-        check = learning.check_stored(self.catalog, key, run.report)
-        run.changed = bool(attempt.learned or (check and check.failed))
-        run.result = attempt.sentence
-
-    def _check(self, key: str, run: LearningRun) -> None:
-        check = learning.check_stored(self.catalog, key, run.report)
-        run.changed = bool(check and check.failed)
-        run.result = check.in_words() if check else "Too few passes to check."
-
-    def _work(self, key: str, trusted: Sequence[str], run: LearningRun) -> None:
+    def _run(self, key: str, trusted: Sequence[str], title: str, progress: Progress) -> Ending:
         try:
-            while self.after and self.after.is_alive():
-                run.report(0, run.step)
-                self.after.join(0.2)
             with one_core(), deleting.leaving_no_copies(self.catalog, key):
-                if run.title == LEARNING:
-                    self._learn(key, trusted, run)
-                else:
-                    self._check(key, run)
+                return self._learn(key, trusted, progress) if title == LEARNING else self._check(key, progress)
         except Cancelled:
-            run.result = "Learning was cancelled, and nothing was changed."
+            raise
         except Exception as error:
-            run.result = messages.in_words(error)
+            return Ending(messages.in_words(error))
+
+    def _learn(self, key: str, trusted: Sequence[str], progress: Progress) -> Ending:
+        attempt = learning.learn_stored(self.catalog, key, Learning(trusted=trusted), progress)
+        check = learning.check_stored(self.catalog, key, progress)
+        return Ending(attempt.sentence, changed=bool(attempt.learned or (check and check.failed)))
+
+    def _check(self, key: str, progress: Progress) -> Ending:
+        check = learning.check_stored(self.catalog, key, progress)
+        if check is None:
+            return Ending("Too few passes to check.")
+        return Ending(check.in_words(), changed=check.failed)

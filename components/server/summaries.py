@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from cachetools import LRUCache
 
 from ...core.season import batch, disk_cache
 from ...core.season.batch import Task
@@ -45,7 +46,7 @@ class FlightSummaries:
         """The best-heard flights' whole tracks are shared with ``tracks``, both ways."""
         self.catalog = catalog
         self._tracks = tracks
-        self._in_memory: dict[str, Outcome] = {}
+        self._in_memory: LRUCache[str, Outcome] = LRUCache(MOST_IN_MEMORY)
         self._lock = threading.Lock()
         self._writes = 0
 
@@ -102,8 +103,8 @@ class FlightSummaries:
 
         def keep_track(track: Track) -> None:
             cache.put(base.with_suffix(".parquet"), track.to_frame().to_parquet())
-            if self._tracks and self._tracks.others and track.flight.sites > 1:
-                self._tracks.others.keep(track, task.settings, rank=len(track.flight.towers))
+            if self._tracks and track.flight.sites > 1:
+                self._tracks.keep_for_reports(track, task.settings)
             if track.ensemble:
                 cache.put(base.with_suffix(".npz"), _packed(Plausible.from_track(track)))
 
@@ -121,8 +122,9 @@ class FlightSummaries:
         return outcome._replace(table=outcome.table[["lat", "lon"]])
 
     def _read(self, file: Path) -> Outcome | None:
-        if remembered := self._in_memory.get(file.name):
-            return remembered
+        with self._lock:
+            if remembered := self._in_memory.get(file.name):
+                return remembered
         outcome = results.read(file)
         return self._remember(file, outcome) if outcome else None
 
@@ -136,9 +138,6 @@ class FlightSummaries:
     def _remember(self, file: Path, outcome: Outcome) -> Outcome:
         with self._lock:
             self._in_memory[file.name] = outcome
-            if len(self._in_memory) > MOST_IN_MEMORY:
-                oldest = next(iter(self._in_memory))
-                del self._in_memory[oldest]
         return outcome
 
 

@@ -42,20 +42,20 @@ class Warming:
         self.waiting: set[str] = set()
         """The methods that would have to wait for the compiler."""
         self.first_track = threading.Event()
-        self.thread = threading.Thread(target=self.run, daemon=True)
+        self.ended = threading.Event()
 
     def start(self) -> None:
         if not is_compiled():
             self.waiting = {"smoother", "ekf"}
             print(COMPILING, flush=True)
-        self.thread.start()
+        threading.Thread(target=self.run, daemon=True).start()  # a pool's thread would make Ctrl+C wait for numba
 
     def run(self) -> None:
         """Compile every kernel, or load it from disk."""
         announce = bool(self.waiting)
-        steps = list(_steps())
-        last_step_of = {method: number for number, (method, _) in enumerate(steps)}
         try:
+            steps = list(_steps())
+            last_step_of = {method: number for number, (method, _) in enumerate(steps)}
             for number, (method, work) in enumerate(steps):
                 work()
                 if method in self.waiting and number == last_step_of[method]:
@@ -64,5 +64,6 @@ class Warming:
                         self.first_track.wait(PAUSE_S)
         finally:
             self.waiting.clear()
+            self.ended.set()
         if announce:
             print("Compiled.", flush=True)

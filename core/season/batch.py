@@ -4,11 +4,11 @@ import multiprocessing
 import os
 import threading
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from concurrent.futures.process import BrokenProcessPool
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
+from queue import SimpleQueue
 
 from ..compiled import CORES, on_one_core
 from ..errors import InputError
@@ -27,6 +27,8 @@ WORTH_PROCESSES = 16
 """With fewer flights, starting processes takes longer than they save."""
 MOST_PROCESSES = min(4 * CORES, 60)
 """The most worker processes, however many jobs are asked for."""
+MOST_SUBMITTED = 512
+"""The most flights that are with the workers at once. It bounds the copies of them that a cluster holds."""
 
 
 @dataclass(frozen=True)
@@ -142,6 +144,48 @@ def run(
     return [outcomes[number] for number in range(len(tasks))]
 
 
+Submit = Callable[[Callable[[Task], Outcome], Task], Future[Outcome]]
+"""The ``submit`` of a process pool or of a Dask client, whose futures behave alike."""
+
+
+def _as_finished(
+    submit: Submit, tasks: Sequence[Task], numbers: Iterable[int]
+) -> Iterator[tuple[int, Outcome | Exception]]:
+    """Submit the tasks with these indices, and yield each index with its outcome, or with why the workers gave none."""
+    finished: SimpleQueue[Future[Outcome]] = SimpleQueue()
+    submitted: dict[Future[Outcome], int] = {}
+
+    def next_finished() -> tuple[int, Outcome | Exception]:
+        future = finished.get()
+        number = submitted.pop(future)
+        try:
+            return number, future.result()
+        except Exception as error:
+            return number, error
+
+    for number in numbers:
+        if len(submitted) == MOST_SUBMITTED:
+            yield next_finished()
+        try:
+            future = submit(_work_on_one_core, _packed(tasks[number]))
+        except Exception as error:  # the pool is broken, or the scheduler is lost
+            yield number, error
+        else:
+            submitted[future] = number
+            future.add_done_callback(finished.put)
+    while submitted:
+        yield next_finished()
+
+
+def _on_cluster(tasks: Sequence[Task], address: str) -> Iterator[tuple[int, Outcome]]:
+    """Yield each task's index and outcome as it is finished by the Dask cluster at this address."""
+    with cluster.client(address) as client:
+        for number, result in _as_finished(partial(client.submit, pure=False), tasks, range(len(tasks))):
+            if isinstance(result, Exception):
+                result = _failed(tasks[number], f"The cluster could not run it: {result!r}.")
+            yield number, result
+
+
 def _on_processes(tasks: Sequence[Task], jobs: int) -> Iterator[tuple[int, Outcome]]:
     """Yield each task's index and outcome as it is finished by one of ``jobs`` processes.
 
@@ -158,6 +202,18 @@ def _on_processes(tasks: Sequence[Task], jobs: int) -> Iterator[tuple[int, Outco
                 yield suspect, _failed(tasks[suspect], "Its process died, perhaps for want of memory.")
 
 
+def _in_pool(tasks: Sequence[Task], numbers: list[int], waiting: set[int], jobs: int) -> Iterator[tuple[int, Outcome]]:
+    """Run the tasks with these indices in one pool, until it breaks. Each finished one is taken out of ``waiting``."""
+    pool = ProcessPoolExecutor(jobs, mp_context=multiprocessing.get_context("spawn"), initializer=_end_with_the_parent)
+    try:
+        for number, result in _as_finished(pool.submit, tasks, numbers):
+            if not isinstance(result, Exception):
+                waiting.remove(number)
+                yield number, result
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 def _end_with_the_parent() -> None:
     """Make a worker exit when its parent does. If the command is killed, nothing else would stop it."""
 
@@ -167,33 +223,3 @@ def _end_with_the_parent() -> None:
             os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
-
-
-def _in_pool(tasks: Sequence[Task], numbers: list[int], waiting: set[int], jobs: int) -> Iterator[tuple[int, Outcome]]:
-    """Run the tasks with these indices in one pool, until it breaks. Each finished one is taken out of ``waiting``."""
-    pool = ProcessPoolExecutor(jobs, mp_context=multiprocessing.get_context("spawn"), initializer=_end_with_the_parent)
-    try:
-        futures = {pool.submit(_work_on_one_core, _packed(tasks[number])): number for number in numbers}
-        for future in as_completed(futures):
-            if not future.exception():
-                waiting.remove(futures[future])
-                yield futures[future], future.result()
-    except BrokenProcessPool:
-        return
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _on_cluster(tasks: Sequence[Task], address: str) -> Iterator[tuple[int, Outcome]]:
-    """Yield each task's index and outcome as it is finished by the Dask cluster at this address."""
-    with cluster.client(address) as client:
-        import distributed
-
-        futures = client.map(_work_on_one_core, [_packed(task) for task in tasks], pure=False)
-        numbers = {future.key: number for number, future in enumerate(futures)}
-        for future in distributed.as_completed(futures, loop=client.loop):
-            number = numbers[future.key]
-            try:
-                yield number, future.result()
-            except Exception as error:
-                yield number, _failed(tasks[number], f"The cluster could not run it: {error!r}.")

@@ -61,6 +61,20 @@ def test_a_cluster_gives_the_same_with_a_worker_killed(tasks, alone):
     assert csv_table.write(outcomes) == alone
 
 
+def test_a_lost_scheduler_fails_the_flights_that_are_left_and_only_a_few_were_sent(tasks, monkeypatch):
+    monkeypatch.setattr(batch, "MOST_SUBMITTED", 2)
+    monkeypatch.setattr("yagitrack.core.season.cluster.CONNECT_S", 2)
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, protocol="tcp://", **LOCAL) as cluster:
+
+        def lose_it(share, _):
+            if share:
+                cluster.close()
+
+        outcomes = batch.run([tasks[1]] * 6, scheduler=cluster.scheduler_address, progress=lose_it)
+    assert not all(outcome.failure for outcome in outcomes[:2])
+    assert all("The cluster could not run it" in outcome.failure for outcome in outcomes[2:])
+
+
 def test_a_bad_scheduler_address_is_a_users_error(tasks):
     with pytest.raises(InputError, match="No Dask scheduler"):
         batch.run(tasks, scheduler="nonsense://127.0.0.1")
