@@ -1,5 +1,6 @@
 """Notes, the queue, views that fall behind, and downloads, in a real browser."""
 
+from browser import DATA_OF
 from samples import departure_csv, write
 
 OUTDATED = "[...document.querySelectorAll('[data-outdated]')].filter(one => one.offsetParent).length"
@@ -58,6 +59,7 @@ def test_a_view_is_marked_until_it_follows_the_data_set(tab, tmp_path):
 def test_the_season_plays_and_the_report_downloads_once(tab):
     tab.show("Season")
     tab.wait_for_text("season-map-scale", "km")
+    tab.page.wait_for_function(f"({DATA_OF})('season-map').includes('constrained')")  # not as the last test left it
     for colour in ("Bird", "Verdict", "Sex"):
         with tab.redrawing("season-map"):
             tab.page.click(f"#season-colour >> text={colour}")

@@ -8,7 +8,6 @@ import sys
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
-from urllib.parse import urlsplit
 
 GRAPHS = ["map", "trajectory", "altitude", "signal"]
 SCREEN = {"width": 1440, "height": 900}
@@ -33,6 +32,19 @@ UNPAINTED = """for (const kind of [WebGLRenderingContext, WebGL2RenderingContext
     kind.prototype[name] = function (...given) { if (window.painted) paint.apply(this, given); };
   }"""
 """With no graphics card, filling in WebGL's pixels is half of the work. Setting ``window.painted`` brings it back."""
+FEW_FRAMES = """{
+  let asked = new Map(), count = 0;
+  window.requestAnimationFrame = draw => (asked.set(++count, draw), count);
+  window.cancelAnimationFrame = number => asked.delete(number);
+  setInterval(() => {
+    const now = performance.now();
+    for (const [number, draw] of [...asked])
+      if (asked.delete(number)) try { draw(now); } catch (error) { reportError(error); }
+  }, 100);
+}"""
+"""Ten frames a second. The 3D view asks for every frame, and each makes all of the browser's processes work."""
+REMOTE = re.compile(r"^(?!http://127\.0\.0\.1:\d+/)\w+://")
+"""A pattern is matched in the browser's driver, whereas a function would send every request through Python."""
 
 
 def find_chrome():
@@ -66,12 +78,13 @@ class Tab:
         self.context = browser.new_context(viewport=SCREEN, **context)
         if not painted:
             self.context.add_init_script(UNPAINTED)
+            self.context.add_init_script(FEW_FRAMES)
         self.page, self.faults = self.context.new_page(), []
         self.page.set_default_timeout(PATIENCE_MS)
         self.page.on("console", lambda line: line.type == "error" and self.faults.append(line.text))
         self.page.on("pageerror", lambda error: self.faults.append(str(error)))
         self.page.on("dialog", lambda dialog: (self.faults.append(f"dialog: {dialog.message}"), dialog.dismiss()))
-        self.context.route(lambda address: urlsplit(address).hostname not in ("127.0.0.1", None), self._block)
+        self.context.route(REMOTE, self._block)
         self.page.goto(url)
         self.page.wait_for_function("window.yagitrack?.mapOf('map')?.loaded() && yagitrack.plot('signal').data.length")
         self.settle()
