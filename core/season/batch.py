@@ -180,7 +180,7 @@ def _as_finished(
 def _on_cluster(tasks: Sequence[Task], address: str) -> Iterator[tuple[int, Outcome]]:
     """Yield each task's index and outcome as it is finished by the Dask cluster at this address."""
     with cluster.client(address) as client:
-        for number, result in _as_finished(partial(client.submit, pure=False), tasks, range(len(tasks))):
+        for number, result in _as_finished(partial(cluster.submit, client), tasks, range(len(tasks))):
             if isinstance(result, Exception):
                 result = _failed(tasks[number], f"The cluster could not run it: {result!r}.")
             yield number, result

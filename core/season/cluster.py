@@ -33,6 +33,20 @@ def client(address: str) -> Any:
     return connection
 
 
+def submit(connection: Any, work: Callable[..., Any], *args: Any) -> Any:
+    """Return a future for ``work(*args)``, or raise ``ConnectionError`` if the scheduler is lost.
+
+    A client that is closing accepts work and never ends it. The check runs on its own loop, where that cannot begin.
+    """
+
+    async def if_connected() -> Any:
+        if connection.status != "running":
+            raise ConnectionError("The scheduler was lost")
+        return connection.submit(work, *args, pure=False)
+
+    return connection.sync(if_connected)
+
+
 def _map_chunk(work: Callable[[Any], Any], chunk: list[Any]) -> list[Any]:
     return [work(item) for item in chunk]
 
@@ -47,7 +61,7 @@ def mapper(address: str) -> Iterator[Mapper]:
             items = list(jobs)
             chunk_size = max(math.ceil(len(items) / threads), 1)
             chunks = [items[start : start + chunk_size] for start in range(0, len(items), chunk_size)]
-            futures = [connection.submit(partial(_map_chunk, work, chunk), pure=False) for chunk in chunks]
+            futures = [submit(connection, partial(_map_chunk, work, chunk)) for chunk in chunks]
             return [result for results in connection.gather(futures) for result in results]
 
         yield on_cluster
