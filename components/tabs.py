@@ -22,12 +22,18 @@ def layout() -> html.Nav:
 
 
 def pane(name: str, *children: Any) -> html.Div:
-    return html.Div([*children, dcc.Store(f"pane-{name}-news")], f"pane-{name}", hidden=name != TRACK, className="pane")
+    stores = [dcc.Store(f"pane-{name}-news"), dcc.Store(f"pane-{name}-selected")]
+    return html.Div([*children, *stores], f"pane-{name}", hidden=name != TRACK, className="pane")
 
 
 def news(name: str) -> Input:
     """Fires when this pane is turned to, and when the flight or settings change while it is on view."""
     return Input(f"pane-{name}-news", "data")
+
+
+def selected(name: str) -> Input:
+    """As ``news``, for a view that does not follow the settings. While it is hidden it makes no requests."""
+    return Input(f"pane-{name}-selected", "data")
 
 
 def only_on(name: str, shown: str) -> None:
@@ -45,10 +51,7 @@ def register(app: Dash) -> None:
     hidden = [Output(f"pane-{name}", "hidden") for name in TITLES]
     app.clientside_callback(f"shown => {list(TITLES)}.map(name => name !== shown)", *hidden, Input(TABS, "value"))
     for name in TITLES:
-        app.clientside_callback(
-            f"(shown, selection) => shown === '{name}' && selection ? Date.now() : dash_clientside.no_update",
-            Output(f"pane-{name}-news", "data"),
-            Input(TABS, "value"),
-            Input(SELECTION, "data"),
-            Input(SETTINGS, "data"),
-        )
+        if_shown = f"(shown, selection) => shown === '{name}' && selection ? Date.now() : dash_clientside.no_update"
+        triggers = [Input(TABS, "value"), Input(SELECTION, "data")]
+        app.clientside_callback(if_shown, Output(f"pane-{name}-selected", "data"), *triggers)
+        app.clientside_callback(if_shown, Output(f"pane-{name}-news", "data"), *triggers, Input(SETTINGS, "data"))

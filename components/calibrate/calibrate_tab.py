@@ -250,12 +250,13 @@ def _register_results(app: Dash, services: Services) -> None:
         Output(USE, "disabled"),
         Output(SAVE, "disabled"),
         Output(REMOVE, "disabled"),
-        Input(SELECTION, "data"),
-        Input(tabs.TABS, "value"),
+        tabs.selected(tabs.CALIBRATE),
         Input(LAST_RUN, "data"),
+        State(SELECTION, "data"),
+        State(tabs.TABS, "value"),
         prevent_initial_call=True,
     )
-    def show(selection: Selection, pane: str, last_run: SurveyRun | None) -> tuple[Any, ...]:
+    def show(_news: float, last_run: SurveyRun | None, selection: Selection, pane: str) -> tuple[Any, ...]:
         tabs.only_on(tabs.CALIBRATE, pane)
         has_gps_track = services.catalog.dataset(selection["dataset"]).truth is not None
         calibration, just_run = _survey_on_view(services, selection, last_run)

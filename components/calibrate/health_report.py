@@ -212,13 +212,12 @@ def _register_report(app: Dash, services: Services) -> None:
         Output(SAVE, "disabled"),
         Output(REPORT, "disabled"),
         Output(VISITS, "disabled"),
-        Input(SELECTION, "data"),
-        Input(tabs.TABS, "value"),
+        tabs.selected(tabs.CALIBRATE),
+        State(SELECTION, "data"),
         State(TOWER, "value"),
         prevent_initial_call=True,
     )
-    def show(selection: Selection, pane: str, tower_id: str | None) -> tuple[Any, ...]:
-        tabs.only_on(tabs.CALIBRATE, pane)
+    def show(_news: float, selection: Selection, tower_id: str | None) -> tuple[Any, ...]:
         learned = _learned(services, selection)
         if not learned:
             return _why_nothing_learned(services, selection), [], [], None, [], [], True, True, True

@@ -96,13 +96,12 @@ def register(app: Dash, services: Services) -> None:
         Output(KEEP, "options"),
         Output(KEEP, "value"),
         Output(KEEP_SHOWN, "data"),
-        Input(SELECTION, "data"),
-        Input(tabs.TABS, "value"),
+        tabs.selected(tabs.DATA),
+        State(SELECTION, "data"),
         State(SETTINGS, "data"),
         prevent_initial_call=True,
     )
-    def show(selection: Selection, tab: str, stored: dict[str, Any]) -> tuple[Any, ...]:
-        tabs.only_on(tabs.DATA, tab)
+    def show(_news: float, selection: Selection, stored: dict[str, Any]) -> tuple[Any, ...]:
         dataset = catalog.dataset(selection["dataset"])
         account = dataset.row_report()
         flights = catalog.whole_flights(selection["dataset"], settings_from(stored))
@@ -148,12 +147,11 @@ def register(app: Dash, services: Services) -> None:
         Output(NAME, "placeholder"),
         Output(GO_BACK, "children"),
         Output(GO_BACK, "hidden"),
-        Input(SELECTION, "data"),
-        Input(tabs.TABS, "value"),
+        tabs.selected(tabs.DATA),
+        State(SELECTION, "data"),
         prevent_initial_call=True,
     )
-    def describe(selection: Selection, tab: str) -> tuple[str, str, bool]:
-        tabs.only_on(tabs.DATA, tab)
+    def describe(_news: float, selection: Selection) -> tuple[str, str, bool]:
         change = catalog.workspace.way_back(selection["dataset"])
         title = catalog.titles().get(selection["dataset"], "it")
         return f"A new name for {title}", f"Go back to before {change}", change is None

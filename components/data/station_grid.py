@@ -92,10 +92,9 @@ def register(app: Dash, services: Services) -> None:
         return table.iloc[np.argsort(silent, kind="stable")].round(5).to_dict("records")
 
     @app.callback(
-        Output(GRID, "rowData"), Input(SELECTION, "data"), Input(tabs.TABS, "value"), prevent_initial_call=True
+        Output(GRID, "rowData"), tabs.selected(tabs.DATA), State(SELECTION, "data"), prevent_initial_call=True
     )
-    def show(selection: Selection, tab: str) -> list[dict[str, Any]]:
-        tabs.only_on(tabs.DATA, tab)
+    def show(_news: float, selection: Selection) -> list[dict[str, Any]]:
         return rows(selection)
 
     @app.callback(
