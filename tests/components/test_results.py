@@ -9,8 +9,11 @@ import pytest
 
 from yagitrack import Settings, estimate
 from yagitrack.components.server import results
+from yagitrack.components.server.learner import Learner
 from yagitrack.components.server.results import Overtaken, Results
 from yagitrack.components.server.workers import Workers
+from yagitrack.core.season.catalog import Catalog
+from yagitrack.core.season.workspace import Workspace
 from yagitrack.core.support.progress import Cancelled
 from yagitrack.data import demos
 
@@ -97,3 +100,17 @@ def test_waiting_work_is_dropped_at_once_and_another_owners_goes_on():
     workers.cancel()
     with pytest.raises(Cancelled):
         running.result()
+
+
+def test_learning_that_is_cancelled_while_it_is_held_ends_at_once_and_says_so(tmp_path):
+    learner = Learner(Catalog(Workspace(tmp_path), demos.DEMOS))
+    compiled = threading.Event()
+    learner.hold_until(compiled)
+    learner.start("season")
+    run = learner.runs["season"]
+    while_held = run.ending()
+    learner.cancel("season")
+    once_cancelled = run.ending()
+    compiled.set()
+    assert while_held is None
+    assert once_cancelled == ("Learning was cancelled, and nothing was changed.", False)

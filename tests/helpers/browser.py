@@ -43,8 +43,8 @@ FEW_FRAMES = """{
   }, 100);
 }"""
 """Ten frames a second. The 3D view asks for every frame, and each makes all of the browser's processes work."""
-REMOTE = re.compile(r"^(?!http://127\.0\.0\.1:\d+/)\w+://")
-"""A pattern is matched in the browser's driver, whereas a function would send every request through Python."""
+REMOTE = re.compile(r"^(?!http://127\.0\.0\.1:\d+/)\w+://[^/]")
+"""An address with another host. A function in its place would send every request through Python."""
 
 
 def find_chrome():
