@@ -1,6 +1,7 @@
 """Flying straight lines through an area, for the share of them that is heard and the error of their tracks."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -154,6 +155,7 @@ def remarks(area: Area, towers: Towers, altitudes_m: Sequence[float]) -> list[st
     return sentences
 
 
+@lru_cache(maxsize=4)
 def in_words(area: Area, towers: Towers) -> str:
     """Say what share of crossings would be heard at the top of the area's band, within it, and at its bottom."""
     _, middle_m, _ = USUAL_ALTITUDES_M

@@ -4,6 +4,7 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ..coverage import crossings
 from ..coverage.towers import Towers
 from ..estimators.smoother import anchor
 from ..geo import coast
@@ -38,4 +39,5 @@ def _remove_copies(catalog: Catalog, key: str) -> None:
     coast.clear_cache()
     catalog.forget(key)
     Towers.from_dataset.cache_clear()
+    crossings.in_words.cache_clear()
     anchor.sampled.cache_clear()
