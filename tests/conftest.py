@@ -8,6 +8,8 @@ from hypothesis import settings
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED, CACHE = ROOT.parent / "shared", ROOT / ".cache" / "tests"
+SECOND_BROWSER = {"test_page_one_answer", "test_page_season", "test_page_team", "test_page_week_after_week"}
+"""These files cost about half of the page's time, and get a browser and a server of their own."""
 
 os.environ["YAGITRACK_CACHE"] = str(CACHE)  # before yagitrack is imported, and for every process that a test starts
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # idle threads would spin on the other workers' cores
@@ -25,13 +27,14 @@ def pytest_configure(config):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A file's tests share a worker, and so its fixtures. Those that need the page all share one, and start first."""
+    """A file's tests share a worker, and so its fixtures. Those that need the page share two, and start first."""
     for item in items:
         on_the_page = {"chromium", "server"} & set(item.fixturenames)
-        item.add_marker(pytest.mark.xdist_group("page" if on_the_page else item.path.stem))
+        page = "page-2" if item.path.stem in SECOND_BROWSER else "page-1"
+        item.add_marker(pytest.mark.xdist_group(page if on_the_page else item.path.stem))
         if on_the_page or "shared_data" in item.fixturenames:
             item.add_marker(pytest.mark.slow)
-    items.sort(key=lambda item: item.get_closest_marker("xdist_group").args != ("page",))
+    items.sort(key=lambda item: not item.get_closest_marker("xdist_group").args[0].startswith("page-"))
 
 
 def pytest_collection_finish():
