@@ -88,7 +88,10 @@ def _monomoy() -> tuple[pd.DataFrame, Projection]:
 
 
 def validation(seed: int = 0, radio: Radio | None = None) -> Dataset:
-    """The paper's simulated flight: 20 minutes from 283 m north-east of the tower, on its strongest beam."""
+    """The paper's simulated flight: 20 minutes from 283 m north-east of the tower, on its strongest beam.
+
+    The paper says only 'the appropriate beam'. A real Lotek scans its antennas, which tracks better.
+    """
     rng = np.random.default_rng(seed)
     time_s = EVENING_S + np.arange(0, 1201, 6.0)
     bird = fly(PRESETS["Paper: simulation"].motion, PAPER_START, time_s, rng)

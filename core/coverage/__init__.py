@@ -1,7 +1,7 @@
 """What an array would have heard of birds that cross an area, and how well it could have placed them.
 
 ``towers`` gathers what is known of the array, ``hearing`` runs the observation model forwards, and ``trials`` adds
-towers that are only planned. docs/exposure.md has the method.
+towers that are only planned. docs/exposure.md explains the result.
 """
 
 from .crossings import ARRAYS, USUAL_ALTITUDES_M, Crossings, in_words, remarks, table, table_for_shape

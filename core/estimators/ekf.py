@@ -1,6 +1,6 @@
 """The extended Kalman filter of Janaswamy, Loring and McLaren 2018.
 
-It is kept faithful, weaknesses included. docs/filter.md lists each point that the paper leaves open.
+It is kept faithful, weaknesses included. docs/filter.md lists the main points that the paper leaves open.
 """
 
 from dataclasses import replace

@@ -102,7 +102,10 @@ def update(p: Array, P: Array, data: Readings, epoch: int, scratch: Array) -> No
 
 @kernel
 def ring(data: Readings, epoch: int, z: float, points: Array) -> None:
-    """Fill ``points`` with the x and y of the places at altitude z, one per direction, that explain a reading."""
+    """Fill ``points`` with the x and y of the places at altitude z, one per direction, that explain a reading.
+
+    It takes the farthest solution in each direction, since near a tower the height gain ripples and gives many.
+    """
     reading = data.first[epoch]
     antenna = data.antennas[data.antenna[reading]]
     xi = np.sqrt(max(data.snr[reading], 1e-3) * antenna["p0"])

@@ -120,7 +120,10 @@ def _errors(recorded: Array, predictions: Array) -> Errors:
 
 
 def _predict(flight: Flight, settings: Settings) -> Array:
-    """Predict every detection's dB from the included ones. Returns a row from the track alone, and one with fading."""
+    """Predict every detection's dB from the included ones. Returns a row from the track alone, and one with fading.
+
+    Where the track is unsure, the prediction leans on the flight's median.
+    """
     hits = flight.hits
     if settings.method == "smoother":
         fit = smoother.Explanation.from_flight(flight, settings, SOLVER.rough)

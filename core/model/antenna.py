@@ -55,6 +55,9 @@ def yagi_length(elements: int) -> float:
     The paper's beam is narrower than its gain implies, and other Yagis share that stretch as they near nine elements.
     A line source's back lobe vanishes every half wavelength of length, which a real Yagi's does not. So the length
     is moved to the nearest that gives a realistic front-to-back ratio.
+
+    The gain implies L = λ · 10^(gain/10) / 7.22, and the paper's length is 4.6 m. A realistic front-to-back ratio lies
+    on the line from 17 dB at five elements to 21.7 dB at nine.
     """
     if elements == 9:
         return PAPER_LENGTH

@@ -5,6 +5,8 @@ flight's own speed, as otherwise a bird would as soon hover as fly. The logarith
 
 Velocities are in m/s divided by the flight's speed scale, which docs/model.md calls λ. A long gap between detections
 has a further speed scale, γ.
+
+γ lets a late bird have been slow, so that it need not have circled.
 """
 
 from typing import Any, NamedTuple

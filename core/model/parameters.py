@@ -2,6 +2,12 @@
 
 A scatter is the scale of a Student-t or the standard deviation of a normal, as that page has it. Chances of a change
 are for one minute. How hard the estimator works is kept apart, in ``estimators.solver``.
+
+Clean real passes scatter by under 1 dB, and their residuals are unlike after 5 minutes, which sets ``misfit_db`` and
+``fading_s``. Twice ``contrast_log_sd`` scores worse on the drones, and 0 scores worse on the simulated SensorGnomes.
+``logs`` is under the drones' 98%, since a bird's tag is often turned away. Real towers' thresholds have medians of -6
+to +1 dB, and scatter by up to 3.4. ``uhf_tag_db`` lies between the two drones' tags, of about 15 and -3 dB. ``gap_s``
+is about the time to cross a tower's reach. The plovers sit about 550 m from their release, which sets ``near_m``.
 """
 
 from dataclasses import dataclass

@@ -75,7 +75,12 @@ class Antenna(FrozenModel):
 
 
 class Calibration(FrozenModel):
-    """A GPS survey, what was learned from the birds, or both. Version 1 had only the survey."""
+    """A GPS survey, what was learned from the birds, or both. Version 1 had only the survey.
+
+    Version 2 also holds beam shapes, mast heights, receivers' curves and single tags' power. They still apply, but are
+    not learned, since they did not improve the tracks of birds left out. Surveyed bearings are absolute, so correcting
+    the station table as well does no harm.
+    """
 
     tag: str = ""
     time_s: float = 0.0

@@ -91,7 +91,11 @@ class Context:
         return max(start_s - last_active_s, 0), max(next_active_s - end_s, 0)
 
     def dead(self, station: str, start_s: float, end_s: float) -> float:
-        """Return the chance that a station was not working in a span, given what it logged of any tag and when."""
+        """Return the chance that a station was not working in a span, given what it logged of any tag and when.
+
+        It is dead_tower · (1 - exp(-g₁/outage_s)) · (1 - exp(-g₂/outage_s)), and at least ``dead_while_logging``, where
+        g₁ and g₂ are the idle times before and after the span.
+        """
         idle_s = np.array(self.idle_s(station, start_s, end_s))
         outage_unseen = np.prod(-np.expm1(-idle_s / MODEL.outage_s))
         return max(MODEL.dead_tower * float(outage_unseen), MODEL.dead_while_logging)

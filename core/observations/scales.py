@@ -145,6 +145,8 @@ def _lotek_scale(rows: pd.DataFrame) -> float:
 
     A Yagi hears far less to its side than ahead. So where one mast's antennas all read alike, and no reading in the
     whole data set is much louder than another, it is the receiver that is flat.
+
+    A curve that is only somewhat flat can go unnoticed.
     """
     if rows["station"].nunique() < 2 or not _has_narrow_range(rows):
         return 1.0

@@ -43,7 +43,10 @@ _READERS = {
 
 
 def atlantic_stations() -> pd.DataFrame:
-    """The built-in towers of the U.S. Atlantic coast (Motus project 14)."""
+    """The built-in towers of the U.S. Atlantic coast (Motus project 14).
+
+    The bearings of ELPT, TERN and SHNJ were converted from magnetic by their neighbours' declination.
+    """
     return _atlantic_stations().copy()
 
 

@@ -112,6 +112,10 @@ def _free_paths(time_s: Array, count: int, settings: Settings, rng: np.random.Ge
 
 
 def _kind_of_leg(apart_m: float, lapse_s: float, settings: Settings) -> str:
+    """Classify the leg between two flights.
+
+    One whose route is unknown is never drawn, since a line would be read as the route.
+    """
     if apart_m < ELSEWHERE_M:
         return SAME_PLACE
     if apart_m > settings.v_max * lapse_s:

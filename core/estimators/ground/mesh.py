@@ -57,6 +57,7 @@ class Polar(NamedTuple):
 
 GROUND = Polar(np.geomspace(22, 8000, 25), 30)
 AIR = Polar(1000 * np.array([0, 0.2, 0.45, 0.8, 1.3, 2, 2.9, 4.1, 5.7, 8, 11, 15, 21, 29, 40]), 18)
+"""The mesh for a flying bird, which reaches 40 km from the site."""
 HEADINGS = 8
 HEIGHTS_M = np.geomspace(12, 800, 4)
 LOW = 1.0 * (HEIGHTS_M < 100)

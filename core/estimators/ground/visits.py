@@ -108,6 +108,9 @@ def _from_the_season(heard: Heard, site: complex, opens: bool, closes: bool) -> 
     """Return whether the bird is at the site again after the flight, and the chance ``Visit.stays``.
 
     ``opens`` and ``closes`` say whether the visit is at the flight's start, and at its end.
+
+    That chance is ``resident_stays`` if the bird was released, last heard or next heard within ``RESIDENT_WITHIN_M``.
+    It is 1 minus that if the season has the bird elsewhere, and otherwise a half.
     """
     flight = heard.flight
     before = flight.context.before

@@ -2,7 +2,7 @@
 
 The ``ground`` model follows the bird's behaviour near each site, and places its long stays. For the rest, the
 ``sampler`` gives the ``evidence`` for a few ``candidates`` for the behaviour. That is done at the nearest ``anchors``,
-and each ``anchor`` is carried to the sliders' values. ``posterior`` sums up the draws. docs/model.md has the whole.
+and each ``anchor`` is carried to the sliders' values. ``posterior`` sums up the draws.
 """
 
 from .fit import Explanation, estimate, log_evidence

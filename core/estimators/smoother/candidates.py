@@ -74,7 +74,11 @@ def _mooring(histories: Histories, step: int) -> problem.AdjoiningStay:
 
 
 def candidates(heard: Heard, histories: Histories, span: Span) -> list[Array]:
-    """Return the candidates for a span, each a behaviour for every step. The ground model's favourite comes first."""
+    """Return the candidates for a span, each a behaviour for every step. The ground model's favourite comes first.
+
+    There are up to five: the bird sat throughout, flew locally, travelled, or sat when the ground model says so and
+    otherwise flew in either way.
+    """
     ground_draws = histories.behaviour[span.steps]
     step_heard = histories.heard[span.steps]
     sits = _proposed_sitting((ground_draws == SITTING).mean(axis=1), step_heard)

@@ -1,4 +1,4 @@
-"""Learning an array, and the season that it heard, from the birds alone. docs/tuning.md explains the whole.
+"""Learning an array, and the season that it heard, from the birds alone. docs/model.md outlines the method.
 
 ``hours`` mends the grossest clocks, ``groups`` parts the network, and ``passes`` picks what can teach. In each group,
 two steps take turns. ``clocks`` samples every solution that the passes' ``links`` allow. ``bundle`` fits the antennas'

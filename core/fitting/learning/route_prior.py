@@ -2,7 +2,10 @@
 
 The model's own kicks make up for a decay of the velocity, so its most probable line is slower than any bird that it
 draws, and would pass for wrong clocks. Here the velocity does not decay. Every factor is normal, and its scale follows
-from the model's. docs/model.md has the equations.
+from the model's.
+
+With knots Δ apart, the velocity changes by N(0.83·σ·√Δ), and a leg's log speed is N(0.83·σ·course_s/(s·√Δ)) about the
+flight's, where s is the typical speed. ln z is a random walk with the kicks that it has at z0.
 """
 
 from typing import NamedTuple

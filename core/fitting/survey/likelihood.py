@@ -2,6 +2,8 @@
 
 By the observation model, a reading is logged only if it passes the threshold. So the
 survey says two things: how strong the logged readings were, and how often any were logged.
+
+The paper fits b and P0 by least squares, which ignores that weak readings go unlogged.
 """
 
 from dataclasses import dataclass, replace

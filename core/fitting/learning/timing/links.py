@@ -5,6 +5,9 @@ and not its best point, is what lets every solution stay in play.
 
 ``STRAY``, ``LEG_SPEED_SCALE_SD``, ``SPREAD_S`` and the bundle's ``LIKELIHOOD_WEIGHT`` were chosen for how well they
 give the true clocks of GPS-timed towers: `bench learning links`.
+
+If all the birds fly one way, a wrong speed looks like clocks that grow along the route, so each link is kept for every
+speed.
 """
 
 from collections.abc import Collection, Iterator, Sequence
