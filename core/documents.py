@@ -83,7 +83,11 @@ def stored_settings(values: dict[str, Any]) -> Settings:
 
     Only release 1.2 wrote ``use_learned``. At 1, a value that equalled its default stood for the learned one, but the
     learned speed was not used if β or σ had been changed. Those values are left unset, so the track is the same.
+
+    It also had the smoother place the filter, at ``known_start`` = 2. The filter bank needs no such help.
     """
+    if values.get("known_start") == 2:
+        values = values | {"known_start": 0}
     settings = Settings().updated(values)
     if values.get("use_learned") != 1:
         return settings

@@ -21,9 +21,9 @@ DIRECT_SHARE = 0.55
 """A bird that flies directly is taken to make good this share of the typical speed."""
 DIRECT_SLACK_S = 1200.0
 """A bird flew directly if that speed covers the way with no more than this time to spare."""
-FROM_THE_SMOOTHER = 2
-"""The value of ``known_start`` at which the filter searches about the smoother's first fix."""
-METHODS = {"smoother": "Smoother", "ekf": "Paper's filter", "baseline": "Baseline"}
+METHODS = {"smoother": "Smoother", "ekf": "Filter bank", "paper": "Paper's filter", "baseline": "Baseline"}
+FILTERS = ("ekf", "paper")
+"""The methods that go through the detections in order, and predict each before they see it."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def _describe_speed(settings: "Settings") -> str:
 # The headings under which the settings are grouped.
 MAIN = "Main"
 MOVEMENT = "Movement"
-RADIO = "The smoother's radio model"
+RADIO = "The radio model"
 FILTER = "The paper's filter"
 FLIGHTS = "Flights"
 SAMPLING = "Sampling"
@@ -311,9 +311,8 @@ class Settings:
         label="Start from a known place",
         unit="",
         low=0,
-        high=FROM_THE_SMOOTHER,
-        help="At 1, the filter starts from the GPS or simulated track, as in the paper's validation. At 2, it searches "
-        "about the smoother's first fix, and again after each long silence.",
+        high=1,
+        help="At 1, either filter starts from the GPS or simulated track, as in the paper's validation.",
         group=FILTER,
         whole=True,
     )
@@ -456,6 +455,7 @@ def _checked(name: str, spec: Spec, value: Any) -> float:
 def _paper_preset(sigma: float, sigma_z: float, z0: float, xy: float, zx: float, zy: float) -> Settings:
     """Return one of the paper's sets of parameters. ``xy``, ``zx`` and ``zy`` are the ratios of the cross terms."""
     return Settings(
+        method="paper",
         beta=2.5e-4,
         beta_y_ratio=0.9,
         beta_z=1e-5,

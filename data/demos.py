@@ -27,7 +27,7 @@ BURST_S = 5.3
 NOISY = Radio(fading_db=1.5)
 PAPER_START = np.array([200, 2 * np.sqrt(2), 200, 2 * np.sqrt(2), np.sqrt(14.72)])
 """The first state of the paper's simulated flight: x, vx, y, vy and the square root of the altitude."""
-PAPER_VALIDATION = PRESETS["Paper: simulation"].updated({"method": "ekf"})
+PAPER_VALIDATION = PRESETS["Paper: simulation"]
 
 
 class Waypoint(NamedTuple):

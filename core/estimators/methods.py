@@ -1,12 +1,18 @@
 """Running the estimator that the settings name, and checking its track."""
 
+from collections.abc import Callable
+
 from ..observations.flight import Flight
 from ..settings import Settings
 from ..support.progress import Progress, unwatched
 from ..tracks.track import Track
-from . import baseline, ekf, failures, smoother
+from . import bank, baseline, failures, paper, smoother
 
-_WITHOUT_PROGRESS = {"ekf": ekf.estimate, "baseline": baseline.estimate}
+_WITHOUT_PROGRESS = {"paper": paper.estimate, "baseline": baseline.estimate}
+_WITH_PROGRESS: dict[str, Callable[[Flight, Settings, Progress], Track]] = {
+    "smoother": smoother.estimate,
+    "ekf": bank.estimate,
+}
 
 
 def estimate(flight: Flight, settings: Settings | None = None, progress: Progress = unwatched) -> Track:
@@ -15,5 +21,5 @@ def estimate(flight: Flight, settings: Settings | None = None, progress: Progres
     if settings.method in _WITHOUT_PROGRESS:
         track = _WITHOUT_PROGRESS[settings.method](flight, settings)
     else:
-        track = smoother.estimate(flight, settings, progress)
+        track = _WITH_PROGRESS[settings.method](flight, settings, progress)
     return failures.checked(track)

@@ -9,7 +9,6 @@ import pandas as pd
 
 from ..geo import coast
 from ..geo.projection import Projection, distance_m
-from ..model.parameters import MODEL
 from ..model.receiver import RECEIVERS, db_from_signal
 from ..settings import Settings
 from ..support.arrays import Array, content_hash
@@ -17,7 +16,7 @@ from ..support.times import in_words
 from .calibration import Calibration, learned_in
 from .context import ALONE, SAME_SITE_M, Context
 from .learned import like_normal
-from .scales import FLAT_BELOW_SCALE, USUAL, Scales
+from .scales import FLAT_BELOW_SCALE, USUAL, Scales, power_sd_db
 from .season import Check, SpeciesPrior
 from .stations import antenna_records, by_place, could_hear, surface_m, with_gain_settings
 
@@ -237,8 +236,7 @@ class Flight:
 
     def power_sd_db(self, stated_db: float) -> float:
         """Return the standard deviation of the tag's power in dB, with that of the level of any flat receivers."""
-        level_sd_db = MODEL.flat_level_db if self.flat else 0.0
-        return float(np.hypot(stated_db, level_sd_db))
+        return power_sd_db(stated_db, self.flat)
 
     @cached_property
     def tower_dead(self) -> Array:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..model.parameters import MODEL
 from ..model.receiver import PAPER_B, RECEIVERS, WEAKEST_SHARE, decibels, snr_from_count
 from ..support.arrays import Array
 from ..support.wording import listed
@@ -159,3 +160,9 @@ def _lotek_scale(rows: pd.DataFrame) -> float:
     contrast_db = (loudest["db"] - readings["db"])[to_the_side]
     scale = contrast_db.quantile(0.9) / SIDE_CONTRAST_DB
     return max(round(float(scale), 2), FLATTEST_SCALE) if scale < FLAT_BELOW_SCALE else 1.0
+
+
+def power_sd_db(stated_db: float, flat: bool) -> float:
+    """Return the standard deviation of a tag's power in dB, with that of the receivers' level if they are flat."""
+    level_sd_db = MODEL.flat_level_db if flat else 0.0
+    return float(np.hypot(stated_db, level_sd_db))

@@ -20,7 +20,8 @@ from .exposure.seasons import SEASON_COUNT
 HOW = {
     "smoother": "drawn from the posterior of a state-space model of movement and signal strength, by tempered "
     "sequential Monte Carlo",
-    "ekf": "estimated by an extended Kalman filter",
+    "ekf": "estimated by a bank of extended Kalman filters (a Gaussian sum)",
+    "paper": "estimated by an extended Kalman filter",
     "baseline": "placed at half range along each beam, after Baldwin et al. (2018)",
 }
 """For each method, the words that follow "Tracks were"."""

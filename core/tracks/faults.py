@@ -23,8 +23,6 @@ class Code(Enum):
     KNOWN_START = auto()
     """The filter was told where the bird started."""
     NO_KNOWN_START = auto()
-    GUIDED = auto()
-    """The filter started from the smoother's track."""
 
 
 class Fault(NamedTuple):

@@ -12,7 +12,7 @@ import pandas as pd
 from ..model.parameters import MODEL
 from ..observations.flight import Flight
 from ..observations.stations import rounded_places
-from ..settings import Settings
+from ..settings import FILTERS, Settings
 from ..support.arrays import Array, during
 from ..support.wording import chance_in_words, counted, length_in_words, listed, span_in_words
 from .faults import Code
@@ -137,9 +137,8 @@ def _fault_caveats(facts: TrackFacts) -> Iterator[Caveat]:
     """Yield what the estimator itself holds against the track."""
     codes = facts.fault_codes
     if facts.lost:
-        was_guided = Code.GUIDED in codes or Code.KNOWN_START in codes
-        step = Step.USE_THE_SMOOTHER if was_guided else Step.GUIDE_THE_FILTER
-        yield Caveat(ASSUMED, "the filter is lost, so its error has no bound", step)
+        step = Step.USE_THE_BANK if facts.settings.method == "paper" else Step.USE_THE_SMOOTHER
+        yield Caveat(FAILED, "the filter is lost, so its error has no bound", step)
     if Code.MISFIT in codes:
         yield Caveat(ASSUMED, "the track does not explain the signals", Step.CHECK_TOWERS)
     if Code.TOO_FAST in codes:
@@ -212,7 +211,9 @@ def _uncertainty_caveats(facts: TrackFacts) -> Iterator[Caveat]:
     if facts.within_90_m > ROUGH_WITHIN_M and not facts.lost:
         grade = ASSUMED if facts.within_90_m > ASSUMED_WITHIN_M else ROUGH
         yield Caveat(grade, _precision_in_words(facts))
-    if facts.settings.method != "smoother":
+    if facts.settings.method == "ekf":
+        yield Caveat(ROUGH, "a filter uses only the past", Step.USE_THE_SMOOTHER)
+    if facts.settings.method in ("paper", "baseline"):
         yield Caveat(ROUGH, "this method's ellipses are not reliable")
 
 
@@ -227,7 +228,7 @@ def _altitude_caveats(facts: TrackFacts, position_grade: str) -> Iterator[Caveat
     """
     if facts.settings.method == "baseline":
         yield Caveat(ASSUMED, "the baseline only repeats z0")
-    if facts.settings.method == "ekf":
+    if facts.settings.method in FILTERS:
         yield Caveat(ASSUMED, "this method's band is not reliable", Step.USE_THE_SMOOTHER)
     if not facts.flew:
         yield Caveat(ASSUMED, "a sitting bird's height is not measured", Step.NONE)

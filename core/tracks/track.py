@@ -19,6 +19,7 @@ from . import grading
 from .faults import Code, Fault
 from .path import Draws, Path, Speeds
 from .stay import Stay
+from .steps import FilterSteps, Guesses
 from .verdict import AltitudeBand, Caveat, Verdicts
 
 MAX_STEPS = 2_000_000
@@ -101,6 +102,9 @@ class Track:
     faults: tuple[Fault, ...] = ()
     ensemble: Ensemble | None = None
     stays: tuple[Stay, ...] = ()
+    steps: FilterSteps | None = None
+    """If a filter made the track, what it did at each detection."""
+    guesses: Guesses | None = None
     review: dict[str, str] = field(default_factory=dict)
     """A reviewer's decision and note, which travel with the track into exports."""
     pending: bool = False

@@ -35,7 +35,7 @@ class Step(Enum):
     EDIT_STATIONS = "Complete the station table"
     CALIBRATE = "Calibrate with a test tag"
     SEE_THE_SPREAD = "Show plausible tracks"
-    GUIDE_THE_FILTER = "Start it from the smoother's fixes"
+    USE_THE_BANK = "Use the filter bank"
     USE_THE_SMOOTHER = "Use the smoother"
 
 

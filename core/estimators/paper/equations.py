@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiled import formula, kernel
-from ..model.antenna import pattern
-from ..model.motion import VX, VY, XZ, X, Y
-from ..model.propagation import field, slant_range, snr_at
-from ..model.receiver import power_variance, reading_from_snr
-from ..support.arrays import Array
+from ...compiled import formula, kernel
+from ...model.antenna import pattern
+from ...model.motion import VX, VY, XZ, X, Y
+from ...model.propagation import field, slant_range, snr_at
+from ...model.receiver import power_variance, reading_from_snr
+from ...support.arrays import Array
 
 STATE_SIZE = 5
 START_VARIANCES = (10.0, 10.0, 10.0, 10.0, 100.0)

@@ -3,25 +3,22 @@
 It is kept faithful, weaknesses included. docs/filter.md lists the main points that the paper leaves open.
 """
 
-from dataclasses import replace
-from itertools import pairwise
-
 import numpy as np
 
-from ..compiled import map_on_cores, thread_count
-from ..errors import InputError
-from ..model.motion import VX, VY, XZ, Motion, X, Y
-from ..model.receiver import DB, PAPER_B, db_from_signal, decibels, snr_from_count
-from ..observations.flight import Flight
-from ..settings import FROM_THE_SMOOTHER, Settings
-from ..support.arrays import Array
-from ..support.times import in_words
-from ..tracks.faults import Code, Fault
-from ..tracks.path import Path, altitude_band, paper_signal
-from ..tracks.track import Track
-from ..tracks.verdict import HIGHEST_M
-from . import ekf_kernel, smoother
-from .ekf_kernel import STATE_SIZE, Readings
+from ...compiled import map_on_cores, thread_count
+from ...errors import InputError
+from ...model.motion import VX, VY, XZ, Motion, X, Y
+from ...model.receiver import DB, PAPER_B, db_from_signal, decibels, snr_from_count
+from ...observations.flight import Flight
+from ...settings import Settings
+from ...support.arrays import Array
+from ...tracks.faults import Code, Fault
+from ...tracks.path import Path, altitude_band, paper_signal
+from ...tracks.track import Track
+from .. import divergence
+from ..known_start import asked_start
+from . import equations
+from .equations import STATE_SIZE, Readings
 
 PAIR_LAPSE_S = 30.0
 """The two readings that give a starting velocity are at least one antenna scan apart, if they can be."""
@@ -30,13 +27,6 @@ RING_SD = 0.5
 """The standard deviation of a ring's size, as a share of it. Range goes as √z, so this is a factor of e in altitude."""
 SOUND_VARIANCE = 1e14
 """A covariance with an entry this large has overflowed."""
-PLAUSIBLE_RANGE_M = 150_000.0
-PLAUSIBLE_SPEEDING = 3.0
-"""The greatest plausible speed, as a multiple of v_max."""
-LOST_DB = 20.0
-"""A reading is unexplained if it is so much stronger than the track predicts."""
-LOST_SHARE = 0.2
-"""The filter has lost the bird if more than this share of the readings are unexplained."""
 PAPER_RANK = 4
 """The observability rank that the paper gives."""
 
@@ -46,14 +36,8 @@ _POSITION_BLOCK = np.ix_([X, Y], [X, Y])
 def estimate(flight: Flight, settings: Settings) -> Track:
     """Filter a flight from the starting pair with the least δZ, or from where ``known_start`` says."""
     data, used = readings(flight, settings)
-    guide = None
-    if settings.known_start == FROM_THE_SMOOTHER:
-        guide = smoother.estimate(flight, replace(settings, method="smoother")).path.at(data.time_s)
-        states, covariances = _filter_with_guide(flight, used, data, guide, settings)
-        faults = [Fault(Code.GUIDED, "The filter was placed by the smoother at the start and after each long silence.")]
-    else:
-        start, faults = _choose_start(flight, data, settings)
-        states, covariances = filter_from(data, start)
+    start, faults = _choose_start(flight, data, settings)
+    states, covariances = filter_from(data, start)
 
     # Where the numbers overflow, the last sound estimate is held.
     sound = np.isfinite(states).all(axis=1) & (np.abs(covariances).max(axis=(1, 2)) < SOUND_VARIANCE)
@@ -62,13 +46,15 @@ def estimate(flight: Flight, settings: Settings) -> Track:
     covariances = covariances[last_sound]
 
     start_is_known = any(fault.code is Code.KNOWN_START for fault in faults)
-    covariances += _placement_covariances(data, states, covariances, start_is_known, guide)
-    path = _path(data.time_s, states, covariances).with_gaps_filled(flight.time_s, settings.motion)
+    covariances += _placement_covariances(data, states, covariances, start_is_known)
+    at_epochs = _path(data.time_s, states, covariances)
+    path = at_epochs.with_gaps_filled(flight.time_s, settings.motion)
     predicted = paper_signal(flight, path)
 
-    faults += _divergence(data, states, sound)
+    faults += divergence.implausible_path(flight, at_epochs, data.antenna[data.first[:-1]], settings.v_max, ~sound)
     faults += _low_observability(settings.motion)
-    faults += _unexplained_readings(flight, predicted, used)
+    excess_db = flight.snr_db - db_from_signal(flight.antennas[flight.antenna], predicted)
+    faults += divergence.unexplained_readings(excess_db[used])
     return Track(
         flight=flight,
         settings=settings,
@@ -81,76 +67,17 @@ def estimate(flight: Flight, settings: Settings) -> Track:
 
 def _choose_start(flight: Flight, data: Readings, settings: Settings) -> tuple[Array, list[Fault]]:
     """Return the first state, and what the user should be told of how it was chosen."""
-    faults = []
-    if settings.known_start:
-        true_start = true_state(flight, data.time_s[0])
-        if true_start is not None:
-            sentence = "The filter was given the true start, as in the paper's validation."
-            return true_start, [Fault(Code.KNOWN_START, sentence)]
-        faults.append(Fault(Code.NO_KNOWN_START, "No GPS track gives this flight's start, so the filter searched."))
+    true_start, faults = asked_start(flight, settings, data.time_s[0])
+    if true_start is not None:
+        return true_start, faults
     starts, admissible = starting_states(data, settings)
     if not admissible:
         sentence = "No starting pair satisfies v_max, so the slowest pairs were tried, held to v_max."
         faults.append(Fault(Code.NO_ADMISSIBLE_START, sentence))
-    return _best_start(data, starts), faults
+    return starts[np.argmin(search(data, starts))], faults
 
 
-def _best_start(data: Readings, starts: Array) -> Array:
-    return starts[np.argmin(search(data, starts))]
-
-
-def _filter_with_guide(
-    flight: Flight, used: Array, data: Readings, guide: Path, settings: Settings
-) -> tuple[Array, Array]:
-    """Return what ``filter_from`` does, but start each stretch between restarts about where the guide is."""
-    used_rows = np.flatnonzero(used)
-    rng = settings.rng()
-    states = []
-    covariances = []
-    for begin, end in pairwise([*np.flatnonzero(data.partner >= 0), len(data.time_s)]):
-        in_stretch = np.isin(np.arange(len(flight)), used_rows[data.first[begin] : data.first[end]])
-        stretch, _ = readings(flight, settings, in_stretch)
-        guide_at_start = Path._make(column[begin] for column in guide)
-        starts = _starts_near(guide_at_start, flight.surface_m, settings, rng)
-        stretch_states, stretch_covariances = filter_from(stretch, _best_start(stretch, starts))
-        states.append(stretch_states)
-        covariances.append(stretch_covariances)
-    return np.concatenate(states), np.concatenate(covariances)
-
-
-def _starts_near(point: Path, surface_m: float, settings: Settings, rng: np.random.Generator) -> Array:
-    """Draw starting states about one point of a path, within its ellipse and across its altitude band."""
-    covariance = [[point.var_x, point.cov_xy], [point.cov_xy, point.var_y]]
-    x, y = rng.multivariate_normal([point.x, point.y], covariance, settings.starts).T
-    relative_error = settings.speed_sd * rng.standard_normal((settings.starts, 2)) @ [1, 1j]
-    velocity = (point.vx + 1j * point.vy) * (1 + relative_error)
-    low_m, high_m = np.maximum(np.array([point.altitude_lo_m, point.altitude_hi_m]) - surface_m, 1.0)
-    root_z = np.sqrt(np.geomspace(low_m, high_m, settings.starts))
-    return np.column_stack([x, velocity.real, y, velocity.imag, root_z])
-
-
-def true_state(flight: Flight, time_s: float) -> Array | None:
-    """Return the state at a time from the two GPS fixes around it, or None if there are not two."""
-    if flight.truth is None:
-        return None
-    fixes = flight.truth.dropna().drop_duplicates("time_s")
-    fix_s = fixes["time_s"].to_numpy()
-    if len(fixes) < 2 or not fix_s[0] <= time_s < fix_s[-1]:
-        return None
-    after = np.searchsorted(fix_s, time_s, "right")
-    lapse_s = fix_s[after] - fix_s[after - 1]
-    fix_x, fix_y = flight.projection.to_xy(fixes["lat"], fixes["lon"])
-    vx = (fix_x[after] - fix_x[after - 1]) / lapse_s
-    vy = (fix_y[after] - fix_y[after - 1]) / lapse_s
-    x = np.interp(time_s, fix_s, fix_x)
-    y = np.interp(time_s, fix_s, fix_y)
-    z = np.interp(time_s, fix_s, fixes["altitude_m"] - flight.surface_m)
-    return np.array([x, vx, y, vy, np.sqrt(max(z, 1.0))])
-
-
-def _placement_covariances(
-    data: Readings, states: Array, covariances: Array, start_is_known: bool, guide: Path | None
-) -> Array:
+def _placement_covariances(data: Readings, states: Array, covariances: Array, start_is_known: bool) -> Array:
     """Return the covariance to add at each epoch, for the guess with which the filter last started or restarted.
 
     The paper picks one place on a ring, and then claims to know it within metres. The error of that guess is
@@ -160,9 +87,6 @@ def _placement_covariances(
     starts = np.flatnonzero(data.partner >= 0)
     for epoch in starts[1:] if start_is_known else starts:
         added[epoch] = _covariance_of_guess(data, epoch, states[epoch])
-        if guide is not None:
-            cov_xy = guide.cov_xy[epoch]
-            added[epoch][_POSITION_BLOCK] = [[guide.var_x[epoch], cov_xy], [cov_xy, guide.var_y[epoch]]]
 
     T = data.T[1:]
     predicted = T @ covariances[:-1] @ T.mT + data.Q[1:]
@@ -197,14 +121,14 @@ def _covariance_of_guess(data: Readings, epoch: int, state: Array) -> Array:
 def _ring(data: Readings, epoch: int, z: float) -> Array:
     """Return a row of x and y for each direction: the place at height z that explains an epoch's reading."""
     points = np.empty((START_DIRECTIONS, 2))
-    ekf_kernel.ring(data, epoch, z, points)
+    equations.ring(data, epoch, z, points)
     return points
 
 
-def readings(flight: Flight, settings: Settings, among: Array | bool = True) -> tuple[Readings, Array]:
+def readings(flight: Flight, settings: Settings) -> tuple[Readings, Array]:
     """Return the detections that pass the paper's cut, laid out for the kernel, and a mask of which those are."""
     cut_db = decibels(snr_from_count(settings.z_min, PAPER_B)) - 1e-9
-    used = among & flight.included & (flight.snr_db >= cut_db)
+    used = flight.included & (flight.snr_db >= cut_db)
     if not used.any():
         raise InputError(
             f"All {len(flight)} detections are weaker than the filter's cut of {settings.z_min:g} counts. Lower z_min."
@@ -263,14 +187,14 @@ def search(data: Readings, starts: Array) -> Array:
     no_states = np.empty((0, STATE_SIZE))
     no_covariances = np.empty((0, STATE_SIZE, STATE_SIZE))
     batches = np.array_split(starts, thread_count())
-    return np.concatenate(map_on_cores(lambda batch: ekf_kernel.run(data, batch, no_states, no_covariances), batches))
+    return np.concatenate(map_on_cores(lambda batch: equations.run(data, batch, no_states, no_covariances), batches))
 
 
 def filter_from(data: Readings, start: Array) -> tuple[Array, Array]:
     """Return the state and its covariance after each epoch."""
     states = np.empty((len(data.time_s), STATE_SIZE))
     covariances = np.empty((len(data.time_s), STATE_SIZE, STATE_SIZE))
-    ekf_kernel.run(data, np.array([start], float), states, covariances)
+    equations.run(data, np.array([start], float), states, covariances)
     return states, covariances
 
 
@@ -289,35 +213,6 @@ def _low_observability(motion: Motion) -> list[Fault]:
         return []
     sentence = f"The observability rank is {rank}, below the paper's {PAPER_RANK}. Make βx, βy and βz differ."
     return [Fault(Code.LOW_OBSERVABILITY, sentence)]
-
-
-def _unexplained_readings(flight: Flight, predicted: Array, used: Array) -> list[Fault]:
-    excess_db = flight.snr_db - db_from_signal(flight.antennas[flight.antenna], predicted)
-    share = np.mean(excess_db[used] > LOST_DB)
-    if share <= LOST_SHARE:
-        return []
-    sentence = f"The filter diverged: {share:.0%} of the readings are far stronger than its track can explain."
-    return [Fault(Code.DIVERGED, sentence)]
-
-
-def _divergence(data: Readings, states: Array, sound: Array) -> list[Fault]:
-    """Report the earliest sign that the filter diverged, if there is one."""
-    antennas = data.antennas[data.antenna[data.first[:-1]]]
-    too_far = np.hypot(states[:, X] - antennas["x"], states[:, Y] - antennas["y"]) > PLAUSIBLE_RANGE_M
-    too_high = states[:, XZ] ** 2 > HIGHEST_M
-    too_fast = np.hypot(states[:, VX], states[:, VY]) > PLAUSIBLE_SPEEDING * data.v_max
-    signs = {
-        "its numbers overflowed, so the last sound position is held": ~sound,
-        f"it puts the bird over {PLAUSIBLE_RANGE_M / 1000:.0f} km from the tower that heard it": too_far,
-        f"it puts the bird above {HIGHEST_M:,.0f} m": too_high,
-        f"it has the bird at over {PLAUSIBLE_SPEEDING:.0f} times v_max": too_fast,
-    }
-    onsets = [(int(np.argmax(at_epoch)), reason) for reason, at_epoch in signs.items() if at_epoch.any()]
-    if not onsets:
-        return []
-    epoch, reason = min(onsets)
-    when = in_words(data.time_s[epoch])
-    return [Fault(Code.DIVERGED, f"The filter diverged at {when} UTC: {reason}. Do not trust this track.")]
 
 
 def _path(time_s: Array, states: Array, P: Array) -> Path:
