@@ -10,7 +10,7 @@ from ...core.estimators import estimate, smoother
 from ...core.estimators.solver import SOLVER
 from ...core.fitting import learning, scores
 from ...core.fitting.learning import TooFewFlights
-from ...core.settings import Settings
+from ...core.settings import FILTERS, Settings
 from ...data import demos
 
 COMPILING = "Compiling the estimators. This happens once, and takes under a minute."
@@ -32,7 +32,8 @@ def _steps() -> Iterator[tuple[str, Callable[[], object]]]:
 
     for example in (demos.validation().flights()[0], flight):  # a stay has kernels of its own
         yield "smoother", partial(smoother.estimate, example, Settings(), effort=SOLVER.rough)
-    yield "ekf", partial(estimate, flight, Settings(method="ekf"))
+    for method in FILTERS:
+        yield method, partial(estimate, flight, Settings(method=method))
     yield "", partial(scores.Likelihood, flight.part(slice(-20, None)), Settings())  # as Fit does
     yield "", learn
 
@@ -46,7 +47,7 @@ class Warming:
 
     def start(self) -> None:
         if not is_compiled():
-            self.waiting = {"smoother", "ekf"}
+            self.waiting = {"smoother", *FILTERS}
             print(COMPILING, flush=True)
         threading.Thread(target=self.run, daemon=True).start()  # a pool's thread would make Ctrl+C wait for numba
 

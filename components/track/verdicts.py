@@ -6,7 +6,6 @@ from typing import Any
 from dash import html
 
 from ...core.season.events import in_words
-from ...core.settings import FROM_THE_SMOOTHER
 from ...core.tracks import events
 from ...core.tracks.faults import Code
 from ...core.tracks.track import Track
@@ -21,15 +20,15 @@ DOES: dict[Step, dict[str, Any]] = {
     Step.EDIT_STATIONS: {"tabs": tabs.DATA},
     Step.RAISE_V_MAX: {"focus": "#v-max [role=slider]"},
     Step.SEE_THE_SPREAD: {"map-extras": ["plausible"]},
-    Step.GUIDE_THE_FILTER: {"settings": {"known_start": FROM_THE_SMOOTHER}},
-    Step.USE_THE_SMOOTHER: {"settings": {"method": "smoother", "known_start": 0}},
+    Step.USE_THE_BANK: {"settings": {"method": "ekf"}},
+    Step.USE_THE_SMOOTHER: {"settings": {"method": "smoother"}},
 }
 """The values that assets/review.js gives to controls for each step."""
 
 
 def _step(track: Track, caveats: list[Caveat]) -> Step:
     if track.settings.method != "smoother":
-        return caveats[0].step if track.lost and caveats[0].step is Step.GUIDE_THE_FILTER else Step.USE_THE_SMOOTHER
+        return caveats[0].step if track.lost and caveats[0].step is Step.USE_THE_BANK else Step.USE_THE_SMOOTHER
     return next((caveat.step for caveat in caveats if caveat.step is not Step.NONE), Step.NONE)
 
 
@@ -73,7 +72,7 @@ def _fault_lines(track: Track) -> list[html.P]:
     paragraphs = [html.P(f"{lost[0]} {WHY_LOST}", className="warning")] if lost else []
     for fault in track.faults:
         if fault.code is not Code.DIVERGED:
-            is_harmless = fault.code in (Code.KNOWN_START, Code.GUIDED)
+            is_harmless = fault.code is Code.KNOWN_START
             paragraphs.append(html.P(fault.sentence, className="plain" if is_harmless else "warning"))
     return paragraphs
 

@@ -27,6 +27,8 @@ MAX_STEPS = 2_000_000
 NEEDS_THE_SMOOTHER = "Only the smoother gives plausible tracks. Switch the method to it."
 SILENCE_S = 180.0
 """With no detection used for longer than this, a part of the track is unheard."""
+FILTER_LEG_S = 900.0
+"""A filter's distance is measured in legs this long. In that time a bird outflies the usual error of a fix."""
 
 TRACK_COLUMNS = [
     "tag", "flight", "time", "lat", "lon", "altitude_m", "altitude_lo_m", "altitude_hi_m",
@@ -214,7 +216,7 @@ class Track:
 
     @cached_property
     def summary(self) -> Summary:
-        path = self.path
+        path = self._path_to_measure()
         travelling = ~self.staying((path.time_s[1:] + path.time_s[:-1]) / 2)
         steps_m = np.diff(path.x + 1j * path.y)[travelling]
         distance_m = float(np.abs(steps_m).sum())
@@ -223,7 +225,7 @@ class Track:
         line_speed = distance_m / travel_s if travel_s else 0.0
         speed, slowest, fastest = self.ensemble.speeds.overall if self.ensemble else self._any_speed(line_speed)
 
-        heard = path.at(self.flight.time_s)
+        heard = self.path.at(self.flight.time_s)
         since_previous_s = np.diff(heard.time_s, prepend=heard.time_s[0]).clip(0, 120)
         flown_m = (since_previous_s + 0.1) * (np.hypot(heard.vx, heard.vy) + 0.01)
 
@@ -244,6 +246,13 @@ class Track:
             delta_z=self._rms_misfit(),
             within_90_m=median_by_distance(heard.within_90_m),
         )
+
+    def _path_to_measure(self) -> Path:
+        """Return the path whose length is the distance. A filter's is thinned, since its corrections are not flight."""
+        if self.steps is None:
+            return self.path
+        start_s, end_s = self.path.time_s[[0, -1]]
+        return self.path.at(np.append(np.arange(start_s, end_s, FILTER_LEG_S), end_s))
 
     def _rms_misfit(self) -> float:
         """Return the RMS of recorded minus fitted signal, over the detections that were used, or all if none was."""
