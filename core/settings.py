@@ -475,7 +475,7 @@ PRESETS: dict[str, Settings] = {
     "Local movement": Settings(beta=1e-2, sigma=0.3, z0=5, v_max=15, beta_z=1e-3, sigma_z=0.5),
     "Aircraft": Settings(beta=2.5e-3, sigma=2.2, z0=400, v_max=70, speed_sd=0.1),
     "Paper: simulation": replace(
-        _paper_preset(sigma=0.25, sigma_z=0.02, z0=14.72, xy=0.25, zx=0.2, zy=0.4), known_start=1
+        _paper_preset(sigma=0.25, sigma_z=0.02, z0=14.72, xy=0.25, zx=0.2, zy=0.4), known_start=1, silence=0
     ),
     "Paper: plover": _paper_preset(sigma=0.3, sigma_z=0.125, z0=60, xy=0.5, zx=0.5, zy=0.5),
 }

@@ -13,6 +13,7 @@ from ..observations.context import ELSEWHERE_M, VISIT_GAP_S
 from ..observations.flight import Flight, Hits
 from ..settings import Settings
 from ..support.arrays import Array, by_blocks
+from .solver import SOLVER
 
 LONE_S = 100.0
 """A hit is lone if its antenna has no other this near, and its tower under two at half of it."""
@@ -300,6 +301,14 @@ def _likeliest_shortfall(excess: Array, logged: Array, missed: Array) -> Array:
     cost = np.outer(logged, SHORTFALLS**2 / 2)
     cost -= missed[:, None] * np.log1p(-MODEL.logs * ndtr(excess[:, None] - SHORTFALLS))
     return SHORTFALLS[cost.argmin(axis=1)]
+
+
+def silence_weight(settings: Settings, dead: Array) -> Array:
+    """Return the power to which a minute's silence counts, in a model that takes the minutes as independent.
+
+    ``dead`` is the chance that the tower is not working.
+    """
+    return SOLVER.step_weight * settings.silence * (1 - dead) ** 4
 
 
 def given_detection(mean_db: Array, sd_db: Array | float, threshold_db: Array) -> Array:

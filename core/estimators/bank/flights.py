@@ -1,12 +1,15 @@
 """The bank run over a whole flight."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ...geo.projection import Projection
 from ...model.motion import X, Y
+from ...model.parameters import MODEL
 from ...model.receiver import signal_from_db
+from ...observations.context import RESIDENT_WITHIN_M
 from ...observations.flight import Flight
 from ...settings import Settings
 from ...support.arrays import Z_90, Array
@@ -64,7 +67,7 @@ def _run(flight: Flight, settings: Settings, progress: Progress) -> tuple[list[U
     heard = flight.hits
     flight_hits = hits(flight.antennas, heard.time_s, heard.antenna, heard.signal)
     known_start, faults = asked_start(flight, settings, heard.time_s[0])
-    bank = GaussianSum(flight.antennas, settings, flight_hits[0], known_start)
+    bank = GaussianSum(flight.antennas, settings, flight_hits[0], known_start, first_staying(flight))
 
     _, frame_rows = np.unique(np.round(MOST_FRAMES * _share_of_span(heard.time_s)), return_index=True)
     is_frame = np.isin(np.arange(len(flight_hits)), frame_rows)
@@ -78,6 +81,17 @@ def _run(flight: Flight, settings: Settings, progress: Progress) -> tuple[list[U
             frames.append(_heaviest(bank.mixture))
     x, y, weight = np.stack(frames, axis=1)
     return updates, Guesses(heard.time_s[is_frame], x, y, weight), faults
+
+
+def first_staying(flight: Flight) -> float:
+    """Return the chance that the bird is staying by the first tower, from where it was released and last heard."""
+    antenna = flight.antennas[flight.hits.antenna[0]]
+    before = flight.context.before
+    earlier_places = np.array([flight.release, flight.on_the_plane(before.lat, before.lon)])
+    if np.isnan(earlier_places).all():
+        return 0.5
+    is_resident = np.nanmin(np.abs(earlier_places - complex(antenna["x"], antenna["y"]))) < RESIDENT_WITHIN_M
+    return MODEL.resident_stays if is_resident else 1 - MODEL.resident_stays
 
 
 def _share_of_span(time_s: Array) -> Array:
@@ -105,7 +119,7 @@ def as_steps(
     updates: Sequence[Update], time_s: Array, antennas: Array, snr_db: Array, projection: Projection, surface_m: float
 ) -> FilterSteps:
     """Gather the updates for some readings, given the time, the ``ANTENNA`` and the level in dB of each."""
-    outcomes = radio.Outcome._make(np.array([update.outcome for update in updates], float).T)
+    outcomes: Any = radio.Outcome._make(np.array([update.outcome for update in updates], float).T)
     margin_db = Z_90 * np.sqrt(outcomes.variance)
     states = np.array([update.updated_state for update in updates])
     covariances = np.array([update.updated_covariance for update in updates])
@@ -124,9 +138,9 @@ def as_steps(
         signal_lo=signal_from_db(antennas, outcomes.expected_db - margin_db),
         signal_hi=signal_from_db(antennas, outcomes.expected_db + margin_db),
         innovation=snr_db - outcomes.expected_db,
-        innovation_variance=np.asarray(outcomes.variance),
-        log_likelihood=np.asarray(outcomes.log_likelihood),
-        used=np.asarray(outcomes.true_chance) > 0.5,
+        innovation_variance=outcomes.variance,
+        log_likelihood=outcomes.log_likelihood,
+        used=outcomes.true_chance > 0.5,
         state_names=STATE_NAMES,
         innovation_unit="dB",
         projection=projection,

@@ -57,12 +57,22 @@ class Update(NamedTuple):
 class GaussianSum:
     """One bird's bank of filters. It is fed the readings in order of time, and its memory does not grow."""
 
-    def __init__(self, antennas: Array, settings: Settings, first: Hit, known_start: Array | None = None) -> None:
-        """Start the bank about the tower of the first hit, or at a known state of the paper's. It is not yet fed."""
+    def __init__(
+        self,
+        antennas: Array,
+        settings: Settings,
+        first: Hit,
+        known_start: Array | None = None,
+        first_staying: float = 0.5,
+    ) -> None:
+        """Start the bank about the tower of the first hit, or at a known state of the paper's. It is not yet fed.
+
+        ``first_staying`` is the chance that the bird is staying by that tower.
+        """
         self.antennas = antennas
         self.aerials = radio.Aerials.from_antennas(antennas)
         self.hearing = Hearing(antennas, settings)
-        self.movement = Movement(settings)
+        self.movement = Movement(settings, first_staying)
         is_flat = antennas["scale"][first.antenna] < FLAT_BELOW_SCALE
         self.errors = ErrorRegister(settings.gain_db, power_sd_db(settings.gain_sd_db, is_flat))
         self.time_s = first.time_s

@@ -20,11 +20,13 @@ BEARINGS = 24
 """The windows of a ring are 15° apart, which is under half of the width of the paper's beam."""
 RING_STEP = 0.5
 """The step from ring to ring in the logarithm of the range. Over that, the level in dB is nearly a straight line."""
-NEAREST_M = 30.0
+NEAREST_M = 50.0
 RINGS = 18
-"""The last ring is 150 km out."""
+"""The last ring is 250 km out."""
 SD_PER_STEP = 0.5
-"""Evenly spaced Gaussians of this width add up to a constant, to within 1.5%."""
+"""Evenly spaced Gaussians of this width add up to a constant, to within a few percent."""
+WINDOWS_SUM = 1.26
+"""That constant, if each window's integral is the area of its cell. It is over 1 since the outer ones reach inwards."""
 NEGLIGIBLE = 1e-7
 """A filter, a piece or a block with less weight than this is dropped."""
 
@@ -38,7 +40,7 @@ class Windows(NamedTuple):
     var_y: Array
     cov_xy: Array
     area: Array
-    """The square metres for which each stands, and so its integral."""
+    """The integral of each, in square metres."""
 
 
 @cache
@@ -58,7 +60,7 @@ def polar_windows() -> Windows:
         var_x=radial_variance * sin**2 + sideways_variance * cos**2,
         var_y=radial_variance * cos**2 + sideways_variance * sin**2,
         cov_xy=(radial_variance - sideways_variance) * sin * cos,
-        area=RING_STEP * bearing_step * range_m**2,
+        area=RING_STEP * bearing_step * range_m**2 / WINDOWS_SUM,
     )
     return Windows._make(table.astype(np.float32) for table in windows)
 

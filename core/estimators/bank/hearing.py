@@ -6,12 +6,10 @@ from ...model.behaviour import STEP_S
 from ...model.parameters import MODEL
 from ...settings import Settings
 from ...support.arrays import Array
-from ..listening import LOUD_DB
+from ..listening import LOUD_DB, silence_weight
 from ..solver import SOLVER
 from .radio import Silences
 
-SILENCE_WEIGHT = 0.5
-"""One minute's silence is much like the last, so each counts for half, as it does on the smoother's mesh."""
 NOISE_MEMORY = 20
 """The noise is a running mean over about so many differences between an antenna's readings."""
 FIRST_NOISE_WEIGHT = 3
@@ -49,22 +47,23 @@ class Hearing:
     def silences(self, time_s: float) -> Silences:
         """Return the antennas that logged nothing in the past minute, and should have if the bird were loud.
 
-        Only the towers that have heard this bird count, since only those are known to work. A threshold that has not
+        A tower that has not yet heard this bird may be dead, so its silences count for less. A threshold that has not
         been measured is the tower's weakest reading.
         """
         antennas = self.antennas
         loudest = self.loudest(time_s)
-        weakest_db = self.weakest_db[antennas["tower"]]
         in_reach = np.hypot(antennas["x"] - loudest["x"], antennas["y"] - loudest["y"]) < SOLVER.reach_m
-        listening = np.isfinite(weakest_db) & in_reach & ~antennas["blind"] & ~antennas["dead"]
-        silent = np.flatnonzero(listening & ~self._heard_lately(time_s))
+        silent = np.flatnonzero(in_reach & ~antennas["blind"] & ~antennas["dead"] & ~self._heard_lately(time_s))
+        weakest_db = self.weakest_db[antennas["tower"][silent]]
+        has_heard = np.isfinite(weakest_db)
+        implied_db = np.where(has_heard, np.minimum(weakest_db, LOUD_DB), 0.0)
         measured_db = antennas["threshold_db"][silent]
         return Silences(
             antennas=silent,
-            threshold_db=np.where(np.isnan(measured_db), np.minimum(weakest_db[silent], LOUD_DB), measured_db),
+            threshold_db=np.where(np.isnan(measured_db), implied_db, measured_db),
             scale_db=float(np.linalg.norm([MODEL.antenna_db, MODEL.fading_db, MODEL.threshold_sd_db, MODEL.noise_db])),
             logging_chance=MODEL.logs,
-            weight=SILENCE_WEIGHT * self.settings.silence,
+            weight=silence_weight(self.settings, np.where(has_heard, 0.0, MODEL.dead_tower)),
         )
 
     def _heard_lately(self, time_s: float) -> Array:

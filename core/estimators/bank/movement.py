@@ -7,7 +7,7 @@ import numpy as np
 
 from ...compiled import formula, kernel
 from ...lanes import LANES, get, put
-from ...model.behaviour import STEP_S
+from ...model.behaviour import STEP_S, initial_chances
 from ...model.motion import VX, VY, XZ, X, Y
 from ...model.movement import too_fast
 from ...model.observation import student_cost
@@ -19,8 +19,9 @@ from . import grid
 from .errors import SD_PER_SCALE, Errors
 from .mixture import BIRD_SIZE, FLYING, LOG_Z, SITTING, Mixture
 
-FIRST_SITTING = 0.5
-"""The chance that a bird is sitting when it is first heard."""
+COVER_S = 18_000.0
+"""The memory of a sitting bird's cover. With the smoother's half hour, its level would be expected to change faster
+than a flying bird's, and a steady signal would pass for flight."""
 KNOWN_LOG_Z_SD = 0.1
 """A known start's height is good to this share, as from GPS."""
 MOST_STEPS_KEPT = 256
@@ -45,7 +46,8 @@ class Transition(NamedTuple):
 class Movement:
     """The bank's model of a bird, under some settings."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, first_staying: float) -> None:
+        """``first_staying`` is the chance that the bird is staying by the tower that first hears it."""
         self.settings = settings
         self.motion = settings.motion
         self.share_of_sigma = settings.cruising_speed_m_s / self.motion.typical_speed_m_s
@@ -62,9 +64,10 @@ class Movement:
         self.mean[SITTING, LOG_Z] = np.log(MODEL.perch_m) - MODEL.cover_log_sd / 2
         self.sd[SITTING, LOG_Z] = MODEL.cover_log_sd / 2
 
+        sits, hops, travels = initial_chances(first_staying)
         self.first_weights = {
-            SITTING: FIRST_SITTING * _chances_of_place(MODEL.near_m),
-            FLYING: (1 - FIRST_SITTING) * _chances_of_place(MODEL.start_m),
+            SITTING: sits * _chances_of_place(MODEL.near_m),
+            FLYING: hops * _chances_of_place(MODEL.near_m) + travels * _chances_of_place(MODEL.start_m),
         }
 
     def fresh_starts(self, windows: grid.Windows, errors: Errors, weight: float) -> Mixture:
@@ -122,7 +125,7 @@ class Movement:
         kept[FLYING, LOG_Z] = np.exp(-step_s * self._height_decay_rate())
         noise[FLYING, :LOG_Z, :LOG_Z] = self.share_of_sigma**2 * paper_noise[:XZ, :XZ]
 
-        kept[SITTING, LOG_Z] = np.exp(-step_s / MODEL.height_s)
+        kept[SITTING, LOG_Z] = np.exp(-step_s / COVER_S)
         noise[SITTING, [X, Y], [X, Y]] = (SD_PER_SCALE * MODEL.walk_m) ** 2 * step_s / STEP_S
 
         noise[:, LOG_Z, LOG_Z] = self.sd[:, LOG_Z] ** 2 * (1 - kept[:, LOG_Z] ** 2)
@@ -138,7 +141,8 @@ def _chances_of_place(scale_m: float) -> Array:
     """Return the chance of each window, for a place that is Student-t about the tower."""
     windows = grid.polar_windows()
     cost, _ = student_cost((windows.x**2 + windows.y**2) / scale_m**2, 2)
-    return windows.area * np.exp(-cost) / (2 * np.pi * scale_m**2)
+    chances = windows.area * np.exp(-cost)
+    return chances / chances.sum()
 
 
 @kernel

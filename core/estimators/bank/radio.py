@@ -233,7 +233,7 @@ class Silences(NamedTuple):
     scale_db: float
     """The Student-t scale of a level about its filter's mean."""
     logging_chance: float
-    weight: float
+    weight: Array
     """The power to which each silence's chance is raised."""
 
 
@@ -247,6 +247,6 @@ def weigh_silences(mixture: Mixture, aerials: Aerials, silences: Silences) -> No
             listed_db, _, _ = listed_level(aerials, antenna, get(p, X), get(p, Y), get(p, LOG_Z), 0.0)
             excess_db = listed_db + get(p, POWER) - silences.threshold_db[number]
             chance, _ = observation.silence(excess_db / silences.scale_db, silences.logging_chance)
-            log_chance += np.log(chance)
-        put(mixture.weight, block, get(mixture.weight, block) * np.exp(silences.weight * log_chance))
+            log_chance += silences.weight[number] * np.log(chance)
+        put(mixture.weight, block, get(mixture.weight, block) * np.exp(log_chance))
     normalise(mixture)

@@ -7,7 +7,7 @@ from ...model import link, observation
 from ...model.behaviour import STEP_S
 from ...model.parameters import MODEL
 from ...support.arrays import Array
-from ..listening import Heard
+from ..listening import Heard, silence_weight
 from ..solver import SOLVER
 from . import mesh
 from .chain import CELL, Likelihood
@@ -107,8 +107,7 @@ def _silence_costs(heard: Heard, rows: Array, level_db: Array, variance: Array) 
     """Return the weighted negative log chance of a silent step, by antenna and view."""
     antennas = heard.flight.antennas[rows]
     # A fault would explain any length of silence, which steps cannot share. So its chance thins each one instead.
-    working = 1 - heard.flight.tower_dead[rows]
-    weight = SOLVER.step_weight * heard.settings.silence * working**4 * ~antennas["blind"] * ~antennas["dead"]
+    weight = silence_weight(heard.settings, heard.flight.tower_dead[rows]) * ~antennas["blind"] * ~antennas["dead"]
     faintest_db, logs, weight = np.array([heard.faintest_db[rows], heard.logging_chance[rows], weight], np.float32)[
         :, :, None
     ]
