@@ -1,6 +1,6 @@
 """The horizontal pattern of a Yagi: a Hansen-Woodyard line source of half-wave elements.
 
-Lengths are in wavelengths, and a length of 0 stands for an omnidirectional antenna.
+Lengths are in wavelengths, and a length of 0 stands for an omnidirectional antenna. Equation numbers are the paper's.
 """
 
 from functools import cache
@@ -82,10 +82,11 @@ def front_to_back_db(length: Values) -> Values:
 
 @formula
 def pattern(cos_psi: Values, sin_psi: Values, length: Values) -> tuple[Values, Values]:
-    """Return the field pattern g(ψ) and dg/dψ, at the angle ψ from the beam's axis.
+    """Equations 19 and 20: return the field pattern g(ψ) and dg/dψ, at the angle ψ from the beam's axis.
 
     g is the element factor cos(π/2 sin ψ) / cos ψ times the line source's sin(u) / u, where
-    u = 1.47 + π·length·(1 - cos ψ). The element factor is 0/0 at ±90°, so it is written as cos ψ times a sinc.
+    u = 1.47 + π·length·(1 - cos ψ) is the paper's -(p + q cos ψ). The element factor is 0/0 at ±90°, so it is
+    written as cos ψ times a sinc.
     """
     half = 0.5 / (1 + np.abs(sin_psi))
     element_over_cos = np.pi * half * np.sinc(half * cos_psi * cos_psi)

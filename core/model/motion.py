@@ -1,7 +1,8 @@
 """How a bird moves: Ornstein-Uhlenbeck velocity and Cox-Ingersoll-Ross altitude.
 
 The state is ``[x, vx, y, vy, xz]``: metres east and north, their rates, and the square root of the
-altitude. It follows ``dp = T p dt + B dW``, which is linear, so a step of any length is exact.
+altitude. It follows ``dp = T p dt + B dW``, which is linear, so a step of any length is exact. These are the
+paper's equations 1 to 5, or 7 to 9 as matrices, and their solution is its equation 10.
 """
 
 from dataclasses import dataclass
@@ -32,7 +33,7 @@ class Motion:
 
     @property
     def noise_matrix(self) -> Array:
-        """The rows of B that drive vx, vy and xz."""
+        """Equation 9: the rows of B that drive vx, vy and xz."""
         return np.array([
             [self.sigma_xx, self.sigma_xy, 0.0],
             [self.sigma_yx, self.sigma_yy, 0.0],
@@ -51,7 +52,7 @@ class Motion:
         return float(np.sqrt(np.pi / 2 * self.stationary_variances[:2].mean()))
 
     def transition(self, step_s: Array) -> Array:
-        """Return ``exp(T Δ)`` for each step, shaped (n, 5, 5)."""
+        """Equation 11: return ``exp(T Δ)`` for each step, shaped (n, 5, 5)."""
         T = np.zeros((len(step_s), 5, 5))
         T[:, X, X] = 1.0
         T[:, Y, Y] = 1.0
@@ -63,7 +64,7 @@ class Motion:
         return T
 
     def process_noise(self, step_s: Array) -> Array:
-        """Return the covariance Q that each step adds, shaped (n, 5, 5)."""
+        """Equations 12 and 13: return the covariance Q that each step adds, shaped (n, 5, 5)."""
         distinct_s, distinct_index = np.unique(np.asarray(step_s, float), return_inverse=True)
         diffusion = self.noise_matrix @ self.noise_matrix.T
         betas = (self.beta_x, self.beta_y, self.beta_z)

@@ -4,6 +4,7 @@ Power is handled as ``snr = ξ²/P0``. A Lotek squeezes signal plus noise into 0
 soft limiter, ``Z = 255 tanh(b ln(1 + snr))``. The other receivers log the signal in decibels,
 times a ``b`` that is 1 unless a survey finds otherwise. Birds can show only how steep a curve is, so what
 is learned from them is a ``scale`` on top of either: the dB that seem to be logged for each dB received.
+Equation numbers are the paper's.
 """
 
 from typing import Any, NamedTuple
@@ -50,11 +51,12 @@ RECEIVERS = {
 
 @formula
 def count_from_snr(snr: Values, b: Values) -> Values:
+    """Equations 23 and 24: return the count Z that a Lotek logs, with Zm = 0 and ZM = 255."""
     return Z_MAX * np.tanh(b * np.log1p(snr))
 
 
 def snr_from_count(count: Values, b: Values) -> Values:
-    """Invert ``count_from_snr``. 255 would invert to infinite power, so it is read as 254.5, which rounds to it."""
+    """Equation 25: return ξ²/P0 for a count. 255 would give infinite power, so it is read as 254.5."""
     return np.expm1(np.arctanh(np.clip(count, 0, Z_MAX - 0.5) / Z_MAX) / b)
 
 
@@ -96,5 +98,5 @@ def db_from_signal(antennas: Any, signal: Values) -> Array:
 
 @formula
 def power_variance(snr: Values) -> Values:
-    """Return the variance of instantaneous power, 4ξ²P0 + 2P0², in units of P0²."""
+    """Equation 27: return the variance of its instantaneous power, R = 4ξ²P0 + 2P0², in units of P0²."""
     return 4 * snr + 2

@@ -1,5 +1,9 @@
-"""The extended Kalman filter of Janaswamy, Loring and McLaren 2018, as published."""
+"""The extended Kalman filter of Janaswamy, Loring and McLaren 2018, as published.
 
-from .flights import estimate
+It is kept faithful, weaknesses included. Equations are numbered as in arXiv:1805.11171. docs/filter.md says where each
+is, and lists the main points that the paper leaves open.
+"""
 
-__all__ = ["estimate"]
+from .flights import estimate, filter_flight
+
+__all__ = ["estimate", "filter_flight"]
