@@ -22,22 +22,22 @@ class Fault(NamedTuple):
     wrong: str
 
 
-FILTER_TESTS = ("tests/model/test_model.py", "tests/estimators/test_ekf.py")
+FILTER_TESTS = ("tests/model/test_model.py", "tests/estimators/test_paper.py")
 SMOOTHER_TESTS = (
     "tests/model/test_observation.py",
     "tests/estimators/test_density.py",
     "tests/estimators/test_smoother.py",
 )
-KERNEL = "estimators/ekf_kernel.py"
+STARTS = "estimators/paper/starts.py"
 DENSITY = "estimators/sampler/density.py"
 FAULTS = {
     "No 2 in the altitude Jacobian": Fault(
-        tests=FILTER_TESTS, file=KERNEL, right="d_z * 2 * p[XZ]", wrong="d_z * p[XZ]"
+        tests=FILTER_TESTS, file="estimators/paper/equations.py", right="d_z * 2 * p[XZ]", wrong="d_z * p[XZ]"
     ),
     "Restarting at the nearest place": Fault(
-        tests=FILTER_TESTS, file=KERNEL, right="away_m if away_m <= reach_m else -away_m", wrong="-away_m"
+        tests=FILTER_TESTS, file=STARTS, right="away_m if away_m <= reach_m else -away_m", wrong="-away_m"
     ),
-    "No restart velocity": Fault(tests=FILTER_TESTS, file=KERNEL, right="if lapse_s > 0:", wrong="if lapse_s < 0:"),
+    "No restart velocity": Fault(tests=FILTER_TESTS, file=STARTS, right="if lapse_s > 0:", wrong="if lapse_s < 0:"),
     "2.0 for 7.22 in a Yagi's length": Fault(
         tests=FILTER_TESTS, file="model/antenna.py", right="= 7.22", wrong="= 2.0"
     ),

@@ -60,8 +60,8 @@ def slider_move() -> None:
 
 def opening(name: str, flight: Flight, *, goal_s: float, gate_s: float) -> None:
     smoother_s = afresh_s(flight, Settings(method="smoother"), repeats=3)
-    filter_s = afresh_s(flight, Settings(method="ekf"), repeats=3)
-    beside = f"{filter_s:.2g} s for the filter"
+    filter_s = afresh_s(flight, Settings(method="paper"), repeats=3)
+    beside = f"{filter_s:.2g} s for the paper's filter"
     report(f"Opening {name}, {len(flight):,} detections", smoother_s, "s", beside, most=goal_s, gate_most=gate_s)
 
 
@@ -70,10 +70,10 @@ def whole_file() -> None:
         track = [*YAGITRACK, "track", *shared("plovers/*.csv"), "-o", Path(folder, "out.csv")]
         shutil.rmtree(cache_root() / "learned", ignore_errors=True)
         smoother = cost(*track, "--method", "smoother")
-        ekf = cost(*track, "--method", "ekf", "--no-learn")
-    beside = f"{ekf.time_s:.1f} s for the filter, without"
+        paper = cost(*track, "--method", "paper", "--no-learn")
+    beside = f"{paper.time_s:.1f} s for the paper's filter, without"
     report("The whole plover file, with learning", smoother.time_s, "s", beside, most=90, gate_most=216)
-    beside = f"{ekf.peak_gb:.2f} GB for the filter"
+    beside = f"{paper.peak_gb:.2f} GB for the paper's filter"
     report("Its peak memory", smoother.peak_gb, "GB", beside, most=0.7, gate_most=1.55)
 
 

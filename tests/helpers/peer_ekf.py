@@ -42,17 +42,22 @@ def transition_and_noise(m, step_s):
     return both[5:, 5:].T, both[5:, 5:].T @ both[:5, 5:]
 
 
-def filterpy_run(flight, motion, start):
-    """States and covariances, for the paper's antennas, with no simultaneous pair and no restart."""
+def filterpy_steps(flight, motion, start):
+    """The peer at its start and after each update, for the paper's antennas, with no simultaneous pair or restart."""
     peer = ExtendedKalmanFilter(dim_x=5, dim_z=1)
     peer.x, peer.P = np.array(start, float)[:, None], np.diag([10.0, 10, 10, 10, 100])
-    states, covariances, rows = [peer.x[:, 0]], [peer.P], np.flatnonzero(flight.signal >= 22)
+    yield peer
+    rows = np.flatnonzero(flight.signal >= 22)
     for row, step_s in zip(rows[1:], np.diff(flight.time_s[rows]), strict=True):
         peer.F, peer.Q = transition_and_noise(motion, step_s)
         peer.predict()
         snr, H = linearised(flight.antennas[flight.antenna[row]], peer.x[:, 0])
         measured = ((255 + flight.signal[row]) / (255 - flight.signal[row])) ** (1 / (2 * 0.3013))
         peer.update(np.array([[measured]]), lambda _, H=H: H[None], lambda _, h=1 + snr: np.array([[h]]), R=4 * snr + 2)
-        states.append(peer.x[:, 0])
-        covariances.append(peer.P)
+        yield peer
+
+
+def filterpy_run(flight, motion, start):
+    """States and covariances."""
+    states, covariances = zip(*((peer.x[:, 0], peer.P) for peer in filterpy_steps(flight, motion, start)), strict=True)
     return np.array(states), np.array(covariances)
