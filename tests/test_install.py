@@ -37,7 +37,7 @@ def fetch(url):
         return response.read().decode()
 
 
-@pytest.mark.parametrize(("route", "method"), [("wheel", "ekf"), ("git", "baseline")])
+@pytest.mark.parametrize(("route", "method"), [("wheel", "paper"), ("git", "baseline")])
 def test_installed_elsewhere(route, method, source, scripts, tmp_path):
     def run(*command):
         subprocess.run([*map(str, command)], check=True, cwd=tmp_path)

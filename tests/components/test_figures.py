@@ -31,10 +31,10 @@ def text_of(value):
 
 def test_a_lost_filter_is_drawn_as_unbounded_and_offers_a_way_on(plovers):
     flight = max(plovers, key=lambda flight: len(flight.towers))
-    track = estimate(flight, Settings(method="ekf"))
+    track = estimate(flight, Settings(method="paper"))
     views, said = four_views(Scene(track)), text_of([headline.figures(track), verdicts.lines(track)])
     assert track.lost and "factor of" not in said and said.count('"unbounded"') == 2
-    assert "single guess" in said and "Start it from the smoother" in said
+    assert "the filter is lost" in said and "Use the filter bank" in said
     assert "90% corridor" not in text_of(views["map"]) and "90% band of" not in text_of(views["trajectory"])
     axis = views["altitude"]["layout"]["yaxis"]
     assert (10 ** axis["range"][1] if axis["type"] == "log" else axis["range"][1]) < 8000

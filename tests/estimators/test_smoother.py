@@ -34,7 +34,7 @@ def median_error(flight, **settings):
 
 def test_it_is_the_default_and_beats_the_other_methods(flight):
     errors = {method: median_error(flight, method=method) for method in METHODS}
-    assert errors[Settings().method] < min(1000, errors["ekf"], errors["baseline"])
+    assert errors[Settings().method] < min(1000, errors["ekf"], errors["paper"], errors["baseline"])
 
 
 @pytest.mark.slow

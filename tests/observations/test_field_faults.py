@@ -167,7 +167,7 @@ def test_thin_evidence_gives_an_honest_result(saved, runs, method):
 
 def test_a_bird_without_a_track_does_not_stop_the_others(saved, tmp_path, capsys):
     file = saved(alltags(run(), run(tagDeployID=9002, sig=-79)))
-    assert main(["track", str(file), "--method", "ekf", "-o", str(tmp_path / "out.csv")]) == 0
+    assert main(["track", str(file), "--method", "paper", "-o", str(tmp_path / "out.csv")]) == 0
     assert pd.read_csv(tmp_path / "out.csv")["tag"].unique().tolist() == [9001]
     assert "weaker than the filter's cut" in capsys.readouterr().err
 
