@@ -480,4 +480,5 @@ PRESETS: dict[str, Settings] = {
     "Paper: plover": _paper_preset(sigma=0.3, sigma_z=0.125, z0=60, xy=0.5, zx=0.5, zy=0.5),
 }
 """The paper's simulation has σzy = 2σzx, as in its caption, though that breaks its isotropy rule. Its plover set names
-a σxz, which the model lacks, so that is read as σzx and the rest follows the rule."""
+a σxz, which the model lacks, so that is read as σzx and the rest follows the rule. The simulation logs only
+the strongest beam, so its silences mean nothing."""
