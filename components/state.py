@@ -53,6 +53,8 @@ class Selection(TypedDict, total=False):
     learned: Learned
     version: str
     """Changes when the data set is edited, so that the views follow."""
+    settings: dict[str, Any]
+    """In ``GO_TO``, the settings to arrive with, whatever the flight or its data set would bring."""
     news: str
     """In ``GO_TO``, what to say on arrival."""
     answers: str
