@@ -20,8 +20,8 @@ DOES: dict[Step, dict[str, Any]] = {
     Step.EDIT_STATIONS: {"tabs": tabs.DATA},
     Step.RAISE_V_MAX: {"focus": "#v-max [role=slider]"},
     Step.SEE_THE_SPREAD: {"map-extras": ["plausible"]},
-    Step.USE_THE_BANK: {"settings": {"method": "ekf"}},
-    Step.USE_THE_SMOOTHER: {"settings": {"method": "smoother"}},
+    Step.USE_THE_BANK: {"method": "ekf"},
+    Step.USE_THE_SMOOTHER: {"method": "smoother"},
 }
 """The values that assets/review.js gives to controls for each step."""
 
