@@ -30,9 +30,9 @@ VERDICT_LINES = {
 """The line for each verdict. The most trusted come last, so that they are drawn on top."""
 MAP_POINTS = 12_000
 """About how many points all the tracks may have between them."""
-WIDTH_PX = 1000
-"""The width of the map for which the view is framed."""
-HEIGHT_PX = 340
+WIDTH_PX = 950
+"""The width of the map for which the view is framed, which is that on a screen of 1280 × 720."""
+HEIGHT_PX = 270
 """The height of the map for which the view is framed."""
 FRAMED_SHARE = 0.75
 """The view opens on this share of the flights. The rest would shrink them."""
