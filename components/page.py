@@ -24,7 +24,7 @@ def layout(tiles: str | None) -> html.Div:
         [
             brand,
             tabs.layout(),
-            caption.layout(),
+            *caption.layout(),
             html.Div([review.name_box(), *shows, export.layout()], className="row push"),
         ]
     )

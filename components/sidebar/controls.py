@@ -15,11 +15,18 @@ from ...core.errors import InputError
 from ...core.settings import LEARNABLE, METHODS, PRESETS, SLIDERS, SPECS, Settings
 from .. import messages
 from ..state import LEARNED, OPENED_WITH, SETTINGS, USED, Learned, apply_settings, settings_from
-from ..widgets import field, menu, options, switch
-from . import sharing
+from ..widgets import field, menu, options
+from . import presets, sharing
 
 PRESET = "preset"
 METHOD = "method"
+METHOD_HINTS = {
+    "paper": "One extended Kalman filter, as published. It follows a single guess, and is often lost",
+    "ekf": "Many filters, each with its own guess. It uses only the past, so it could follow a bird live",
+    "smoother": "It uses the whole flight to place each point. Report this one",
+    "baseline": "A rough guess from the beams alone, for comparison",
+}
+"""The methods in the order of the switch. assets/controls.css sets the last apart."""
 LOCK = "speed-lock"
 LESSON = "learned-line"
 BOXES = [name for name in SPECS if name not in (*SLIDERS, "use_learned")]
@@ -58,7 +65,10 @@ def _with_moves(asked: Settings, shown: dict[str, Any], positions: dict[str, Any
         if position == _position(name, shown[name]):
             continue
         try:
-            asked = asked.updated({name: _value(name, position)})
+            if name == "method":
+                asked = presets.with_method(asked, position)
+            else:
+                asked = asked.updated({name: _value(name, position)})
         except InputError as error:
             messages.on_error(error)
     return asked
@@ -69,13 +79,6 @@ def _sigma_for_the_same_speed(before: Settings, beta: float) -> float:
     slowed = replace(before, beta=beta)
     sigma = before.sigma * before.motion.typical_speed_m_s / slowed.motion.typical_speed_m_s
     return SPECS["sigma"].clipped(float(f"{sigma:.4g}"))
-
-
-def _preset_of(used: Settings, learned: dict[str, float]) -> str | None:
-    for title, preset in PRESETS.items():
-        if replace(preset, method=used.method).filled(learned) == used:
-            return title
-    return None
 
 
 def _in_words(name: str, value: float) -> str:
@@ -133,6 +136,12 @@ def _box(name: str) -> html.Div:
     return html.Div(parts, className="field", title=f"{spec.help} From {spec.bounds}.")
 
 
+def _method_switch() -> dcc.RadioItems:
+    labels = {method: html.Span(METHODS[method], title=hint) for method, hint in METHOD_HINTS.items()}
+    choices: list[Any] = [{"label": label, "value": method} for method, label in labels.items()]
+    return dcc.RadioItems(choices, Settings().method, id=METHOD, inline=True, className="switch")
+
+
 def layout() -> html.Div:
     folded = [
         html.Fieldset([html.Legend(group), *map(_box, names)])
@@ -140,16 +149,19 @@ def layout() -> html.Div:
     ]
     beta, sigma, z0, v_max = map(_slider, SLIDERS)
     lock = dcc.Checklist(options({LOCK: "Hold this speed when β moves"}), [LOCK], id=LOCK, className="plain-ticks")
-    parts = [
-        field("Method", switch(METHOD, METHODS)),
+    head = [
+        field("Method", _method_switch()),
         field("Preset", menu(PRESET, list(PRESETS), placeholder="Your own")),
+        sharing.layout(),
+    ]
+    parts = [
+        html.Div(head, "controls-head"),
         beta,
         sigma,
         html.Div(lock, title="Moving β then moves σ with it. Otherwise a more restless bird is also a slower one."),
         z0,
         v_max,
         html.P(id=LESSON, className="meaning"),
-        sharing.layout(),
         html.Details([html.Summary("More parameters"), *folded], id="more-parameters"),
     ]
     return html.Div(parts, "controls", className="group")
@@ -163,7 +175,7 @@ def _asked_for(
     if not triggers or OPENED_WITH in triggers:
         return sharing.settings_in(query)
     if PRESET in triggers and preset in PRESETS:
-        return replace(PRESETS[preset], method=before.method, flight_gap_h=before.flight_gap_h)
+        return presets.with_preset(before, PRESETS[preset])
     by_hand = triggers & set(CONTROLS.values())
     if SETTINGS in triggers and not by_hand:
         return before
@@ -214,7 +226,7 @@ def register(app: Dash) -> None:
         return {
             "stored": no_update if asked == before else asked.as_dict(),
             "used": used.as_dict(),
-            "preset": _preset_of(used, learned["values"]),
+            "preset": presets.title_of(used, learned["values"]),
             "positions": {name: no_update if at == positions[name] else at for name, at in wanted.items()},
             "values": [_in_words(name, getattr(used, name)) for name in SLIDERS],
             "meanings": [SPECS[name].meaning(used) for name in SLIDERS],

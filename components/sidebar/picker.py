@@ -1,7 +1,6 @@
 """Choosing the data set, the bird and the flight."""
 
 from collections import defaultdict
-from dataclasses import replace
 from typing import Any
 
 from dash import ClientsideFunction, Dash, Input, Output, State, ctx, dcc, html, no_update, set_props
@@ -12,11 +11,10 @@ from ...core.season.catalog import Catalog
 from ...core.season.reviews import subject
 from ...core.season.reviews.review import Review
 from ...core.season.workspace import GONE
-from ...core.settings import PRESETS, Settings
+from ...core.settings import Settings
 from ...core.support.arrays import content_hash
 from ...core.support.times import in_words
 from ...core.support.wording import counted, span_in_words
-from ...data.demos import DEMOS
 from .. import messages
 from ..server.services import Services
 from ..state import (
@@ -34,7 +32,7 @@ from ..state import (
     settings_from,
 )
 from ..widgets import field, menu, options
-from . import review, sharing, stepping
+from . import presets, review, sharing, stepping
 
 DATASET = "dataset"
 BIRD = "bird"
@@ -70,15 +68,6 @@ def _bird_label(tag: str, flights: list[Flight]) -> str:
     return f"{tag} · {counted(count, 'flight')}, up to {counted(most, 'tower')}"
 
 
-def _for_another_dataset(settings: Settings, left: str, entered: str) -> Settings:
-    """A demo brings its own settings, unless the user has tuned something. A method that they chose stays."""
-    stock = [*PRESETS.values(), *(demo.settings for demo in DEMOS.values())]
-    if all(replace(other, method=settings.method) != settings for other in stock):
-        return settings
-    before, after = (DEMOS[key].settings if key in DEMOS else Settings() for key in (left, entered))
-    return after if settings.method == before.method else replace(after, method=settings.method)
-
-
 def _on_arrival(
     selection: Selection, shown: Selection | None, latest: Review, sliders: Settings, left: dict[str, Any]
 ) -> Settings:
@@ -86,7 +75,7 @@ def _on_arrival(
     general = settings_from(shown["general"]) if shown and "general" in shown else sliders
     if shown and shown["dataset"] != selection["dataset"]:
         set_props(LEFT_WITH, {"data": left | {shown["dataset"]: general.as_dict()}})
-        general = _for_another_dataset(general, shown["dataset"], selection["dataset"])
+        general = presets.for_dataset(general, selection["dataset"])
         if selection["dataset"] in left:
             general = settings_from(left[selection["dataset"]])
     if latest.settings:
@@ -153,7 +142,8 @@ def register(app: Dash, services: Services) -> None:
         stored: dict[str, Any],
         left: dict[str, Any] | None,
     ) -> tuple[Any, ...]:
-        settings = settings_from(stored)
+        told: Selection = asked if ctx.triggered_id == GO_TO else {}
+        settings = settings_from(told.get("settings", stored))
         titles = catalog.titles()
         wishes: dict[str, Selection] = {
             DATASET: {"dataset": dataset},
@@ -176,7 +166,14 @@ def register(app: Dash, services: Services) -> None:
             version=content_hash(workspace.revision(dataset), workspace.area(dataset), workspace.layer(dataset)),
             learned=learned_for(flight),
         )
-        if shown and (shown["dataset"], shown["mark"]) == (dataset, selection["mark"]):
+        if "settings" in told:
+            if "general" in told:
+                selection["general"] = told["general"]
+            if settings != settings_from(stored):
+                apply_settings(settings)
+            if shown and shown["dataset"] != dataset:
+                messages.clear()
+        elif shown and (shown["dataset"], shown["mark"]) == (dataset, selection["mark"]):
             if "general" in shown:
                 selection["general"] = shown["general"]
         elif shown or "beta" not in (query or {}):  # a link's own settings stand
@@ -185,7 +182,6 @@ def register(app: Dash, services: Services) -> None:
                 apply_settings(wanted)
             if shown:
                 messages.clear()
-        told: Selection = asked if ctx.triggered_id == GO_TO else {}
         if news := told.get("news") or fault:
             messages.show(news, "note low" if told.get("news") else "error")
         if told.get("answers"):

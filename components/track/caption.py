@@ -1,5 +1,6 @@
-"""Who, when and where, for an audience."""
+"""Who, when, where and by which method, for an audience."""
 
+import json
 from typing import Any
 
 from dash import Dash, Input, Output, State, html
@@ -7,14 +8,16 @@ from dash import Dash, Input, Output, State, html
 from ...core.geo import daylight, landmarks
 from ...core.observations.flight import Flight
 from ...core.observations.species import name_of
+from ...core.settings import METHODS
 from ..server.services import Services
 from ..state import SELECTION, SETTINGS, Selection
 
 CAPTION = "caption"
+METHOD = "caption-method"
 
 
-def layout() -> html.P:
-    return html.P(id=CAPTION)
+def layout() -> list[html.P]:
+    return [html.P(id=CAPTION), html.P(id=METHOD)]
 
 
 def describe(flight: Flight) -> str:
@@ -27,6 +30,9 @@ def describe(flight: Flight) -> str:
 
 
 def register(app: Dash, services: Services) -> None:
+    name_of_method = f"settings => ({json.dumps(METHODS)})[settings.method]"
+    app.clientside_callback(name_of_method, Output(METHOD, "children"), Input(SETTINGS, "data"))
+
     @app.callback(
         Output(CAPTION, "children"), Input(SELECTION, "data"), State(SETTINGS, "data"), prevent_initial_call=True
     )
