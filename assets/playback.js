@@ -3,9 +3,13 @@
 (() => {
   const PLAYS_FOR_S = 25;
   const FOLLOWS_FROM = 1.1;
+  const VIEWS = ["map", "trajectory", "altitude", "signal"];
   const BIRD = "#1d2a36";
+  const GUESS = "#0b4fa8";
+  const FIRST_GUESSES_MS = 1500; // how long Play waits on a bank's first guesses, which a few detections sweep away
   const { plot, mapOf } = window.yagitrack;
   let flight, time, playing = false, moved = false, following = false, lastFrame, slider, drawnAt;
+  let guessTable, waitsUntil = 0;
 
   const span = () => [flight.time[0], flight.time.at(-1)];
 
@@ -48,6 +52,35 @@
     context.stroke();
   }
 
+  // The bank's guesses after the latest detection, as rows of longitude, latitude and weight, and how old they are.
+  function latestGuesses() {
+    const times = flight.guesses.time;
+    const moment = Math.max(before(times, time), 0);
+    const size = guessTable.length / times.length;
+    const rows = Array.from({ length: size / 3 }, (_, row) => guessTable.subarray(moment * size + 3 * row).subarray(0, 3));
+    return { rows, age_s: time - times[moment] };
+  }
+
+  // A guess's area goes by its weight. All grow pale in a silence, when the bank learns nothing.
+  function drawGuesses(context, map) {
+    const { rows, age_s } = latestGuesses();
+    const isFresh = age_s < flight.glow_s;
+    context.fillStyle = GUESS;
+    for (const [lon, lat, weight] of rows) {
+      if (!weight) continue;
+      const { x, y } = map.project([lon, lat]);
+      context.globalAlpha = (isFresh ? 1 : 0.4) * Math.min(0.15 + 3 * Math.sqrt(weight), 0.5);
+      context.beginPath();
+      context.arc(x, y, 1.5 + 16 * Math.sqrt(weight), 0, 2 * Math.PI);
+      context.fill();
+    }
+    const key = `● The bank's guesses${isFresh ? ": larger is likelier" : ", when last heard"}`;
+    const { clientWidth, clientHeight } = context.canvas;
+    Object.assign(context, { globalAlpha: 1, font: "600 11px sans-serif", textAlign: "right", strokeStyle: "#fff", lineWidth: 3, lineJoin: "round" });
+    context.strokeText(key, clientWidth - 12, clientHeight - 48);
+    context.fillText(key, clientWidth - 12, clientHeight - 48);
+  }
+
   function onMap() {
     const [context, map] = [pen("map"), mapOf("map")];
     if (!context || !map) return;
@@ -59,8 +92,9 @@
       Object.assign(context, { fillStyle: colour, globalAlpha: 0.07 + 0.15 * glow });
       context.fill();
     }
+    if (flight.guesses) drawGuesses(context, map);
     const { x, y } = map.project([now("lon"), now("lat")]);
-    dot(context, x, y, 7);
+    dot(context, x, y, flight.guesses ? 4 : 7);
   }
 
   // The camera keeps whatever bearing and distance the user gives it.
@@ -136,7 +170,7 @@
   // All that moves the cursor on the screen: a pan, a turn, a new size or a redraw.
   function stance() {
     const [map, scene] = [mapOf("map"), plot("trajectory")?._fullLayout?.scene?._scene];
-    const graphs = ["map", "trajectory", "altitude", "signal"].map(plot).map((graph) => {
+    const graphs = VIEWS.map(plot).map((graph) => {
       const { _size, xaxis, yaxis } = graph?._fullLayout ?? {};
       return [graph?.offsetWidth, graph?.offsetHeight, _size, xaxis?.range, yaxis?.range];
     });
@@ -153,6 +187,7 @@
   function frame(stamp) {
     if (!playing) return;
     const [start, end] = span();
+    if (stamp < waitsUntil) lastFrame = stamp;
     time = Math.min(time + ((end - start) * (stamp - (lastFrame ?? stamp))) / 1000 / PLAYS_FOR_S, end);
     lastFrame = stamp;
     draw();
@@ -164,11 +199,13 @@
     [playing, lastFrame] = [on, undefined];
     document.getElementById("play").textContent = on ? "Pause" : "Play";
     if (on && !(moved && time < span()[1])) time = span()[0];
+    waitsUntil = flight.guesses && time === span()[0] ? performance.now() + FIRST_GUESSES_MS : 0;
     moved ||= on;
     if (on) requestAnimationFrame(frame);
   }
 
   function seek(share) {
+    if (!flight) return;
     play(false);
     moved = true;
     time = span()[0] + share * (span()[1] - span()[0]);
@@ -184,7 +221,17 @@
     return flight.time[worth.indexOf(Math.max(...worth))];
   }
 
+  function unload() {
+    play(false);
+    flight = undefined;
+    VIEWS.forEach(pen);
+    document.getElementById("clock").textContent = "";
+  }
+
+  const unpacked = (text) => new Float32Array(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
+
   function load(next) {
+    if (!next) return unload();
     if (!slider) {
       slider = Object.assign(document.createElement("input"), { type: "range", max: 1000, value: 0, ariaLabel: "Time" });
       slider.addEventListener("input", () => seek(slider.value / 1000));
@@ -195,6 +242,7 @@
     const fresh = next.name !== flight?.name || time < next.time[0] || time > next.time.at(-1);
     if (fresh) play(false);
     flight = next;
+    guessTable = flight.guesses && unpacked(flight.guesses.table);
     if (fresh) [time, moved] = [bestHeard(), false];
     draw();
   }

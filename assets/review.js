@@ -3,7 +3,10 @@
   document.addEventListener("keydown", (event) => {
     const typing = event.target.closest?.("input:not([type=range], [type=radio], [type=checkbox]), textarea, .dash-dropdown, .dash-dropdown-content, .ag-popup");
     if (typing || event.repeat || event.ctrlKey || event.metaKey || event.altKey || document.querySelector(".modal:not([hidden])")) return;
-    if (event.key === " " && event.target.closest?.("button, summary, input:not([type=range])")) return;
+    if (event.key === " " && event.target.closest?.("button, summary, input:not([type=range])")) {
+      if (!yagitrack.presenting()) return;
+      event.target.blur(); // a presenter's space bar plays, whatever was clicked last
+    }
     const key = event.key === " " ? "Space" : event.key.toLowerCase();
     const button = [...document.querySelectorAll("[aria-keyshortcuts]")].find((b) => b.getAttribute("aria-keyshortcuts") === key && b.getClientRects().length);
     if (!button) return;
@@ -20,10 +23,9 @@
   // A verdict's next step.
   document.addEventListener("click", ({ target }) => {
     if (!target.dataset.does) return;
-    const { focus, settings, ...values } = JSON.parse(target.dataset.does);
+    const { focus, ...values } = JSON.parse(target.dataset.does);
     const set = window.dash_clientside.set_props;
     if (focus) document.querySelector(focus).focus({ focusVisible: true });
-    if (settings) set("settings", { data: { ...window.dash_component_api.getLayout("settings").props.data, ...settings } });
     for (const [id, value] of Object.entries(values)) set(id, { value });
   });
 
@@ -67,6 +69,12 @@
         resting = setTimeout(() => window.dash_clientside.set_props("sliders-rested", { data: stamp }), REST_MS);
       },
 
+      // A switch's choices, and the first of them if the one that it had is gone.
+      offer(choices, chosen) {
+        const isOffered = choices.some(({ value }) => value === chosen);
+        return [choices, isOffered ? window.dash_clientside.no_update : choices[0].value];
+      },
+
       again: again("views-again"),
     },
 
@@ -80,7 +88,7 @@
         const unchanged = window.dash_clientside.no_update;
         if (!allRows?.length || !rows) return unchanged;
         const api = window.dash_ag_grid.getApi("season-grid");
-        const place = `season-table ${selection.dataset}`;
+        const place = `season-table ${yagitrack.touring() ? "tour" : selection.dataset}`;
         if (restored !== place) {
           restored = place;
           const { filters = null, sorts = [] } = JSON.parse(sessionStorage.getItem(place) ?? "{}");

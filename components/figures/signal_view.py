@@ -1,4 +1,4 @@
-"""Recorded against fitted signal: over time, as residuals, or one against the other."""
+"""The recorded signal against its fit (over time, as residuals, or one to one), or against a filter's prediction."""
 
 from typing import Any, NamedTuple
 
@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ...core.model.receiver import db_from_signal
+from ...core.observations.flight import Flight
 from ...core.support.arrays import Array
 from ...core.support.times import to_iso
 from ...core.support.wording import shortened
+from ...core.tracks.steps import FilterSteps
 from ...core.tracks.track import SILENCE_S, Track
 from .scene import Scene
 from .style import (
@@ -22,13 +24,16 @@ from .style import (
     axis,
     escaped,
     faded,
+    joined_with_gaps,
     layout,
     rule,
     thinned,
     time_values,
 )
 
-VIEWS = {"time": "Z and Ẑ", "residual": "Residuals", "fit": "1:1"}
+PREDICTION = "prediction"
+"""The view of what a filter expected of each reading before it saw it. A track with no steps shows its fit."""
+VIEWS = {"time": "Fit Ẑ", PREDICTION: "Predicted Ẑ", "residual": "Residuals", "fit": "1:1"}
 """The ways to plot the signal, with the label of each choice."""
 MOST_READINGS = 2000
 """About how many readings are drawn at most."""
@@ -38,6 +43,8 @@ MOMENTS_ACROSS = 110
 """About so many moments can be told apart across the plot."""
 LETTERS_ACROSS = 60
 """About so many letters fit across the plot."""
+BAND = "#cfd8df"
+"""The colour of the predictions' band. It is opaque, or bars that overlap would be as dark as the line."""
 LEGEND = {
     "orientation": "h",
     "x": 1,
@@ -59,7 +66,7 @@ class Points(NamedTuple):
     x: Array
     y: Array
     fitted: Array
-    """The signal that the track predicts."""
+    """Ẑ: the signal that the track would give, or in ``PREDICTION`` the one that the filter expected."""
     unit: str
     """The unit of the recorded and the fitted signal."""
 
@@ -78,18 +85,24 @@ def drawn_rows(track: Track) -> Array:
     return np.sort(np.concatenate([rows[thinned(len(rows), cap)] for rows in rows_by_antenna]))
 
 
-def plotted_points(track: Track, shown: Array, view: str, ahead_s: float) -> Points:
-    """Place the readings in rows ``shown``, with times in a zone that is ``ahead_s`` ahead of UTC.
+def _in_one_unit(flight: Flight, signal: Array, shown: Array) -> Array:
+    """Return the rows ``shown`` of a signal. Receivers with different units are brought to dB above their noise."""
+    if flight.unit:
+        return signal[shown]
+    return db_from_signal(flight.antennas[flight.antenna[shown]], signal[shown])
 
-    Receivers with different units are brought to dB above their noise.
-    """
+
+def _predictions(track: Track, view: str) -> FilterSteps | None:
+    """Return the filter's steps, if there are any and the view shows them."""
+    return track.steps if view == PREDICTION else None
+
+
+def plotted_points(track: Track, shown: Array, view: str, ahead_s: float) -> Points:
+    """Place the readings in rows ``shown``, with times in a zone that is ``ahead_s`` ahead of UTC."""
     flight = track.flight
-    recorded = flight.signal[shown]
-    fitted = track.signal_predicted[shown]
-    if not flight.unit:
-        antennas = flight.antennas[flight.antenna[shown]]
-        recorded = db_from_signal(antennas, recorded)
-        fitted = db_from_signal(antennas, fitted)
+    steps = _predictions(track, view)
+    recorded = _in_one_unit(flight, flight.signal, shown)
+    fitted = _in_one_unit(flight, steps.signal_predicted if steps else track.signal_predicted, shown)
     x = fitted if view == "fit" else time_values(flight.time_s[shown] + ahead_s)
     y = track.residual_db[shown] if view == "residual" else recorded
     return Points(x=x.round(2), y=y.round(2), fitted=fitted.round(2), unit=flight.unit or "dB over noise")
@@ -105,10 +118,14 @@ def figure(scene: Scene) -> Figure:
     silences = _long_silences(scene) if crowded and view != "fit" else np.empty((0, 2))
 
     data = _readings(scene, shown, points, tower_names, crowded)
-    if view == "time":
-        data.insert(0, _fit_by_antenna(scene, shown, points, crowded))
+    steps = _predictions(scene.track, view)
+    if view in ("time", PREDICTION):
+        name = "Predicted Ẑ" if steps else "Fit Ẑ"
+        data.insert(0, _fit_by_antenna(scene, shown, points, crowded, name))
         if crowded:
-            data.append(_fit_of_loudest(points, scene.track.used[shown], silences))
+            data.append(_fit_of_loudest(points, scene.track.used[shown], silences, name))
+    if steps:
+        data.insert(0, _predicted_band(flight, steps, shown, points))
     if len(silences):  # which only Plotly's slower kind of trace can skip
         data = [trace | {"type": "scatter"} for trace in data]
 
@@ -124,6 +141,7 @@ def figure(scene: Scene) -> Figure:
         margin={"l": 52, "r": 12, "t": 15, "b": 18},
         annotations=[] if view == "fit" else _tower_labels(scene, tower_names, points.x, silences),
         legend=LEGEND,
+        meta={"tag": flight.tag, "method": scene.track.settings.method, "view": view},  # the tour waits on these
     )
     return {"data": data, "layout": frame}
 
@@ -148,8 +166,9 @@ def _readings(scene: Scene, shown: Array, points: Points, tower_names: Array, cr
         left_out(removed_by_hand, "By hand", "circle-open"),
         *_comparisons(scene),
     ]
+    size = 3.5 if crowded or scene.signal_view == PREDICTION else 6
     for number, (name, colour) in enumerate(scene.colours.items()):
-        trace = dots(used & (tower_names == name), name, color=colour, size=3.5 if crowded else 6)
+        trace = dots(used & (tower_names == name), name, color=colour, size=size)
         traces.append(trace | {"name": "Z, by tower", "showlegend": number == 0, "legendrank": 1})
     return traces
 
@@ -157,13 +176,25 @@ def _readings(scene: Scene, shown: Array, points: Points, tower_names: Array, cr
 def _comparisons(scene: Scene) -> list[Trace]:
     traces = []
     for line, (label, track) in zip(scene.lines, scene.others, strict=False):
+        if _predictions(scene.track, scene.signal_view) and not track.steps:
+            continue  # a fit would pass for a prediction
         points = plotted_points(track, drawn_rows(track), scene.signal_view, scene.zone_ahead_s)
-        y = points.fitted if scene.signal_view == "time" else points.y
+        y = points.fitted if scene.signal_view in ("time", PREDICTION) else points.y
         traces.append(_dots(points.x, y, label, {"color": line.colour, "size": 3}))
     return traces
 
 
-def _fit_by_antenna(scene: Scene, shown: Array, points: Points, crowded: bool) -> Trace:
+def _predicted_band(flight: Flight, steps: FilterSteps, shown: Array, points: Points) -> Trace:
+    """Draw a bar for each reading, which holds 90% of what the filter expected it to be."""
+    low = _in_one_unit(flight, steps.signal_lo, shown)
+    high = _in_one_unit(flight, steps.signal_hi, shown)
+    x = joined_with_gaps(np.column_stack([points.x, points.x]))
+    y = joined_with_gaps(np.column_stack([low, high]).round(2))
+    line = {"color": BAND, "width": 3}
+    return _dots(x, y, "90% band", marker={}, mode="lines", line=line, showlegend=True, legendrank=1001)
+
+
+def _fit_by_antenna(scene: Scene, shown: Array, points: Points, crowded: bool, name: str) -> Trace:
     """Draw a line for each antenna, broken at its silences, to lie under the readings."""
     antenna = scene.flight.antenna[shown]
     time_s = scene.flight.time_s[shown]
@@ -175,7 +206,7 @@ def _fit_by_antenna(scene: Scene, shown: Array, points: Points, crowded: bool) -
     return _dots(
         x,
         y,
-        "Fit Ẑ",
+        name,
         marker={"color": colour, "size": 2},
         mode="lines+markers",
         line={"color": colour, "width": 1.2},
@@ -183,7 +214,7 @@ def _fit_by_antenna(scene: Scene, shown: Array, points: Points, crowded: bool) -
     )
 
 
-def _fit_of_loudest(points: Points, used: Array, silences: Array) -> Trace:
+def _fit_of_loudest(points: Points, used: Array, silences: Array, name: str) -> Trace:
     """Draw one line, for the loudest reading of each moment, since a line for each antenna is lost in a crowd."""
     span_ms = np.ptp(points.x) - np.diff(silences).sum()
     time_ms = points.x[used]
@@ -191,7 +222,7 @@ def _fit_of_loudest(points: Points, used: Array, silences: Array) -> Trace:
     loudest = pd.Series(points.y[used]).groupby(moment).idxmax().to_numpy(int)
     x, y = _fit_line(time_ms[loudest], points.fitted[used][loudest], breaks=np.diff(moment[loudest]) > 3)
     line = {"color": INK, "width": 1.3}
-    return _dots(x, y, "Fit Ẑ of the loudest", marker={}, mode="lines", line=line, showlegend=True)
+    return _dots(x, y, f"{name} of the loudest", marker={}, mode="lines", line=line, showlegend=True)
 
 
 def _fit_line(x: Array, fitted: Array, breaks: Array) -> tuple[Array, Array]:

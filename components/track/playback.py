@@ -1,5 +1,6 @@
 """The time cursor. The server sends the flight once, and assets/playback.js does the rest in the browser."""
 
+import base64
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,21 @@ def layout() -> html.Div:
     )
 
 
+def _guesses(scene: Scene) -> dict[str, Any] | None:
+    """Return a bank's guesses: their times, and by time and guess the longitude, latitude and weight.
+
+    The table is packed as 32-bit floats, since it goes with every move of a slider and JSON's numbers are slow.
+    """
+    guesses = scene.track.guesses
+    if guesses is None:
+        return None
+    lat, lon = scene.flight.projection.to_lat_lon(guesses.x, guesses.y)
+    table = np.stack([lon, lat, guesses.weight], axis=-1).astype("<f4")
+    return {"time": guesses.time_s.round(1).tolist(), "table": base64.b64encode(table.tobytes()).decode()}
+
+
 def describe(scene: Scene) -> dict[str, Any]:
-    """The track, and for each antenna its beam and the moments at which it heard the tag."""
+    """The track, a bank's guesses, and for each antenna its beam and the moments at which it heard the tag."""
     flight = scene.flight
     path = scene.path
     lat, lon = flight.projection.to_lat_lon(path.x, path.y)
@@ -53,7 +67,14 @@ def describe(scene: Scene) -> dict[str, Any]:
         "z": path.altitude_m,
     }
     track = {name: values.round(1 if name in ("time", "z") else 5).tolist() for name, values in columns.items()}
-    return {"name": scene.revision, "beams": beams, "glow_s": max(3 * grain_s, 60), "zone": scene.zone, **track}
+    return {
+        "name": scene.revision,
+        "beams": beams,
+        "guesses": _guesses(scene),
+        "glow_s": max(3 * grain_s, 60),
+        "zone": scene.zone,
+        **track,
+    }
 
 
 def register(app: Dash) -> None:

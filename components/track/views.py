@@ -1,5 +1,6 @@
 """The four linked views."""
 
+import json
 import secrets
 from contextlib import suppress
 from dataclasses import replace
@@ -10,18 +11,19 @@ from dash import ClientsideFunction, Dash, Input, Output, State, ctx, dcc, html,
 
 from ...core.errors import InputError
 from ...core.geo.area import Area
-from ...core.settings import METHODS
+from ...core.settings import FILTERS, METHODS
 from ...core.support.arrays import content_hash
 from ...core.tracks import areas
 from ...core.tracks.track import Track
 from ..figures import VIEWS, Scene, four_views, signal_view
 from ..figures.scene import Opening
+from ..figures.style import blank
 from ..season.crossing import crossing_in_words
 from ..server.results import Overtaken
 from ..server.services import Services
 from ..server.warming import COMPILING
 from ..state import PINS, SELECTION, SETTINGS, TAB, Selection
-from ..widgets import busy, card, map_plot, named, plot, switch, ticks
+from ..widgets import busy, card, map_plot, named, options, plot, switch, ticks
 from . import backdrop, editing, headline, learning, pins, playback, verdicts
 from .editing import SIGNAL_VIEW, ZONE
 from .learning import BEFORE, EXTRAS
@@ -71,7 +73,31 @@ def _crossing(services: Services, track: Track, area: Area) -> html.P:
     return html.P(answer, id="crossing")
 
 
+def _no_track(error: InputError) -> tuple[Any, ...]:
+    """What ``redraw`` gives if there is no track, so that the last one does not stand under these settings."""
+    set_props(headline.HALVES, {"className": "stale"})
+    figures = [blank("No track") for _ in VIEWS]
+    reason = html.P(f"There is no track. {error}", className="warning")
+    return *figures, [], [reason], None, None, None, True, no_update, no_update
+
+
+def _offer_predictions(app: Dash) -> None:
+    """Only a filter predicts the signal. With another method that choice is hidden, and the fit is shown."""
+    choices = {}
+    for method in METHODS:
+        views = [view for view in signal_view.VIEWS if method in FILTERS or view != signal_view.PREDICTION]
+        choices[method] = options({view: signal_view.VIEWS[view] for view in views})
+    app.clientside_callback(
+        f"(settings, view) => dash_clientside.views.offer({json.dumps(choices)}[settings.method], view)",
+        Output(SIGNAL_VIEW, "options"),
+        Output(SIGNAL_VIEW, "value"),
+        Input(SETTINGS, "data"),
+        State(SIGNAL_VIEW, "value"),
+    )
+
+
 def register(app: Dash, services: Services) -> None:
+    _offer_predictions(app)
     app.clientside_callback(ClientsideFunction("views", "again"), Input(UNFINISHED, "data"), prevent_initial_call=True)
 
     outputs = [
@@ -108,6 +134,8 @@ def register(app: Dash, services: Services) -> None:
             # ask again. If it really has moved on, it discards this reply.
             views_as_they_are = [no_update for _ in outputs[:-2]]
             return *views_as_they_are, secrets.token_hex(4), no_update
+        except InputError as error:
+            return _no_track(error)
 
     def draw(
         selection: Selection,

@@ -25,7 +25,7 @@ AT_FIRST = {
     "season-stays": {"value": []}, "season-colour": {"value": "verdict"},
     "coverage-action": {"value": "look"}, "coverage-height": {"value": 2},
     "export-scope": {"value": "flight"}, "review-who": {"value": ""},
-    "layer-online": {"value": []},
+    "layer-online": {"value": []}, "signal-view": {"value": "time"},
     "left-with": {"data": None}, "settings": {"data": Settings().as_dict()},
 }  # fmt: skip
 """The controls that tests change. One that changes another must add it here."""

@@ -69,6 +69,21 @@ def test_errors_are_named_and_the_track_stays(tab, tmp_path):
     tab.page.wait_for_function("document.querySelector('input#set-beta_z, #set-beta_z input').value == 1e-5")
 
 
+def test_a_refused_value_never_leaves_one_methods_name_over_anothers_track(tab):
+    tab.page.click("#more-parameters summary")
+    tab.page.fill("input#set-noise_db, #set-noise_db input", "abc")
+    with tab.redrawing():
+        tab.page.click("#method >> text=Filter bank")
+    tab.wait_for_text("message", "not abc")
+    tab.type("set-z_min", "254")  # in range, but the paper's filter is then left with no reading
+    tab.wait_for_text("preset", "Your own")
+    tab.page.click("#method >> text=Paper's filter")
+    tab.wait_for_text("warnings", "There is no track")
+    tab.page.wait_for_function("ids => ids.every(id => !yagitrack.plot(id).data.length)", arg=GRAPHS)
+    with tab.redrawing():
+        tab.page.click("#method >> text=Smoother")
+
+
 def test_a_dropped_file_opens(tab):
     drop = """text => {
       const dataTransfer = new DataTransfer();

@@ -6,6 +6,8 @@ import json
 import pandas as pd
 from samples import HOSTILE, LEASE, departure_csv, write
 
+from yagitrack import Settings
+
 INKED = """id => {
   const canvas = yagitrack.plot(id).closest('.plot').querySelector('.cursor');
   return canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data.some(value => value);
@@ -20,6 +22,17 @@ NAMING = """() => {
   };
 }"""
 """Records how far down the 3D view each name is, and the foot of each line from a tower to the bird."""
+SPREAD = """share => {
+  const pen = CanvasRenderingContext2D.prototype, arc = pen.arc, across = [];
+  pen.arc = function (x, ...rest) {
+    if (this.canvas.closest('#map-card')) across.push(x);
+    arc.call(this, x, ...rest);
+  };
+  yagitrack.seek(share);
+  pen.arc = arc;
+  return Math.max(...across) - Math.min(...across);
+}"""
+"""How many pixels wide the dots on the map lie, at a share of the flight."""
 
 
 def select(tab, start, end):
@@ -47,7 +60,7 @@ def test_each_name_in_the_3d_view_stands_by_its_tower(tab):
     assert seen == {"SACH", "TRUS", "BISE", "NAPA"}
 
 
-def test_playing_needs_no_server_and_the_tour_and_presenting_work(tab):
+def test_playing_needs_no_server_and_presenting_works(tab):
     tab.page.wait_for_selector("#halves:not(.stale)")
     tab.page.wait_for_timeout(1000)
     requests = []
@@ -62,11 +75,41 @@ def test_playing_needs_no_server_and_the_tour_and_presenting_work(tab):
 
     tab.page.click("#present")
     assert not tab.page.is_visible("#beta") and tab.text("caption").startswith("Bird plover · 8 July 2016 · near ")
+    for label in ("Pause", "Play"):
+        tab.page.keyboard.press("Space")
+        assert (tab.text("play"), tab.text("present")) == (label, "Stop presenting")
+    step = tab.page.locator("#warnings button", has_text="Calibrate")
+    assert step.count() == 1 and not step.is_visible()
     tab.page.keyboard.press("Escape")
+    assert step.is_visible()
+
+
+def test_the_tour_shows_the_bank_whatever_was_chosen_and_gives_the_page_back(tab):
+    stored = "id => dash_component_api.getLayout(id).props.data"
+    with tab.redrawing():
+        tab.choose("dataset", "The paper's validation")
+    tab.wait_for_text("preset", "Paper: simulation")
+    tab.page.click("#pin")
+    tab.wait_for_text("pins-card", "Pin 1")
+    tab.page.click("#signal-view >> text=Predicted")
+    before = {id: tab.page.evaluate(stored, id) for id in ("selection", "settings", "pins")}
+    address = tab.page.url
+
     tab.page.click("#tour")
-    for _ in range(4):
+    for _ in range(3):
         tab.page.keyboard.press("Enter")
-    assert "Read the verdict" in tab.text("tour-card") and tab.page.is_visible("#beta")
+    tab.wait_for_text("tour-card", "Before it sees a detection")
+    assert tab.page.evaluate(stored, "settings") == Settings(method="ekf").as_dict()
+    assert "Predicted Ẑ" in tab.data("signal") and tab.page.evaluate(stored, "pins") == [] and tab.page.url == address
+    assert tab.page.evaluate(SPREAD, 0) > 2 * tab.page.evaluate(SPREAD, 0.5) > 0  # the guesses close in
+    tab.page.keyboard.press("Enter")
+    tab.wait_for_text("tour-card", "the smoother can use all of it")
+    assert "Predicted" not in tab.text("signal-view")
+
+    tab.page.keyboard.press("Escape")
+    tab.wait_for_text("warnings", "given the true start")
+    assert {id: tab.page.evaluate(stored, id) for id in before} == before
+    assert tab.page.locator("#signal-view input:checked").get_attribute("value") == "prediction"
 
 
 def test_edits_refit_the_track_and_reach_the_exports(tab, tmp_path):
