@@ -8,6 +8,7 @@
 
     remember(settings, selection, usual) {
       if (!selection) return true;
+      if (window.yagitrack.touring()) return window.dash_clientside.no_update; // Undo and a reload know only the user's own
       if (!past.length || !same(past.at(-1), settings)) past.push(settings);
       const { dataset, tag, time_s } = selection;
       const own = Object.entries(settings).filter(([name, value]) => usual[name] !== value);
