@@ -123,11 +123,11 @@ def test_landmarks_a_layer_of_ones_own_and_an_online_map_only_when_asked(tab, ti
 
 def test_the_tour_goes_on_to_a_season_with_something_on_every_tab(tab):
     tab.page.click("#tour")
-    for _ in range(5):
+    for _ in range(7):
         tab.page.click("#tour-card >> text=Next")
     assert "Waiting for this view" in tab.text("tour-card")
     tab.wait_for_text("tour-card", "Each line is a flight")
-    assert len(tab.data("season-map")) > 2000
+    assert tab.page.evaluate("yagitrack.plot('season-map').layout.meta.flights.length") == 10
     tab.wait_for_text("message", "corrected the clocks at BISE")
     tab.wait_for_text("season-count", "Flights: 10, of which 0 reviewed. Stays not shown: 2")
     for id, text in (("season-events", "departure"), ("exposure", "Lease A"), ("health-table", "min ahead")):
