@@ -86,6 +86,12 @@ class GaussianSum:
         else:
             self.mixture = self.movement.known_start(known_start, self.errors.prior)
 
+    def use_antennas(self, antennas: Array) -> None:
+        """Take a longer or newer list of antennas, in which those that the bank knows keep their numbers."""
+        self.antennas = antennas
+        self.aerials = radio.Aerials.from_antennas(antennas)
+        self.hearing.use_antennas(antennas)
+
     def update(self, hit: Hit) -> Update:
         silent_s = hit.time_s - self.time_s
         since_split_s = hit.time_s - self.split_s

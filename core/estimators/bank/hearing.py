@@ -30,6 +30,15 @@ class Hearing:
         """The standard deviation of one reading."""
         self._difference_count = FIRST_NOISE_WEIGHT
 
+    def use_antennas(self, antennas: Array) -> None:
+        """Take a list that starts with the present antennas. Those that follow have heard nothing."""
+        new_antennas = len(antennas) - len(self.antennas)
+        new_towers = max(antennas["tower"].max() + 1 - len(self.weakest_db), 0)
+        self.antennas = antennas
+        self.last_s = np.append(self.last_s, np.full(new_antennas, -np.inf))
+        self.last_db = np.append(self.last_db, np.zeros(new_antennas))
+        self.weakest_db = np.append(self.weakest_db, np.full(new_towers, np.inf))
+
     def note(self, time_s: float, antenna: int, db: float) -> None:
         if not self.settings.noise_db and time_s - self.last_s[antenna] < STEP_S:
             self._difference_count = min(self._difference_count + 1, NOISE_MEMORY)
