@@ -1,11 +1,13 @@
 """Flight tracks from radio-tower detections. The names in ``__all__`` are the whole public API."""
 
 from .api import (
+    Filter,
     calibrate,
     coverage,
     crossings,
     events,
     exposure,
+    filter,
     halves,
     learn,
     load,
@@ -21,6 +23,7 @@ from .core.workflows.tracking import estimate
 
 __version__ = VERSION
 __all__ = [
+    "Filter",
     "InputError",
     "Settings",
     "calibrate",
@@ -29,6 +32,7 @@ __all__ = [
     "estimate",
     "events",
     "exposure",
+    "filter",
     "halves",
     "learn",
     "load",

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from datetime import datetime
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
@@ -26,11 +27,13 @@ from .core.settings import Settings
 from .core.support.files import write_atomically
 from .core.support.progress import Progress, unwatched
 from .core.tracks.outcome import Outcome
+from .core.tracks.steps import FilterSteps
 from .core.tracks.track import Track
 from .core.workflows import coverage as array_coverage
 from .core.workflows import exporting, fitting, learning, opening, tracking
 from .core.workflows.exporting import EVENTS, EXPOSURE, TRACKS, Export, Format
 from .core.workflows.learning import Learning
+from .core.workflows.live import feeding
 from .core.workflows.opening import Files
 
 T = TypeVar("T")
@@ -65,6 +68,38 @@ def reviewed(
     """
     _, tasks = opening.open_workspace(Path(workspace), dataset, settings or Settings(), Learning(enabled=learn))
     return [task.track() for task in tasks]
+
+
+def filter(flight: Flight, settings: Settings | None = None) -> FilterSteps:
+    """What a filter predicted and concluded at each detection. It is the bank, unless the method is ``"paper"``."""
+    if not isinstance(flight, Flight):
+        raise InputError("Give one flight, from a data set's flights().")
+    return tracking.filter_steps(flight, settings)
+
+
+class Filter:
+    """The bank of filters for one bird, which is fed one detection at a time.
+
+    ``source`` is a flight, or a station table as ``load`` takes it. A silence over ``flight_gap_h`` starts it afresh.
+    """
+
+    def __init__(self, source: Flight | FilePath | Sequence[FilePath], settings: Settings | None = None) -> None:
+        self._feed: feeding.Feed
+        if isinstance(source, Flight):
+            self._feed = feeding.FlightFeed(source, settings or Settings())
+            return
+        tables = _one_or_more(source) if isinstance(source, str | PathLike | list | tuple) else []
+        if not tables or not all(isinstance(table, str | PathLike) for table in tables):
+            raise InputError('Give one flight, or a station table: a path, several paths or "atlantic".')
+        self._feed = feeding.TableFeed(Files(paths=[], stations=tables), settings or Settings())
+
+    def update(self, time: datetime | str | float, station: str, port: str | int, signal: float) -> FilterSteps:
+        """Take the bird's next detection, and return its step. One that is refused leaves the filter as it was.
+
+        ``time`` is a datetime, text or seconds since 1970, in UTC unless it has a zone. With a station table it is as
+        the receiver logged it. With a flight it is as in the track table, where the clocks are already corrected.
+        """
+        return self._feed.update(feeding.Detection.from_values(time, station, port, signal))
 
 
 def learn(dataset: Dataset, trusted: Sequence[str] | str = ()) -> Calibration:

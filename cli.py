@@ -50,9 +50,10 @@ def _count(text: str) -> int:
     return int(text)
 
 
-def _add_inputs(parser: argparse.ArgumentParser, files: str = "+") -> None:
+def _add_inputs(parser: argparse.ArgumentParser, files: str | int = "+") -> None:
     add = parser.add_argument_group("input").add_argument
-    add("files", nargs=files, metavar="FILE", help="detections, and any station table or GPS truth")
+    contents = "detections" if files == 1 else "detections, and any station table or GPS truth"
+    add("files", nargs=files, metavar="FILE", help=contents)
     add("--stations", action="append", default=[], metavar="S", help="a station table or 'atlantic'; may be repeated")
     add("--tag", metavar="ID", help="only this bird")
     add("--tags", action="append", default=[], metavar="ID,ID", help="the team's tags; any other is left out")
@@ -161,6 +162,11 @@ def _define_track(command: _NewCommand) -> None:
     parser.add_argument("--table", choices=TABLES, default=TABLES[0], help="what to write; default %(default)s")
 
 
+def _define_follow(command: _NewCommand) -> None:
+    parser = command("follow", "print each bird's newest position as a receiver's file grows, until Ctrl+C", files=1)
+    _add_settings(parser)
+
+
 def _define_events(command: _NewCommand) -> None:
     parser = command("events", "list each bird's stays, departures, passes and arrivals", files="*")
     _add_season(parser)
@@ -213,7 +219,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"yagitrack {VERSION}")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(name: str, help: str, files: str = "+") -> argparse.ArgumentParser:
+    def command(name: str, help: str, files: str | int = "+") -> argparse.ArgumentParser:
         """Add a command that runs the function of its name in ``commands``. ``files`` is the files' ``nargs``."""
         subparser = subparsers.add_parser(name, help=help, description=help)
         subparser.set_defaults(run=getattr(commands, name))
@@ -224,6 +230,7 @@ def _parser() -> argparse.ArgumentParser:
     _define_add(command)
     _define_inspect(command)
     _define_track(command)
+    _define_follow(command)
     _define_events(command)
     _define_coverage(command)
     _define_tune(command)

@@ -32,6 +32,7 @@ from .core.workflows.adding.belonging import Unclear
 from .core.workflows.adding.files import Destination
 from .core.workflows.exporting import EVENTS, FLIGHTS, TRACKS, Export, Format
 from .core.workflows.learning import Learning
+from .core.workflows.live import following
 from .core.workflows.opening import Files
 from .core.writers import visit_list
 from .core.writers.csv_table import csv_bytes
@@ -196,6 +197,14 @@ def _written_in_words(args: Namespace, export: Export, outcomes: Sequence[Outcom
     if export.held_back:
         sentences.append(export.held_back)
     return " ".join(sentences)
+
+
+def follow(args: Namespace) -> None:
+    follower = following.Follower(arguments.files(args), arguments.settings(args), say)
+    print(*following.COLUMNS, sep=",", flush=True)
+    for positions in follower.forever():
+        _, _, rows = csv_bytes(positions).decode().partition("\n")
+        print(rows, end="", flush=True)
 
 
 def events(args: Namespace) -> None:

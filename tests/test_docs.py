@@ -7,6 +7,7 @@ import shlex
 import zipfile
 from itertools import groupby
 from pathlib import Path
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
@@ -19,6 +20,7 @@ from yagitrack.core.season.catalog import Catalog
 from yagitrack.core.season.workspace import Workspace
 from yagitrack.core.settings import SPECS, Settings
 from yagitrack.core.support.times import to_iso
+from yagitrack.core.workflows.live import following
 from yagitrack.data import demos
 
 ROOT = Path(__file__).parent.parent
@@ -88,10 +90,28 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-def test_the_python_example_runs(folder):
-    (code,) = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)
+PYTHON_EXAMPLES = re.findall(r"```python\n(.*?)```", MANUAL, re.DOTALL)
+
+
+def run_example(call):
+    """Run the Python example that makes a call, and return its variables."""
+    assert len(PYTHON_EXAMPLES) == 2, "A new example needs a test."
+    (code,) = [code for code in PYTHON_EXAMPLES if call in code]
     names = {}
     exec(code, names)
+    return names
+
+
+def test_the_filter_example_runs(folder):
+    names = run_example("yagitrack.filter(")
+    assert len(names["steps"]) == 393
+    assert 0.5 < names["steps"].standardised_innovation.std() < 1.5
+    (position,) = names["step"].to_frame().itertuples()
+    assert (position.lat, position.lon) == pytest.approx((41.37, -71.58), abs=0.15)
+
+
+def test_the_python_example_runs(folder):
+    names = run_example("yagitrack.estimate(")
     assert len(names["table"]) > 80
     assert names["draws"]["draw"].nunique() == 100
     assert set(names["events"]["kind"]) == {"pass"}
@@ -166,6 +186,7 @@ CHECKS = {
     "track accepted.geojson": lambda _: '"accepted"' in text("accepted.geojson"),
     "track exposure.csv": lambda _: pd.read_csv("exposure.csv")["crossed"][0] == 1,
     "track report.html": lambda _: "North lease" in text("report.html"),
+    "follow": lambda printed: len(re.findall(r"^plover,2016.*,(True|False)$", printed, re.MULTILINE)) == 393,
     "events events.csv": lambda _: {"TRUS", "BISE", "MNTK"} <= set(pd.read_csv("events.csv")["station"]),
     "coverage coverage.csv": lambda _: pd.read_csv("coverage.csv").query("altitude_m == 250")["p_heard"].min() > 0.9,
     "tune settings.json": lambda printed: re.search(r"sigma = [\d.]+ \(90%", printed),
@@ -184,7 +205,8 @@ def examples():
 
 
 @pytest.mark.parametrize("section_commands", list(examples()))
-def test_the_commands_run(section_commands, folder, capsys):
+def test_the_commands_run(section_commands, folder, capsys, monkeypatch):
+    monkeypatch.setattr(following, "sleep", Mock(side_effect=KeyboardInterrupt))
     for arguments in section_commands:
         if arguments[0] == "serve":  # it would never return
             assert cli._parser().parse_args(arguments).run.__name__ == "serve"
@@ -195,7 +217,7 @@ def test_the_commands_run(section_commands, folder, capsys):
             capsys.readouterr()
         status = cli.main(arguments)
         printed = "".join(capsys.readouterr())
-        assert status == 0, printed
+        assert status == (130 if output == "follow" else 0), printed
         assert CHECKS[output](printed), printed
 
 

@@ -5,6 +5,7 @@ import os
 from collections import defaultdict
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files as package_files
@@ -184,15 +185,19 @@ class Contents:
         """The user's own tables. A database's deployments fill in only the stations that those lack."""
         return listings.layered(self.own_table(), self.downloaded_table())
 
-    def only_stations(self) -> pd.DataFrame:
-        """Return the station table of files that have no detections."""
+    def stations_as_listed(self) -> pd.DataFrame:
+        """Return the given and the built-in station tables as one, with nothing filled in."""
         given = self.station_table()
         tables = [] if given is None else [given]
         if self.built_in:
             tables.append(atlantic_stations())
         if not tables:
             raise InputError("Give a station table, or detections.")
-        table = pd.concat(tables, ignore_index=True).drop_duplicates(["station", "port", "start"])
+        return pd.concat(tables, ignore_index=True).drop_duplicates(["station", "port", "start"])
+
+    def only_stations(self) -> pd.DataFrame:
+        """Return the station table of files that have no detections."""
+        table = self.stations_as_listed()
         if table["port"].any():
             table = table[table["port"] != ""]
         unknown = table["receiver"] == ""
@@ -217,6 +222,14 @@ class Contents:
             raise _which_station(self.log.nameless[0], names)
         self.log.note(f"Hits with no station were taken to be at {name}.")
         return hits.assign(station=hits["station"].mask(nameless, name))
+
+    def with_hits(self, name: str, hits: pd.DataFrame, log: ReadLog) -> "Contents":
+        """Return the same tables with one file's hits and another log. These contents can be used again."""
+        contents = copy(self)
+        contents.log = log
+        contents.names = [name]
+        contents.tables_by_kind = defaultdict(list, self.tables_by_kind, detections=[hits])
+        return contents
 
     def records(self, stored: Records | None = None) -> Records:
         """Link what was read into records. Call it only once, since it lets go of the detections as read.

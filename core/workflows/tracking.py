@@ -6,6 +6,7 @@ from pathlib import Path
 
 from .. import estimators
 from ..errors import InputError
+from ..estimators import bank
 from ..geo.area import Area
 from ..observations.flight import Flight
 from ..season import batch, disk_cache
@@ -15,6 +16,7 @@ from ..settings import Settings
 from ..support.progress import Progress, unwatched
 from ..support.wording import listed
 from ..tracks.outcome import Outcome
+from ..tracks.steps import FilterSteps
 from ..tracks.track import Track
 from .cores import ALL_CORES, Cores
 
@@ -30,6 +32,16 @@ def estimate(flight: Flight, settings: Settings | None = None) -> Track:
 def estimate_watched(flight: Flight, settings: Settings | None, progress: Progress) -> Track:
     """As ``estimate``, for a caller that follows the work and may stop it."""
     return estimators.estimate(flight, flight.settings(settings), progress)
+
+
+def filter_steps(flight: Flight, settings: Settings | None) -> FilterSteps:
+    """Return the steps of the paper's filter if the settings name it, and otherwise those of the bank."""
+    settings = flight.settings(settings)
+    if settings.method != "paper":
+        return bank.filter_flight(flight, settings)
+    steps = estimators.estimate(flight, settings).steps
+    assert steps is not None
+    return steps
 
 
 def task_for(flight: Flight, settings: Settings | None) -> Task:

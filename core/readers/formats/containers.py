@@ -21,6 +21,7 @@ from ..parsing.table import Table
 from . import ctt, delimited, dta, gpx, motus_database, r_data, sqlite_files, srx1200, workbook
 
 _PACKERS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _PULSE = re.compile(rb"^(p\d+,\d{9,10}\.\d+,-?[\d.]+,-?[\d.]+|S,\d{9,10}[\d.]*,\d+,-\w|G,\d{9,10},)", re.MULTILINE)
 _CTT_ON_A_GNOME = re.compile(rb"^T\d+,\d{9,10}(\.\d+)?,[0-9A-Fa-f]{8,10},-?\d", re.MULTILINE)
 _NOT_DATA = re.compile(r"(?i)\.(md|pdf|docx|png|jpg|r|html)$")
@@ -63,7 +64,7 @@ def _parts(path: Path, name: str, log: ReadLog, depth: int) -> Iterator[Part]:
         if packer:
             with packer(stream) as packed:  # type: ignore[operator]
                 yield from _unpacked(packed, name, log, depth)
-        elif head.startswith(b"PK") and head[2:3] < b"\x09":
+        elif _is_zip(head):
             yield from _archive(stream, name, log, depth)
         elif head.startswith(sqlite_files.MARK) or (len(head) < 100 and name.lower().endswith(".motus")):
             tables = motus_database.read(path, name, log)
@@ -71,10 +72,32 @@ def _parts(path: Path, name: str, log: ReadLog, depth: int) -> Iterator[Part]:
                 yield Part(name, table, kind)
         elif r_data.recognises(head):
             yield from _several(r_data.read(stream, name, log))
-        elif head.startswith(b"\xd0\xcf\x11\xe0"):
+        elif head.startswith(_OLD_EXCEL):
             raise InputError(f"{name} is an old or password-protected Excel file. Save it as .xlsx or CSV.")
         else:
             yield _text(stream, name, log)
+
+
+def _is_zip(head: bytes) -> bool:
+    return head.startswith(b"PK") and head[2:3] < b"\x09"
+
+
+def require_delimited(head: bytes, name: str) -> None:
+    """Refuse, by the name of its format, a file that does not grow by a row of detections at a time."""
+    formats = {
+        "a compressed file": head.startswith(tuple(_PACKERS)),
+        "a zip archive or an Excel workbook": _is_zip(head),
+        "an Excel workbook": head.startswith(_OLD_EXCEL),
+        "a Motus or other SQLite database": head.startswith(sqlite_files.MARK),
+        "an R data file": r_data.recognises(head),
+        "a Lotek SRX1200's export in sections": srx1200.is_whole_export(head),
+        "a Lotek DTA file": dta.recognises(head),
+        "a GPX track": gpx.recognises(head),
+    }
+    for format_name, matches in formats.items():
+        if matches:
+            raise InputError(f"{name} is {format_name}, which cannot be followed. Give a CSV, or use yagitrack track.")
+    _refuse_raw_logs(head, name)
 
 
 def _several(tables: list[Table]) -> Iterator[Part]:
@@ -88,6 +111,15 @@ def _text(stream: IO[bytes], name: str, log: ReadLog) -> Part:
     stream = as_bytes_of_ascii(stream, log.options.encoding)
     head = stream.read(1 << 16)
     stream.seek(0)
+    _refuse_raw_logs(head, name)
+    if srx1200.recognises(head):
+        return Part(name, srx1200.read(stream, name, log))
+    if dta.recognises(head):
+        return Part(name, dta.read(stream, name, log), "detections")
+    return Part(name, (gpx if gpx.recognises(head) else delimited).read(stream, name, log))
+
+
+def _refuse_raw_logs(head: bytes, name: str) -> None:
     if len(_PULSE.findall(head)) >= min(3, max(1, head.count(b"\n"))):
         raise InputError(
             f"{name} holds raw SensorGnome pulses, not tag detections. It must go through Motus first: "
@@ -98,11 +130,6 @@ def _text(stream: IO[bytes], name: str, log: ReadLog) -> Part:
             f"{name} is a SensorGnome's raw log of CTT tags, which does not say where it was made. Upload it at "
             "motus.org, then download the .motus database or alltags."
         )
-    if srx1200.recognises(head):
-        return Part(name, srx1200.read(stream, name, log))
-    if dta.recognises(head):
-        return Part(name, dta.read(stream, name, log), "detections")
-    return Part(name, (gpx if gpx.recognises(head) else delimited).read(stream, name, log))
 
 
 def _archive(stream: IO[bytes], name: str, log: ReadLog, depth: int) -> Iterator[Part]:

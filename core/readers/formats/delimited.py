@@ -33,6 +33,8 @@ HEAD_LINES = 60
 """How many lines are searched for them. It is also the most lines that one quoted cell may span."""
 LONGEST_LINE = 120_000
 """Those lines are cut to this many characters, which is within what Python's csv takes in a cell."""
+FEWEST_COLUMNS = 4
+"""A table of detections has at least a tag, a time, a port and a signal."""
 SEPARATORS = ",;\t|"
 BLOCK_BYTES = 1 << 20
 """A file is read in blocks of this size."""
@@ -56,11 +58,24 @@ class _Layout(NamedTuple):
     """That row's line number, counted from 1."""
 
 
-def read(stream: IO[bytes], name: str, log: ReadLog) -> Table:
-    """Read the wanted columns of a delimited file as text. The stream must have come through ``as_bytes_of_ascii``."""
-    head = stream.read(HEAD_BYTES)
+def heading(head: bytes, name: str, log: ReadLog) -> bytes | None:
+    """Return all that comes before a file's first row, or None if these lines may still be only its title."""
     _check_is_text(head, name)
     layout = _layout(head, name, log)
+    is_title = sum(map(bool, layout.headers)) < FEWEST_COLUMNS and len(head.splitlines()) < HEAD_LINES
+    return None if is_title else head[: layout.start_byte]
+
+
+def read(stream: IO[bytes], name: str, log: ReadLog, lines_left_out: int = 0) -> Table:
+    """Read the wanted columns of a delimited file as text. The stream must have come through ``as_bytes_of_ascii``.
+
+    If it lacks some of the file's lines after the ``heading``, their count gives the rows their true numbers.
+    """
+    head = stream.read(HEAD_BYTES)
+    if not log.growing:  # there the heading has passed, and one row of zero bytes must not cost the others
+        _check_is_text(head, name)
+    layout = _layout(head, name, log)
+    layout = layout._replace(first_line=layout.first_line + lines_left_out)
     size = stream.seek(0, io.SEEK_END)
 
     def report(rows: int, bytes_read: int) -> None:
@@ -86,7 +101,7 @@ def read(stream: IO[bytes], name: str, log: ReadLog) -> Table:
             guessed.append(position)
     frame = pd.DataFrame(texts).set_axis(line_numbers)
     if guessed:
-        frame = _without_junk(frame, guessed, damage)
+        frame = _without_junk(frame, guessed, damage, log)
     return tidy(Table(name, layout.headers, frame, log, guessed_encoding=bool(guessed), damage=damage))
 
 
@@ -135,10 +150,11 @@ def _split(lines: list[str], separator: str) -> list[list[str]]:
     return [next(csv.reader([line], delimiter=separator, skipinitialspace=True), []) for line in lines]
 
 
-def _without_junk(frame: pd.DataFrame, guessed: list[int], damage: dict[int, str]) -> pd.DataFrame:
+def _without_junk(frame: pd.DataFrame, guessed: list[int], damage: dict[int, str], log: ReadLog) -> pd.DataFrame:
     """Move a few rows of stray bytes to ``damage``, if the ``guessed`` columns are otherwise plain ASCII."""
     junk = frame[guessed].apply(lambda cells: cells.str.contains(_JUNK)).any(axis=1)
-    if few(junk.sum(), len(frame)) and all("".join(frame[position][~junk]).isascii() for position in guessed):
+    is_rare = log.growing or few(junk.sum(), len(frame))
+    if is_rare and all("".join(frame[position][~junk]).isascii() for position in guessed):
         damage.update(dict.fromkeys(frame.index[junk], "has bytes that are not text."))
         return frame[~junk]
     return frame

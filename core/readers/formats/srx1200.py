@@ -22,7 +22,12 @@ _SPACED_CELL = re.compile(
 
 
 def recognises(head: bytes) -> bool:
-    return bool(_HEADER.search(head) or (_TITLE.search(head) and b"ID Only Records" not in head))
+    return bool(_HEADER.search(head) or is_whole_export(head))
+
+
+def is_whole_export(head: bytes) -> bool:
+    """Whether the table comes with the title, and so with the other sections."""
+    return bool(_TITLE.search(head)) and b"ID Only Records" not in head
 
 
 def read(stream: IO[bytes], name: str, log: ReadLog) -> Table:

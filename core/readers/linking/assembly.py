@@ -130,12 +130,15 @@ def not_empty(hits: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
     return hits
 
 
+def signal_range(receiver: str) -> tuple[float, float]:
+    """Return the ends of a receiver's scale, which is in counts for a Lotek and in decibels for the others."""
+    return (0, Z_MAX) if receiver == "lotek" else DECIBEL_RANGE
+
+
 def _with_possible_signals(hits: pd.DataFrame, stations: pd.DataFrame, log: ReadLog) -> pd.DataFrame:
-    """Leave out signals beyond the receiver's scale, which is in counts for a Lotek and in decibels for the others."""
-    in_counts = (stations["receiver"] == "lotek").to_numpy()[hits["network_row"]]
-    lowest_db, highest_db = DECIBEL_RANGE
-    low = np.where(in_counts, 0, lowest_db)
-    high = np.where(in_counts, Z_MAX, highest_db)
+    """Leave out signals beyond the receiver's scale."""
+    ranges = np.array([signal_range(receiver) for receiver in stations["receiver"]])
+    low, high = ranges[hits["network_row"]].T
     bad = ((hits["signal"] < low) | (hits["signal"] > high)).to_numpy()
     if bad.any():
         first = hits[bad].iloc[0]

@@ -67,7 +67,8 @@ def sort_out(hits: pd.DataFrame, vouched: Set[str], log: ReadLog) -> Sorted:
             heard_tags = listed(sorted(set(tag[rows])))
             log.note(f"The code {code} was told apart by its burst interval, and its hits are those of: {heard_tags}.")
 
-    if not has_no_interval.any() or (has_no_interval.all() and len(by_code) <= FEW_CODES):
+    is_typed_by_hand = has_no_interval.all() and len(by_code) <= FEW_CODES and not log.growing
+    if is_typed_by_hand or not has_no_interval.any():
         is_lone[:] = False
         has_no_interval[:] = False
     return Sorted(

@@ -32,7 +32,9 @@ def match(hits: pd.DataFrame, table: pd.DataFrame | None, log: ReadLog) -> tuple
     for group, description in zip(groups, descriptions, strict=True):
         rows[group] = network.rows_for(description, time_s[group])
 
-    _refuse_unknown_stations(network, none_placed=bool((rows < 0).all()))
+    none_placed = bool((rows < 0).all())
+    if none_placed or not log.growing:
+        _refuse_unknown_stations(network, none_placed)
     _note_remarks(network, log)
     hits = log.drop(hits.assign(network_row=rows), rows < 0, "no station position for that time")
     stations = network.finish()
@@ -67,6 +69,8 @@ def _refuse_unknown_stations(network: "_Network", none_placed: bool) -> None:
 def _note_remarks(network: "_Network", log: ReadLog) -> None:
     for sentence, names in network.remarks.items():
         log.note(f"{sentence}: {listed(names)}.")
+    if network.unknown:
+        log.note_loss(f"Unknown station {listed(network.unknown)}. Its hits were left out.")
     if network.outside_dates:
         log.note_loss(f"Detections outside the station's dates were left out: {listed(network.outside_dates)}.")
     if network.unplaced:

@@ -56,6 +56,8 @@ class ReadLog:
     progress: Progress = unwatched
     sample: bool = False
     """Whether some of a large database's birds will do."""
+    growing: bool = False
+    """Whether the rows are only the latest of a growing file. They are then too few to judge the whole file by."""
     dropped: Counter[str] = field(default_factory=Counter)
     notices: list[str] = field(default_factory=list)
     last_loss: str = ""

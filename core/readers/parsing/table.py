@@ -143,7 +143,7 @@ class Table:
         first_line = min(self.damage)
         fault = f"{self.name}, line {first_line} {self.damage[first_line]}"
         count = len(self.damage)
-        if not spared or not few(count, count + len(self)):
+        if not spared or not (self.log.growing or few(count, count + len(self))):
             raise InputError(fault)
         self.log.dropped["damaged row"] += count
         self.log.note_loss(f"{fault} Damaged rows were left out: {count:,}.")

@@ -102,7 +102,7 @@ def _as_hits(table: Table) -> pd.DataFrame:
     return hits.frame(
         tag=hits.animal(table.text("tag_deployment"), tag),
         other_tag=tag,
-        time_s=_times(table),
+        time_s=times(table),
         signal=_mostly_sound(table, "signal", table.numbers("signal"), "a number"),
         station=table.text("station"),
         port=port,
@@ -191,7 +191,7 @@ def sound_rows(rows: pd.DataFrame, log: ReadLog, name: str) -> pd.DataFrame:
     return rows.assign(time_s=rows["time_s"].round(4))  # formats differ in the digits beyond
 
 
-def _times(table: Table) -> Array:
+def times(table: Table) -> Array:
     """Return seconds since 1970, from Motus's corrected time wherever it has one."""
     corrected = table.times("corrected_time")
     if np.isfinite(corrected).all() or not table.has("time"):
@@ -243,7 +243,7 @@ def _ports(table: Table, bearing: Array) -> pd.Series:
 
 def _mostly_sound(table: Table, name: str, values: Array, expected: str) -> Array:
     bad = np.isinf(values)
-    if not few(bad.sum(), len(bad)):
+    if not (table.log.growing or few(bad.sum(), len(bad))):
         raise InputError(table.fault(name, bad, expected))
     if bad.any():
         table.log.note_loss(f"{table.fault(name, bad, expected)} Such rows were left out: {bad.sum():,}.")
