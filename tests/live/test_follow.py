@@ -106,6 +106,13 @@ def test_a_bad_row_is_named_and_costs_no_other(receiver, bad, named):
     assert receiver.signals(row(20, 102)) == [102]
 
 
+def test_what_is_assumed_of_a_station_is_said_once(receiver):
+    receiver.writes(HEADER, row(0, 100))
+    receiver.writes(row(5, -90, station="C", port="L1"))
+    receiver.writes(row(10, 101))
+    assert [notice.rpartition(": ")[2] for notice in receiver.said if "elevation" in notice] == ["A.", "C."]
+
+
 @pytest.mark.parametrize("bad", [row(0, "loud"), row(0, 80, station="Nowhere")])
 def test_the_first_row_may_be_bad(receiver, bad):
     assert receiver.signals(HEADER, bad) == []
@@ -170,6 +177,13 @@ def test_a_lotek_code_waits_for_its_burst_interval(tmp_path):
     assert receiver.signals("Tag ID/BPM,Time,Antenna,Power\n", f"33,{START_S - 9.37},1,60\n") == []
     bursts = [f"12,{START_S + 5.3 * burst + 0.01:.2f},1,{100 + burst}\n" for burst in range(12)]
     assert receiver.writes(*bursts)["tag"].tolist() == ["12"] * 12
+
+
+def test_a_lone_lotek_hit_is_not_shown_though_no_noise_was_logged_lately(tmp_path):
+    receiver = Receiver(tmp_path, logged_at="A")
+    bursts = [f"12,{START_S + 5.3 * burst + 0.01:.2f},1,{100 + burst}\n" for burst in range(12)]
+    assert len(receiver.signals("Tag ID/BPM,Time,Antenna,Power\n", *bursts)) == 12
+    assert receiver.signals(f"12,{START_S + 900.77},1,60\n") == []
 
 
 @pytest.mark.parametrize(("content", "named"), [

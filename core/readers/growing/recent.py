@@ -41,7 +41,7 @@ class RecentDetections:
         self._say = say
         self._said: LRUCache[str, bool] = LRUCache(REMEMBERED_NOTICES)
         self._hits: pd.DataFrame | None = None
-        self._has_linked = False
+        self._stations_heard: set[str] = set()
         self._say_once(tables.log.notices)
 
     def look(self) -> Dataset | None:
@@ -73,15 +73,22 @@ class RecentDetections:
         try:
             dataset = self._calibrated(self._tables.with_hits(self._reader.name, hits, log).records().screened())
         except InputError as error:
-            if not self._has_linked and self._needs_an_answer(error):
+            if not self._stations_heard and self._needs_an_answer(error):
                 raise
             self._say_once([str(error)], ignoring_counts=True)
             return None
-        self._has_linked = True
         left_out = [f"Some rows are left out: {reason}." for reason in dataset.dropped]
-        heard = dataset.stations.iloc[dataset.detections["network_row"].unique()]
-        self._say_once([*left_out, *dataset.notices, *assumptions(heard)], ignoring_counts=True)
+        self._say_once([*left_out, *dataset.notices], ignoring_counts=True)
+        self._say_what_is_assumed(dataset)
         return dataset
+
+    def _say_what_is_assumed(self, dataset: Dataset) -> None:
+        """Say it of each station when it first hears a bird."""
+        heard = dataset.stations.iloc[dataset.detections["network_row"].unique()]
+        newly_heard = heard[~heard["station"].isin(self._stations_heard)]
+        if len(newly_heard):
+            self._stations_heard.update(newly_heard["station"])
+            self._say_once(assumptions(newly_heard))
 
     def _needs_an_answer(self, error: InputError) -> bool:
         """Whether no later row could be used either, until the user says more."""

@@ -67,8 +67,9 @@ def sort_out(hits: pd.DataFrame, vouched: Set[str], log: ReadLog) -> Sorted:
             heard_tags = listed(sorted(set(tag[rows])))
             log.note(f"The code {code} was told apart by its burst interval, and its hits are those of: {heard_tags}.")
 
-    is_typed_by_hand = has_no_interval.all() and len(by_code) <= FEW_CODES and not log.growing
-    if is_typed_by_hand or not has_no_interval.any():
+    is_typed_by_hand = has_no_interval.all() and len(by_code) <= FEW_CODES
+    is_free_of_noise = is_typed_by_hand or not has_no_interval.any()
+    if is_free_of_noise and not log.growing:
         is_lone[:] = False
         has_no_interval[:] = False
     return Sorted(
