@@ -76,7 +76,12 @@ def _add_settings(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     start = parser.add_mutually_exclusive_group().add_argument
     start("--settings", type=Path, metavar="JSON", help="saved from the page, or by yagitrack tune")
-    start("--preset", default="Migrating", metavar="NAME", help="migrating (the default), local or aircraft")
+    start(
+        "--preset",
+        default="Migrating",
+        metavar="NAME",
+        help='migrating (the default), local, aircraft, "paper: sim" or "paper: plover"',
+    )
     add("--set", type=_pair, action="append", default=[], metavar="NAME=VALUE", help="such as z0=300; may be repeated")
     add("--calibration", type=Path, metavar="JSON", help="made by yagitrack calibrate or learn")
 

@@ -111,7 +111,8 @@ def test_the_first_reading_gives_the_posterior_that_brute_force_does(flight):
     sd_m = np.sqrt(np.diag(np.cov(east, north, aweights=weight)))
     place = [antenna["x"] + np.average(east, weights=weight), antenna["y"] + np.average(north, weights=weight)]
     assert update.updated_state[[0, 2]] == pytest.approx(place, abs=0.2 * sd_m.min())
-    assert np.sqrt(np.diag(update.updated_covariance)[[0, 2]]) == pytest.approx(sd_m, rel=0.3)
+    widening = np.sqrt(np.diag(update.updated_covariance)[[0, 2]]) / sd_m
+    assert ((widening > 0.9) & (widening < 2)).all()  # linearised, any height can make up for any range
     assert update.p_flying == pytest.approx(np.average(behaviour == FLYING, weights=weight), abs=0.07)
 
 

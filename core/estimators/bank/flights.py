@@ -21,7 +21,7 @@ from ...tracks.track import Track
 from .. import divergence
 from ..known_start import asked_start
 from . import radio
-from .gaussian_sum import GaussianSum, Update, hits
+from .gaussian_sum import GaussianSum, Hit, Update, hits
 from .mixture import LOG_Z, Mixture
 
 STATE_NAMES = ("x", "vx", "y", "vy", "log_z")
@@ -67,7 +67,7 @@ def _run(flight: Flight, settings: Settings, progress: Progress) -> tuple[list[U
     heard = flight.hits
     flight_hits = hits(flight.antennas, heard.time_s, heard.antenna, heard.signal)
     known_start, faults = asked_start(flight, settings, heard.time_s[0])
-    bank = GaussianSum(flight.antennas, settings, flight_hits[0], known_start, first_staying(flight))
+    bank = GaussianSum(flight.antennas, settings, flight_hits[0], known_start, first_staying(flight, flight_hits[0]))
 
     _, frame_rows = np.unique(np.round(MOST_FRAMES * _share_of_span(heard.time_s)), return_index=True)
     is_frame = np.isin(np.arange(len(flight_hits)), frame_rows)
@@ -83,9 +83,9 @@ def _run(flight: Flight, settings: Settings, progress: Progress) -> tuple[list[U
     return updates, Guesses(heard.time_s[is_frame], x, y, weight), faults
 
 
-def first_staying(flight: Flight) -> float:
+def first_staying(flight: Flight, first: Hit) -> float:
     """Return the chance that the bird is staying by the first tower, from where it was released and last heard."""
-    antenna = flight.antennas[flight.hits.antenna[0]]
+    antenna = flight.antennas[first.antenna]
     before = flight.context.before
     earlier_places = np.array([flight.release, flight.on_the_plane(before.lat, before.lon)])
     if np.isnan(earlier_places).all():

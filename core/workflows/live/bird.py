@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...estimators.bank.flights import as_steps
+from ...estimators.bank.flights import as_steps, first_staying
 from ...estimators.bank.gaussian_sum import GaussianSum, Hit, Update, hits
 from ...geo.projection import Projection, distance_m
-from ...observations.flight import Flight
+from ...observations.flight import NEIGHBOURHOOD_M, Flight
 from ...observations.stations import could_hear
 from ...readers.parsing import cells
 from ...settings import Settings
@@ -59,10 +59,10 @@ def require_the_bank(settings: Settings) -> None:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class _TowersSoFar(Flight):
-    """The antennas of the towers that have heard a flight, in that order, on the plane of the first.
+    """The antennas in and around the towers that have heard a flight so far, on the plane of the first.
 
-    The bank uses no others. The reflecting surface is that of these towers, so it drops when a lower one joins. Every
-    antenna counts as having heard the bird, and the detections mean nothing.
+    The reflecting surface is that of the towers that heard it, so it drops when a lower one joins. ``network_row``
+    names their antennas, and the other detections' columns mean nothing.
     """
 
     plane: Projection
@@ -90,6 +90,8 @@ class LiveBird:
         self._present: tuple[_TowersSoFar, GaussianSum] | None = None
         self._antennas: dict[tuple[str, str], dict] = {}
         """The station table's row for each station and port, in the order of the bank's numbers."""
+        self._heard: set[int] = set()
+        """The bank's numbers for the antennas that have heard the bird."""
         self._source: Flight | None = None
         self._numbers: dict[int, int] = {}
         """The bank's number for each row of the latest source's station table that has been looked up."""
@@ -111,7 +113,7 @@ class LiveBird:
         return Step(flight, hit, bank.update(hit))
 
     def _look_up(self, source: Flight, network_row: int, time_s: float, signal: float) -> None:
-        """Find the bank's number for an antenna. If it is new or has changed, its tower is entered first."""
+        """Find the bank's number for an antenna. If it is new or has changed, the towers around it are entered."""
         antenna = source.network.iloc[network_row].to_dict()
         if self._present:
             plane = self._present[0].plane
@@ -120,27 +122,28 @@ class LiveBird:
         if source is not self._source:
             self._source = source
             self._numbers = {}
-        is_known = repr(self._antennas.get(_name(antenna))) == repr(antenna)  # as text, NaN equals itself
-        if not is_known:
-            for row in [*_listening_beside(source.network, network_row, time_s), antenna]:
+        name = _name(antenna)
+        is_same = repr(self._antennas.get(name)) == repr(antenna)  # as text, NaN equals itself
+        if not (is_same and list(self._antennas).index(name) in self._heard):
+            for row in [*_listening_around(source.network, network_row, time_s), antenna]:
                 self._antennas[_name(row)] = row
-        number = list(self._antennas).index(_name(antenna))
-        if not is_known:
             self._numbers = {}
-            self._give_the_bank_its_antennas(source, number, time_s, signal)
-        self._numbers[network_row] = number
+            self._give_the_bank_its_antennas(source, list(self._antennas).index(name), time_s, signal)
+        self._numbers[network_row] = list(self._antennas).index(name)
 
     def _give_the_bank_its_antennas(self, source: Flight, number: int, time_s: float, signal: float) -> None:
         network = pd.DataFrame(self._antennas.values())
-        every_row = np.arange(len(network))
-        first_tower = Projection.around(network["lat"].to_numpy()[:1], network["lon"].to_numpy()[:1])
-        flight = _TowersSoFar(**source.field_values(), plane=self._present[0].plane if self._present else first_tower)
-        flight = replace(flight, network=network, network_row=every_row)
+        self._heard.add(number)
+        tower = Projection.around(network["lat"].to_numpy()[[number]], network["lon"].to_numpy()[[number]])
+        flight = _TowersSoFar(**source.field_values(), plane=self._present[0].plane if self._present else tower)
+        flight = replace(flight, network=network, network_row=np.array(sorted(self._heard)))
         if self._present:
             _, bank = self._present
             bank.use_antennas(flight.antennas)
         else:
-            bank = GaussianSum(flight.antennas, flight.settings(self.settings), as_hit(flight, time_s, number, signal))
+            hit = as_hit(flight, time_s, number, signal)
+            settings = flight.settings(self.settings)
+            bank = GaussianSum(flight.antennas, settings, hit, first_staying=first_staying(flight, hit))
         self._present = flight, bank
 
 
@@ -148,9 +151,16 @@ def _name(antenna: dict) -> tuple[str, str]:
     return cells.key(antenna["station"]), antenna["port"]
 
 
-def _listening_beside(network: pd.DataFrame, network_row: int, time_s: float) -> list[dict]:
-    """Return the antennas of one's tower that are in service at a time, and on its band."""
+def in_the_neighbourhood(network: pd.DataFrame, network_row: int) -> Array:
+    """Mark the antennas whose silence may bear on a bird that this one hears."""
+    lat = network["lat"].to_numpy(float)
+    lon = network["lon"].to_numpy(float)
+    return distance_m(lat, lon, lat[network_row], lon[network_row]) <= NEIGHBOURHOOD_M
+
+
+def _listening_around(network: pd.DataFrame, network_row: int, time_s: float) -> list[dict]:
+    """Return the antennas in the neighbourhood of one that are in service at a time, and on its band."""
     logged_s = time_s + network["clock_offset_s"]
-    at_tower = network["station"] == network["station"].iloc[network_row]
     in_service = (network["start"] <= logged_s) & (logged_s <= network["end"]) & ~network["out_of_service"]
-    return network[at_tower & in_service & could_hear(network, np.array([network_row]))].to_dict("records")
+    on_its_band = could_hear(network, np.array([network_row]))
+    return network[in_the_neighbourhood(network, network_row) & in_service & on_its_band].to_dict("records")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
+from ...estimators.bank.flights import first_staying
 from ...estimators.bank.gaussian_sum import GaussianSum
 from ...estimators.known_start import asked_start
 from ...observations.flight import Flight
@@ -22,7 +23,7 @@ from ...support.times import to_iso
 from ...support.wording import listed
 from ...tracks.steps import FilterSteps
 from ..opening import Files
-from .bird import LiveBird, Step, as_hit, gathered, require_the_bank
+from .bird import LiveBird, Step, as_hit, gathered, in_the_neighbourhood, require_the_bank
 
 LATEST_S = 1e10
 """A larger number is no time in seconds. This is in the year 2286."""
@@ -77,7 +78,7 @@ class FlightFeed:
         hit = as_hit(flight, time_s, antenna, detection.signal)
         if not self._bank or time_s - self._bank.time_s > self._settings.flight_gap_h * 3600:
             known_start, _ = asked_start(flight, self._settings, time_s)
-            self._bank = GaussianSum(flight.antennas, self._settings, hit, known_start)
+            self._bank = GaussianSum(flight.antennas, self._settings, hit, known_start, first_staying(flight, hit))
         return gathered([Step(flight, hit, self._bank.update(hit))])
 
     def _antenna(self, detection: Detection) -> int:
@@ -107,7 +108,7 @@ class TableFeed:
     def update(self, detection: Detection) -> FilterSteps:
         rows = self._rows_in_service(detection)
         key = detection.port, tuple(rows.tolist())
-        source = self._sources.get(key) or _matched(detection, self._table.iloc[rows])
+        source = self._sources.get(key) or _matched(detection, self._table.iloc[rows], self._neighbours(rows[0]))
         network_row = int(source.network_row[0])
         antenna = source.network.iloc[network_row]
         if antenna["out_of_service"]:
@@ -117,6 +118,11 @@ class TableFeed:
         _check_order(time_s, self._bird.time_s)
         self._sources[key] = source
         return gathered([self._bird.update(source, network_row, time_s, detection.signal)])
+
+    def _neighbours(self, row: int) -> pd.DataFrame:
+        """Return the antennas of the other towers around a row's."""
+        is_other = self._table["station"] != self._table["station"].iloc[row]
+        return self._table[is_other & in_the_neighbourhood(self._table, row)]
 
     def _rows_in_service(self, detection: Detection) -> Array:
         rows = self._towers.rows(detection.station)
@@ -128,7 +134,7 @@ class TableFeed:
         return rows
 
 
-def _matched(detection: Detection, tower: pd.DataFrame) -> Flight:
+def _matched(detection: Detection, tower: pd.DataFrame, neighbours: pd.DataFrame) -> Flight:
     """Return a flight of one detection, whose antenna is found among its tower's as it would be for a file."""
     hit = hits.frame(**{name: [value] for name, value in detection._asdict().items()})
     hit, network = matching.match(hit, tower, ReadLog())
@@ -140,7 +146,7 @@ def _matched(detection: Detection, tower: pd.DataFrame) -> Flight:
         time_s=hit["time_s"].to_numpy(),
         network_row=hit["network_row"].to_numpy(),
         signal=hit["signal"].to_numpy(),
-        network=network,
+        network=pd.concat([network, neighbours], ignore_index=True),
         ids=np.zeros(1, int),
     )
 
