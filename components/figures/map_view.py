@@ -9,7 +9,7 @@ from ...core.model.antenna import pattern
 from ...core.model.propagation import static_range
 from ...core.model.receiver import PAPER_B, snr_from_count
 from ...core.support.arrays import Array
-from ...core.support.wording import chance_in_words
+from ...core.support.wording import chance_in_words, height_in_words
 from ...core.tracks.path import CHI2_90, Draws, Path
 from .basemap import area_traces, legend_entry, map_font, map_layout, map_trace
 from .scene import Line, Scene, distance_flown_m
@@ -217,9 +217,10 @@ def _time_dots(scene: Scene, lat: Array, lon: Array, shown: Array) -> Trace:
     }
     within_km = path.within_90_m / 1000
     altitude_m = path.altitude_m
+    datum = scene.flight.datum
     hover = []
     for point in np.flatnonzero(shown):
-        text = f"{scene.clock[point]} {scene.zone_name}<br>{altitude_m[point]:.0f} m up"
+        text = f"{scene.clock[point]} {scene.zone_name}<br>{height_in_words(altitude_m[point], datum)}"
         if scene.bounded:
             text += f", within {within_km[point]:.1f} km"
         hover.append(text)

@@ -45,6 +45,20 @@ def length_in_words(metres: float) -> str:
     return f"{metres / 1000:,.{decimals}f} km"
 
 
+def height_in_words(height_m: float, datum: str) -> str:
+    """Write a height as above or below its datum, such as ``12 m below sea level``."""
+    metres = round(height_m)
+    return f"{abs(metres):,} m {'below' if metres < 0 else 'above'} {datum}"
+
+
+def rise_in_words(rise_m: float) -> str:
+    """Write a difference of heights, such as ``528 m lower``."""
+    metres = round(rise_m)
+    if metres == 0:
+        return "at the same height"
+    return f"{abs(metres):,} m {'lower' if metres < 0 else 'higher'}"
+
+
 def chance_in_words(p: float) -> str:
     """Write a probability to the nearest 5%, or to the nearest 1% near either end.
 

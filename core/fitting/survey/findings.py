@@ -129,7 +129,7 @@ def gaps(antennas: list[Antenna], readings: Points, windows: Points) -> list[str
     low_m, high_m = np.quantile(readings.altitude_m, [0.02, 0.98])
     near, far = map(length_in_words, np.quantile(readings.range_m, [0.01, 0.99]))
     sentences = [
-        f"It was heard only from {near} to {far} away, at {low_m:.0f} to {high_m:.0f} m up.",
+        f"It was heard only from {near} to {far} away, at altitudes of {low_m:.0f} to {high_m:.0f} m.",
         "A bird's tag may differ in power from the test tag, so that is still estimated for each flight.",
     ]
     for station in dict.fromkeys(antenna.station for antenna in antennas if antenna.detections):
