@@ -192,8 +192,8 @@ def triangles(region: Region, box: tuple[float, float, float, float]) -> tuple[A
     west, south, east, north = box
     size_deg = max(east - west, north - south)
     parts = shapely.get_parts(shapely.clip_by_rect(land(region), *box))
-    visible = parts[shapely.area(parts) > (size_deg / 120) ** 2]
-    simplified = shapely.simplify(visible, size_deg / 250, preserve_topology=False)
+    visible = parts[shapely.area(parts) > (size_deg / 300) ** 2]
+    simplified = shapely.simplify(visible, size_deg / 700, preserve_topology=False)
     valid = shapely.make_valid(simplified, method="structure", keep_collapsed=False)
     closed_rings = shapely.get_coordinates(shapely.constrained_delaunay_triangles(valid)).reshape(-1, 4, 2)
     corners = closed_rings[:, :-1]  # a ring's last point repeats its first
