@@ -18,7 +18,7 @@ from ..figures.style import Figure, blank
 from ..server.learner import LEARNING
 from ..server.services import Services
 from ..state import SELECTION, Selection, refresh
-from ..track.learning import BEFORE, EXTRAS
+from ..track.learning import LABEL
 from ..widgets import card, download, grid, map_plot, menu, options, plot, progress_toast, switch
 from . import health_views
 
@@ -140,12 +140,12 @@ def _required_calibration(services: Services, selection: Selection) -> tuple[Cal
     return calibration, calibration.learned
 
 
-def _announce_change(services: Services, selection: Selection, result: str, extras: list[str]) -> None:
-    """Say what was learned, and redraw. If faults were found, the map also shows the track from before."""
-    messages.show(f"{result} The Calibrate tab has the details.", "note low")
+def _announce_change(services: Services, selection: Selection, result: str) -> None:
+    """Say what was learned, and redraw. If faults were found, say how to see the track from before."""
     learned = _learned(services, selection)
-    if learned and any(health.faults(mast) for mast in learned.masts):
-        set_props(EXTRAS, {"value": list({*extras, BEFORE})})
+    found_faults = learned and any(health.faults(mast) for mast in learned.masts)
+    hint = f" Tick “{LABEL}” on the map to compare." if found_faults else ""
+    messages.show(f"{result} The Calibrate tab has the details.{hint}", "note low")
     refresh()
 
 
@@ -168,10 +168,9 @@ def _register_learning(app: Dash, services: Services) -> None:
         Input(SELECTION, "data"),
         Input(POLL, "n_intervals"),
         State(AWAITED, "data"),
-        State(EXTRAS, "value"),
         prevent_initial_call=True,
     )
-    def follow(selection: Selection | None, _polls: int, awaited: str | None, extras: list[str]) -> Any:
+    def follow(selection: Selection | None, _polls: int, awaited: str | None) -> Any:
         """Show the work while it lasts. A browser tab that saw it begin is then told what changed."""
         if not selection:
             return no_update
@@ -185,7 +184,7 @@ def _register_learning(app: Dash, services: Services) -> None:
             return f"{run.title}. {progress.step}", f"{progress.share:.3f}", not_begun, False, dataset_key
         if run and ending and awaited == dataset_key:
             if ending.changed:
-                _announce_change(services, selection, ending.sentence, extras)
+                _announce_change(services, selection, ending.sentence)
             elif run.title == LEARNING:
                 set_props(STATUS, {"children": ending.sentence})
         return "", "0", True, True, None
