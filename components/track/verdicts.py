@@ -1,4 +1,4 @@
-"""The two verdicts, each as one line with a next step, and whatever else must be said of a track."""
+"""Whether a filter held, the two verdicts with their next steps, and whatever else must be said of a track."""
 
 import json
 from typing import Any
@@ -6,14 +6,22 @@ from typing import Any
 from dash import html
 
 from ...core.season.events import in_words
+from ...core.settings import FILTERS, METHODS
 from ...core.tracks import events
 from ...core.tracks.faults import Code
 from ...core.tracks.track import Track
-from ...core.tracks.verdict import FAILED, WELL, Caveat, Step, Verdict
+from ...core.tracks.verdict import ASSUMED, FAILED, ROUGH, WELL, Caveat, Step, Verdict
 from .. import tabs
 
 MOST_EVENTS = 3
-WHY_LOST = "It follows a single guess, and once that strays off the beams the readings cannot pull it back."
+WHY_LOST = {
+    "paper": "It follows a single guess, and once that strays off the beams the readings cannot pull it back.",
+    "ekf": "It follows many guesses, but uses only the past. The smoother weighs the whole flight at once.",
+}
+"""Why each of the ``FILTERS`` can lose a bird."""
+HELD = "It shows no sign of having lost the bird. How far to trust its track is said beside this."
+TONES = {WELL: "constrained", ROUGH: "rough", ASSUMED: "assumed", FAILED: "failed"}
+"""The CSS class that colours each grade."""
 DOES: dict[Step, dict[str, Any]] = {
     Step.CHECK_TOWERS: {"tabs": tabs.CALIBRATE, "calibrate-view": "birds"},
     Step.CALIBRATE: {"tabs": tabs.CALIBRATE, "calibrate-view": "survey"},
@@ -28,18 +36,21 @@ DOES: dict[Step, dict[str, Any]] = {
 
 def _step(track: Track, caveats: list[Caveat]) -> Step:
     if track.settings.method != "smoother":
-        return caveats[0].step if track.lost and caveats[0].step is Step.USE_THE_BANK else Step.USE_THE_SMOOTHER
+        return Step.USE_THE_SMOOTHER
     return next((caveat.step for caveat in caveats if caveat.step is not Step.NONE), Step.NONE)
 
 
-def _line(name: str, verdict: Verdict, caveats: list[Caveat], step: Step, tone: str) -> html.Div:
+def _line(heading: str, gist: str, reasons: list[str], step: Step, tone: str) -> html.Div:
+    """A coloured line that opens on its ``reasons``, with a button that takes the next step."""
     does: dict[str, Any] = {"data-does": json.dumps(DOES.get(step))}
-    summary = html.Summary(
-        [html.Strong(f"{name} {verdict.grade}: "), caveats[0].reason], title="Click for every reason"
-    )
-    more = html.Ul([html.Li(part[0].upper() + part[1:]) for part in verdict.reason.split("; ")], className="popup")
+    summary = html.Summary([html.Strong(f"{heading} "), gist], title="Click for every reason")
+    more = html.Ul([html.Li(reason[0].upper() + reason[1:]) for reason in reasons], className="popup")
     action = None if step is Step.NONE else html.Button(step.value, className="link", **does)
     return html.Div([html.Details([summary, more]), action], className=f"verdict {tone}")
+
+
+def _graded_line(name: str, verdict: Verdict, caveats: list[Caveat], step: Step, tone: str) -> html.Div:
+    return _line(f"{name} {verdict.grade}:", caveats[0].reason, verdict.reason.split("; "), step, tone)
 
 
 def _verdict_lines(track: Track) -> list[html.Div]:
@@ -50,12 +61,24 @@ def _verdict_lines(track: Track) -> list[html.Div]:
     altitude_step = _step(track, altitude_caveats)
     if altitude_step is position_step:
         altitude_step = Step.NONE
-    position_tone = position.grade.split()[-1]
-    altitude_tone = altitude.grade.split()[-1] if altitude.grade in (WELL, FAILED) else "plain"
+    altitude_tone = TONES[altitude.grade] if altitude.grade in (WELL, FAILED) else "plain"
     return [
-        _line("Position", position, position_caveats, position_step, position_tone),
-        _line("Altitude", altitude, altitude_caveats, altitude_step, altitude_tone),
+        _graded_line("Position", position, position_caveats, position_step, TONES[position.grade]),
+        _graded_line("Altitude", altitude, altitude_caveats, altitude_step, altitude_tone),
     ]
+
+
+def _lost_line(track: Track) -> html.Div:
+    """The one line that stands for both verdicts of a lost filter, with the method to try next."""
+    method = track.settings.method
+    signs = [fault.sentence for fault in track.faults if fault.code is Code.DIVERGED]
+    position_caveats, _ = track.caveats
+    reasons = [WHY_LOST[method], *signs[1:], "Its position and altitude are graded as failed, and have no bounds."]
+    return _line(f"{METHODS[method]} lost the bird.", signs[0], reasons, position_caveats[0].step, TONES[FAILED])
+
+
+def _held_line(track: Track) -> html.P:
+    return html.P(f"✓ {METHODS[track.settings.method]} held", className="held", title=HELD)
 
 
 def _events_line(track: Track) -> html.P:
@@ -67,14 +90,17 @@ def _events_line(track: Track) -> html.P:
 
 
 def _fault_lines(track: Track) -> list[html.P]:
-    """A line for each fault. A lost filter comes first, and is said once."""
-    lost = [fault.sentence for fault in track.faults if fault.code is Code.DIVERGED]
-    paragraphs = [html.P(f"{lost[0]} {WHY_LOST}", className="warning")] if lost else []
-    for fault in track.faults:
-        if fault.code is not Code.DIVERGED:
-            is_harmless = fault.code is Code.KNOWN_START
-            paragraphs.append(html.P(fault.sentence, className="plain" if is_harmless else "warning"))
-    return paragraphs
+    """A line for each fault but the loss of the bird. Those of a filter that held are cautions, and not alarms."""
+    tone = TONES[ROUGH] if _held(track) else "warning"
+    return [
+        html.P(fault.sentence, className="plain" if fault.code is Code.KNOWN_START else tone)
+        for fault in track.faults
+        if fault.code is not Code.DIVERGED
+    ]
+
+
+def _held(track: Track) -> bool:
+    return track.settings.method in FILTERS and not track.lost
 
 
 def lines(track: Track) -> list[Any]:
@@ -84,7 +110,9 @@ def lines(track: Track) -> list[Any]:
         parts.append(html.P("Simulated data", className="simulated"))
     if track.pending:
         return parts
-    parts += _verdict_lines(track)
+    if _held(track):
+        parts.append(_held_line(track))
+    parts += [_lost_line(track)] if track.lost else _verdict_lines(track)
     if track.stays:
         parts.append(_events_line(track))
     return parts + _fault_lines(track)
