@@ -9,10 +9,10 @@ from ...core.tracks.path import Draws
 from ...core.tracks.verdict import HIGHEST_M
 from .scene import Line, Scene
 from .style import (
-    ACCENT,
     AREA,
     GROUND,
     RIVAL,
+    TRACK,
     WHITE,
     Annotation,
     Figure,
@@ -37,7 +37,7 @@ def figure(scene: Scene) -> Figure:
     if scene.rivals:
         data.append(_draws(scene, scene.rivals, {"color": RIVAL, "width": 1.4}))
     if scene.draws:
-        data.append(_draws(scene, scene.draws, {"color": faded(ACCENT, 0.3), "width": 0.7}))
+        data.append(_draws(scene, scene.draws, {"color": faded(TRACK, 0.3), "width": 0.7}))
     data += [_comparison(scene, line) for line in scene.lines]
     data.append(_estimate(scene, times))
     view = layout(
@@ -63,7 +63,7 @@ def _credible_band(scene: Scene, times: Array) -> Trace:
         "x": np.concatenate([times, times[::-1]]),
         "y": np.concatenate([path.altitude_lo_m, path.altitude_hi_m[::-1]]).round(1),
         "fill": "toself",
-        "fillcolor": faded(ACCENT, 0.16 if scene.bounded else 0.0),
+        "fillcolor": faded(TRACK, 0.13 if scene.bounded else 0.0),
     }
 
 
@@ -84,7 +84,7 @@ def _comparison(scene: Scene, line: Line) -> Trace:
         "type": "scatter",
         "mode": "lines",
         "name": escaped(line.label),
-        "line": {"color": line.colour, "width": 1.4},
+        "line": {"color": line.colour, "width": 1.1},
         "x": scene.times(line.time_s),
         "y": line.altitude_m.round(1),
         "hovertemplate": "%{y:.0f} m",
@@ -97,7 +97,7 @@ def _estimate(scene: Scene, times: Array) -> Trace:
         "type": "scatter",
         "mode": "lines" if len(times) > 1 else "markers",
         "name": "Estimate",
-        "line": {"color": ACCENT, "width": 2.2},
+        "line": {"color": TRACK, "width": 2.4},
         "x": times,
         "y": path.altitude_m.round(1),
         "customdata": np.column_stack([path.altitude_lo_m, path.altitude_hi_m]).round(),

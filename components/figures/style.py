@@ -14,6 +14,7 @@ import pandas as pd
 
 from ...core.observations.dataset import Dataset, source_dataset
 from ...core.observations.flight import Flight
+from ...core.settings import METHODS
 from ...core.support.arrays import Array
 
 Figure = dict[str, Any]
@@ -54,15 +55,25 @@ TOWER_COLOURS = [
     "#332288", "#999933", "#882255", "#44aa99", "#661100", "#777777",
 ]  # fmt: skip
 """Okabe and Ito's palette, then Paul Tol's. Both hold up under colour blindness."""
-OVERLAY_COLOURS = ["#00798c", "#7a8b1e", "#a0522d", "#5b6cd9", "#666666", "#c2185b"]
-"""Tracks that are drawn for comparison."""
+PIN_COLOURS = {"Pin 1": "#1f6fe0", "Pin 2": "#6f9a00", "Pin 3": "#8c510a", "Pin 4": "#00a9bd"}
+"""The places for pinned runs, by their labels."""
+BEFORE_LEARNING = "Before learning"
+COMPARISON_COLOURS = {
+    **PIN_COLOURS,
+    METHODS["smoother"]: "#00594f",
+    METHODS["ekf"]: "#9a7fe0",
+    METHODS["paper"]: "#c9a400",
+    METHODS["baseline"]: "#98a2aa",
+    BEFORE_LEARNING: "#4d5560",
+}
+"""Each track that can be drawn for comparison, by its label. It keeps its colour whatever else is drawn."""
 FONT = {"family": "Inter, system-ui, -apple-system, Segoe UI, sans-serif", "size": 11, "color": MUTED}
 LEGEND_ABOVE: dict[str, Any] = {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"}
 """A legend in one row above the plot."""
 NO_MARGIN = {"l": 0, "r": 0, "t": 0, "b": 0}
 MOST_POINTS = 1500
 """How many points ``thinned`` keeps by default."""
-GRAPH_CONFIG = {
+GRAPH_CONFIG: dict[str, Any] = {
     "showSendToCloud": False,
     "displaylogo": False,
     "responsive": True,

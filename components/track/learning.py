@@ -13,6 +13,7 @@ from ...core.observations.learned import AIM, CLOCK
 from ...core.observations.season import LEAST_INSIDE
 from ...core.support.wording import length_in_words, listed
 from ...core.tracks.track import Track
+from ..figures.style import BEFORE_LEARNING
 from ..server.services import Services
 from ..state import RESTED, SELECTION, SETTINGS, TAB, Selection
 from ..widgets import options
@@ -21,7 +22,7 @@ from .headline import HALVES
 CHANGE = "before-after"
 EXTRAS = "map-extras"
 BEFORE = "before"
-LABEL = "Before learning"
+LABEL = BEFORE_LEARNING
 OFFERED = {"beams": "All beams", "plausible": "Plausible tracks", "methods": "Other methods"}
 """The map's extras for any flight."""
 

@@ -10,9 +10,9 @@ from ...core.errors import InputError
 from ...core.fitting.sensitivity import shift
 from ...core.observations.flight import Flight
 from ...core.settings import METHODS
-from ...core.support.wording import length_in_words
+from ...core.support.wording import length_in_words, rise_in_words
 from ...core.tracks.track import Track
-from ..figures.style import OVERLAY_COLOURS, TRACK
+from ..figures.style import PIN_COLOURS, TRACK
 from ..server.services import Services
 from ..sidebar.sharing import PIN
 from ..state import PINS, USED, apply_settings, settings_from
@@ -20,9 +20,11 @@ from ..widgets import table
 from . import comparison
 
 Run = tuple[str, Track]
+Pinned = list[dict[str, Any] | None]
+"""The settings at each of the ``LABELS``. Unpinning leaves a gap, so that the others keep their names and colours."""
 CARD = "pins-card"
 CLICKED = "pin-clicked"
-MOST_PINS = 4
+LABELS = list(PIN_COLOURS)
 HEADERS = ["Run", "Method", "β", "σ", "z0", "v_max"]
 
 
@@ -30,14 +32,17 @@ def layout() -> list[Any]:
     return [html.Section(id=CARD, className="card", hidden=True), dcc.Store(CLICKED)]
 
 
-def tracks(services: Services, flight: Flight, pinned: list[dict[str, Any]], tab: str, wait: bool) -> list[Run]:
+def tracks(services: Services, flight: Flight, pinned: Pinned, tab: str, wait: bool) -> list[Run]:
     """The flight's track under each of the pinned settings. Without ``wait``, only those already estimated."""
     runs = []
-    for number, settings in enumerate(map(settings_from, pinned[:MOST_PINS]), 1):
+    for label, stored in zip(LABELS, pinned, strict=False):
+        if stored is None:
+            continue
+        settings = settings_from(stored)
         with suppress(InputError):  # a pinned filter may have no track for this flight
             track = services.results.track(flight, settings, tab) if wait else services.results.known(flight, settings)
             if track:
-                runs.append((f"Pin {number}", track))
+                runs.append((label, track))
     return runs
 
 
@@ -46,7 +51,8 @@ def compared(current: Track, runs: list[Run]) -> html.Table:
     runs = [("Current", current), *runs]
     headers, figures = comparison.figures([track for _, track in runs])
     rows = []
-    for (label, track), run_figures, colour in zip(runs, figures, [TRACK, *OVERLAY_COLOURS], strict=False):
+    for (label, track), run_figures in zip(runs, figures, strict=True):
+        colour = PIN_COLOURS.get(label, TRACK)
         settings = track.settings
         cells: list[Any] = [
             html.Strong([html.Span("━ ", style={"color": colour}), label]),
@@ -57,16 +63,32 @@ def compared(current: Track, runs: list[Run]) -> html.Table:
             f"{settings.v_max:g} m/s",
             *run_figures,
         ]
-        if track is current:
+        if label not in LABELS:
             cells.append("")
         else:
             moved = shift(current, track)
-            cells.append(f"{length_in_words(moved.distance_m)} apart, {moved.altitude_m:+.0f} m up")
-            pin = int(label.split()[1]) - 1
+            cells.append(f"{length_in_words(moved.distance_m)} apart, {rise_in_words(moved.altitude_m)}")
+            pin = LABELS.index(label)
             buttons = [html.Button(do, {"pin": pin, "do": do}, className="link") for do in ("Restore", "Unpin")]
             cells.append(html.Div(buttons, className="row"))
         rows.append(cells)
     return table([*HEADERS, *headers, "From current", "Actions"], rows)
+
+
+def with_pin(pinned: Pinned, settings: dict[str, Any]) -> Pinned:
+    """Return the pins with these settings in the first free place."""
+    place = [*pinned, None].index(None)
+    if place >= len(LABELS):
+        raise InputError(f"{len(LABELS)} runs are pinned already. Unpin one first.")
+    return [*pinned[:place], settings, *pinned[place + 1 :]]
+
+
+def without_pin(pinned: Pinned, place: int) -> Pinned:
+    """Return the pins with that place freed, and with no gap at their end."""
+    left = [None if number == place else settings for number, settings in enumerate(pinned)]
+    while left and left[-1] is None:
+        left.pop()
+    return left
 
 
 def register(app: Dash, services: Services) -> None:
@@ -85,15 +107,14 @@ def register(app: Dash, services: Services) -> None:
         State(USED, "data"),
         prevent_initial_call=True,
     )
-    def change(click: dict[str, Any], pinned: list[dict[str, Any]], used: dict[str, Any]) -> list[dict[str, Any]]:
+    def change(click: dict[str, Any], pinned: Pinned, used: dict[str, Any]) -> Pinned:
         button = click["button"]
         if button == PIN and used in pinned:
             raise PreventUpdate
         if button == PIN:
-            if len(pinned) == MOST_PINS:
-                raise InputError(f"{MOST_PINS} runs are pinned already. Unpin one first.")
-            return [*pinned, used]
-        if button["do"] == "Restore":
-            apply_settings(settings_from(pinned[button["pin"]]))
-            return pinned
-        return [other for number, other in enumerate(pinned) if number != button["pin"]]
+            return with_pin(pinned, used)
+        if button["do"] == "Unpin":
+            return without_pin(pinned, button["pin"])
+        if stored := pinned[button["pin"]]:
+            apply_settings(settings_from(stored))
+        return pinned
