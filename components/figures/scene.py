@@ -15,7 +15,18 @@ from ...core.support.arrays import Array
 from ...core.support.times import to_iso
 from ...core.tracks.path import Draws, Path
 from ...core.tracks.track import Track
-from .style import NIGHT, OVERLAY_COLOURS, TRUTH, Shape, axis, faded, shaded_span, thinned, time_values, tower_colours
+from .style import (
+    COMPARISON_COLOURS,
+    NIGHT,
+    TRUTH,
+    Shape,
+    axis,
+    faded,
+    shaded_span,
+    thinned,
+    time_values,
+    tower_colours,
+)
 
 PATH_POINTS = 400
 """The most points with which the main track, or a GPS track, is drawn."""
@@ -197,7 +208,8 @@ class Scene:
         """The tracks for comparison, and then the GPS track if there is one."""
         to_xy = self.flight.projection.to_xy
         lines = []
-        for (label, track), colour in zip(self.others, OVERLAY_COLOURS, strict=False):
+        for label, track in self.others:
+            colour = COMPARISON_COLOURS[label]
             kept = thinned(len(track.path.time_s), LINE_POINTS)
             path = track.path.at(track.path.time_s[kept])
             lat, lon = track.flight.projection.to_lat_lon(path.x, path.y)

@@ -180,7 +180,7 @@ def _comparisons(scene: Scene) -> list[Trace]:
             continue  # a fit would pass for a prediction
         points = plotted_points(track, drawn_rows(track), scene.signal_view, scene.zone_ahead_s)
         y = points.fitted if scene.signal_view in ("time", PREDICTION) else points.y
-        traces.append(_dots(points.x, y, label, {"color": line.colour, "size": 3}))
+        traces.append(_dots(points.x, y, label, {"color": line.colour, "size": 2, "opacity": 0.6}))
     return traces
 
 
