@@ -3,7 +3,7 @@
 Everything is worked out in metres. The plot's own x and y are in kilometres.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -22,64 +22,94 @@ from .style import (
     TIME_SCALE,
     TRACK,
     TRANSPARENT,
+    WHITE,
     Annotation,
     Figure,
     Trace,
     escaped,
+    faded,
     joined_with_gaps,
     layout,
     note,
     thinned,
 )
 
-BOX_HEIGHT = 0.42
-"""How tall the box is drawn, as a share of its longer side."""
-SEA_COLOUR = "#d5e9f5"
-LAND_COLOUR = "#f6f1dc"
+BOX_HEIGHT = 0.85
+"""How tall the box is, in the units of Plotly's camera."""
+EYE_DISTANCE = 2.1
+EYE_ELEVATION_RAD = np.radians(30)
+HALF_VIEW = 1.33 * np.tan(np.radians(45 / 2))
+"""Half the view's width at a distance of 1. Plotly's camera sees 45° from top to bottom, in a card of about 4 to 3."""
+FLOOR_ACROSS = 4.6
+FLOOR_DEEP = 2.2
+"""The floor's sides in the camera's units. It runs off the sides and the foot of a card, and so fills it."""
+SEA_COLOUR = "#cde3f2"
+LAND_COLOUR = "#f8f5ea"
+BAND_COLOUR = "#ff8fbf"
 MOST_WALLS = 40
 """How many pieces of an area's boundary are drawn."""
 
 
+class Stage(NamedTuple):
+    """Where the camera stands, and how much ground it is shown."""
+
+    frame: Box
+    """What must be in view, in metres."""
+    floor: Box
+    """The ground that is drawn, in metres."""
+    unit_m: float
+    """How much ground one of the camera's units spans."""
+    from_east: bool
+    """Whether the camera stands in the east and not the south, so that the frame's longer side runs across the view."""
+
+
 def figure(scene: Scene) -> Figure:
-    floor = _floor(scene)
+    stage = _stage(scene)
     band_m = (scene.area.low_m, scene.area.high_m) if scene.area else USUAL_BAND_M
     top_m = _top_m(scene, band_m)
     data = [
-        *_land(scene, floor, height_m=top_m / 500),
+        *_land(scene, stage.floor, height_m=top_m / 500),
         *_shadow(scene, height_m=top_m / 200),
         *_towers(scene),
-        *_rotor_zone(scene, floor, band_m, top_m),
+        *_ruler(scene, stage, band_m, top_m),
     ]
+    if scene.area:
+        data += _area_walls(scene, scene.area, stage.floor, top_m)
     if scene.bounded:
-        data.append(_curtain(scene, top_m))
+        data += _curtain(scene, top_m)
     for line in scene.lines:
         data.append(_trace(line.x, line.y, line.altitude_m, line={"color": line.colour, "width": 3}))
     data.append(_track(scene))
     view = layout(
         scene.revision,
-        scene=_box(floor, top_m, scene.revision),
+        scene=_box(scene, stage, top_m),
         margin=NO_MARGIN,
-        annotations=[_scale_note(scene, floor, top_m)],
+        annotations=[_scale_note(scene, stage, top_m)],
         showlegend=True,
         legend={"orientation": "h", "x": 0, "y": 1, "yanchor": "top", "font": {"size": 10}, "bgcolor": TRANSPARENT},
     )
     return {"data": data, "layout": view}
 
 
-def _floor(scene: Scene) -> Box:
-    """Return the box's floor, in metres.
+def _stage(scene: Scene) -> Stage:
+    """Scale the ground so that the nearest corners of the scene's extent are just in view.
 
-    It is the scene's extent, made nearly square to fill the view, and rounded so that a nudged track reuses its land.
+    The extent is rounded outwards, so that a nudged track does not move the ground.
     """
-    west, south, east, north = scene.extent_m
-    low = np.array([west, south])
-    high = np.array([east, north])
-    side_m = (high - low).max()
-    padding_m = np.maximum(0.6 * side_m - (high - low), 0) / 2
-    grain_m = 2 ** np.floor(np.log2(side_m / 12))
-    west, south = np.floor((low - padding_m) / grain_m) * grain_m
-    east, north = np.ceil((high + padding_m) / grain_m) * grain_m
-    return west, south, east, north
+    corners = np.reshape(scene.extent_m, (2, 2))
+    grain_m = 2 ** np.floor(np.log2(np.ptp(corners, axis=0).max() / 24))
+    low = np.floor(corners[0] / grain_m) * grain_m
+    high = np.ceil(corners[1] / grain_m) * grain_m
+    sides_m = high - low
+    from_east = bool(sides_m.argmax())
+    nearer_m = np.cos(EYE_ELEVATION_RAD) * sides_m.min() / 2
+    unit_m = (sides_m.max() / 2 / HALF_VIEW + nearer_m) / EYE_DISTANCE
+    floor_sides = [FLOOR_DEEP, FLOOR_ACROSS] if from_east else [FLOOR_ACROSS, FLOOR_DEEP]
+    reach_m = unit_m * np.array(floor_sides) / 2
+    centre = (low + high) / 2
+    return Stage(
+        frame=(*low, *high), floor=(*(centre - reach_m), *(centre + reach_m)), unit_m=unit_m, from_east=from_east
+    )
 
 
 def _top_m(scene: Scene, band_m: tuple[float, float]) -> float:
@@ -91,59 +121,69 @@ def _top_m(scene: Scene, band_m: tuple[float, float]) -> float:
     return 1.08 * min(wanted_m, HIGHEST_M)
 
 
-def _longer_side_m(floor: Box) -> float:
-    west, south, east, north = floor
-    return max(east - west, north - south)
+def _box(scene: Scene, stage: Stage, top_m: float) -> dict[str, Any]:
+    """Return Plotly's 3D ``scene``: the axes, the labels of the heights, and the camera.
 
-
-def _seen_from_east(floor: Box) -> bool:
-    """The camera stands in the east if that makes a flight to the north or south run across the view."""
-    west, south, east, north = floor
-    return bool(north - south > east - west)
-
-
-def _box(floor: Box, top_m: float, revision: str) -> dict[str, Any]:
-    """Return Plotly's 3D ``scene``: the axes, the labels of the heights, and the camera."""
-    west, south, east, north = floor
-    side_m = _longer_side_m(floor)
-    round_steps_m = np.outer(10 ** np.arange(4), [1, 2, 5]).ravel()
-    step_m = max(step for step in round_steps_m if step <= top_m / 2)
-    levels_m = np.arange(step_m, top_m, step_m).tolist()
-    if _seen_from_east(floor):
-        eye = {"x": 1.7, "y": -0.0, "z": 1.35}
-        label_y_m = south + side_m / 1000
-    else:
-        eye = {"x": 0.0, "y": -1.7, "z": 1.35}
-        label_y_m = north
+    The camera is the same for every track, since Plotly drops the user's own when it is sent another.
+    """
+    west, south, east, north = stage.floor
+    looks_at_z = -0.2 * BOX_HEIGHT
+    away = EYE_DISTANCE * np.cos(EYE_ELEVATION_RAD)
+    eye = {"x": away, "y": 0} if stage.from_east else {"x": 0, "y": -away}
+    eye["z"] = looks_at_z + EYE_DISTANCE * np.sin(EYE_ELEVATION_RAD)
     return {
         "xaxis": _bare_axis(west / 1000, east / 1000),
         "yaxis": _bare_axis(south / 1000, north / 1000),
-        "zaxis": {
-            **_bare_axis(0, top_m),
-            "tickvals": levels_m,
-            "showbackground": True,
-            "backgroundcolor": SEA_COLOUR,
-            "showgrid": True,
-        },
-        "annotations": [_height_label(west, label_y_m, level_m) for level_m in levels_m],
+        "zaxis": {**_bare_axis(0, top_m), "showbackground": True, "backgroundcolor": SEA_COLOUR},
+        "annotations": [_height_label(*_ruler_foot(scene, stage), level_m) for level_m in _levels_m(top_m)],
         "aspectmode": "manual",
-        "aspectratio": {"x": 1.7 * (east - west) / side_m, "y": 1.7 * (north - south) / side_m, "z": 1.7 * BOX_HEIGHT},
-        "camera": {"eye": eye, "center": {"x": 0, "y": 0, "z": -0.12}},
-        "uirevision": revision,
+        "aspectratio": {"x": (east - west) / stage.unit_m, "y": (north - south) / stage.unit_m, "z": BOX_HEIGHT},
+        "camera": {"eye": eye, "center": {"x": 0, "y": 0, "z": looks_at_z}},
+        "uirevision": scene.revision,
     }
 
 
-def _scale_note(scene: Scene, floor: Box, top_m: float) -> Annotation:
-    side_m = _longer_side_m(floor)
-    direction = "south to north" if _seen_from_east(floor) else "west to east"
-    exaggeration = float(f"{BOX_HEIGHT * side_m / top_m:.2g}")
-    text = (
-        f"{length_in_words(side_m)} from {direction}.<br>"
-        f"Heights above {scene.flight.datum}, exaggerated ×{exaggeration:g}"
-    )
+def _scale_note(scene: Scene, stage: Stage, top_m: float) -> Annotation:
+    west, south, east, north = stage.frame
+    across = length_in_words(max(east - west, north - south))
+    exaggeration = float(f"{BOX_HEIGHT * stage.unit_m / top_m:.2g}")
+    text = f"Looking {'west' if stage.from_east else 'north'}, over a scene {across} wide."
     if scene.bounded and scene.path.altitude_hi_m.max() > top_m:
-        text += ". The band goes higher"
-    return note(text, x=0.01, y=0.01, align="left")
+        text += " The band goes higher."
+    text += f"<br>Heights above {scene.flight.datum}, exaggerated ×{exaggeration:g}."
+    return note(text, x=0, y=0, align="left", font={"size": 10}, bgcolor=faded(WHITE, 0.8), borderpad=3)
+
+
+def _levels_m(top_m: float) -> Array:
+    """Return a few round heights below the box's top."""
+    round_steps_m = np.outer(10 ** np.arange(4), [1, 2, 5]).ravel()
+    step_m = max(step for step in round_steps_m if step <= top_m / 2)
+    return np.arange(step_m, top_m, step_m)
+
+
+def _ruler_foot(scene: Scene, stage: Stage) -> tuple[float, float]:
+    """Return the end of the track that is farther from the camera. There the ruler is in view, and hides nothing."""
+    west, south, east, north = stage.frame
+    x_m = scene.path.x[[0, -1]].clip(west, east)
+    y_m = scene.path.y[[0, -1]].clip(south, north)
+    farther = x_m.argmin() if stage.from_east else y_m.argmax()
+    return x_m[farther], y_m[farther]
+
+
+def _ruler(scene: Scene, stage: Stage, band_m: tuple[float, float], top_m: float) -> list[Trace]:
+    """Draw a pole to read heights against, with the rotor zone marked on it."""
+    x_m, y_m = _ruler_foot(scene, stage)
+    low_m, high_m = band_m
+
+    def pole(heights_m: Array, **more: Any) -> Trace:
+        return _trace(np.full(len(heights_m), x_m), np.full(len(heights_m), y_m), heights_m, **more)
+
+    marks_m = np.append(0, _levels_m(top_m))
+    rotors = {"name": f"Rotor zone, {low_m:g} to {high_m:g} m", "showlegend": True, "legendgroup": "rotors"}
+    return [
+        pole(marks_m, mode="lines+markers", line={"color": INK, "width": 2}, marker={"color": INK, "size": 2}),
+        pole(np.clip(band_m, 0, top_m), line={"color": AREA, "width": 12}, **rotors),
+    ]
 
 
 def _track(scene: Scene) -> Trace:
@@ -166,16 +206,34 @@ def _shadow(scene: Scene, height_m: float) -> list[Trace]:
     drops = thinned(len(path.x), 25)
     return [
         _trace(path.x[kept], path.y[kept], np.full(len(kept), height_m), line={"color": "#77858f", "width": 3}),
-        _uprights(path.x[drops], path.y[drops], path.altitude_m[drops], line={"color": "#aab5bd", "width": 1}),
+        _uprights(path.x[drops], path.y[drops], path.altitude_m[drops], line={"color": "#8fa0ac", "width": 1}),
     ]
 
 
-def _curtain(scene: Scene, top_m: float) -> Trace:
+def _curtain(scene: Scene, top_m: float) -> list[Trace]:
+    """Draw the 90% band as a sheet with firm edges. It has no upper edge where the box cuts it."""
     path = scene.path
     kept = thinned(len(path.x), 100)
+    x = path.x[kept]
+    y = path.y[kept]
     low_m = np.clip(path.altitude_lo_m[kept], 0, top_m)
     high_m = np.clip(path.altitude_hi_m[kept], 0, top_m)
-    return _wall(path.x[kept], path.y[kept], low_m, high_m, color=TRACK, name="90% band of height")
+    edge = {"line": {"color": TRACK, "width": 1.5}, "legendgroup": "band"}
+    return [
+        _wall(
+            x,
+            y,
+            low_m,
+            high_m,
+            color=BAND_COLOUR,
+            opacity=0.3,
+            name="90% band of height",
+            legendgroup="band",
+            showlegend=True,
+        ),
+        _trace(x, y, low_m, **edge),
+        _trace(x, y, np.where(high_m < top_m, high_m, np.nan), **edge),
+    ]
 
 
 def _towers(scene: Scene) -> list[Trace]:
@@ -197,43 +255,24 @@ def _towers(scene: Scene) -> list[Trace]:
     return [masts, tops]
 
 
-def _rotor_zone(scene: Scene, floor: Box, band_m: tuple[float, float], top_m: float) -> list[Trace]:
-    """Draw walls around the area, over its altitude band. With no area, the usual band is marked on the far side."""
-    lines = _area_boundary(scene, scene.area, floor) if scene.area else [_far_side(floor)]
-    band_low_m, band_high_m = band_m
-    low_m, high_m = np.clip(band_m, 0, top_m)
-    walls = []
-    for number, line in enumerate(lines):
+def _area_walls(scene: Scene, area: Area, floor: Box, top_m: float) -> list[Trace]:
+    """Draw walls with firm edges around the area, over its altitude band."""
+    traces = []
+    for line in _area_boundary(scene, area, floor):
         x, y = line.T
-        wall = _wall(
-            x,
-            y,
-            0 * x + low_m,
-            0 * x + high_m,
-            color=AREA,
-            name=f"Rotor zone, {band_low_m:g} to {band_high_m:g} m",
-            legendgroup="rotors",
-            showlegend=number == 0,
-            opacity=0.3 if scene.area else 0.13,
-        )
-        walls.append(wall)
-    return walls
-
-
-def _far_side(floor: Box) -> Array:
-    """Return the ends of the floor's edge that is farthest from the camera, as rows of x and y."""
-    west, south, east, north = floor
-    inset_m = (east - west) / 100  # on the box's own walls it would flicker
-    if _seen_from_east(floor):
-        return np.array([[west + inset_m, south], [west + inset_m, north]])
-    return np.array([[west, north - inset_m], [east, north - inset_m]])
+        low_m = np.full(len(x), np.clip(area.low_m, 0, top_m))
+        high_m = np.full(len(x), np.clip(area.high_m, 0, top_m))
+        edge = {"line": {"color": AREA, "width": 2.5}, "legendgroup": "rotors"}
+        traces.append(_wall(x, y, low_m, high_m, color=AREA, opacity=0.25, legendgroup="rotors"))
+        traces += [_trace(x, y, low_m, **edge), _trace(x, y, high_m, **edge)]
+    return traces
 
 
 def _area_boundary(scene: Scene, area: Area, floor: Box) -> list[Array]:
     """Return the pieces of the area's boundary that lie over the floor, each as rows of x and y."""
     west, _, east, _ = floor
     boundary = shapely.clip_by_rect(area.shape.boundary, *_in_degrees(scene, floor))
-    tolerance_deg = (east - west) / coast.DEGREE_M / 200
+    tolerance_deg = (east - west) / coast.DEGREE_M / 500
     lines = []
     for piece in shapely.get_parts(boundary.simplify(tolerance_deg))[:MOST_WALLS]:
         lon, lat = shapely.get_coordinates(piece).T
@@ -273,8 +312,7 @@ def _wall(x: Array, y: Array, low_m: Array, high_m: Array, **more: Any) -> Trace
     """Return an upright strip along a line, between two heights at each of its points."""
     triangles = np.arange(2 * len(x) - 2)[:, None] + np.arange(3)
     heights_m = np.column_stack([low_m, high_m]).ravel()
-    style = {"opacity": 0.12, "showlegend": True} | more
-    return _mesh(x.repeat(2), y.repeat(2), heights_m, triangles, **style)
+    return _mesh(x.repeat(2), y.repeat(2), heights_m, triangles, **more)
 
 
 def _trace(x: Array, y: Array, z: Array, **more: Any) -> Trace:
@@ -302,16 +340,18 @@ def _uprights(x: Array, y: Array, z: Array, **more: Any) -> Trace:
 
 
 def _height_label(x_m: float, y_m: float, height_m: float) -> Annotation:
-    """Label a height at the far corner. Plotly's own labels stand at the near one, which is first to leave the card."""
+    """Label a height on the ruler. Plotly's own labels stand at a corner of the floor, which is out of view."""
     return {
         "text": f"{height_m:,.0f} m",
         "showarrow": False,
         "font": {"size": 11, "color": INK},
-        "x": x_m / 1000 + 0.01,
-        "y": y_m / 1000 - 0.01,
-        "z": height_m,
-        "xanchor": "left",
-        "yanchor": "bottom",
+        "x": x_m / 1000,
+        "y": y_m / 1000,
+        "z": float(height_m),
+        "xanchor": "right",
+        "xshift": -6,
+        "bgcolor": faded(WHITE, 0.7),
+        "borderpad": 0,
     }
 
 
@@ -319,7 +359,6 @@ def _bare_axis(low: float, high: float) -> dict[str, Any]:
     return {
         "title": {"text": ""},
         "range": [low, high],
-        "gridcolor": "#c3ced6",
         "showticklabels": False,
         "showgrid": False,
         "zeroline": False,
