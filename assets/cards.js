@@ -1,7 +1,8 @@
 // A card's own buttons: fill the window, and save its figure.
 (() => {
   const PRINT_PX = 3000; // 25 cm at 300 dpi
-  const WIDEST = { map: 1.6, scene: 1.1 }; // against its height, of what a view shows
+  const HEADING_PX = 190;
+  const WIDEST = { map: 1.6, scene: 1.3 }; // against its height, of what a view shows
 
   // Maps and 3D views keep showing the same ground when their boxes change.
   window.yagitrack = window.yagitrack || {};
@@ -46,9 +47,34 @@
     context.drawImage(await imageOf(`data:image/svg+xml,${encodeURIComponent(drawing)}`), 0, 0, context.canvas.width, context.canvas.height);
   }
 
+  // The flight that a card shows, as components/track/picture.py describes it, or else the data set.
+  function subjectOf(card) {
+    const flight = card.closest("#pane-track, #pane-tune") && yagitrack.plot("map").layout.meta?.subject;
+    const dataset = document.querySelector("#dataset .dash-dropdown-value").textContent;
+    return flight || { caption: `${dataset} · Times in UTC`, name: dataset.slice(0, 50) };
+  }
+
+  // Only letters, digits and a few harmless signs reach the file system.
+  const fileName = (words) => `${words.replace(/[^\p{L}\p{N}+-]+/gu, "_").replace(/^[_-]+/, "")}.png`;
+
+  function withHeading(picture, title, caption) {
+    const canvas = Object.assign(document.createElement("canvas"), { width: PRINT_PX, height: picture.height + HEADING_PX });
+    const context = canvas.getContext("2d");
+    const margin = 40;
+    context.fillStyle = "#fff";
+    context.fillRect(0, 0, canvas.width, canvas.height);
+    context.drawImage(picture, 0, HEADING_PX);
+    Object.assign(context, { font: "600 64px sans-serif", fillStyle: "#1d2a36" });
+    context.fillText(title, margin, 85, PRINT_PX - 2 * margin);
+    context.font = "52px sans-serif";
+    context.fillText(caption, margin, 158, PRINT_PX - 2 * margin);
+    return canvas;
+  }
+
   async function save(card) {
     const graph = [...card.querySelectorAll(".js-plotly-plot")].find((one) => one.offsetWidth);
     if (!graph) return;
+    const { caption, name } = subjectOf(card);
     const [width, height] = [graph.offsetWidth, graph.offsetHeight];
     const scale = PRINT_PX / width;
     const canvas = Object.assign(document.createElement("canvas"), { width: PRINT_PX, height: Math.floor(height * scale) });
@@ -64,8 +90,9 @@
       context.fillText(bar.textContent, 12, height - 32);
       context.fillText(graph.closest(".plot").querySelector(".credit").textContent, 12, height - 8);
     }
-    const href = URL.createObjectURL(await new Promise((done) => canvas.toBlob(done)));
-    Object.assign(document.createElement("a"), { href, download: `${graph.closest("[id]").id}.png` }).click();
+    const titled = withHeading(canvas, card.querySelector("h2").textContent, caption);
+    const href = URL.createObjectURL(await new Promise((done) => titled.toBlob(done)));
+    Object.assign(document.createElement("a"), { href, download: fileName(`${name} ${graph.closest("[id]").id}`) }).click();
   }
 
   document.addEventListener("click", ({ target }) => {

@@ -51,7 +51,8 @@ def card(title: Any, *children: Any, tools: Any = None, wide: bool = False, **mo
 
 def graph(id: str, text: str = "", **changes: Any) -> dcc.Graph:
     """A graph that fills its parent, and shows ``text`` until it has a figure."""
-    config: Any = GRAPH_CONFIG | changes
+    unwanted = [*GRAPH_CONFIG["modeBarButtonsToRemove"], "toImage"]  # the card's own button names what it saves
+    config: Any = GRAPH_CONFIG | {"modeBarButtonsToRemove": unwanted} | changes
     return dcc.Graph(id=id, figure=blank(text), config=config, responsive=True, style={"height": "100%"})
 
 
