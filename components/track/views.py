@@ -24,7 +24,7 @@ from ..server.services import Services
 from ..server.warming import COMPILING
 from ..state import PINS, SELECTION, SETTINGS, TAB, Selection
 from ..widgets import busy, card, map_plot, named, options, plot, switch, ticks
-from . import backdrop, editing, headline, learning, pins, playback, verdicts
+from . import backdrop, editing, headline, learning, picture, pins, playback, verdicts
 from .editing import SIGNAL_VIEW, ZONE
 from .learning import BEFORE, EXTRAS
 
@@ -142,7 +142,7 @@ def register(app: Dash, services: Services) -> None:
         stored: dict[str, Any],
         view: str,
         extras: list[str],
-        pinned: list[dict[str, Any]],
+        pinned: pins.Pinned,
         local: list[str],
         online: list[str],
         again: str | None,
@@ -186,8 +186,9 @@ def register(app: Dash, services: Services) -> None:
             local=bool(local),
         )
         views = four_views(scene)
+        views["map"]["layout"]["meta"] = {"subject": picture.subject(scene)}
         backdrop.under(views["map"], services, selection, bool(online))
-        unfinished = not in_full and (track.pending or compared or len(runs) < len(pinned))
+        unfinished = not in_full and (track.pending or compared or len(runs) < sum(map(bool, pinned)))
         stamp = f"{subject} {secrets.token_hex(4)}"
         set_props(headline.HALVES, {"className": "stale"})
         return (
