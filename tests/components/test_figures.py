@@ -1,6 +1,7 @@
 """What the views say and show of real birds, without a browser."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import orjson
@@ -10,12 +11,14 @@ from plotly.io.json import to_json_plotly
 from samples import as_listed
 
 from yagitrack import Settings, estimate
-from yagitrack.components.figures import Scene, four_views, season_map, signal_view
-from yagitrack.components.figures.style import tower_colours
-from yagitrack.components.track import backdrop, caption, headline, verdicts
+from yagitrack.components.figures import Scene, four_views, season_map, signal_view, trajectory_view
+from yagitrack.components.figures.style import COMPARISON_COLOURS, TRACK, TRUTH, tower_colours
+from yagitrack.components.track import backdrop, caption, headline, picture, pins, verdicts
+from yagitrack.core.errors import InputError
 from yagitrack.core.fitting import halves
 from yagitrack.core.geo import OPEN_STREET_MAP, coast, landmarks
-from yagitrack.core.support.wording import shortened
+from yagitrack.core.support.wording import height_in_words, rise_in_words, shortened
+from yagitrack.core.tracks.faults import Code, Fault
 from yagitrack.core.tracks.outcome import Outcome
 from yagitrack.data import demos
 
@@ -23,6 +26,11 @@ from yagitrack.data import demos
 @pytest.fixture(scope="module")
 def plovers(plover_file):
     return as_listed(plover_file).flights()
+
+
+@pytest.fixture(scope="module")
+def bank():
+    return estimate(demos.departure().flights()[0], Settings(method="ekf"))
 
 
 def text_of(value):
@@ -34,11 +42,83 @@ def test_a_lost_filter_is_drawn_as_unbounded_and_offers_a_way_on(plovers):
     track = estimate(flight, Settings(method="paper"))
     views, said = four_views(Scene(track)), text_of([headline.figures(track), verdicts.lines(track)])
     assert track.lost and "factor of" not in said and said.count('"unbounded"') == 2
-    assert "the filter is lost" in said and "Use the filter bank" in said
+    assert "Paper's filter lost the bird" in said and "single guess" in said and "Use the filter bank" in said
+    assert "filter held" not in said and "Lost" in picture.subject(Scene(track))["caption"]
     assert "90% corridor" not in text_of(views["map"]) and "90% band of" not in text_of(views["trajectory"])
     axis = views["altitude"]["layout"]["yaxis"]
     assert (10 ** axis["range"][1] if axis["type"] == "log" else axis["range"][1]) < 8000
     assert "Piping Plover" in caption.describe(flight)
+
+
+def test_a_filter_that_held_says_so_and_has_no_colour_of_failure(bank):
+    lines = verdicts.lines(bank)
+    tones = {tone for line in lines for tone in line.className.split()}
+    assert "Filter bank held" in text_of(lines)
+    assert "held" in tones and not tones & {"failed", "warning"}
+
+
+def test_a_lost_bank_offers_the_smoother_and_is_not_called_a_single_guess(bank):
+    said = text_of(verdicts.lines(replace(bank, faults=(Fault(Code.DIVERGED, "It strayed."),))))
+    assert "Filter bank lost the bird" in said and "It strayed." in said and "Use the smoother" in said
+    assert "single guess" not in said and "bank held" not in said
+
+
+def test_every_line_has_a_colour_of_its_own_whatever_else_is_drawn(bank):
+    def colours(labels):
+        scene = Scene(bank, others=tuple((label, bank) for label in labels))
+        return {line.label: line.colour for line in scene.lines}
+
+    together = colours(COMPARISON_COLOURS)
+    assert len({*together.values(), TRACK}) == 11  # four pins, four methods, before learning, the truth and the track
+    assert colours(["Pin 3", "Baseline"]) == {
+        "Pin 3": together["Pin 3"],
+        "Baseline": together["Baseline"],
+        "Truth": TRUTH,
+    }
+
+
+def test_a_pin_keeps_its_place_when_another_is_unpinned():
+    first, second, third = ({"z0": z0} for z0 in (10, 20, 30))
+    assert pins.without_pin([first, second], 0) == [None, second]
+    assert pins.with_pin([None, second], third) == [third, second]
+    assert pins.with_pin([first], second) == [first, second]
+    assert pins.without_pin([None, second], 1) == []
+    with pytest.raises(InputError, match="4 runs"):
+        pins.with_pin([first] * 4, second)
+
+
+def test_heights_and_their_differences_are_worded_without_a_sign(bank):
+    assert [rise_in_words(rise_m) for rise_m in (-528, -0.2, 1200)] == [
+        "528 m lower",
+        "at the same height",
+        "1,200 m higher",
+    ]
+    assert height_in_words(-12, "sea level") == "12 m below sea level"
+    assert height_in_words(-0.2, "sea level") == "0 m above sea level"
+    high, low = (estimate(bank.flight, Settings(method="baseline", z0=z0)) for z0 in (600, 72))
+    assert "528 m lower" in text_of(pins.compared(high, [("Pin 2", low)]))
+
+
+def test_a_picture_names_its_bird_and_its_times_in_the_zone_on_view(bank):
+    subject = picture.subject(Scene(bank, local=True))
+    assert subject["caption"] == "Bird plover · 2016-07-08 18:00 to 2016-07-08 19:27 EDT · Filter bank · Simulated data"
+    assert subject["name"] == "bird plover 2016-07-08 1800 EDT"
+
+
+def test_real_flights_are_large_in_the_3d_view_and_stay_inside_it(plovers):
+    for flight in plovers:
+        scene = Scene(estimate(flight, Settings(method="baseline")))
+        box = trajectory_view.figure(scene)["layout"]["scene"]
+        eye, centre = (np.array([box["camera"][part][axis] for axis in "xyz"]) for part in ("eye", "center"))
+        ahead = (centre - eye) / np.linalg.norm(centre - eye)
+        right = np.cross(ahead, [0, 0, 1]) / np.hypot(*ahead[:2])
+        west, south, east, north = np.array(scene.extent_m) / 1000
+        corners = np.array([[x, y, 0] for x in (west, east) for y in (south, north)])
+        ranges = np.array([box[f"{axis}axis"]["range"] for axis in "xyz"])
+        sides = np.array([box["aspectratio"][axis] for axis in "xyz"])
+        seen = (corners - ranges.mean(axis=1)) / np.ptp(ranges, axis=1) * sides - eye
+        share_of_half_width = np.abs(seen @ right) / (seen @ ahead) / (4 / 3 * np.tan(np.radians(22.5)))
+        assert 0.85 < share_of_half_width.max() <= 1
 
 
 def test_a_tower_keeps_its_colour_through_a_data_set(plovers):

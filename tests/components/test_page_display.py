@@ -10,6 +10,8 @@ from axe_playwright_python.sync_playwright import Axe
 from PIL import Image
 from samples import HOSTILE, write
 
+from yagitrack import Settings
+
 IN_VIEW = """id => {
   const { _fullLayout: { xaxis, yaxis }, _fullData } = yagitrack.plot(id), { x, y } = _fullData.at(-1);
   const places = [...y].map(value => yaxis.c2p(value) / yaxis._length), across = xaxis.l2p(x[1]) / xaxis._length;
@@ -74,6 +76,18 @@ def test_the_map_and_the_review_buttons_are_in_the_first_screen_and_nothing_scro
         page.wait_for_function(f"document.documentElement.scrollWidth == {width}")
 
 
+def test_on_a_small_laptop_no_verdict_or_tile_is_cut_and_three_pins_cover_no_view(tab):
+    tab.resize(1280, 720)
+    tab.set("pins", data=[Settings(method="baseline", z0=z0).as_dict() for z0 in (50, 100, 400)])
+    tab.wait_for_text("pins-card", "Pin 3")
+    tab.page.wait_for_selector("#halves:not(.stale)")
+    cut = """[...document.querySelectorAll('.tiles, .tile, .verdict, .verdict summary')]
+      .filter(one => one.scrollWidth > one.clientWidth + 1).map(one => one.textContent)"""
+    assert tab.page.evaluate(cut) == []
+    signal, table = (tab.page.locator(one).bounding_box() for one in (".card:has(#signal)", "#pins-card"))
+    assert signal["y"] + signal["height"] <= table["y"]
+
+
 def test_beams_local_time_filling_following_and_saving(tab):
     page = tab.page
     assert "Beams that hear it now" in tab.data("map") and "heard by" in tab.text("clock")
@@ -96,7 +110,10 @@ def test_beams_local_time_filling_following_and_saving(tab):
         page.wait_for_function(f"{CENTRE}.x {side}")
     page.keyboard.press("Escape")
     assert page.locator("#trajectory").bounding_box()["width"] < 700
-    assert struct.unpack(">I", tab.download(".card:has(#altitude) .save")[16:20])[0] == pytest.approx(3000, abs=2)
+    with page.expect_download() as download:
+        page.click(".card:has(#altitude) .save")
+    assert download.value.suggested_filename == "bird_plover_2016-07-08_1800_EDT_altitude.png"
+    assert struct.unpack(">I", download.value.path().read_bytes()[16:20])[0] == pytest.approx(3000, abs=2)
     page.evaluate("window.painted = true")
     saved = np.asarray(Image.open(io.BytesIO(tab.download(".card:has(#map) .save"))).convert("L"), float)
     assert saved.shape[1] == 3000
