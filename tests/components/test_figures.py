@@ -118,7 +118,7 @@ def test_real_flights_are_large_in_the_3d_view_and_stay_inside_it(plovers):
         sides = np.array([box["aspectratio"][axis] for axis in "xyz"])
         seen = (corners - ranges.mean(axis=1)) / np.ptp(ranges, axis=1) * sides - eye
         share_of_half_width = np.abs(seen @ right) / (seen @ ahead) / (4 / 3 * np.tan(np.radians(22.5)))
-        assert 0.85 < share_of_half_width.max() <= 1
+        assert 0.8 < share_of_half_width.max() <= 1  # the extent is rounded outwards by up to a twelfth each way
 
 
 def test_a_tower_keeps_its_colour_through_a_data_set(plovers):
