@@ -94,7 +94,7 @@ def cross_validate(
     for number, hidden in enumerate(hidden_by_fold):
         progress(number / folds, "Cross-validating")
         training = replace(flight, excluded=~flight.included | hidden)
-        predicted_db[:, hidden] = _predict(training, settings)[:, hidden]
+        predicted_db[:, hidden] = predict(training, settings)[:, hidden]
     predicted_db = predicted_db[:, flight.included]
 
     db_errors = _errors(hits.snr_db, predicted_db)
@@ -105,7 +105,7 @@ def cross_validate(
 
 
 def _errors(recorded: Array, predictions: Array) -> Errors:
-    """Score the two rows of ``predictions``, as ``_predict`` orders them, and the guess of the median."""
+    """Score the two rows of ``predictions``, as ``predict`` orders them, and the guess of the median."""
 
     def mean_error(predicted: Array) -> float:
         return float(np.abs(predicted - recorded).mean())
@@ -119,7 +119,7 @@ def _errors(recorded: Array, predictions: Array) -> Errors:
     )
 
 
-def _predict(flight: Flight, settings: Settings) -> Array:
+def predict(flight: Flight, settings: Settings) -> Array:
     """Predict every detection's dB from the included ones. Returns a row from the track alone, and one with fading.
 
     Where the track is unsure, the prediction leans on the flight's median.

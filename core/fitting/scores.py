@@ -1,10 +1,11 @@
-"""Scores of settings on one flight, as minus a log probability: lower is better.
+"""Scores of the smoother's settings on one flight, as minus a log probability: lower is better.
 
 Each samples the flight, and sums up what the signals say as a normal likelihood about those draws. Under the paper's
 linear movement model the rest is then exact, and a hundred times quicker than sampling afresh.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -27,8 +28,43 @@ from .cross_validation import hidden_blocks
 
 CLEAR_GAIN = 3.0
 """A gain in log likelihood is clear above this, which is about the edge of a 95% region for two parameters."""
+CLEAR_FALL = 0.01
+"""The error in hidden readings must also fall by this share, which is about 0.03 dB."""
 RESAMPLED_AT = 0.7
 """The draws are made afresh once the logarithm of β, σ or σzz has moved this far."""
+
+
+class Gain(NamedTuple):
+    is_clear: bool
+    sentence: str
+
+
+def likelihood_gain(gain: float, bumps: float, subject: str) -> Gain:
+    """Judge a rise in a log likelihood that has bumps of some size. ``subject`` starts the sentence."""
+    direction = "rose" if gain >= 0 else "fell"
+    return _judged(f"{subject} {direction} by {abs(gain):.1f}", gain, bumps)
+
+
+def held_out_gain(gain: float, worth: float, bumps: float) -> Gain:
+    """Judge a fall in ``held_out_cost``."""
+    change = np.expm1(-gain / worth)
+    direction = "fell" if change <= 0 else "rose"
+    words = f"The error in predicting hidden readings {direction} by {abs(change):.1%}"
+    return _judged(words, gain if -change >= CLEAR_FALL else 0, bumps)
+
+
+def _judged(words: str, gain: float, bumps: float) -> Gain:
+    if gain > CLEAR_GAIN * bumps:
+        return Gain(is_clear=True, sentence=f"{words}, which is clear.")
+    if gain > CLEAR_GAIN:
+        return Gain(is_clear=False, sentence=f"{words}, but the score is so rough that this may be chance.")
+    return Gain(is_clear=False, sentence=f"{words}, which is too little to matter.")
+
+
+def held_out_cost(errors_db: list[Array], worth: float) -> float:
+    """Return minus the Laplace log likelihood of some errors, which count as ``worth`` independent ones."""
+    smoothed_errors_db = np.hypot(np.concatenate(errors_db), 0.5)
+    return float(worth * np.log(smoothed_errors_db.mean()))
 
 
 def flown(heard: Heard) -> slice:
@@ -166,10 +202,8 @@ class Likelihood(_Linearised):
     worth = 1.0
 
     @staticmethod
-    def gain_in_words(gain: float, _: float) -> str:
-        size = "clear" if gain > CLEAR_GAIN else "too little to matter"
-        direction = "rose" if gain >= 0 else "fell"
-        return f"The log likelihood of the signals {direction} by {abs(gain):.1f}, which is {size}."
+    def judged(gain: float, _: float, bumps: float) -> Gain:
+        return likelihood_gain(gain, bumps, "The log likelihood of the signals")
 
     def __call__(self, settings: Settings) -> float:
         _, cost = self.solved(settings)
@@ -181,6 +215,7 @@ class HeldOut:
 
     FOLDS = 4
     INDEPENDENT_PER_BLOCK = 2.0
+    judged = staticmethod(held_out_gain)
 
     def __init__(self, flight: Flight, settings: Settings) -> None:
         flight = with_clocks_held(flight, settings)
@@ -189,12 +224,6 @@ class HeldOut:
         self.folds = [_Linearised(replace(flight, excluded=~flight.included | part), settings) for part in self.hidden]
         # The number of independent readings that the hidden ones are taken to be worth.
         self.worth = self.INDEPENDENT_PER_BLOCK * blocks
-
-    @staticmethod
-    def gain_in_words(gain: float, worth: float) -> str:
-        change = np.expm1(-gain / worth)
-        direction = "fell" if change <= 0 else "rose"
-        return f"The error in predicting hidden readings {direction} by {abs(change):.1%}."
 
     def __call__(self, settings: Settings) -> float:
         errors: list[Array] = [np.zeros(1)]
@@ -209,8 +238,7 @@ class HeldOut:
             threshold_db = heard.threshold_db[self.flight.antenna[rows]]
             predicted_db = given_detection(level_db, fold.noise_db, threshold_db)
             errors.append(predicted_db - self.flight.snr_db[rows])
-        smoothed_errors_db = np.hypot(np.concatenate(errors), 0.5)
-        return float(self.worth * np.log(smoothed_errors_db.mean()))
+        return held_out_cost(errors, self.worth)
 
     def move_to(self, settings: Settings) -> None:
         for fold in self.folds:

@@ -1,26 +1,27 @@
-"""Fitting the settings to one flight or several.
+"""Fitting the settings of the chosen method to one flight or several.
 
-The signal noise is measured from the readings alone. With that held, β, σ and σzz minimise the criterion plus a
-log-normal prior, by Newton's method on their logarithms. Their intervals come from the curvature at the minimum.
+β, σ and the smoother's σzz minimise the criterion plus a log-normal prior, and their intervals come from the curvature
+at the minimum. The smoother's signal noise is first measured from the readings alone. A setting is changed only if the
+data pin it down, and the changes together gain clearly.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import documents
-from ..compiled import map_on_cores
 from ..errors import InputError
+from ..estimators import estimate as estimate_track
 from ..estimators.listening import Heard
 from ..observations.flight import Flight
-from ..settings import SPECS, Settings
-from ..support.arrays import Z_90, Array
+from ..settings import FILTERS, METHODS, SPECS, Settings
+from ..support.arrays import Z_90
 from ..support.progress import Progress, unwatched
+from .filter_scores import FILTER_CRITERIA
+from .newton import Score, Search
 from .noise import measure_noise
-from .scores import CRITERIA, HeldOut, Likelihood, flown
+from .scores import CRITERIA, flown
 
 PRIOR_SDS = {"beta": 1.5, "sigma": 1.0, "sigma_z": 0.8, "noise_db": 0.7}
 """The prior standard deviations of the logarithms, about where the fit starts.
@@ -28,9 +29,9 @@ PRIOR_SDS = {"beta": 1.5, "sigma": 1.0, "sigma_z": 0.8, "noise_db": 0.7}
 They keep a parameter that the data cannot pin down near there. The noise is measured without its prior, which only
 says how narrow an interval pins it down."""
 MOVEMENT = ("beta", "sigma", "sigma_z")
-MOVEMENT_PRIOR_SDS = np.array([PRIOR_SDS[name] for name in MOVEMENT])
-LOG_LOWEST = np.log([SPECS[name].low for name in MOVEMENT])
-LOG_HIGHEST = np.log([SPECS[name].high for name in MOVEMENT])
+FILTER_MOVEMENT = ("beta", "sigma")
+"""What is fitted for a filter. The bank's likelihood takes σzz towards 0, whatever the bird did. The bank measures the
+noise as it goes, and the paper's filter has no such setting."""
 MODEL_SD = 0.17
 """Added to the intervals of β, σ and σzz, for the approximations in the score, which pooling does not average away."""
 UNPINNED_SHARE = 0.5
@@ -39,20 +40,11 @@ UNPINNED_FACTOR = 3.0
 """Nor is it if its interval reaches this many times its value."""
 FEWEST_DETECTIONS = 30
 MOST_FLIGHTS = 30
-STEP = 0.3
-"""The step of the finite differences, in the logarithms."""
-ROUNDS = 6
-"""Newton's method takes at most this many steps."""
-LONGEST_STEP = 1.2
-"""No step changes any logarithm by more than this."""
-CONVERGED_STEP = 0.05
-"""The search ends once a step changes every logarithm by less than this."""
-STEP_SHARES = (1, 0.4)
-"""The shares of a Newton step that are tried, in order."""
 SAMPLING_SHARE = 0.2
 """The share of the progress bar that is given to first sampling the flights."""
-
-Score = Likelihood | HeldOut
+SEARCH_SHARE = 0.6
+"""The share that is given to the search for all the values. The rest is for those that are then changed."""
+NOTHING_TO_FIT = "The baseline has nothing to fit. Choose the smoother or a filter."
 
 
 class Estimate(NamedTuple):
@@ -66,55 +58,99 @@ class Estimate(NamedTuple):
 
 class Tuning(NamedTuple):
     settings: Settings
+    """Those that the fit started with, and its ``changes``."""
     estimates: dict[str, Estimate]
+    """The values that are best together, whether or not they were applied."""
     criterion: str
     flights: int
     offered: int
-    improved: str = ""
-    """What became of the criterion, against the settings that it started with."""
+    improved: str
+    """What the best values do to the criterion, against the same method with the settings that it started with."""
+    changes: dict[str, float]
+    """Every value that the fit changed. Each is the best with the other settings left as they were."""
+    lost: int
+    """How many flights were left out because the filter lost the bird."""
 
     def document(self) -> dict[str, Any]:
         """Return the contents of a settings file, with a record of the fit."""
-        fit = {"criterion": self.criterion, "flights": self.flights, "interval": 0.9}
+        fit = {"criterion": self.criterion, "flights": self.flights, "interval": 0.9, "changed": list(self.changes)}
         estimates = {name: estimate._asdict() for name, estimate in self.estimates.items()}
         return documents.settings_document(self.settings, fit=fit | estimates)
 
     def scope(self) -> str:
-        """Say by which criterion, and on how many flights, the settings were fitted."""
+        """Say which method was fitted, by which criterion, and on how many flights."""
         flights = "one flight" if self.offered == 1 else f"{self.flights} of {self.offered} flights"
-        if self.flights < self.offered:
+        if self.flights + self.lost < self.offered:
             flights += f", the best heard of those with {FEWEST_DETECTIONS} detections in the air"
-        return f"Fitted by {self.criterion} on {flights}."
+        lost = f" It was lost on {self.lost}, which were left out." if self.lost else ""
+        return f"The {METHODS[self.settings.method].lower()} was fitted by {self.criterion} on {flights}.{lost}"
+
+    def outcome(self) -> str:
+        """Say what was changed, or why nothing was."""
+        if self.changes:
+            return f"Changed: {', '.join(f'{name} to {value:g}' for name, value in self.changes.items())}."
+        if any(estimate.pinned_down for estimate in self.estimates.values()):
+            return "Nothing was changed, since no value that the data pin down gains enough."
+        return "Nothing was changed, since the data pin nothing down."
+
+
+class _Movement(NamedTuple):
+    estimates: dict[str, Estimate]
+    free: list[str]
+    """The values that are pinned down once the others are held."""
+    bumps: float
+    """The score is divided by this before it is believed. It is 1 for a smooth one."""
 
 
 def tune(
     flights: Sequence[Flight], settings: Settings, criterion: str = "likelihood", progress: Progress = unwatched
 ) -> Tuning:
-    """Fit β, σ, σzz and the signal noise to the best heard of ``flights``, starting from ``settings``.
+    """Fit ``settings.method`` to the best heard of ``flights``, starting from ``settings``.
 
-    ``criterion`` is a key of ``CRITERIA``. Raises ``InputError`` if no flight has enough detections in the air.
+    ``criterion`` is a key of ``CRITERIA``. Raises ``InputError`` for the baseline, if no flight has enough detections
+    in the air, or if a filter is lost on all that have.
     """
+    if settings.method == "baseline":
+        raise InputError(NOTHING_TO_FIT)
     usable, airborne_parts = _best_heard(flights, settings, progress)
-    settings = usable[0].settings(replace(settings, method="smoother"))
+    given = usable[0].settings(settings)
+    is_filter = given.method in FILTERS
+    scored = _held_by_filter(airborne_parts, given, progress) if is_filter else usable
+    measured = {} if is_filter else {"noise_db": _noise_estimate(airborne_parts, given)}
+    start = given.updated({name: estimate.value for name, estimate in measured.items()})
 
-    noise = _noise_estimate(airborne_parts, settings)
-    settings = settings.updated({"noise_db": noise.value})
+    scores: list[Any] = []
+    for flight in scored:
+        progress(SAMPLING_SHARE * len(scores) / len(scored), "Fitting each flight")
+        scores.append((FILTER_CRITERIA if is_filter else CRITERIA)[criterion](flight, start))
 
-    scores: list[Score] = []
-    for flight in usable:
-        progress(SAMPLING_SHARE * len(scores) / len(usable), "Fitting each flight")
-        scores.append(CRITERIA[criterion](flight, settings))
-    movement = _fit_movement(scores, settings, lambda share: progress(share, f"Tuning by {criterion}"))
-    fitted = settings.updated({name: estimate.value for name, estimate in movement.items()})
+    def reporter(first: float, span: float) -> Callable[[float], object]:
+        return lambda share: progress(first + span * share, f"Tuning by {criterion}")
 
-    gain = sum(score(settings) - score(fitted) for score in scores)
+    names = FILTER_MOVEMENT if is_filter else MOVEMENT
+    movement = _fit_movement(_search(scores, start, names, reporter(SAMPLING_SHARE, SEARCH_SHARE)))
+    best = {name: estimate.value for name, estimate in movement.estimates.items()}
+    if 0 < len(movement.free) < len(names):
+        done = SAMPLING_SHARE + SEARCH_SHARE
+        best = _best_with_others_held(_search(scores, start, movement.free, reporter(done, 1 - done)), best)
+
+    gained = sum(score(start) - score(start.updated(best)) for score in scores)
+    gain = scores[0].judged(gained, sum(score.worth for score in scores), movement.bumps)
+    is_applied = gain.is_clear and bool(movement.free)
+    wanted = dict(best) if is_applied else {}
+    for name, estimate in measured.items():
+        if is_applied or _rules_out(estimate, getattr(given, name)):
+            wanted[name] = estimate.value
+    changes = {name: value for name, value in wanted.items() if value != getattr(given, name)}
     return Tuning(
-        settings=fitted,
-        estimates=movement | {"noise_db": noise},
+        settings=given.updated(changes),
+        estimates=movement.estimates | measured,
         criterion=criterion,
-        flights=len(usable),
+        flights=len(scored),
         offered=len(flights),
-        improved=scores[0].gain_in_words(gain, sum(score.worth for score in scores)),
+        improved=gain.sentence,
+        changes=changes,
+        lost=len(usable) - len(scored),
     )
 
 
@@ -139,6 +175,21 @@ def _best_heard(flights: Sequence[Flight], settings: Settings, progress: Progres
     return usable, airborne_parts
 
 
+def _held_by_filter(flights: Sequence[Flight], settings: Settings, progress: Progress) -> list[Flight]:
+    """Return the flights on which the filter keeps the bird. A lost filter's score says nothing of the settings."""
+    held = []
+    for flight in flights:
+        progress(0, "Running the filter")
+        if not estimate_track(flight, settings).lost:
+            held.append(flight)
+    if not held:
+        raise InputError(
+            f"The {METHODS[settings.method].lower()} loses the bird on every flight that could be fitted, so nothing "
+            "can be pinned down. Try other settings, or another method."
+        )
+    return held
+
+
 def _noise_estimate(flights: Sequence[Flight], settings: Settings) -> Estimate:
     """Estimate the scatter of one reading in dB. If it is not pinned down, keep the setting, with its whole range."""
     spec = SPECS["noise_db"]
@@ -148,65 +199,50 @@ def _noise_estimate(flights: Sequence[Flight], settings: Settings) -> Estimate:
     return _estimate("noise_db", np.log(noise.sd_db), noise.log_margin, pinned_down=True)
 
 
-def _fit_movement(scores: list[Score], settings: Settings, report: Callable[[float], object]) -> dict[str, Estimate]:
-    """Find β, σ and σzz at the minimum of Σ scores + ½ Σ ((ln θ − ln θ₀) / prior sd)², where θ₀ is from ``settings``.
+def _rules_out(noise: Estimate, setting_db: float) -> bool:
+    """Whether the noise was set by hand, to a value outside the interval that was measured."""
+    return bool(setting_db) and not noise.low <= setting_db <= noise.high
 
-    ``report`` is given the share of the whole fit that is done.
-    """
-    start = np.log([getattr(settings, name) for name in MOVEMENT])
-    share_done = SAMPLING_SHARE
 
-    def cost(point: Array) -> float:
-        report(share_done)
-        trial = _with_movement(settings, point)
-        prior_cost = (((point - start) / MOVEMENT_PRIOR_SDS) ** 2).sum() / 2
-        return sum(map_on_cores(lambda score: score(trial), scores)) + prior_cost
+def _search(scores: list[Score], settings: Settings, names: Sequence[str], report: Callable[[float], object]) -> Search:
+    return Search(scores=scores, settings=settings, prior_sds={name: PRIOR_SDS[name] for name in names}, report=report)
 
-    point = start
-    for number in range(ROUNDS):
-        share_done = SAMPLING_SHARE + (1 - SAMPLING_SHARE) * number / ROUNDS
-        cost_here, gradient, curvature = _quadratic(cost, point, MOVEMENT_PRIOR_SDS)
-        step = -np.linalg.solve(curvature, gradient)
-        step /= max(1, np.abs(step).max() / LONGEST_STEP)
-        better = _backtrack(cost, point, step, cost_here)
-        if better is None:
-            break
-        point = better
-        for score in scores:
-            score.move_to(_with_movement(settings, point))
-        if np.abs(step).max() < CONVERGED_STEP:
-            break
 
+def _fit_movement(search: Search) -> _Movement:
+    """Estimate the search's settings together, and find which of them may be changed."""
+    point, curvature = search.minimum(search.start)
+    bumps = max(search.bumps(point), 1) if search.settings.method in FILTERS else 1
     # A bump in the score can pass for curvature, and so for certainty. It seldom does at two scales.
-    _, _, wide_curvature = _quadratic(cost, point, MOVEMENT_PRIOR_SDS, 2 * STEP)
-    variances = np.maximum(np.linalg.inv(curvature).diagonal(), np.linalg.inv(wide_curvature).diagonal())
-    return _movement_estimates(point, np.sqrt(variances))
+    curvatures = np.array([curvature, search.wide_curvature(point)])
+    names = list(search.prior_sds)
+    within_range = (point > search.lowest) & (point < search.highest)
+
+    def estimates_of(free: list[str]) -> dict[str, Estimate]:
+        """Return the estimates of some values, with the others taken as known."""
+        rows = [names.index(name) for name in free]
+        variances = np.linalg.inv(curvatures[:, rows][:, :, rows]).diagonal(axis1=1, axis2=2).max(axis=0)
+        log_sds = np.sqrt(bumps * variances)
+        return {
+            names[row]: _movement_estimate(names[row], point[row], log_sd, within_range[row])
+            for row, log_sd in zip(rows, log_sds, strict=True)
+        }
+
+    # β and σ trade off along a ridge of one speed. Holding β, which comes first, often pins σ down.
+    free = list(names)
+    while loose := [name for name, estimate in estimates_of(free).items() if not estimate.pinned_down]:
+        free.remove(loose[0])
+    return _Movement(estimates=estimates_of(names), free=free, bumps=bumps)
 
 
-def _with_movement(settings: Settings, point: Array) -> Settings:
-    """Return the settings with β, σ and σzz from their logarithms, held within their ranges."""
-    values = np.exp(np.clip(point, LOG_LOWEST, LOG_HIGHEST))
-    return settings.updated({name: float(f"{value:.6g}") for name, value in zip(MOVEMENT, values, strict=True)})
+def _best_with_others_held(search: Search, best_together: dict[str, float]) -> dict[str, float]:
+    """Return the best values of the search's settings, looking from those that were best with the others free."""
+    point, _ = search.minimum(np.log([best_together[name] for name in search.prior_sds]))
+    return {name: _rounded(name, logarithm) for name, logarithm in zip(search.prior_sds, point, strict=True)}
 
 
-def _backtrack(cost: Callable[[Array], float], point: Array, step: Array, cost_here: float) -> Array | None:
-    """Return the first point tried along ``step`` that costs less than ``cost_here``, if any does."""
-    for share in STEP_SHARES:
-        trial = np.clip(point + share * step, LOG_LOWEST, LOG_HIGHEST)
-        if cost(trial) < cost_here:
-            return trial
-    return None
-
-
-def _movement_estimates(point: Array, log_sds: Array) -> dict[str, Estimate]:
-    """Make the estimates from the logarithms of β, σ and σzz, and their standard deviations."""
-    within_range = (point > LOG_LOWEST) & (point < LOG_HIGHEST)
-    estimates = {}
-    for index, name in enumerate(MOVEMENT):
-        log_margin = Z_90 * np.hypot(log_sds[index], MODEL_SD)
-        pinned_down = bool(within_range[index]) and _is_narrow(name, log_sds[index], log_margin)
-        estimates[name] = _estimate(name, point[index], log_margin, pinned_down)
-    return estimates
+def _movement_estimate(name: str, log_value: float, log_sd: float, within_range: bool) -> Estimate:
+    log_margin = Z_90 * np.hypot(log_sd, MODEL_SD)
+    return _estimate(name, log_value, log_margin, bool(within_range) and _is_narrow(name, log_sd, log_margin))
 
 
 def _is_narrow(name: str, log_sd: float, log_margin: float) -> bool:
@@ -215,44 +251,16 @@ def _is_narrow(name: str, log_sd: float, log_margin: float) -> bool:
 
 
 def _estimate(name: str, log_value: float, log_margin: float, pinned_down: bool) -> Estimate:
-    """Return exp(log_value ± log_margin), within the setting's range and to three significant figures."""
-    spec = SPECS[name]
-
-    def shown(logarithm: float) -> float:
-        return float(f"{np.clip(np.exp(logarithm), spec.low, spec.high):.3g}")
-
+    """Return exp(log_value ± log_margin)."""
     return Estimate(
-        value=shown(log_value),
-        low=shown(log_value - log_margin),
-        high=shown(log_value + log_margin),
+        value=_rounded(name, log_value),
+        low=_rounded(name, log_value - log_margin),
+        high=_rounded(name, log_value + log_margin),
         pinned_down=pinned_down,
     )
 
 
-def _quadratic(
-    cost: Callable[[Array], float], point: Array, prior_sd: Array, step: float = STEP
-) -> tuple[float, Array, Array]:
-    """Return the cost at ``point``, and its gradient and curvature there.
-
-    They come from wide central differences, which ride over the score's small bumps.
-    """
-    nudges = step * np.eye(len(point))
-    here = cost(point)
-    up = np.array([cost(point + nudge) for nudge in nudges])
-    down = np.array([cost(point - nudge) for nudge in nudges])
-    gradient = (up - down) / (2 * step)
-
-    second_differences = np.diag(up + down - 2 * here)
-    for i, j in combinations(range(len(point)), 2):
-        both = cost(point + nudges[i] + nudges[j]) + cost(point - nudges[i] - nudges[j])
-        mixed = (both - up[i] - down[i] - up[j] - down[j] + 2 * here) / 2
-        second_differences[i, j] = mixed
-        second_differences[j, i] = mixed
-    return here, gradient, _no_flatter_than_prior(second_differences / step**2, prior_sd)
-
-
-def _no_flatter_than_prior(curvature: Array, prior_sd: Array) -> Array:
-    """Raise the curvature's eigenvalues to at least 1, in units of the prior's standard deviations."""
-    scale = np.outer(prior_sd, prior_sd)
-    eigenvalues, eigenvectors = np.linalg.eigh(curvature * scale)
-    return (eigenvectors * np.maximum(eigenvalues, 1)) @ eigenvectors.T / scale
+def _rounded(name: str, logarithm: float) -> float:
+    """Return the value with this logarithm, within the setting's range and to three significant figures."""
+    spec = SPECS[name]
+    return float(f"{np.clip(np.exp(logarithm), spec.low, spec.high):.3g}")

@@ -16,7 +16,7 @@ from ..support.progress import Progress, unwatched
 def tune(
     flights: Sequence[Flight], settings: Settings, criterion: str, progress: Progress = unwatched
 ) -> tuning.Tuning:
-    """Fit β, σ, σzz and the signal noise. The result's settings have every value that the fit used."""
+    """Fit the settings of the method that they name. The result's settings have every value that the fit used."""
     if criterion not in CRITERIA:
         raise InputError(f"Unknown criterion {criterion!r}. Choose from: {', '.join(CRITERIA)}.")
     return tuning.tune(flights, settings, criterion, progress)

@@ -12,8 +12,9 @@ from yagitrack import InputError, Settings
 from yagitrack.cli import main
 from yagitrack.core import documents
 from yagitrack.core.fitting import sensitivity
+from yagitrack.core.fitting.newton import quadratic
 from yagitrack.core.fitting.noise import measure_noise
-from yagitrack.core.fitting.tuning import _quadratic, tune
+from yagitrack.core.fitting.tuning import tune
 from yagitrack.core.model.receiver import signal_from_db
 from yagitrack.core.support.progress import Cancelled
 from yagitrack.data import demos
@@ -26,7 +27,7 @@ def flight():
 
 def test_differences_recover_a_quadratic():
     A, b = np.array([[9.0, 2], [2, 5]]), np.array([1.0, -2])
-    here, gradient, curvature = _quadratic(lambda p: p @ A @ p / 2 + b @ p, np.ones(2), np.ones(2))
+    here, gradient, curvature = quadratic(lambda p: p @ A @ p / 2 + b @ p, np.ones(2), np.ones(2))
     assert (here, gradient, curvature) == (pytest.approx(8), pytest.approx(A.sum(axis=1) + b), pytest.approx(A))
 
 
