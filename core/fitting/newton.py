@@ -78,7 +78,8 @@ class Search:
         """Return the size of the cost's bumps near ``point``: its largest second difference over a small step."""
         nudges = BUMP_STEP * np.eye(len(point))
         here = self.cost(point)
-        return float(np.max([abs(self.cost(point + nudge) + self.cost(point - nudge) - 2 * here) for nudge in nudges]))
+        bends = [self.cost(point + nudge) + self.cost(point - nudge) - 2 * here for nudge in nudges]
+        return float(np.abs(bends).max()) if np.isfinite(bends).all() else np.inf
 
     def cost(self, point: Array) -> float:
         self.report(self._share_done)

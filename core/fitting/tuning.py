@@ -21,7 +21,7 @@ from ..support.progress import Progress, unwatched
 from .filter_scores import FILTER_CRITERIA
 from .newton import Score, Search
 from .noise import measure_noise
-from .scores import CRITERIA, flown
+from .scores import CLEAR_GAIN, CRITERIA, flown
 
 PRIOR_SDS = {"beta": 1.5, "sigma": 1.0, "sigma_z": 0.8, "noise_db": 0.7}
 """The prior standard deviations of the logarithms, about where the fit starts.
@@ -211,7 +211,7 @@ def _search(scores: list[Score], settings: Settings, names: Sequence[str], repor
 def _fit_movement(search: Search) -> _Movement:
     """Estimate the search's settings together, and find which of them may be changed."""
     point, curvature = search.minimum(search.start)
-    bumps = max(search.bumps(point), 1) if search.settings.method in FILTERS else 1
+    bumps = _bumps(search, point)
     # A bump in the score can pass for curvature, and so for certainty. It seldom does at two scales.
     curvatures = np.array([curvature, search.wide_curvature(point)])
     names = list(search.prior_sds)
@@ -234,6 +234,17 @@ def _fit_movement(search: Search) -> _Movement:
     return _Movement(estimates=estimates_of(names), free=free, bumps=bumps)
 
 
+def _bumps(search: Search, point: Array) -> float:
+    """Return the size of the score's bumps, but at least 1. The smoother's is smooth, since its draws are held.
+
+    It is infinite if each flight's bumps could pass for a clear gain, as is usual for the paper's filter.
+    """
+    if search.settings.method not in FILTERS:
+        return 1.0
+    bumps = search.bumps(point)
+    return max(bumps, 1.0) if bumps < CLEAR_GAIN * np.sqrt(len(search.scores)) else np.inf
+
+
 def _best_with_others_held(search: Search, best_together: dict[str, float]) -> dict[str, float]:
     """Return the best values of the search's settings, looking from those that were best with the others free."""
     point, _ = search.minimum(np.log([best_together[name] for name in search.prior_sds]))
@@ -241,6 +252,7 @@ def _best_with_others_held(search: Search, best_together: dict[str, float]) -> d
 
 
 def _movement_estimate(name: str, log_value: float, log_sd: float, within_range: bool) -> Estimate:
+    log_sd = min(log_sd, PRIOR_SDS[name])
     log_margin = Z_90 * np.hypot(log_sd, MODEL_SD)
     return _estimate(name, log_value, log_margin, bool(within_range) and _is_narrow(name, log_sd, log_margin))
 
