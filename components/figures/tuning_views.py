@@ -1,14 +1,15 @@
-"""The score surface, the sliders' sensitivity, and residuals against what might explain them."""
+"""The score surface, the sliders' sensitivity, a filter's innovations, and residuals against what might explain them."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ...core.fitting.innovations import predicted_rows
 from ...core.fitting.scores import CLEAR_GAIN
 from ...core.fitting.sensitivity import GRID, Shift, spaced_values
 from ...core.settings import SPECS, Settings
-from ...core.support.arrays import Array
+from ...core.support.arrays import Z_90, Array
 from ...core.tracks.track import Track
 from .style import (
     ACCENT,
@@ -22,14 +23,20 @@ from .style import (
     axis,
     axis_suffix,
     escaped,
+    faded,
     layout,
     rule,
     thinned,
+    time_values,
     tower_colours,
 )
 
 WORST_SHOWN = 60
 """Cells whose log likelihood is this far below the best, or farther, share the palest colour."""
+LARGEST_SHOWN = 4.0
+"""A standardised innovation beyond this is drawn at it."""
+BIN_WIDTH = 0.4
+"""That of the innovations' histogram, in standard deviations."""
 
 
 def _panel_axes(titles: list[str], widths: list[float], gap: float, **shared: Any) -> dict[str, Any]:
@@ -159,6 +166,53 @@ def _shift_lines(by_value: dict[float, Shift], panel: int) -> list[Trace]:
     distances_km = [round(max(shift.distance_m / 1000, 0.01), 2) for shift in by_value.values()]
     altitudes_m: list[float] = [round(shift.altitude_m) for shift in by_value.values()]
     return [line(distances_km, "y", TRACK, "km"), line(altitudes_m, "y2", ACCENT, "m")]
+
+
+def innovations(track: Track) -> Figure:
+    """Plot a filter's standardised innovations over time, and beside that their density against the standard normal."""
+    assert track.steps is not None
+    flight = track.flight
+    rows = predicted_rows(track.steps)
+    sizes = np.clip(track.steps.standardised_innovation[rows], -LARGEST_SHOWN, LARGEST_SHOWN)
+    tower_names = flight.stations["station"].to_numpy()[flight.antenna[rows]]
+    shown = thinned(len(rows))
+
+    data: list[Trace] = []
+    for name, colour in tower_colours(flight).items():
+        at_tower = shown[tower_names[shown] == name]
+        data.append({
+            "type": "scatter",
+            "mode": "markers",
+            "name": escaped(name),
+            "x": time_values(flight.time_s[rows[at_tower]]),
+            "y": sizes[at_tower].round(2),
+            "marker": {"color": colour, "size": 4, "opacity": 0.8},
+            "showlegend": False,
+        })  # fmt: skip
+    band = {"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "y0": -Z_90, "y1": Z_90, "layer": "below"}
+    band |= {"fillcolor": faded(ACCENT, 0.12), "line": {"width": 0}, "name": "90% band", "showlegend": True}
+
+    axes = _panel_axes(["", ""], widths=[3.5, 1], gap=0.02)
+    axes["xaxis"]["type"] = "date"
+    axes["xaxis2"] |= {"showticklabels": False, "showgrid": False, "fixedrange": True}
+    reach = LARGEST_SHOWN + BIN_WIDTH
+    axes["yaxis"] = axis("Standard deviations", range=[-reach, reach], zeroline=True, zerolinecolor=MUTED)
+    legend = LEGEND_ABOVE | {"x": 1, "xanchor": "right", "font": {"size": 10}}
+    view = layout(flight.key, shapes=[band], showlegend=True, legend=legend, bargap=0.1, **axes)
+    return {"data": data + _densities(sizes), "layout": view}
+
+
+def _densities(sizes: Array) -> list[Trace]:
+    """Return the histogram of some standardised innovations, and the standard normal, on their sides in panel 2."""
+    centres = np.arange(-LARGEST_SHOWN, LARGEST_SHOWN + BIN_WIDTH / 2, BIN_WIDTH)
+    counts, _ = np.histogram(sizes, np.append(centres, centres[-1] + BIN_WIDTH) - BIN_WIDTH / 2)
+    density = counts / (max(len(sizes), 1) * BIN_WIDTH)
+    normal_density = np.exp(-(centres**2) / 2) / np.sqrt(2 * np.pi)
+    shared = {"y": centres, "xaxis": _x_axis(2), "hoverinfo": "skip"}
+    found = {"type": "bar", "name": "Found", "x": density, "orientation": "h", "marker": {"color": ACCENT}}
+    line = {"color": INK, "width": 1.5, "shape": "spline"}
+    expected = {"type": "scatter", "name": "Expected", "x": normal_density, "mode": "lines", "line": line}
+    return [shared | found, shared | expected]
 
 
 def diagnostics(track: Track) -> Figure:

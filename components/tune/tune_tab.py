@@ -1,49 +1,40 @@
-"""The Tune tab: fitting, the score surface, sensitivity and residuals."""
+"""The Tune tab: fitting, the score surface or a filter's innovations, sensitivity and residuals."""
 
 import time
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from dash import ClientsideFunction, Dash, Input, Output, State, dcc, html, no_update, set_props
+from dash import ClientsideFunction, Dash, Input, Output, State, dcc, html, no_update
 
 from ...core.errors import InputError
-from ...core.fitting import sensitivity, tuning
+from ...core.fitting import innovations, sensitivity
 from ...core.fitting.cross_validation import cross_validate
-from ...core.fitting.scores import CRITERIA
 from ...core.observations.flight import Flight
-from ...core.settings import SLIDERS, SPECS, Settings
-from ...core.support.progress import Progress
+from ...core.settings import FILTERS, SLIDERS, Settings
 from ...core.tracks.track import Track
-from ...core.workflows import fitting
 from .. import tabs
 from ..figures import Scene, map_view, tuning_views
-from ..figures.style import Figure
-from ..server import jobs
+from ..figures.style import Figure, blank
 from ..server.services import Services
 from ..state import SELECTION, SETTINGS, TAB, Selection, apply_settings, settings_from
-from ..track.comparison import before_and_after
-from ..widgets import busy, card, field, map_plot, plot, switch, table
+from ..widgets import busy, card, map_plot, plot
+from . import fit_card
+from .fit_card import FITTED, HELD_OUT
 
-FIT = "fit"
-SCOPE = "fit-scope"
-CRITERION = "fit-criterion"
-RESULT = "fit-result"
-HELD_OUT = "held-out"
+GRID = "tune-grid"
 MAP = "tune-map"
 SURFACE = "surface"
 SWEEP = "sensitivity"
 RESIDUALS = "diagnostics"
-FITTED = "fit-found"
-"""A store of the last fit's estimates, and of the data set that they belong to."""
+INNOVATIONS = "innovations"
+ADVICE = "innovations-advice"
 MORE = "sensitivity-more"
 """A store that the server writes while sliders remain to be swept."""
 AGAIN = "sensitivity-again"
 """A store that the browser writes in answer to ``MORE``, which starts the next sweep."""
 
-INVITATION = "Let the data choose how the bird moves and how noisy the signals are. The sliders then move there."
 WORKING = "Working…"
-WHY_MISFIT = "Fit does not aim at δZ, which often rises: a steadier track follows less of the noise."
 
 FLIGHT_ON_VIEW = (tabs.news(tabs.TUNE), State(SELECTION, "data"), State(SETTINGS, "data"), State(TAB, "data"))
 """The arguments of a callback that follows the flight on view: a trigger, the selection, settings and browser tab."""
@@ -51,7 +42,13 @@ FLIGHT_ON_VIEW = (tabs.news(tabs.TUNE), State(SELECTION, "data"), State(SETTINGS
 
 def layout() -> html.Div:
     cards = [
-        card("Fit", _fit_controls(), id="fit-card"),
+        card("Fit", fit_card.layout(), id="fit-card"),
+        card(
+            "Innovations: each reading against what the filter expected",
+            html.P(id=ADVICE, className="padded"),
+            plot(INNOVATIONS, WORKING),
+            id=f"{INNOVATIONS}-card",
+        ),
         card("Track", map_plot(MAP), id=f"{MAP}-card"),
         card("How well each β and σ fit: click to try", plot(SURFACE, WORKING), id=f"{SURFACE}-card"),
         card("How far each slider can move the track", plot(SWEEP, WORKING), id=f"{SWEEP}-card"),
@@ -59,63 +56,10 @@ def layout() -> html.Div:
             "Residuals: a tower, antenna, range or angle that sits off zero is not as modelled",
             plot(RESIDUALS),
             wide=True,
+            id=f"{RESIDUALS}-card",
         ),
     ]
-    return tabs.pane(tabs.TUNE, html.Div(cards, id="tune-grid", className="grid"))
-
-
-def _fit_controls() -> html.Div:
-    choices = [
-        field("On", switch(SCOPE, {"flight": "This flight", "bird": "This bird", "all": "All birds"})),
-        field("By", switch(CRITERION, {name: name.capitalize() for name in CRITERIA})),
-        html.Button("Fit", id=FIT, className="primary push"),
-    ]
-    parts = [
-        html.Div(choices, className="row wrapping"),
-        html.Div(INVITATION, id=RESULT, className="stack"),
-        html.P(id=HELD_OUT, className="hint"),
-        dcc.Store(FITTED),
-        dcc.Store(MORE),
-        dcc.Store(AGAIN),
-    ]
-    return html.Div(parts, className="scroll padded stack")
-
-
-def _estimate_row(name: str, estimate: tuning.Estimate) -> list[Any]:
-    spec = SPECS[name]
-    return [
-        spec.label,
-        f"{estimate.value:g} {spec.unit}",
-        f"{estimate.low:g} to {estimate.high:g}",
-        "pinned down" if estimate.pinned_down else html.Strong("the data cannot pin it down"),
-    ]
-
-
-def _report(result: tuning.Tuning, comparison: html.Table) -> list[Any]:
-    rows = [_estimate_row(name, estimate) for name, estimate in result.estimates.items()]
-    return [
-        html.P([html.Strong(result.improved), f" {result.scope()} Undo takes it back."]),
-        table(["Parameter", "Fitted", "90% interval", ""], rows),
-        comparison,
-        html.P(WHY_MISFIT, className="hint"),
-    ]
-
-
-def _flights_to_fit(
-    services: Services, selection: Selection, stored: dict[str, Any], scope: str, on_view: Flight
-) -> list[Flight]:
-    """Return the flights in the scope that were not rejected, or the flight on view if there are none."""
-    if scope == "flight":
-        return [on_view]
-    flights = [task.flight for task in services.season(selection, stored) if task.review["decision"] != "rejected"]
-    if scope != "all":
-        flights = [flight for flight in flights if flight.tag == on_view.tag]
-    return flights or [on_view]
-
-
-def _with_fitted(asked: Settings, result: tuning.Tuning) -> Settings:
-    """Change only what was fitted, so that the other controls go on following each species."""
-    return asked.updated({name: getattr(result.settings, name) for name in ("method", *result.estimates)})
+    return tabs.pane(tabs.TUNE, html.Div(cards, id=GRID, className="grid"), dcc.Store(MORE), dcc.Store(AGAIN))
 
 
 def _turn_to_flight(
@@ -137,72 +81,55 @@ def _small_map(track: Track) -> Figure:
 
 
 def register(app: Dash, services: Services) -> None:
-    _register_fit(app, services)
+    app.clientside_callback(
+        f"settings => {list(FILTERS)}.includes(settings.method) ? 'grid filter' : 'grid'",
+        Output(GRID, "className"),
+        Input(SETTINGS, "data"),
+    )
+    fit_card.register(app, services)
+    _register_innovations(app, services)
     _register_surface(app, services)
     _register_sweep(app, services)
     _register_diagnostics(app, services)
 
 
-def _register_fit(app: Dash, services: Services) -> None:
+def _register_innovations(app: Dash, services: Services) -> None:
     @app.callback(
-        Input(FIT, "n_clicks"),
-        State(SCOPE, "value"),
-        State(CRITERION, "value"),
-        State(SELECTION, "data"),
-        State(SETTINGS, "data"),
-        State(jobs.CURRENT, "data"),
+        Output(INNOVATIONS, "figure"),
+        Output(ADVICE, "children"),
+        *FLIGHT_ON_VIEW,
+        running=busy(f"{INNOVATIONS}-card"),
         prevent_initial_call=True,
     )
-    def fit(
-        _clicks: int, scope: str, criterion: str, selection: Selection, stored: dict[str, Any], running: str | None
-    ) -> None:
-        flight, settings = services.chosen(selection, stored)
-        asked = settings_from(stored)
-        flights = _flights_to_fit(services, selection, stored, scope, flight)
-
-        def work(progress: Progress) -> tuple[tuning.Tuning, html.Table]:
-            result = fitting.tune(flights, asked, criterion, progress)
-            fitted_settings = flight.settings(_with_fitted(asked, result))
-            tracks = {
-                "Before": services.results.track(flight, settings),
-                "After": services.results.track(flight, fitted_settings),
-            }
-            return result, before_and_after(tracks)
-
-        def done(finished: tuple[tuning.Tuning, html.Table]) -> None:
-            result, comparison = finished
-            apply_settings(_with_fitted(asked, result))
-            set_props(RESULT, {"children": _report(result, comparison)})
-            set_props(FITTED, {"data": result.estimates | {"dataset": selection["dataset"]}})
-
-        services.jobs.start(running, "Fitting", work, done)
-
-    # A fit is forgotten when another data set is chosen.
-    app.clientside_callback(
-        f"(now, fit) => fit && fit.dataset !== now.dataset ? [{INVITATION!r}, null] : dash_clientside.no_update",
-        Output(RESULT, "children"),
-        Output(FITTED, "data"),
-        Input(SELECTION, "data"),
-        State(FITTED, "data"),
-        prevent_initial_call=True,
-    )
+    def draw_innovations(_news: float, selection: Selection, stored: dict[str, Any], tab: str) -> tuple[Figure, str]:
+        flight, settings = _turn_to_flight(services, selection, stored, tab)
+        if settings.method not in FILTERS:
+            return blank(WORKING), ""
+        track = services.results.track(flight, settings, tab)
+        return tuning_views.innovations(track), innovations.advice(track)
 
 
 def _register_surface(app: Dash, services: Services) -> None:
     @app.callback(
         Output(SURFACE, "figure"),
+        Input(FITTED, "data"),
         *FLIGHT_ON_VIEW,
-        State(FITTED, "data"),
+        State(tabs.TABS, "value"),
         running=busy(f"{SURFACE}-card"),
         prevent_initial_call=True,
     )
-    def draw_surface(_news: float, selection: Selection, stored: dict[str, Any], tab: str, fitted: Any) -> Figure:
+    def draw_surface(
+        fitted: Any, _news: float, selection: Selection, stored: dict[str, Any], tab: str, pane: str
+    ) -> Figure:
+        tabs.only_on(tabs.TUNE, pane)
         flight, settings = _turn_to_flight(services, selection, stored, tab)
+        if settings.method != "smoother":  # for a filter the card is hidden
+            return blank(WORKING if settings.method in FILTERS else "The baseline has nothing to fit.")
         defaults = Settings()
         other_settings = replace(settings, beta=defaults.beta, sigma=defaults.sigma)  # so that a click does not redo it
         work = partial(sensitivity.surface, flight, other_settings)
         scores = services.results.in_background(tab, work, SURFACE, flight.key, other_settings)
-        return tuning_views.surface(scores, settings, fitted)
+        return tuning_views.surface(scores, settings, fitted and fitted["estimates"])
 
     @app.callback(Input(SURFACE, "clickData"), State(SETTINGS, "data"), prevent_initial_call=True)
     def try_cell(click: dict[str, Any], stored: dict[str, Any]) -> None:

@@ -44,7 +44,7 @@ def spaced_values(name: str, count: int) -> Array:
 
 
 def surface(flight: Flight, settings: Settings, progress: Progress = unwatched) -> Array:
-    """Return the log marginal likelihood less its best, with a row for each σ and a column for each β.
+    """Return the smoother's log marginal likelihood less its best, with a row for each σ and a column for each β.
 
     The values are those of ``spaced_values``.
     """

@@ -44,7 +44,6 @@ SAMPLING_SHARE = 0.2
 """The share of the progress bar that is given to first sampling the flights."""
 SEARCH_SHARE = 0.6
 """The share that is given to the search for all the values. The rest is for those that are then changed."""
-NOTHING_TO_FIT = "The baseline has nothing to fit. Choose the smoother or a filter."
 
 
 class Estimate(NamedTuple):
@@ -111,7 +110,7 @@ def tune(
     in the air, or if a filter is lost on all that have.
     """
     if settings.method == "baseline":
-        raise InputError(NOTHING_TO_FIT)
+        raise InputError("The baseline has nothing to fit. Choose the smoother or a filter.")
     usable, airborne_parts = _best_heard(flights, settings, progress)
     given = usable[0].settings(settings)
     is_filter = given.method in FILTERS

@@ -7,6 +7,14 @@ from browser import DATA_OF, GRAPHS
 from samples import write
 
 
+def used(tab):
+    return tab.page.evaluate("dash_component_api.getLayout('settings-used').props.data")
+
+
+def changed(tab, before):
+    return [name for name, value in used(tab).items() if value != before[name]]
+
+
 def test_pin_undo_link_save_and_load(tab, open_tab, tmp_path):
     with tab.redrawing():
         tab.page.click("#pin")
@@ -37,6 +45,7 @@ def test_fitting_cancelling_and_the_surface(tab):
     assert "Migrating" in tab.text("preset")
     tab.page.wait_for_function("yagitrack.plot('sensitivity')?.data.length")
     before = tab.data("sensitivity")
+    before_fit = used(tab)
     tab.page.click("#fit-criterion >> text=Likelihood")
     tab.page.click("#fit")
     tab.wait_for_text("fit-result", "90% interval")
@@ -46,8 +55,48 @@ def test_fitting_cancelling_and_the_surface(tab):
     tab.page.wait_for_function(f"old => ({DATA_OF})('sensitivity') !== old", arg=before)
     for graph in ("surface", "tune-map", "diagnostics"):
         tab.page.wait_for_function("id => yagitrack.plot(id)?.data.length", arg=graph)
+    assert tab.text("fit-result").count("→") == len(changed(tab, before_fit)) > 0
+    tab.page.click("#undo")
+    tab.page.wait_for_selector("#fit-invitation")
+    tab.wait_for_text("preset", "Migrating")
+    assert tab.text("fit-result") == ""
     tab.page.locator("#surface .nsewdrag").click(position={"x": 8, "y": 8}, force=True)
     tab.wait_for_text("sigma-value", "10 ")
+
+
+def test_a_fit_that_ends_late_changes_nothing(tab):
+    def fit_while(change):
+        tab.set("job-poll", interval=10**9)  # so that the page does not see the end until it is let
+        tab.page.click("#fit")
+        tab.page.wait_for_selector("#job-box")
+        change()
+        tab.set("job-poll", interval=300)
+
+    def move_z0():
+        tab.slide("z0", 0.8)
+        tab.wait_for_text("preset", "Your own")
+
+    def leave():
+        tab.choose("dataset", "kite survey")
+        tab.page.wait_for_url("**dataset=survey**")
+
+    before = used(tab)
+    tab.show("Tune")
+    fit_while(move_z0)
+    tab.wait_for_text("fit-result", "you changed the settings while Fit ran")
+    assert changed(tab, before) == ["z0"]
+    fit_while(leave)
+    tab.wait_for_text("message", "you had left what it was fitting")
+    assert tab.text("fit-result") == "" and changed(tab, before) == ["z0"]
+
+
+def test_tune_shows_a_filters_innovations(tab):
+    tab.show("Tune")
+    assert not tab.page.is_visible("#innovations-card")
+    tab.page.click("#method >> text=bank")
+    tab.wait_for_text("innovations-advice", "outside the band")
+    tab.page.wait_for_function("yagitrack.plot('innovations')?.data.at(-1)?.name === 'Expected'")
+    assert tab.page.is_visible("#innovations-card") and not tab.page.is_visible("#surface-card")
 
 
 def test_calibrating_the_demo_survey(tab):
