@@ -1,4 +1,4 @@
-"""The score surface, the sliders' sensitivity, a filter's innovations, and residuals against what might explain them."""
+"""The score surface, the sliders' sensitivity, a filter's innovations, and residuals against what may explain them."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -16,7 +16,7 @@ from ..estimators import estimate as estimate_track
 from ..estimators.listening import Heard
 from ..observations.flight import Flight
 from ..settings import FILTERS, METHODS, SPECS, Settings
-from ..support.arrays import Z_90
+from ..support.arrays import Z_90, Array
 from ..support.progress import Progress, unwatched
 from .filter_scores import FILTER_CRITERIA
 from .newton import Score, Search
@@ -64,7 +64,7 @@ class Tuning(NamedTuple):
     flights: int
     offered: int
     improved: str
-    """What the best values do to the criterion, against the same method with the settings that it started with."""
+    """What the changes do to the criterion, against the same method; or would have done, if there are none."""
     changes: dict[str, float]
     """Every value that the fit changed. Each is the best with the other settings left as they were."""
     lost: int
