@@ -110,6 +110,26 @@ def effect_on_tracks() -> None:
         row(name, *(f"{before[key]:{style}} → {after[key]:{style}}" for key, style in styles.items()))
 
 
+def bank_recovery() -> None:
+    table("The bank's σ, from two flights", "Start", "Fitted", "90% interval", "Median m", "In ellipse")
+    for name, true in KNOWN.items():
+        flights = scenarios.of_the_model(true, 2.5, SEEDS[0], count=2).flights()
+        for factor in (0.25, 4):
+            start = true.updated({"method": "ekf", "v_max": 45, "noise_db": 0, "sigma": factor * true.sigma})
+            result = tune(flights, start)
+            sigma = result.estimates["sigma"]
+            before = score([estimate(flight, start) for flight in flights])
+            after = score([estimate(flight, result.settings) for flight in flights])
+            row(
+                f"{name}, {true.sigma:g}",
+                start.sigma,
+                result.settings.sigma,
+                f"{sigma.low:g} to {sigma.high:g}",
+                f"{before['median_m']:,.0f} → {after['median_m']:,.0f}",
+                f"{before['inside_90']:.0%} → {after['inside_90']:.0%}",
+            )
+
+
 def speed() -> None:
     flight = plover_485()
     track_s = seconds(partial(estimate, flight))
@@ -122,6 +142,7 @@ def speed() -> None:
 def main() -> None:
     pooled()
     recovery()
+    bank_recovery()
     noise_of_the_model()
     noise_by_size()
     noise_of_real_flights()
