@@ -238,6 +238,7 @@ def tune(args: Namespace) -> None:
     for name, estimate in result.estimates.items():
         caveat = "" if estimate.pinned_down else ", which the data cannot pin down"
         print(f"{name} = {estimate.value:g} (90%: {estimate.low:g} to {estimate.high:g}){caveat}")
+    print(result.outcome())
 
 
 def learn(args: Namespace) -> None:
