@@ -13,13 +13,14 @@ import numpy as np
 from .. import documents
 from ..errors import InputError
 from ..estimators import estimate as estimate_track
+from ..estimators.bank.movement import Movement
 from ..estimators.listening import Heard
 from ..observations.flight import Flight
 from ..settings import FILTERS, METHODS, SPECS, Settings
 from ..support.arrays import Z_90, Array
 from ..support.progress import Progress, unwatched
 from .filter_scores import FILTER_CRITERIA
-from .newton import Score, Search
+from .newton import STEP, Score, Search
 from .noise import measure_noise
 from .scores import CLEAR_GAIN, CRITERIA, flown
 
@@ -93,7 +94,7 @@ class Tuning(NamedTuple):
         return "Nothing was changed, since the data pin nothing down."
 
 
-class _Movement(NamedTuple):
+class _MovementFit(NamedTuple):
     estimates: dict[str, Estimate]
     free: list[str]
     """The values that are pinned down once the others are held."""
@@ -207,14 +208,19 @@ def _search(scores: list[Score], settings: Settings, names: Sequence[str], repor
     return Search(scores=scores, settings=settings, prior_sds={name: PRIOR_SDS[name] for name in names}, report=report)
 
 
-def _fit_movement(search: Search) -> _Movement:
+def _fit_movement(search: Search) -> _MovementFit:
     """Estimate the search's settings together, and find which of them may be changed."""
-    point, curvature = search.minimum(search.start)
+    names = list(search.prior_sds)
+    first_point = search.start.copy()
+    share_felt = _share_of_sigma_felt(search.settings)
+    if share_felt < 1:  # the score is flat here, so the search begins where it slopes
+        first_point[names.index("sigma")] += np.log(share_felt) - STEP
+    point, curvature = search.minimum(first_point)
     bumps = _bumps(search, point)
     # A bump in the score can pass for curvature, and so for certainty. It seldom does at two scales.
     curvatures = np.array([curvature, search.wide_curvature(point)])
-    names = list(search.prior_sds)
     within_range = (point > search.lowest) & (point < search.highest)
+    within_range &= _share_of_sigma_felt(search.settings_at(point)) == 1
 
     def estimates_of(free: list[str]) -> dict[str, Estimate]:
         """Return the estimates of some values, with the others taken as known."""
@@ -230,7 +236,12 @@ def _fit_movement(search: Search) -> _Movement:
     free = list(names)
     while loose := [name for name, estimate in estimates_of(free).items() if not estimate.pinned_down]:
         free.remove(loose[0])
-    return _Movement(estimates=estimates_of(names), free=free, bumps=bumps)
+    return _MovementFit(estimates=estimates_of(names), free=free, bumps=bumps)
+
+
+def _share_of_sigma_felt(settings: Settings) -> float:
+    """Return 1, or less where v_max holds the bank's typical speed back, so that more σ changes nothing."""
+    return Movement(settings).share_of_sigma if settings.method == "ekf" else 1.0
 
 
 def _bumps(search: Search, point: Array) -> float:

@@ -13,6 +13,7 @@ from yagitrack.cli import main
 from yagitrack.components.figures import tuning_views
 from yagitrack.core.fitting import filter_scores, innovations, tuning
 from yagitrack.core.fitting.scores import CRITERIA, Likelihood, held_out_gain
+from yagitrack.core.settings import FASTEST_CRUISE
 from yagitrack.core.tracks.faults import Code, Fault
 from yagitrack.data import demos
 
@@ -90,6 +91,14 @@ def test_a_rough_or_overflowing_score_pins_nothing_down(paper_flight, scored_by,
     scored_by(lambda beta, sigma: 50 * beta**2 + 50 * (sigma - 1) ** 2 + bump(round(sigma, 4)))
     fit = tuning.tune([paper_flight], replace(PAPER, sigma=DEFAULTS.sigma))
     assert not fit.changes and "pin nothing down" in fit.outcome()
+
+
+def test_the_banks_fit_leaves_a_sigma_that_v_max_holds_back(paper_flight, scored_by, monkeypatch):
+    monkeypatch.setattr(tuning, "estimate_track", lambda *_: SimpleNamespace(lost=False))
+    fastest = np.log(FASTEST_CRUISE * DEFAULTS.v_max / DEFAULTS.motion.typical_speed_m_s)
+    scored_by(lambda beta, sigma: 50 * beta**2 + 50 * (min(sigma - beta / 2, fastest) + 1) ** 2)
+    fit = tuning.tune([paper_flight], Settings(method="ekf", sigma=3))
+    assert fit.settings.sigma == pytest.approx(DEFAULTS.sigma / np.e, rel=0.1)
 
 
 def test_a_small_fall_in_the_error_is_not_clear_however_many_flights_show_it():
