@@ -57,7 +57,7 @@ def _estimates_table(result: Tuning, before: Settings, changes: dict[str, float]
     for name, estimate in result.estimates.items():
         fate: Any = "kept" if estimate.pinned_down else "kept: not pinned down"
         if name in changes:
-            proviso = "" if estimate.pinned_down else ", given those kept"
+            proviso = "" if estimate.pinned_down else ", roughly"
             fate = [html.Strong(f"{getattr(before, name):g} → {changes[name]:g}"), proviso]
         label = html.Span(SPECS[name].label, title=SPECS[name].unit)
         rows.append([label, f"{estimate.value:g}", f"{estimate.low:g} to {estimate.high:g}", fate])

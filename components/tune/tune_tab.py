@@ -52,12 +52,7 @@ def layout() -> html.Div:
         card("Track", map_plot(MAP), id=f"{MAP}-card"),
         card("How well each β and σ fit: click to try", plot(SURFACE, WORKING), id=f"{SURFACE}-card"),
         card("How far each slider can move the track", plot(SWEEP, WORKING), id=f"{SWEEP}-card"),
-        card(
-            "Residuals: a tower, antenna, range or angle that sits off zero is not as modelled",
-            plot(RESIDUALS),
-            wide=True,
-            id=f"{RESIDUALS}-card",
-        ),
+        card("Residuals: what sits off zero is not as modelled", plot(RESIDUALS), wide=True, id=f"{RESIDUALS}-card"),
     ]
     return tabs.pane(tabs.TUNE, html.Div(cards, id=GRID, className="grid"), dcc.Store(MORE), dcc.Store(AGAIN))
 

@@ -2,7 +2,7 @@
 
 β, σ and the smoother's σzz minimise the criterion plus a log-normal prior, and their intervals come from the curvature
 at the minimum. The smoother's signal noise is first measured from the readings alone. A setting is changed only if the
-data pin it down, and the changes together gain clearly.
+data pin it down or rule it out, and the changes together gain clearly.
 """
 
 from collections.abc import Callable, Sequence
@@ -97,7 +97,7 @@ class Tuning(NamedTuple):
 class _MovementFit(NamedTuple):
     estimates: dict[str, Estimate]
     free: list[str]
-    """The values that are pinned down once the others are held."""
+    """The values that are pinned down, or whose settings are ruled out, once the others are held."""
     bumps: float
     """The score is divided by this before it is believed. It is 1 for a smooth one."""
 
@@ -199,9 +199,9 @@ def _noise_estimate(flights: Sequence[Flight], settings: Settings) -> Estimate:
     return _estimate("noise_db", np.log(noise.sd_db), noise.log_margin, pinned_down=True)
 
 
-def _rules_out(noise: Estimate, setting_db: float) -> bool:
-    """Whether the noise was set by hand, to a value outside the interval that was measured."""
-    return bool(setting_db) and not noise.low <= setting_db <= noise.high
+def _rules_out(estimate: Estimate, setting: float) -> bool:
+    """Whether a setting lies outside its estimate's interval. A noise of 0 asks for an estimate, and so never does."""
+    return bool(setting) and not estimate.low <= setting <= estimate.high
 
 
 def _search(scores: list[Score], settings: Settings, names: Sequence[str], report: Callable[[float], object]) -> Search:
@@ -232,10 +232,15 @@ def _fit_movement(search: Search) -> _MovementFit:
             for row, log_sd in zip(rows, log_sds, strict=True)
         }
 
+    def is_left_open(name: str, estimate: Estimate) -> bool:
+        return not estimate.pinned_down and not _rules_out(estimate, getattr(search.settings, name))
+
     # β and σ trade off along a ridge of one speed. Holding β, which comes first, often pins σ down.
     free = list(names)
-    while loose := [name for name, estimate in estimates_of(free).items() if not estimate.pinned_down]:
-        free.remove(loose[0])
+    while held := [name for name, estimate in estimates_of(free).items() if is_left_open(name, estimate)]:
+        free.remove(held[0])
+    if not any(estimate.pinned_down for estimate in estimates_of(free).values()):
+        free = []
     return _MovementFit(estimates=estimates_of(names), free=free, bumps=bumps)
 
 

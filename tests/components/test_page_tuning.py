@@ -80,6 +80,7 @@ def test_a_fit_that_ends_late_changes_nothing(tab):
         tab.choose("dataset", "kite survey")
         tab.page.wait_for_url("**dataset=survey**")
 
+    tab.wait_for_text("preset", "Migrating")
     before = used(tab)
     tab.show("Tune")
     fit_while(move_z0)

@@ -61,6 +61,13 @@ def test_a_value_that_is_not_pinned_down_is_kept_and_the_rest_suit_it(flight, sc
     assert fit.settings.sigma == pytest.approx(2 * DEFAULTS.sigma, rel=0.01)
 
 
+def test_a_value_that_is_not_pinned_down_still_moves_if_its_setting_is_ruled_out(flight, scored_by):
+    scored_by(lambda beta, sigma: 0.8 * (beta - 3) ** 2 + 50 * (sigma - 1) ** 2)
+    fit = tuning.tune([flight], Settings())
+    beta = fit.estimates["beta"]
+    assert not beta.pinned_down and DEFAULTS.beta < beta.low < fit.settings.beta
+
+
 @pytest.mark.parametrize("cost", [
     lambda beta, sigma: 50 * (beta - 0.1) ** 2 + 50 * (sigma - 0.1) ** 2,
     lambda beta, sigma: 3 * sigma,
