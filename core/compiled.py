@@ -1,17 +1,14 @@
 """Compiling with numba, and sharing the work between cores.
 
 Numba's own cache notices a change only in the file that holds the function, not in the formulas it
-calls or the constants that it imports. So each module's cache folder is named after its own source and that
-of everything it imports from this package, and after the processor.
+calls or the constants that it imports. So the cache folder is named after all of the core's source.
 
 Kernels release the GIL and run on plain threads. Numba's ``parallel=True`` is avoided: its default
 threading layer aborts the process when two requests enter it at once.
 """
 
-import ast
 import hashlib
 import os
-import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -37,61 +34,30 @@ Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 """No fastmath. It lets a kernel round differently when freshly compiled and when loaded from the cache, and the
 sampler turns a change in the last digit into another set of draws."""
-_RELATIVE_IMPORT = re.compile(rb"^from \.\S* import (?:\([^)]*\)|.*)", re.MULTILINE)
-"""Finds a module's relative imports. Parsing whole modules to find them would slow every launch."""
 CORES: int = numba.config.NUMBA_DEFAULT_NUM_THREADS  # type: ignore[attr-defined]
 """The number of cores that this process may use."""
 MOST_THREADS = 4
-_kernel_folders: set[Path] = set()
+_kernel_modules: set[str] = set()
 _kept_to_one_core = ContextVar("kept_to_one_core", default=False)
 
 
-def _source_file(source: Path, name: str) -> Path:
-    """Return the file that ``from source import name`` reads: the submodule ``name``, or else ``source`` itself."""
-    candidates = []
-    for module in (source / name, source):
-        candidates += [module.with_suffix(".py"), module / "__init__.py"]
-    return next(file for file in candidates if file.is_file())
-
-
 @cache
-def _direct_imports(module: Path) -> list[Path]:
-    """Return the files that a module imports by relative names."""
-    statements = b"\n".join(_RELATIVE_IMPORT.findall(module.read_bytes()))
-    imported = []
-    for node in ast.parse(statements).body:
-        if isinstance(node, ast.ImportFrom):
-            package = module.parents[node.level - 1]
-            source = package.joinpath(*(node.module or "").split("."))
-            imported += [_source_file(source, alias.name) for alias in node.names]
-    return imported
-
-
-def _with_all_imports(module: Path) -> set[Path]:
-    """Return a module's file and every file of this package that it imports, directly or not."""
-    sources = set()
-    waiting = [module]
-    while waiting:
-        path = waiting.pop()
-        if path not in sources:
-            sources.add(path)
-            waiting += _direct_imports(path)
-    return sources
-
-
-@cache
-def kernel_folder(module: Path) -> Path:
-    """Return the cache folder for a module's kernels, named by a hash of all that their machine code depends on."""
+def code_version(core: Path = Path(__file__).parent) -> str:
+    """Return a hash of the core's source, and of all else that the last digit of a result depends on."""
     processor = (binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten())
-    digest = hashlib.sha256(f"{module} {sys.version} {numba.__version__} {processor}".encode())
-    for path in sorted(_with_all_imports(module)):
+    digest = hashlib.sha256(f"{core} {sys.version} {numba.__version__} {processor}".encode())
+    for path in sorted(core.rglob("*.py")):
         digest.update(path.read_bytes())
-    return cache_root() / "kernels" / digest.hexdigest()[:16]
+    return digest.hexdigest()[:16]
+
+
+def _kernel_folder() -> Path:
+    return cache_root() / "kernels" / code_version()
 
 
 def is_compiled() -> bool:
-    """Whether an earlier run has left every module's kernels on disk."""
-    return all(any(folder.rglob("*.nbi")) for folder in _kernel_folders)
+    """Whether an earlier run has left kernels of every module on disk."""
+    return all(any(_kernel_folder().rglob(f"{module}.*.nbi")) for module in _kernel_modules)
 
 
 def _is_writable(folder: Path) -> bool:
@@ -103,8 +69,8 @@ def _is_writable(folder: Path) -> bool:
 def kernel(function: F) -> F:
     """Compile a function on first use, and keep the result on disk if that can be done."""
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    folder = kernel_folder(Path(function.__code__.co_filename).resolve())
-    _kernel_folders.add(folder)
+    _kernel_modules.add(Path(function.__code__.co_filename).stem)
+    folder = _kernel_folder()
     if _is_writable(folder):  # or numba would use a folder of its own, and miss a change in an import
         previous_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
         numba.config.CACHE_DIR = str(folder)  # type: ignore[attr-defined]

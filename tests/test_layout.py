@@ -37,21 +37,13 @@ def test_the_code_reads_every_number_of_the_model():
     assert set(asdict(Model())) - read == set()
 
 
-def test_the_compiled_cache_follows_all_that_a_module_imports(tmp_path):
+def test_the_compiled_cache_follows_every_source_file(tmp_path):
     (tmp_path / "inner").mkdir()
-    sources = {
-        "inner/kernels.py": "from . import layout\n",
-        "inner/layout.py": "from ..numbers import (\n    GAIN,\n)\n",
-        "numbers.py": "GAIN = 0\n",
-        "unrelated.py": "",
-    }
-    for name, text in sources.items():
-        (tmp_path / name).write_text(text)
-    folders = [compiled.kernel_folder.__wrapped__(tmp_path / "inner/kernels.py")]
-    for name, text in sources.items():
-        (tmp_path / name).write_text(text + "MORE = 1\n")
-        folders.append(compiled.kernel_folder.__wrapped__(tmp_path / "inner/kernels.py"))
-    assert [before != after for before, after in pairwise(folders)] == [True, True, True, False]
+    versions = [compiled.code_version.__wrapped__(tmp_path)]
+    for name in "inner/kernels.py", "numbers.py", "notes.txt":
+        (tmp_path / name).write_text("GAIN = 1\n")
+        versions.append(compiled.code_version.__wrapped__(tmp_path))
+    assert [before != after for before, after in pairwise(versions)] == [True, True, False]
 
 
 def source_folders():

@@ -66,10 +66,9 @@ def test_a_damaged_coast_or_list_of_towns_is_rebuilt(tmp_path, monkeypatch):
 
 
 def test_compiled_code_is_kept_apart_for_each_processor(monkeypatch):
-    module = compiled.Path(compiled.__file__)
-    here = compiled.kernel_folder.__wrapped__(module)
+    here = compiled.code_version.__wrapped__()
     monkeypatch.setattr(compiled.binding, "get_host_cpu_name", lambda: "another")
-    assert compiled.kernel_folder.__wrapped__(module) != here
+    assert compiled.code_version.__wrapped__() != here
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="this system cannot pin a process to a core")

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from ..compiled import kernel_folder
+from ..compiled import code_version
 from ..errors import InputError
 from ..estimators.solver import SOLVER
 from ..fitting import halves, learning
@@ -134,7 +134,7 @@ def check(dataset: Dataset, cores: Cores = ALL_CORES, progress: Progress = unwat
 
 def _cache_file(kind: str, dataset: Dataset, *choices: object) -> Path:
     """Return the path for a result, keyed by the data, and by the code and the effort that work on it."""
-    code = kernel_folder(Path(__file__).resolve()).name
+    code = code_version()
     return disk_cache.place(kind, dataset.key, *choices, SOLVER, code)
 
 

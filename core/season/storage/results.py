@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...compiled import kernel_folder
+from ...compiled import code_version
 from ...estimators.solver import SOLVER
 from ...support import cache
 from ...support.arrays import content_hash
@@ -32,7 +32,7 @@ _ARRAYS = {"visits": TIMES, "errors": np.dtype(np.float32)}
 def track_name(task: Task) -> str:
     """A hash of a task's flight and settings, and of the code that tracks it."""
     flight = task.flight
-    code = kernel_folder(Path(__file__).resolve()).name
+    code = code_version()
     return content_hash(flight.key, flight.context.bird, flight.context.tag_id, task.settings, SOLVER, code)
 
 
