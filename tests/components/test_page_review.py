@@ -62,9 +62,13 @@ def test_each_name_in_the_3d_view_stands_by_its_tower(tab):
 
 def test_playing_needs_no_server_and_presenting_works(tab):
     tab.page.wait_for_selector("#halves:not(.stale)")
-    tab.page.wait_for_timeout(1000)
-    requests = []
-    tab.page.on("request", lambda request: request.url.startswith("http") and requests.append(request.url))
+    requests = ["those of the page's opening"]
+    for event in "request", "requestfinished":
+        tab.page.on(event, lambda request: request.url.startswith("http") and requests.append(request.url))
+    for _ in range(60):  # until the page has been quiet for a while
+        if requests:
+            requests.clear()
+            tab.page.wait_for_timeout(2000)
     tab.page.keyboard.press("Space")
     tab.page.wait_for_function("/^22:0[2-9]|^22:1/.test(document.getElementById('clock').textContent)")
     tab.page.click("#play")
