@@ -403,6 +403,11 @@ class Settings:
         """The typical speed, kept clear of v_max."""
         return min(self.motion.typical_speed_m_s, FASTEST_CRUISE * self.v_max)
 
+    @cached_property
+    def share_of_sigma(self) -> float:
+        """The factor on σ that gives the cruising speed. It is under 1 where v_max holds the typical speed back."""
+        return self.cruising_speed_m_s / self.motion.typical_speed_m_s
+
     @property
     def sliders(self) -> Sliders:
         return Sliders(beta=self.beta, sigma=self.sigma, z0=self.z0, v_max=self.v_max)

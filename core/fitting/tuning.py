@@ -13,7 +13,6 @@ import numpy as np
 from .. import documents
 from ..errors import InputError
 from ..estimators import estimate as estimate_track
-from ..estimators.bank.movement import Movement
 from ..estimators.listening import Heard
 from ..observations.flight import Flight
 from ..settings import FILTERS, METHODS, SPECS, Settings
@@ -212,7 +211,7 @@ def _fit_movement(search: Search) -> _MovementFit:
     """Estimate the search's settings together, and find which of them may be changed."""
     names = list(search.prior_sds)
     first_point = search.start.copy()
-    share_felt = _share_of_sigma_felt(search.settings)
+    share_felt = _effective_share_of_sigma(search.settings)
     if share_felt < 1:  # the score is flat here, so the search begins where it slopes
         first_point[names.index("sigma")] += np.log(share_felt) - STEP
     point, curvature = search.minimum(first_point)
@@ -220,7 +219,7 @@ def _fit_movement(search: Search) -> _MovementFit:
     # A bump in the score can pass for curvature, and so for certainty. It seldom does at two scales.
     curvatures = np.array([curvature, search.wide_curvature(point)])
     within_range = (point > search.lowest) & (point < search.highest)
-    within_range &= _share_of_sigma_felt(search.settings_at(point)) == 1
+    within_range &= _effective_share_of_sigma(search.settings_at(point)) == 1
 
     def estimates_of(free: list[str]) -> dict[str, Estimate]:
         """Return the estimates of some values, with the others taken as known."""
@@ -244,9 +243,9 @@ def _fit_movement(search: Search) -> _MovementFit:
     return _MovementFit(estimates=estimates_of(names), free=free, bumps=bumps)
 
 
-def _share_of_sigma_felt(settings: Settings) -> float:
+def _effective_share_of_sigma(settings: Settings) -> float:
     """Return 1, or less where v_max holds the bank's typical speed back, so that more σ changes nothing."""
-    return Movement(settings).share_of_sigma if settings.method == "ekf" else 1.0
+    return settings.share_of_sigma if settings.method == "ekf" else 1.0
 
 
 def _bumps(search: Search, point: Array) -> float:

@@ -50,8 +50,6 @@ class Movement:
         """``first_staying`` is the chance that the bird is staying by the tower that first hears it."""
         self.settings = settings
         self.motion = settings.motion
-        self.share_of_sigma = settings.cruising_speed_m_s / self.motion.typical_speed_m_s
-        """It is under 1 where v_max holds the typical speed back."""
         self.transition = lru_cache(MOST_STEPS_KEPT)(self._transition)
 
         # The prior on the bird's entries, by behaviour. A sitting bird's height stands for its cover, and so is
@@ -60,7 +58,7 @@ class Movement:
         self.sd = np.zeros((2, BIRD_SIZE))
         self.mean[FLYING, LOG_Z] = np.log(settings.z0)
         self.sd[FLYING, LOG_Z] = SD_PER_SCALE * MODEL.z0_log_sd
-        self.sd[FLYING, [VX, VY]] = self.share_of_sigma * np.sqrt(self.motion.stationary_variances[:2])
+        self.sd[FLYING, [VX, VY]] = self.settings.share_of_sigma * np.sqrt(self.motion.stationary_variances[:2])
         self.mean[SITTING, LOG_Z] = np.log(MODEL.perch_m) - MODEL.cover_log_sd / 2
         self.sd[SITTING, LOG_Z] = MODEL.cover_log_sd / 2
 
@@ -123,7 +121,7 @@ class Movement:
         mu[FLYING] = T[X, VX], T[Y, VY]
         kept[FLYING, :LOG_Z] = T.diagonal()[:XZ]
         kept[FLYING, LOG_Z] = np.exp(-step_s * self._height_decay_rate())
-        noise[FLYING, :LOG_Z, :LOG_Z] = self.share_of_sigma**2 * paper_noise[:XZ, :XZ]
+        noise[FLYING, :LOG_Z, :LOG_Z] = self.settings.share_of_sigma**2 * paper_noise[:XZ, :XZ]
 
         kept[SITTING, LOG_Z] = np.exp(-step_s / COVER_S)
         noise[SITTING, [X, Y], [X, Y]] = (SD_PER_SCALE * MODEL.walk_m) ** 2 * step_s / STEP_S
