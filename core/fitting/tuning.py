@@ -161,9 +161,7 @@ def _best_heard(flights: Sequence[Flight], settings: Settings, progress: Progres
         if flight.included.sum() < FEWEST_DETECTIONS:
             continue
         progress(0, "Finding the flights")
-        heard = Heard.from_flight(flight, flight.settings(settings))
-        steps = flown(heard)
-        in_the_air = flight.included & (steps.start <= heard.step) & (heard.step < steps.stop)
+        in_the_air = flight.included & _in_the_air(flight, flight.settings(settings))
         if in_the_air.sum() >= FEWEST_DETECTIONS:
             usable.append(flight)
             airborne_parts.append(flight.within(in_the_air))
@@ -172,6 +170,16 @@ def _best_heard(flights: Sequence[Flight], settings: Settings, progress: Progres
     if not usable:
         raise InputError(f"A fit needs a flight with at least {FEWEST_DETECTIONS} detections in the air.")
     return usable, airborne_parts
+
+
+def _in_the_air(flight: Flight, settings: Settings) -> Array:
+    """Mark the detections from the first that the method takes for flight to the last."""
+    if settings.method in FILTERS:
+        is_flying = estimate_track(flight, settings).path.at(flight.time_s).p_flying > 0.5
+        return np.logical_or.accumulate(is_flying) & np.logical_or.accumulate(is_flying[::-1])[::-1]
+    heard = Heard.from_flight(flight, settings)
+    steps = flown(heard)
+    return (steps.start <= heard.step) & (heard.step < steps.stop)
 
 
 def _held_by_filter(flights: Sequence[Flight], settings: Settings, progress: Progress) -> list[Flight]:
