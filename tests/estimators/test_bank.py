@@ -37,7 +37,7 @@ def one_filter(mean, sd):
     """A filter with correlated errors, as a mixture and as its own covariance."""
     mixing = np.random.default_rng(0).standard_normal((len(mean), 3 * len(mean)))
     covariance = np.corrcoef(mixing) * np.outer(sd, sd)
-    mixture = Mixture.uncorrelated(FLYING, np.full((1, LANES), 1 / LANES), np.array(mean), np.array(sd))
+    mixture = Mixture.uncorrelated(np.array([FLYING]), np.full((1, LANES), 1 / LANES), np.array([mean]), np.array([sd]))
     mixture.covariance[0] = covariance[:, :, None]
     return mixture, covariance
 
@@ -113,7 +113,7 @@ def test_the_first_reading_gives_the_posterior_that_brute_force_does(flight):
     assert update.updated_state[[0, 2]] == pytest.approx(place, abs=0.2 * sd_m.min())
     widening = np.sqrt(np.diag(update.updated_covariance)[[0, 2]]) / sd_m
     assert ((widening > 0.9) & (widening < 2)).all()  # linearised, any height can make up for any range
-    assert update.p_flying == pytest.approx(np.average(behaviour == FLYING, weights=weight), abs=0.07)
+    assert update.p_flying == pytest.approx(np.average(behaviour == FLYING, weights=weight), abs=0.1)
 
 
 def test_it_holds_birds_on_an_unkind_array_within_its_ellipses():

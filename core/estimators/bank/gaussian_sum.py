@@ -109,13 +109,13 @@ class GaussianSum:
         self.hearing.note(hit.time_s, hit.antenna, hit.db)
         if is_time_to_split:
             self._split_and_merge()
-        if is_time_to_split and silent_s < STEP_S:  # after a gap, the bird may only now have come into the open
-            radio.weigh_silences(self.mixture, self.aerials, self.hearing.silences(hit.time_s))
         reading = self._enter_reading(hit, noise_db)
         outcome = radio.update(self.mixture, self.aerials, reading)
         self.spread += (outcome.spread - self.spread) / SPREAD_MEMORY
         if is_time_to_split:
             self.mixture = grid.pruned(self.mixture)
+        if is_time_to_split and silent_s < STEP_S:  # after a gap, the bird may only now have come into the open
+            radio.weigh_silences(self.mixture, self.aerials, self.hearing.silences(hit.time_s))
         updated_state, updated_covariance, p_flying = moments(self.mixture)
         return Update(predicted_state, predicted_covariance, updated_state, updated_covariance, p_flying, outcome)
 
@@ -135,7 +135,7 @@ class GaussianSum:
         windows = grid.windows_about(self.hearing.loudest(self.time_s))
         merged = self.movement.fresh_starts(windows, self.errors.prior, RESTART_CHANCE)
         grid.split_and_merge(self.mixture, windows, merged)
-        self.mixture = grid.pruned(merged)
+        self.mixture = merged._replace(weight=merged.weight / merged.weight.sum())
         self.split_s = self.time_s
 
     def _enter_reading(self, hit: Hit, noise_db: float) -> radio.Reading:

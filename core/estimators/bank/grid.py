@@ -27,7 +27,7 @@ SD_PER_STEP = 0.5
 """Evenly spaced Gaussians of this width add up to a constant, to within a few percent."""
 WINDOWS_SUM = 1.26
 """That constant, if each window's integral is the area of its cell. It is over 1 since the outer ones reach inwards."""
-NEGLIGIBLE = 1e-7
+NEGLIGIBLE = 1e-5
 """A filter, a piece or a block with less weight than this is dropped."""
 
 
@@ -71,13 +71,14 @@ def windows_about(antenna: np.void) -> Windows:
 
 
 def place_in_windows(mixture: Mixture, windows: Windows) -> None:
-    """Give each filter the place and the ellipse of its window."""
-    mixture.mean[:, X] = windows.x
-    mixture.mean[:, Y] = windows.y
-    mixture.covariance[:, X, X] = windows.var_x
-    mixture.covariance[:, Y, Y] = windows.var_y
-    mixture.covariance[:, X, Y] = windows.cov_xy
-    mixture.covariance[:, Y, X] = windows.cov_xy
+    """Give each filter the place and the ellipse of its window. The windows repeat for each behaviour."""
+    window = np.arange(len(mixture.weight)) % len(windows.area)
+    mixture.mean[:, X] = windows.x[window]
+    mixture.mean[:, Y] = windows.y[window]
+    mixture.covariance[:, X, X] = windows.var_x[window]
+    mixture.covariance[:, Y, Y] = windows.var_y[window]
+    mixture.covariance[:, X, Y] = windows.cov_xy[window]
+    mixture.covariance[:, Y, X] = windows.cov_xy[window]
 
 
 def pruned(mixture: Mixture) -> Mixture:
@@ -120,6 +121,16 @@ def split_and_merge(source: Mixture, windows: Windows, target: Mixture) -> None:
                 piece_weight = weight * overlap.integral
                 if total(piece_weight) > NEGLIGIBLE:
                     _merge_piece(p, P, overlap, piece_weight, target, first_target + window_block, shift)
+    for block in range(len(target.weight)):
+        _mirror(target.covariance[block])
+
+
+@formula
+def _mirror(covariance: Array) -> None:
+    """Copy a block's lower triangle to its upper one."""
+    for i in range(len(covariance)):
+        for j in range(i):
+            put(covariance[j], i, get(covariance[i], j))
 
 
 @formula
@@ -156,6 +167,7 @@ def _merge_piece(p: Array, P: Array, overlap: _Overlap, weight: Any, target: Mix
 
     A piece is the filter after a Kalman update by its window. If it has the share s of the weight, and its mean is d
     from the target's, the mean moves by s·d, and the covariance becomes (1 − s)·target + s·piece + s(1 − s)·d d'.
+    Only its lower triangle is written.
     """
     mean = target.mean[block]
     covariance = target.covariance[block]
@@ -172,4 +184,3 @@ def _merge_piece(p: Array, P: Array, overlap: _Overlap, weight: Any, target: Mix
             apart = rest * get(shift, i) * get(shift, j)
             merged = rest * get(covariance[i], j) + share * (piece + apart)
             put(covariance[i], j, merged)
-            put(covariance[j], i, merged)

@@ -35,15 +35,13 @@ class Mixture(NamedTuple):
     covariance: Array
 
     @classmethod
-    def uncorrelated(cls, behaviour: int, weight: Array, mean: Array, sd: Array) -> "Mixture":
-        """Return filters with these weights, by block and lane, that all have one mean and standard deviation."""
-        block_count = len(weight)
-        return cls(
-            behaviour=np.full(block_count, behaviour),
-            weight=weight.astype(np.float32),
-            mean=np.tile(mean.astype(np.float32)[:, None], (block_count, 1, LANES)),
-            covariance=np.tile(np.diag(sd**2).astype(np.float32)[:, :, None], (block_count, 1, 1, LANES)),
-        )
+    def uncorrelated(cls, behaviour: Array, weight: Array, mean: Array, sd: Array) -> "Mixture":
+        """Return filters with these weights. Those of a block share a row of ``mean`` and of ``sd``."""
+        block_count, size = mean.shape
+        covariance = np.zeros((block_count, size, size, LANES), np.float32)
+        covariance[:, np.arange(size), np.arange(size)] = sd[:, :, None] ** 2
+        lane_means = np.repeat(mean.astype(np.float32)[:, :, None], LANES, axis=2)
+        return cls(behaviour, weight.astype(np.float32), lane_means, covariance)
 
     @classmethod
     def joined(cls, parts: Sequence["Mixture"]) -> "Mixture":

@@ -70,19 +70,19 @@ class Movement:
 
     def fresh_starts(self, windows: grid.Windows, errors: Errors, weight: float) -> Mixture:
         """Return a filter for each behaviour and window, which knows nothing else. They have this weight in all."""
-        parts = []
-        for behaviour, first_weights in self.first_weights.items():
-            mean = np.append(self.mean[behaviour], errors.mean)
-            sd = np.append(self.sd[behaviour], errors.sd)
-            parts.append(Mixture.uncorrelated(behaviour, weight * first_weights, mean, sd))
-            grid.place_in_windows(parts[-1], windows)
-        return Mixture.joined(parts)
+        weights = np.concatenate([self.first_weights[SITTING], self.first_weights[FLYING]])
+        behaviour = np.repeat([SITTING, FLYING], len(windows.area))
+        mean = np.column_stack([self.mean, np.tile(errors.mean, (2, 1))])
+        sd = np.column_stack([self.sd, np.tile(errors.sd, (2, 1))])
+        starts = Mixture.uncorrelated(behaviour, weight * weights, mean[behaviour], sd[behaviour])
+        grid.place_in_windows(starts, windows)
+        return starts
 
     def known_start(self, paper_state: Array, errors: Errors) -> Mixture:
         """Return one filter at a state of the paper's, with the paper's variances for the place and the velocity."""
         mean = np.concatenate([paper_state[:XZ], [2 * np.log(paper_state[XZ])], errors.mean])
         sd = np.concatenate([np.sqrt(START_VARIANCES[:XZ]), [KNOWN_LOG_Z_SD], errors.sd])
-        return Mixture.uncorrelated(FLYING, np.full((1, LANES), 1 / LANES), mean, sd)
+        return Mixture.uncorrelated(np.array([FLYING]), np.full((1, LANES), 1 / LANES), mean[None], sd[None])
 
     def with_take_offs(self, mixture: Mixture, lapse_s: float) -> Mixture:
         return self._with_changes(mixture, SITTING, FLYING, 2 * MODEL.takes_off, lapse_s)
@@ -101,13 +101,13 @@ class Movement:
         """Give each filter of one behaviour a twin with another, which keeps its place and takes some weight."""
         chance = 1 - (1 - per_minute) ** (lapse_s / STEP_S)
         is_old = mixture.behaviour == old
-        twins = mixture.blocks(is_old)
+        twins = mixture.blocks(is_old & (chance * mixture.weight.max(axis=1) > grid.NEGLIGIBLE))
         twins.behaviour[:] = new
         twins.weight[:] *= chance
         for entry in (VX, VY, LOG_Z):
             twins.restart(entry, self.mean[new, entry], self.sd[new, entry])
         mixture.weight[is_old] *= 1 - chance
-        return Mixture.joined([mixture, twins])
+        return Mixture.joined([mixture, twins]) if len(twins.weight) else mixture
 
     def _transition(self, step_s: int) -> Transition:
         """Return the paper's step in the plane for a flying bird, and a random walk for a sitting one."""

@@ -24,6 +24,9 @@ LOG_Z_LIMITS = (-3.0, float(np.log(MODEL.highest_m)))
 CURVATURE_DB = 10.0
 """What linearising misses, for an ellipse as large as the range. It is about the scatter of a beam around the compass,
 and falls with the ellipse's area."""
+FIRST_STEP = 0.7
+"""The level is linearised again after this share of the first update. A whole step would overshoot where the level
+stops rising with height."""
 BLUR = 2 * MODEL.phase_blur
 """The greatest blur of the two rays' phase that the model allows. A linearised filter cannot follow their ripple, and
 would be thrown about by it."""
@@ -113,20 +116,26 @@ def _errors_db(reading: Reading, vector: Array) -> Any:
 
 
 @formula
-def _times_jacobian(slopes: observation.Slopes, reading: Reading, vector: Array) -> Any:
-    """Return H times a vector over the state."""
-    by_place = slopes.by_x * get(vector, X) + slopes.by_y * get(vector, Y) + slopes.by_log_z * get(vector, LOG_Z)
-    return by_place + slopes.by_turn * get(vector, reading.turn) + _errors_db(reading, vector)
+def _by_place(slopes: observation.Slopes, reading: Reading, vector: Array) -> Any:
+    across_db = slopes.by_x * get(vector, X) + slopes.by_y * get(vector, Y)
+    return across_db + slopes.by_log_z * get(vector, LOG_Z) + slopes.by_turn * get(vector, reading.turn)
 
 
 @formula
-def _innovation(aerials: Aerials, reading: Reading, p: Array, P: Array, u: Array) -> _Innovation:
-    """Return the innovation of the filters p and P, and fill ``u`` with P H'."""
-    turn = get(p, reading.turn)
-    listed_db, slopes, per_m = listed_level(aerials, reading.antenna, get(p, X), get(p, Y), get(p, LOG_Z), turn)
-    expected_db = listed_db + _errors_db(reading, p)
+def _times_jacobian(slopes: observation.Slopes, reading: Reading, vector: Array) -> Any:
+    """Return H times a vector over the state."""
+    return _by_place(slopes, reading, vector) + _errors_db(reading, vector)
+
+
+@formula
+def _innovation(aerials: Aerials, reading: Reading, p: Array, P: Array, about: Array, u: Array) -> _Innovation:
+    """Return the innovation of the filters p and P, linearised at the states ``about``, and fill ``u`` with P H'."""
+    listed_db, slopes, per_m = listed_level(
+        aerials, reading.antenna, get(about, X), get(about, Y), get(about, LOG_Z), get(about, reading.turn)
+    )
     for i in range(len(p)):
         put(u, i, _times_jacobian(slopes, reading, P[i]))
+    expected_db = listed_db + (_times_jacobian(slopes, reading, p) - _by_place(slopes, reading, about))
     explained_variance = np.maximum(_times_jacobian(slopes, reading, u), 0.0)
     relative_area = (get(P[X], X) + get(P[Y], Y)) * per_m * per_m
     curvature_db = CURVATURE_DB * np.minimum(relative_area, 1.0)
@@ -176,6 +185,7 @@ def _without_reward_for_sureness(innovation: _Innovation, reading: Reading, true
 def update(mixture: Mixture, aerials: Aerials, reading: Reading) -> Outcome:
     """Update every filter with a reading, in place, and multiply its weight by the reading's likelihood."""
     u = np.empty_like(mixture.mean[0])
+    nearer = np.empty_like(mixture.mean[0])
     expected_db = zeros()
     mean_square = zeros()
     likelihood = zeros()
@@ -187,9 +197,13 @@ def update(mixture: Mixture, aerials: Aerials, reading: Reading) -> Outcome:
         P = mixture.covariance[block]
         weight = get(mixture.weight, block)
 
-        innovation = _innovation(aerials, reading, p, P, u)
-        expected_db += weight * innovation.expected_db
-        mean_square += weight * (innovation.expected_db * innovation.expected_db + innovation.variance)
+        first = _innovation(aerials, reading, p, P, p, u)
+        expected_db += weight * first.expected_db
+        mean_square += weight * (first.expected_db * first.expected_db + first.variance)
+        first_step = FIRST_STEP * _robust_precision(first) * first.db
+        for i in range(len(p)):
+            put(nearer, i, get(p, i) + get(u, i) * first_step)
+        innovation = _innovation(aerials, reading, p, P, nearer, u)
 
         true_cost, weighted_innovation, _ = observation.reading(innovation.db, innovation.variance)
         cost, true_chance = observation.or_false(true_cost, reading.false_density)
