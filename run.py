@@ -104,7 +104,7 @@ def main(args: list[str]) -> int:
     if first == "check":
         return check()
     if first == "bench":
-        return python(ROOT / "benchmarks" / "run_all.py", *args[1:])
+        return subprocess.call([PYTHON, ROOT / "benchmarks" / "run_all.py", *args[1:]])  # its folder is on its path
     if first not in COMMANDS:
         args = ["serve", *args]
     command = ["-m", "yagitrack", *args]
