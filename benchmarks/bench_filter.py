@@ -7,7 +7,7 @@ import pandas as pd
 from measure import TIMED_HEADERS, gate, goal, plover_485, report, row, run, seconds, shared, table
 from samples import as_listed
 
-from yagitrack import Settings, estimate, learn
+from yagitrack import InputError, Settings, estimate, learn
 from yagitrack.core.observations.flight import Flight
 from yagitrack.core.settings import FILTERS, METHODS, SLIDERS
 from yagitrack.core.tracks.scoring import compare
@@ -71,7 +71,12 @@ def against_truth() -> None:
         flights = [flight for flight in as_listed(*files).flights() if flight.truth is not None]
         for method in FILTERS:
             settings = Settings.preset(preset).updated({"method": method})
-            tracks = [estimate(flight, settings) for flight in flights]
+            try:
+                tracks = [estimate(flight, settings) for flight in flights]
+            except InputError:  # no reading passes the paper's cut
+                assert method != BANK
+                row(name, METHODS[method], "Refused", "", "", "")
+                continue
             by_flight = pd.concat(map(compare, tracks)).groupby("flight")
             error_km = by_flight["error_m"].median().median() / 1000
             inside = by_flight["inside"].mean().mean()

@@ -1,5 +1,8 @@
 """Goals and gates, which runs write their results, and that the deliberate faults still fit the source."""
 
+import runpy
+import sys
+
 import bench_faults
 import measure
 import pytest
@@ -76,3 +79,11 @@ def test_a_deliberate_fault_matches_the_source(name):
     fault = bench_faults.FAULTS[name]
     assert fault.right in (measure.ROOT / "core" / fault.file).read_text("utf-8")
     assert all((measure.ROOT / file).is_file() for file in fault.tests)
+
+
+def test_the_launcher_reaches_the_runner(monkeypatch, capfd):
+    launcher = runpy.run_path(str(measure.ROOT / "run.py"))["main"]
+    monkeypatch.setitem(launcher.__globals__, "install", lambda development: None)
+    monkeypatch.setitem(launcher.__globals__, "PYTHON", sys.executable)
+    assert launcher(["bench", "no-such-benchmark"]) == 1
+    assert "Choose from: batch" in capfd.readouterr().err

@@ -15,6 +15,8 @@ from .mixture import BIRD_SIZE
 
 SD_PER_SCALE = float(np.sqrt(FREEDOM / (FREEDOM - 2)))
 """The model's errors are Student-t. The bank takes each as the normal with the same variance."""
+GAIN_S = MODEL.gap_s
+"""The memory of an antenna's error in gain. That depends on the direction, so it lasts for about one pass."""
 KEPT_FADINGS = 2.0
 """An error is dropped once it has gone unheard for so many times the fading's memory."""
 MOST_ERRORS = 40
@@ -53,7 +55,7 @@ class ErrorRegister:
         scales_and_rates = {
             ("fading", tower): (MODEL.fading_db, 1 / MODEL.fading_s),
             ("turn", tower): (antenna["turn_sd"], 0.0),
-            ("gain", number): (antenna["gain_sd"], 0.0),
+            ("gain", number): (antenna["gain_sd"], 1 / GAIN_S),
         }
         size_before = len(self._heard_s)
         for key, (scale, rate) in scales_and_rates.items():
