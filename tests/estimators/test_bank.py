@@ -179,6 +179,15 @@ def test_an_excluded_detection_does_not_shape_the_track(flight):
     assert np.isnan(tracks[0].steps.innovation).tolist() == excluded.tolist()
 
 
+def test_an_excluded_antenna_is_predicted_and_is_not_taken_for_silent(flight):
+    excluded = flight.antenna == np.bincount(flight.antenna).argmax()
+    hidden = estimate(replace(flight, excluded=excluded), BANK)
+    silent = estimate(flight.within(~excluded), BANK)
+    assert np.median(np.abs(hidden.residual_db[excluded])) < 5
+    while_hidden = hidden.path.at(flight.time_s[excluded]), silent.path.at(flight.time_s[excluded])
+    assert np.median(np.abs(while_hidden[0].x - while_hidden[1].x)) > 100
+
+
 def test_the_state_does_not_grow_with_the_towers(flight):
     register = ErrorRegister(0, 4)
     for number, antenna in enumerate(flight.antennas):

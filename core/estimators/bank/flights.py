@@ -1,7 +1,7 @@
 """The bank run over a whole flight."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,55 +32,68 @@ MOST_FRAMES = 300
 HITS_PER_REPORT = 1000
 
 
+class _Run(NamedTuple):
+    updates: list[Update]
+    """One for each included detection."""
+    fitted_db: Array
+    """For every detection, the level after its update. An excluded one has the level that was expected."""
+    guesses: Guesses
+    faults: list[Fault]
+    """How the bank was started."""
+
+
 def filter_flight(flight: Flight, settings: Settings) -> FilterSteps:
     """Return the bank's step for each detection of a flight."""
-    updates, _, _ = _run(flight, settings, unwatched)
-    return _steps_of_flight(flight, updates)
+    return _steps_of_flight(flight, _run(flight, settings, unwatched).updates)
 
 
 def estimate(flight: Flight, settings: Settings, progress: Progress = unwatched) -> Track:
     """Return the track of the bank's mean. Each place rests only on the detections up to its time."""
-    updates, guesses, faults = _run(flight, settings, progress)
-    steps = _steps_of_flight(flight, updates)
-    included = steps[flight.included]
-    path = included.path().with_gaps_filled(flight.time_s, settings.motion)
-
-    on_track_db = _level_on_track_db(flight, settings, path)
-    fitted_db = on_track_db.copy()
-    fitted_db[flight.included] = [update.outcome.fitted_db for update in updates]
-    faults += divergence.implausible_path(flight, path.at(included.time_s), flight.hits.antenna, settings.v_max)
-    faults += divergence.unexplained_readings(flight.hits.snr_db - on_track_db[flight.included])
+    run = _run(flight, settings, progress)
+    steps = _steps_of_flight(flight, run.updates)
+    path = steps.path().with_gaps_filled(flight.time_s, settings.motion)
+    heard = flight.hits
+    when_heard = path.at(heard.time_s)
+    faults = [
+        *run.faults,
+        *divergence.implausible_path(flight, when_heard, heard.antenna, settings.v_max),
+        *divergence.unexplained_readings(heard.snr_db - _level_on_track_db(flight, settings, when_heard)),
+    ]
     return Track(
         flight=flight,
         settings=settings,
         path=path.raised(flight.surface_m),
-        signal_predicted=signal_from_db(flight.antennas[flight.antenna], fitted_db),
+        signal_predicted=signal_from_db(flight.antennas[flight.antenna], run.fitted_db),
         used=steps.used,
         faults=tuple(faults),
         steps=steps,
-        guesses=guesses,
+        guesses=run.guesses,
     )
 
 
-def _run(flight: Flight, settings: Settings, progress: Progress) -> tuple[list[Update], Guesses, list[Fault]]:
-    """Feed a bank the included detections. Also return its heaviest filters over time, and how it was started."""
-    heard = flight.hits
-    flight_hits = hits(flight.antennas, heard.time_s, heard.antenna, heard.signal)
-    known_start, faults = asked_start(flight, settings, heard.time_s[0])
-    bank = GaussianSum(flight.antennas, settings, flight_hits[0], known_start, first_staying(flight, flight_hits[0]))
+def _run(flight: Flight, settings: Settings, progress: Progress) -> _Run:
+    flight_hits = hits(flight.antennas, flight.time_s, flight.antenna, flight.signal)
+    first = flight_hits[flight.included.argmax()]
+    known_start, faults = asked_start(flight, settings, first.time_s)
+    bank = GaussianSum(flight.antennas, settings, first, known_start, first_staying(flight, first))
 
-    _, frame_rows = np.unique(np.round(MOST_FRAMES * _share_of_span(heard.time_s)), return_index=True)
-    is_frame = np.isin(np.arange(len(flight_hits)), frame_rows)
+    _, frame_numbers = np.unique(np.round(MOST_FRAMES * _share_of_span(flight.hits.time_s)), return_index=True)
+    is_frame = np.isin(np.arange(len(flight)), np.flatnonzero(flight.included)[frame_numbers])
     updates = []
+    fitted_db = np.empty(len(flight))
     frames = []
-    for number, hit in enumerate(flight_hits):
-        if number % HITS_PER_REPORT == 0:
-            progress(number / len(flight_hits), "Filtering")
-        updates.append(bank.update(hit))
-        if is_frame[number]:
+    for row, hit in enumerate(flight_hits):
+        if row % HITS_PER_REPORT == 0:
+            progress(row / len(flight), "Filtering")
+        if flight.included[row]:
+            updates.append(bank.update(hit))
+            fitted_db[row] = updates[-1].outcome.fitted_db
+        else:
+            fitted_db[row] = bank.pass_over(hit)
+        if is_frame[row]:
             frames.append(_heaviest(bank.mixture))
     x, y, weight = np.stack(frames, axis=1)
-    return updates, Guesses(heard.time_s[is_frame], x, y, weight), faults
+    return _Run(updates, fitted_db, Guesses(flight.time_s[is_frame], x, y, weight), faults)
 
 
 def first_staying(flight: Flight, first: Hit) -> float:
@@ -148,9 +161,8 @@ def as_steps(
     )
 
 
-def _level_on_track_db(flight: Flight, settings: Settings, path: Path) -> Array:
-    """Return the level that a tag of the usual power would give at each detection's antenna, from the track."""
+def _level_on_track_db(flight: Flight, settings: Settings, place: Path) -> Array:
+    """Return the level that a tag of the usual power would give, from the track's place at each included detection."""
     aerials = radio.Aerials.from_antennas(flight.antennas)
-    place = path.at(flight.time_s)
-    listed_db, _, _ = radio.listed_level(aerials, flight.antenna, place.x, place.y, np.log(place.altitude_m), 0.0)
+    listed_db, _, _ = radio.listed_level(aerials, flight.hits.antenna, place.x, place.y, np.log(place.altitude_m), 0.0)
     return listed_db + settings.gain_db

@@ -1,5 +1,6 @@
 """The bank's cycle for one reading: predict, split and merge once a minute, and update."""
 
+from copy import copy, deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -118,6 +119,16 @@ class GaussianSum:
             radio.weigh_silences(self.mixture, self.aerials, self.hearing.silences(hit.time_s))
         updated_state, updated_covariance, p_flying = moments(self.mixture)
         return Update(predicted_state, predicted_covariance, updated_state, updated_covariance, p_flying, outcome)
+
+    def pass_over(self, hit: Hit) -> float:
+        """Return the level in dB that is expected of a hit which must not shape the track. It is no silence either."""
+        self.hearing.logged_s[hit.antenna] = hit.time_s
+        trial = copy(self)
+        trial.mixture = deepcopy(self.mixture)
+        trial.errors = deepcopy(self.errors)
+        trial._predict_to(max(hit.time_s, self.time_s))
+        reading = trial._enter_reading(hit, self.hearing.noise_db)
+        return radio.update(trial.mixture, self.aerials, reading).expected_db
 
     def _predict_to(self, time_s: float) -> None:
         """Move on by whole seconds, so that a few transitions serve all the steps."""

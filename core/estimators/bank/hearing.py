@@ -24,6 +24,8 @@ class Hearing:
         self.settings = settings
         self.last_s = np.full(len(antennas), -np.inf)
         self.last_db = np.zeros(len(antennas))
+        self.logged_s = np.full(len(antennas), -np.inf)
+        """When each antenna last logged anything, including hits that were passed over."""
         self.weakest_db = np.full(antennas["tower"].max() + 1, np.inf)
         """For each tower, its weakest reading."""
         self.noise_db = settings.noise_db or MODEL.noise_db
@@ -36,6 +38,7 @@ class Hearing:
         new_towers = max(antennas["tower"].max() + 1 - len(self.weakest_db), 0)
         self.antennas = antennas
         self.last_s = np.append(self.last_s, np.full(new_antennas, -np.inf))
+        self.logged_s = np.append(self.logged_s, np.full(new_antennas, -np.inf))
         self.last_db = np.append(self.last_db, np.zeros(new_antennas))
         self.weakest_db = np.append(self.weakest_db, np.full(new_towers, np.inf))
 
@@ -45,13 +48,14 @@ class Hearing:
             sample_db = SD_PER_DIFFERENCE * abs(db - self.last_db[antenna])
             self.noise_db += (sample_db - self.noise_db) / self._difference_count
         self.last_s[antenna] = time_s
+        self.logged_s[antenna] = time_s
         self.last_db[antenna] = db
         tower = self.antennas["tower"][antenna]
         self.weakest_db[tower] = min(self.weakest_db[tower], db)
 
     def loudest(self, time_s: float) -> np.void:
         """Return the ``ANTENNA`` whose latest reading is the loudest of the past minute."""
-        return self.antennas[np.where(self._heard_lately(time_s), self.last_db, -np.inf).argmax()]
+        return self.antennas[np.where(time_s - self.last_s <= STEP_S, self.last_db, -np.inf).argmax()]
 
     def silences(self, time_s: float) -> Silences:
         """Return the antennas that logged nothing in the past minute, and should have if the bird were loud.
@@ -62,7 +66,7 @@ class Hearing:
         antennas = self.antennas
         loudest = self.loudest(time_s)
         in_reach = np.hypot(antennas["x"] - loudest["x"], antennas["y"] - loudest["y"]) < SOLVER.reach_m
-        silent = np.flatnonzero(in_reach & ~antennas["blind"] & ~antennas["dead"] & ~self._heard_lately(time_s))
+        silent = np.flatnonzero(in_reach & ~antennas["blind"] & ~antennas["dead"] & (time_s - self.logged_s > STEP_S))
         weakest_db = self.weakest_db[antennas["tower"][silent]]
         has_heard = np.isfinite(weakest_db)
         implied_db = np.where(has_heard, np.minimum(weakest_db, LOUD_DB), 0.0)
@@ -74,6 +78,3 @@ class Hearing:
             logging_chance=MODEL.logs,
             weight=silence_weight(self.settings, np.where(has_heard, 0.0, MODEL.dead_tower)),
         )
-
-    def _heard_lately(self, time_s: float) -> Array:
-        return time_s - self.last_s <= STEP_S
