@@ -44,7 +44,7 @@ class RecentDetections:
         self._stations_heard: set[str] = set()
         self._say_once(tables.log.notices)
 
-    def look(self) -> Dataset | None:
+    def with_new_rows(self) -> Dataset | None:
         """Return the new detections together with the recent ones, or None if the file has gained none."""
         lines = self._new_lines()
         if not lines:

@@ -57,7 +57,7 @@ class Follower:
     def catch_up(self) -> Iterator[pd.DataFrame]:
         """Yield the positions for what the file has gained, up to its present end."""
         while True:
-            dataset = self._recent.look()
+            dataset = self._recent.with_new_rows()
             tables = self._positions(dataset) if dataset else []
             if tables:
                 positions = pd.concat(tables).sort_values("time", kind="stable", ignore_index=True)
