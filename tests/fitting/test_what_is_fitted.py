@@ -100,11 +100,10 @@ def test_a_rough_or_overflowing_score_pins_nothing_down(paper_flight, scored_by,
     assert not fit.changes and "pin nothing down" in fit.outcome()
 
 
-def test_the_banks_fit_leaves_a_sigma_that_v_max_holds_back(paper_flight, scored_by, monkeypatch):
-    monkeypatch.setattr(tuning, "estimate_track", lambda *_: SimpleNamespace(lost=False))
+def test_the_banks_fit_leaves_a_sigma_that_v_max_holds_back(flight, scored_by):
     fastest = np.log(FASTEST_CRUISE * DEFAULTS.v_max / DEFAULTS.motion.typical_speed_m_s)
     scored_by(lambda beta, sigma: 50 * beta**2 + 50 * (min(sigma - beta / 2, fastest) + 1) ** 2)
-    fit = tuning.tune([paper_flight], Settings(method="ekf", sigma=3))
+    fit = tuning.tune([flight], Settings(method="ekf", sigma=3))
     assert fit.settings.sigma == pytest.approx(DEFAULTS.sigma / np.e, rel=0.1)
 
 
